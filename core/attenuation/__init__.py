@@ -1,0 +1,1 @@
+"""The dispersion parameter D = 1/Q* (Bradford, 2007)."""

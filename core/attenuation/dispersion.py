@@ -1,0 +1,241 @@
+"""Measure the dispersion parameter D = 1/Q* at every trace of a survey (Bradford, 2007)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import GprError
+from ..horizons.horizon import Horizon, match_horizon
+from ..mapping.gridder import GridSettings, Raster, grid_points
+from ..running import Task
+from ..survey.frequency import require_one_antenna
+from ..survey.model import Line
+from ..survey.store import Survey
+from .events import FLAG, FLAGS
+from .patches import TIME, measure_patches
+from .pilot import Times
+from .plan import Plan, make_plan
+from .settings import DispersionSettings
+from .solve import AreaReference, solve_patches
+
+#: What each flag means, and what to do about it.
+FLAG_ADVICE = {
+    "no_pick": "A horizon has no pick here. Add seeds, or use time windows.",
+    "outside": "A window runs past the record. Use earlier times or a shorter window.",
+    "crossed": "The base is above the top. Check the horizons.",
+    "overlap": "The two windows overlap. Choose events further apart, or a shorter window.",
+    "clipped": "A window holds clipped samples. Use later times or a shorter window.",
+    "dead": "The trace is blank in a window.",
+    "short": "The event is within a window's length of the reference time, too close to measure a loss.",
+    "noisy": "The signal is too close to the noise. Use earlier times.",
+    "no_fit": "No loss explains the two spectra. Try another estimator, a longer window or more averaging.",
+}
+UNITS = dict.fromkeys(("d", "d_se", "q_star"), "dimensionless")
+_LEAST_REFERENCE_TRACES = 3
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """`points` holds a column for each field of the point layer, and the coordinates `x` and `y`."""
+
+    survey: Survey
+    lines: Sequence[Line]
+    points: dict[str, np.ndarray]
+    plan: Plan
+    used: dict[str, Any]
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return {"survey": self.survey.path.name, "parameters": self.used, "history": self.survey.history}
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""
+        points = self.points
+        fields = {name: points[name] for name in ("d", "d_se")}
+        raster = grid_points(points["x"], points["y"], fields, settings, self.survey.metres_per_unit, task)
+        return replace(raster, bands={**raster.bands, "q_star": _q_star(raster.bands["d"])})
+
+
+def measure_dispersion(
+    survey: Survey,
+    top: Horizon | float | None,
+    base: Horizon | float,
+    settings: DispersionSettings | None = None,
+    task: Task | None = None,
+) -> Dispersion:
+    """D between `top` and `base`, each a horizon or a constant time in ns. Some references need no top."""
+    settings, task = settings or DispersionSettings(), task or Task()
+    lines = survey.profiles(task)
+    _check(survey, lines, settings, task)
+    if settings.reference == "source" or (top is None and settings.reference == "area"):
+        top = base
+    if top is None:
+        raise GprError("Give a top horizon or a top time, or choose a reference that needs none.")
+    base_times = event_times(survey, lines, base, "base")
+    top_times = base_times if top is base else event_times(survey, lines, top, "top")
+    paired = top is not base and settings.reference != "area"
+    room_ns = _room(survey, top_times, base_times) if settings.reference == "horizon" or paired else np.inf
+    if paired:
+        top_times = {name: np.where(np.isnan(base_times[name]), np.nan, at) for name, at in top_times.items()}
+    if settings.reference == "area":
+        top_times = _within_area(survey, lines, top_times, settings)
+    picked = (isinstance(top, Horizon), isinstance(base, Horizon))
+    plan = make_plan(survey, lines, (top_times, base_times), picked, room_ns, settings, task.part(0.0, 0.15))
+
+    flags = {line.name: np.zeros(line.traces, np.uint8) for line in lines}
+    area, reference_ns = None, 0.0
+    if settings.reference == "area":
+        area = _area_reference(survey, lines, top_times, flags, plan, task.part(0.15, 0.2))
+        reference_ns = float(area.row[TIME])
+    if not paired:
+        flags = {
+            name: FLAG["short"] * (np.abs(at - reference_ns) < plan.window.length_ns) for name, at in base_times.items()
+        }
+    patches = measure_patches(
+        survey, lines, (top_times if paired else None, base_times), flags, plan, task.part(0.2, 0.7)
+    )
+    solved = solve_patches(patches, lines, plan, area, settings.least_snr_db, task.part(0.7, 1.0))
+
+    # Index -1, a flagged trace, takes the appended NaN.
+    values = {name: np.append(column, np.nan)[patches.of_trace] for name, column in solved.items()}
+    flag = np.where(patches.of_trace < 0, patches.flag, np.nan_to_num(values.pop("flag"))).astype(int)
+    points = {
+        **trace_columns(lines),
+        "d": values.pop("d"),
+        "d_se": values.pop("d_se"),
+    }
+    points["q_star"] = _q_star(points["d"])
+    points["q_star_se"] = points["d_se"] * points["q_star"] ** 2
+    points["top_ns"] = patches.top_ns if paired else np.full(len(flag), reference_ns)
+    points.update(base_ns=patches.base_ns, **values, flag=np.array(FLAGS, object)[flag])
+    used = _describe(plan, settings, top if top is not base else None, base)
+    task.log("Settings used: " + "; ".join(f"{name} = {value}" for name, value in used.items()) + ".")
+    _summarise(points, flag, task)
+    return Dispersion(survey, lines, points, plan, used)
+
+
+def trace_columns(lines: Sequence[Line]) -> dict[str, np.ndarray]:
+    """Place, line name, number (from 1) and distance of each placed trace."""
+    placed = [(line, np.flatnonzero(line.positions.known)) for line in lines]
+    return {
+        "x": np.concatenate([line.positions.x[index] for line, index in placed]),
+        "y": np.concatenate([line.positions.y[index] for line, index in placed]),
+        "line": np.repeat(np.array([line.name for line in lines], object), [len(index) for _, index in placed]),
+        "trace": np.concatenate([index + 1 for _, index in placed]),
+        "distance_m": np.concatenate([line.positions.distance_m[index] for line, index in placed]),
+    }
+
+
+def event_times(survey: Survey, lines: Sequence[Line], event: Horizon | float, role: str) -> Times:
+    """An event's time at each trace, or an error if it misses the survey."""
+    times = match_horizon(event, lines, survey.metres_per_unit)
+    name = f"{event.name}: the {role} horizon" if isinstance(event, Horizon) else f"The {role} time, {event:g} ns,"
+    if not any(np.isfinite(at).any() for at in times.values()):
+        raise GprError(f"{name} lies off the survey {survey.path.name}. Check that it is from this site, and its CRS.")
+    if not any(((times[line.name] >= 0) & (times[line.name] <= line.end_ns)).any() for line in lines):
+        raise GprError(
+            f"{name} is outside the record of {survey.path.name}, 0 to {lines[0].end_ns:.0f} ns. "
+            "Give two-way times in ns from time zero."
+        )
+    return times
+
+
+def _q_star(d: np.ndarray) -> np.ndarray:
+    return 1 / np.where(d > 0, d, np.nan)
+
+
+def _check(survey: Survey, lines: Sequence[Line], settings: DispersionSettings, task: Task) -> None:
+    require_one_antenna(survey, lines)
+    nyquist_mhz = min(line.nyquist_mhz for line in lines)
+    highest_mhz = max([*(settings.band_mhz or []), settings.source_mhz or 0])
+    if highest_mhz > nyquist_mhz:
+        raise GprError(
+            f"{survey.path}: {highest_mhz:g} MHz is above the Nyquist frequency, {nyquist_mhz:g} MHz. Lower it."
+        )
+    done = [entry["settings"] for entry in survey.history if entry["step"] == "preprocess"]
+    if any(past.get("background") for past in done):
+        task.warn("Background removal was applied. It takes away flat reflections, and may have changed D.")
+    if any(past.get("smooth_traces", 1) > 1 for past in done):
+        task.warn("Lateral smoothing was applied. It lowers the frequency of dipping reflections, which raises D.")
+    if any(past.get("bandpass_mhz") for past in done) and (
+        settings.cumulative or settings.estimator == "peak_published"
+    ):
+        task.warn("A band-pass was applied. This method assumes a Ricker spectrum, so the filter biases D.")
+    if settings.source_mhz and not settings.cumulative:
+        task.warn("The source frequency is not used, as the reference is not a source.")
+    if settings.area and settings.reference != "area":
+        task.warn("The reference area is not used, as the reference is not an area.")
+    if lines[0].gain:
+        task.log("The recorded gain is undone before spectra are taken.")
+
+
+def _room(survey: Survey, top: Times, base: Times) -> float:
+    """The time between the events that nine traces in ten have."""
+    apart = np.concatenate([base[name] - top[name] for name in top])
+    apart = apart[np.isfinite(apart)]
+    if not len(apart):
+        raise GprError(f"{survey.path}: no trace has both a top and a base. Track the two over the same ground.")
+    if np.median(apart) <= 0:
+        raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
+    return float(np.percentile(apart[apart > 0], 10))
+
+
+def _within_area(survey: Survey, lines: Sequence[Line], times: Times, settings: DispersionSettings) -> Times:
+    area = settings.area or (lambda x, y: np.zeros(len(x), bool))
+    inside = {line.name: np.where(area(line.positions.x, line.positions.y), times[line.name], np.nan) for line in lines}
+    if sum(np.isfinite(at).sum() for at in inside.values()) < _LEAST_REFERENCE_TRACES:
+        raise GprError(f"{survey.path}: the reference area covers too few picked traces. Draw it over the horizon.")
+    return inside
+
+
+def _area_reference(
+    survey: Survey, lines: Sequence[Line], times: Times, flags: Times, plan: Plan, task: Task
+) -> AreaReference:
+    covered = [line for line in lines if np.isfinite(times[line.name]).any()]
+    trace_by_trace = replace(plan, gates_ns=(plan.gates_ns[0],) * 2, radius_m=0.0)
+    patches = measure_patches(survey, covered, (None, times), flags, trace_by_trace, task)
+    if len(patches.count) < _LEAST_REFERENCE_TRACES:
+        raise GprError(f"{survey.path}: the traces in the reference area are clipped or blank. Move the area.")
+    area = AreaReference.of(patches, plan.radius_m)
+    task.log(f"The reference is the mean of {len(patches.count)} traces, at {area.row[TIME]:.1f} ns.")
+    return area
+
+
+def _describe(
+    plan: Plan, settings: DispersionSettings, top: Horizon | float | None, base: Horizon | float
+) -> dict[str, Any]:
+    used = {
+        "top": top.name if isinstance(top, Horizon) else top,
+        "base": base.name if isinstance(base, Horizon) else base,
+        "mode": "reflections" if plan.reflections else "windows",
+        "reference": settings.reference,
+        "source_mhz": plan.source_mhz and round(plan.source_mhz, 2),
+        "estimator": plan.estimator,
+        "window_ns": plan.window.length_ns,
+        "taper": settings.taper,
+        "band_mhz": [round(edge, 1) for edge in plan.band_mhz],
+        "radius_m": plan.radius_m,
+        "least_snr_db": settings.least_snr_db,
+    }
+    return {name: value for name, value in used.items() if value is not None}
+
+
+def _summarise(points: dict[str, np.ndarray], flag: np.ndarray, task: Task) -> None:
+    good = flag == 0
+    if good.any():
+        d, error = np.median(points["d"][good]), np.median(points["d_se"][good])
+        task.log(f"D at {good.sum()} of {len(flag)} traces: median {d:.4f}, median standard error {error:.4f}.")
+        if (points["d"][good] < -2 * points["d_se"][good]).mean() > 0.1:
+            task.warn("D is clearly negative in places. Ground cannot do that: suspect thin-bed tuning, noise or gain.")
+        if good.sum() > 100 and np.ptp(np.percentile(points["d"][good], [2.5, 97.5])) < 5 * error:
+            task.warn("D varies little more than its errors do, so the pattern on the map may be chance.")
+    else:
+        task.warn("Every trace is flagged, so the map is empty.")
+    for name, count in zip(FLAGS[1:], np.bincount(flag, minlength=len(FLAGS))[1:]):
+        if count:
+            say = task.warn if count > 0.1 * len(flag) else task.log
+            say(f"{count} traces are flagged '{name}'. {FLAG_ADVICE[name]}")

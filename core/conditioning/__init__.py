@@ -1,0 +1,1 @@
+"""Time zero, filters, polarity and gain."""

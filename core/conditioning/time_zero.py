@@ -1,0 +1,55 @@
+"""Time zero from the first break."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from ..physics.materials import LIGHT_M_NS
+from ..survey.model import Line
+
+#: The first break is where a trace first reaches this share of its peak, or clears the noise if that is higher.
+_THRESHOLD = 0.05
+_NOISE_SIGMAS = 6.0
+#: Drift is slow, so picks are smoothed over this many traces.
+_DRIFT_TRACES = 15
+
+
+def first_breaks(traces: np.ndarray) -> np.ndarray:
+    """Fractional sample number of each trace's first break; NaN for a blank trace."""
+    swing = np.abs(traces - np.median(traces, axis=1, keepdims=True))
+    peak = swing.max(axis=1, keepdims=True)
+    rough = (swing >= 0.3 * peak).argmax(axis=1)
+    # The first half of what precedes the arrival gives each trace's own level and noise.
+    early = np.arange(traces.shape[1]) < np.maximum(rough // 2, 1)[:, None]
+    count = early.sum(axis=1, keepdims=True)
+    swing = np.abs(traces - (traces * early).sum(axis=1, keepdims=True) / count)
+    noise = np.sqrt((swing**2 * early).sum(axis=1, keepdims=True) / count)
+    threshold = np.clip(_NOISE_SIGMAS * noise, _THRESHOLD * peak, 0.3 * peak)
+    index = (swing >= threshold).argmax(axis=1)
+    rows = np.arange(len(traces))
+    before, after = swing[rows, np.maximum(index - 1, 0)], swing[rows, index]
+    back = np.divide(after - threshold[:, 0], after - before, out=np.zeros(len(traces)), where=after > before)
+    return np.where(peak[:, 0] > 0, index - back, np.nan)
+
+
+def drift_curve(breaks: np.ndarray) -> np.ndarray:
+    """First breaks along a line, without outliers and jitter."""
+    index = np.arange(len(breaks))
+    known = np.isfinite(breaks)
+    filled = np.interp(index, index[known], breaks[known])
+    return uniform_filter1d(median_filter(filled, _DRIFT_TRACES, mode="mirror"), 5, mode="nearest")
+
+
+def air_time_ns(line: Line) -> float:
+    """The first break comes this long after time zero, having crossed from antenna to antenna in air."""
+    offset_m = line.positions.offset_m
+    return float(np.nanmedian(offset_m)) / LIGHT_M_NS if np.isfinite(offset_m).any() else 0.0
+
+
+def header_error_ns(line: Line, traces: np.ndarray) -> float:
+    """How much later the first break comes than the line's time zero says it should."""
+    breaks = first_breaks(traces)
+    if not np.isfinite(breaks).any():
+        return 0.0
+    return float(np.nanmedian(breaks)) * line.dt_ns - air_time_ns(line) - line.time_zero_ns

@@ -1,0 +1,124 @@
+"""Coordinate reference systems, held as WKT. Coordinates are always (easting, northing)."""
+
+from __future__ import annotations
+
+import numpy as np
+from osgeo import gdal, osr
+
+from .errors import GprError
+
+WGS84 = "EPSG:4326"
+#: How far outside its stated area a CRS may be used; UTM zones often are, by a zone or so.
+_AREA_MARGIN_DEGREES = 6.0
+#: A projection that stretches distances by more than this, such as Web Mercator, is swapped for UTM.
+_MAX_STRETCH = 0.02
+_METRES_PER_DEGREE = 111_200.0
+
+
+def reference(crs: str) -> osr.SpatialReference:
+    """Parse WKT or a code such as ``EPSG:2056``."""
+    result = osr.SpatialReference()
+    try:
+        failed = result.SetFromUserInput(crs)
+    except RuntimeError:
+        failed = True
+    if failed:
+        raise GprError(f"'{crs[:60]}' is not a coordinate reference system. Give a code such as EPSG:32633.")
+    result.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return result
+
+
+def authority_code(crs: str) -> str | None:
+    parsed = reference(crs)
+    authority, code = parsed.GetAuthorityName(None), parsed.GetAuthorityCode(None)
+    return f"{authority}:{code}" if code else None
+
+
+def describe(crs: str | None) -> str:
+    return "no CRS" if crs is None else authority_code(crs) or reference(crs).GetName()
+
+
+def metres_per_unit(crs: str | None) -> float:
+    """Local coordinates, with no CRS, are in metres."""
+    return 1.0 if crs is None else float(reference(crs).GetLinearUnits())
+
+
+def transform(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, np.ndarray]:
+    """Points that are unknown or cannot be transformed come back as NaN."""
+    start, end = reference(source), reference(target)
+    if start.IsSame(end):
+        return x, y
+    result = np.full((len(x), 2), np.nan)
+    known = np.isfinite(x) & np.isfinite(y)
+    if known.any():
+        gdal.PushErrorHandler("CPLQuietErrorHandler")
+        try:
+            points = np.column_stack([x[known], y[known]]).tolist()
+            result[known] = np.array(osr.CoordinateTransformation(start, end).TransformPoints(points))[:, :2]
+        except (RuntimeError, TypeError):
+            result[:] = np.nan
+        finally:
+            gdal.PopErrorHandler()
+    result[~np.isfinite(result).all(axis=1)] = np.nan
+    return result[:, 0], result[:, 1]
+
+
+def map_crs(crs: str, x: np.ndarray, y: np.ndarray, what: str) -> str:
+    """The CRS to map these points in: `crs` itself if it keeps distances, otherwise the local UTM zone.
+
+    Raises if the points cannot be in `crs`. `what` names them in the message.
+    """
+    parsed = reference(crs)
+    known = np.isfinite(x) & np.isfinite(y)
+    if parsed.IsLocal() or not known.any():
+        return str(parsed.ExportToWkt())
+    middle_x, middle_y = np.median(x[known]), np.median(y[known])
+    step = 0.0 if parsed.IsGeographic() else 100.0
+    lon, lat = transform(np.array([middle_x, middle_x + step]), np.full(2, middle_y), crs, WGS84)
+    # A false easting exists to keep real coordinates large, so small ones are local metres or degrees.
+    small = (
+        max(abs(middle_x), abs(middle_y)) < 2000 and parsed.IsProjected() and parsed.GetProjParm("false_easting") > 1e5
+    )
+    if small or not _inside_area(parsed, lon[0], lat[0]):
+        raise GprError(
+            f"{what}: coordinates near ({middle_x:.7g}, {middle_y:.7g}) lie outside the area of {describe(crs)}. "
+            "Choose the CRS that they were recorded in, and check that easting and northing are not swapped. "
+            "Local coordinates need no CRS, or an origin in 'Place survey'."
+        )
+    if not parsed.IsGeographic():
+        east = ((lon[1] - lon[0] + 180) % 360 - 180) * np.cos(np.radians(lat[0]))
+        ground_m = _METRES_PER_DEGREE * np.hypot(east, lat[1] - lat[0])
+        if abs(ground_m / (step * parsed.GetLinearUnits()) - 1) < _MAX_STRETCH:
+            return str(parsed.ExportToWkt())
+    zone = int((lon[0] + 180) // 6) % 60 + 1
+    return str(reference(f"EPSG:{(32600 if lat[0] >= 0 else 32700) + zone}").ExportToWkt())
+
+
+def middle_of(crs: str) -> tuple[float, float]:
+    """Some place where `crs` is valid."""
+    area = _area_of_use(reference(crs))
+    if area is None:
+        return 0.0, 0.0
+    lon = area.west_lon_degree + ((area.east_lon_degree - area.west_lon_degree) % 360 or 360) / 2
+    x, y = transform(np.array([lon]), np.array([(area.south_lat_degree + area.north_lat_degree) / 2]), WGS84, crs)
+    return float(x[0]), float(y[0])
+
+
+def _area_of_use(parsed: osr.SpatialReference) -> osr.AreaOfUse | None:
+    # WKT 1 drops the area of use, so look it up again by code.
+    is_epsg = parsed.GetAuthorityName(None) == "EPSG"
+    return (reference(f"EPSG:{parsed.GetAuthorityCode(None)}") if is_epsg else parsed).GetAreaOfUse()
+
+
+def _inside_area(parsed: osr.SpatialReference, lon: float, lat: float) -> bool:
+    if not (abs(lon) <= 360 and abs(lat) <= 90):
+        return False
+    area = _area_of_use(parsed)
+    if area is None or area.west_lon_degree < -180:
+        return True
+    width = (area.east_lon_degree - area.west_lon_degree) % 360 or 360
+    margin = min(_AREA_MARGIN_DEGREES, width)
+    return bool(
+        (lon - area.west_lon_degree + margin) % 360 <= width + 2 * margin
+        and area.south_lat_degree - margin <= lat <= area.north_lat_degree + margin
+    )

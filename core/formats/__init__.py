@@ -1,0 +1,1 @@
+"""Readers and writers of radar files and text tables."""

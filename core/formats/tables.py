@@ -1,0 +1,136 @@
+"""The one reader of text tables, as people really save them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import GprError
+from .raw import text_lines
+
+#: For each column that a caller understands, the headings that it may have, in lower case.
+Headings = Mapping[str, Sequence[str]]
+
+_EMPTY = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_SPACES = " "
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text, by column. Without a header, the columns are called "1", "2" and so on."""
+
+    source: str
+    columns: dict[str, list[str]]
+    row_numbers: list[int]
+    has_header: bool = True
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column as floats: NaN where a cell is empty, or throughout if the column is absent."""
+        cells = self.columns.get(name, [""] * len(self.row_numbers))
+        values = np.full(len(cells), np.nan)
+        has_points = any("." in cell for cell in cells)
+        for index, cell in enumerate(cells):
+            if cell.casefold() in _EMPTY:
+                continue
+            value = _parse_number(cell)
+            if value is None or (has_points and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell)):
+                raise GprError(
+                    f"{self.source}, row {self.row_numbers[index]}: '{cell}' in column '{name}' is not a plain "
+                    "number. Write it like 1234.5, with no unit or thousands separator."
+                )
+            values[index] = value
+        return values
+
+    def rows(self, keep: Sequence[int]) -> Table:
+        columns = {name: [cells[index] for index in keep] for name, cells in self.columns.items()}
+        return Table(self.source, columns, [self.row_numbers[index] for index in keep], self.has_header)
+
+
+def read_table(path: Path, headings: Headings) -> Table:
+    """Read a table with any common separator, skipping titles, comments and empty rows.
+
+    The header is the first row with two known `headings`. A table with no such row must be all numbers.
+    """
+    rows = [(number, text) for number, text in enumerate(text_lines(path), 1) if text.strip(' \t,;|"\xa0')]
+    for index, (_, text) in enumerate(rows[:50]):
+        for separator in ("\t", ";", ",", "|", _SPACES):
+            cells = _split(text.lstrip("#% ") if text[0] in "#%" else text, separator)
+            if sum(_column_name(cell, headings) is not None for cell in cells) < 2:
+                continue
+            body = _body(rows[index + 1 :], separator)
+            # A title can hold two headings by chance, but numbers do not follow it in the same layout.
+            if body and any(_parse_number(cell) is not None for cell in body[0][1]):
+                return table_from_rows(str(path), cells, body, headings)
+    for separator in ("\t", ";", "|", _SPACES, ","):
+        body = _body(rows, separator)
+        first = next((index for index, (_, cells) in enumerate(body[:50]) if _is_numeric(cells)), None)
+        if first is None:
+            continue
+        width = len(body[first][1])
+        if first and len(body[first - 1][1]) == width:
+            raise GprError(
+                f"{path}, row {body[first - 1][0]}: the headings {', '.join(body[first - 1][1])} are not known. "
+                f"Name the columns from: {', '.join(headings)}."
+            )
+        names = [str(number + 1) for number in range(width)]
+        table = table_from_rows(str(path), names, body[first:], {name: [name] for name in names})
+        return Table(table.source, table.columns, table.row_numbers, has_header=False)
+    raise GprError(f"{path} holds no table of numbers. Save it as CSV with columns from: {', '.join(headings)}.")
+
+
+def table_from_rows(
+    source: str, header: Sequence[str], body: Sequence[tuple[int, Sequence[str]]], headings: Headings
+) -> Table:
+    """Keep the known columns of numbered rows of text."""
+    body = [(number, cells) for number, cells in body if list(cells) != list(header)]
+    for number, cells in body:
+        if any(cells[len(header) :]):
+            raise GprError(
+                f"{source}, row {number} has {len(cells)} cells, but the table has {len(header)} columns. "
+                "If commas mark both decimals and columns, save it with semicolons or decimal points."
+            )
+    columns: dict[str, list[str]] = {}
+    for index, heading in enumerate(header):
+        name = _column_name(heading, headings)
+        if name in columns:
+            raise GprError(f"{source} has two columns for '{name}'. Remove or rename one of them.")
+        if name:
+            columns[name] = [cells[index] if index < len(cells) else "" for _, cells in body]
+    return Table(source, columns, [number for number, _ in body])
+
+
+def _body(rows: Sequence[tuple[int, str]], separator: str) -> list[tuple[int, list[str]]]:
+    return [(number, _split(text, separator)) for number, text in rows if not text.lstrip().startswith(("#", "%"))]
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if separator == _SPACES:
+        return [cell.strip('"') for cell in text.split()]
+    try:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [text]
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _column_name(heading: str, headings: Headings) -> str | None:
+    plain = re.sub(r"[\s_-]+", "_", re.sub(r"[(\[].*[)\]]", "", heading).strip().casefold())
+    return next((name for name, forms in headings.items() if plain in forms), None)
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    return len(cells) >= 2 and all(_parse_number(cell) is not None for cell in cells)
+
+
+def _parse_number(cell: str) -> float | None:
+    text = re.sub(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}(\D|$))", "", cell.replace("\u2212", "-"))
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None

@@ -1,0 +1,1 @@
+"""Horizons: tracking them, and matching them to traces."""

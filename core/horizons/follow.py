@@ -1,0 +1,205 @@
+"""Follow one reflector along one line.
+
+A stretch of traces at a time, dynamic programming finds the smooth path with the most envelope. The path
+is then checked, and the tracker trusts it only as far as its picks look like one reflector.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..spectra.analytic import analytic
+from ..spectra.windowed import cut, refine_peak
+
+_STRETCH = 192
+#: The path is planned this many traces beyond what is kept of it.
+_LOOK_AHEAD = 32
+_STATES_PER_PERIOD = 12
+#: The steepest dip followed, in periods a trace. Beyond half a period the reflector is spatially aliased.
+_STEEPEST = 0.42
+#: Cost of moving one period between two traces, against a score of at most 1 a trace.
+_DIP_COST = 9.0
+#: Quality compares a pick with this many neighbours on each side.
+_NEIGHBOURS = 3
+#: After this many poor picks in a row the reflector is lost, and it takes `_FOUND` good ones to resume.
+_LOST, _FOUND = 6, 6
+#: A reflector is not continued by an event with less than this share of its amplitude, or the reverse.
+_FADE = 0.15
+
+
+@dataclass(frozen=True)
+class Picks:
+    """Fractional sample numbers, quality from 0 to 1, and envelope height."""
+
+    sample: np.ndarray
+    quality: np.ndarray
+    height: np.ndarray
+
+
+def relative_envelope(envelope: np.ndarray, period: float) -> np.ndarray:
+    """The envelope over its mean in the surrounding six periods, so that depth does not count against it."""
+    surround = uniform_filter1d(envelope, max(int(6 * period), 3), axis=1, mode="reflect")
+    return envelope / (surround + 1e-4 * envelope.max(axis=1, keepdims=True) + 1e-30)
+
+
+def pick_along(signal: np.ndarray, path: np.ndarray, period: float, gate: float) -> Picks:
+    """The envelope peaks of analytic traces within `gate` samples of `path`, and how alike they are."""
+    half = int(gate) + 2
+    envelope, lag = cut(np.abs(signal), path, half)
+    index = np.where(np.abs(lag) <= gate + 0.5, envelope, -1).argmax(axis=1)
+    rows = np.arange(len(path))
+    height = envelope[rows, index]
+    is_peak = (height >= envelope[rows, index - 1]) & (height > envelope[rows, index + 1])
+    sample = path + lag[:, 0] + refine_peak(envelope, index)
+    usable = (sample > 0) & (sample < signal.shape[1] - 1) & (height > 0)
+    return Picks(sample, np.where(usable, _likeness(signal, sample, period) * np.where(is_peak, 1, 0.5), 0), height)
+
+
+def _likeness(signal: np.ndarray, sample: np.ndarray, period: float) -> np.ndarray:
+    """Correlation of each waveform with the sum of its neighbours', aligned on a smooth curve.
+
+    Noise has envelope peaks too, but its phase does not carry from trace to trace.
+    """
+    ends = min(2, len(sample) - 1)
+    smooth = uniform_filter1d(np.pad(sample, ends, mode="reflect", reflect_type="odd"), 2 * ends + 1)
+    smooth = smooth[ends : len(smooth) - ends]
+    waves, lag = cut(signal, smooth, max(int(period), 2))
+    turn = np.angle((waves[:, 1:] * waves[:, :-1].conj()).sum(axis=1, keepdims=True))
+    waves = waves * np.exp(-1j * turn * lag[:, [lag.shape[1] // 2]]) * np.hanning(lag.shape[1] + 2)[1:-1]
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-30
+    total = np.cumsum(np.pad(waves, ((_NEIGHBOURS + 1, _NEIGHBOURS), (0, 0))), axis=0)
+    others = total[2 * _NEIGHBOURS + 1 :] - total[: -2 * _NEIGHBOURS - 1] - waves
+    index = np.arange(len(sample))
+    count = np.minimum(index, _NEIGHBOURS) + np.minimum(index[::-1], _NEIGHBOURS)
+    return np.clip((waves * others.conj()).sum(axis=1).real / np.maximum(count, 1), 0, 1)
+
+
+class LineTracker:
+    """Fills `sample` and `quality` for one line. `read(start, stop)` gives its traces."""
+
+    def __init__(
+        self,
+        read: Callable[[int, int], np.ndarray],
+        traces: int,
+        dt_ns: float,
+        frequency_mhz: float,
+        least_quality: float,
+    ) -> None:
+        self._read, self._dt_ns, self._frequency_mhz, self._least = read, dt_ns, frequency_mhz, least_quality
+        self.period = 1000 / frequency_mhz / dt_ns
+        self.sample = np.full(traces, np.nan)
+        self.quality = np.zeros(traces)
+
+    def signal(self, first: int, last: int) -> np.ndarray:
+        """Analytic traces from `first` to `last` inclusive, in that direction."""
+        traces = self._read(min(first, last), max(first, last) + 1)
+        return analytic(traces if last >= first else traces[::-1], self._dt_ns, self._frequency_mhz)
+
+    def snap(self, trace: int, sample: float) -> float:
+        """The envelope peak that a seed means."""
+        return float(
+            pick_along(self.signal(trace, trace), np.array([sample]), self.period, 0.75 * self.period).sample[0]
+        )
+
+    def join(self, first: int, first_sample: float, last: int, last_sample: float) -> None:
+        """Track between two seeds. The path must end on the second, which carries it across weak stretches."""
+        signal = self.signal(first, last)
+        path = self._best_path(signal, first_sample, last_sample)
+        picks = pick_along(signal, path, self.period, self.period / 3)
+        self._keep(np.arange(first, last + 1), picks, _in_runs(picks.quality >= self._least, 3))
+
+    def march(self, trace: int, sample: float, last: int, guide: np.ndarray | None = None) -> None:
+        """Track from a pick towards trace `last`. `guide` is where other lines expect the reflector."""
+        step = 1 if last >= trace else -1
+        height = 0.0
+        while True:
+            index = np.arange(trace, last + step, step)[: _STRETCH + _LOOK_AHEAD]
+            signal = self.signal(index[0], index[-1])
+            picks = pick_along(signal, self._best_path(signal, sample, None), self.period, self.period / 3)
+            height = height or float(np.median(picks.height[:_FOUND]))
+            good = self._good(picks, height)
+            end = len(index) if index[-1] == last else _STRETCH
+            trusted = self._trusted(picks, good[:end])
+            self._keep(index[:trusted], picks, good[:trusted])
+            kept = np.flatnonzero(good[:trusted])
+            if len(kept):
+                trace, sample = int(index[kept[-1]]), float(picks.sample[kept[-1]])
+                height = float(np.median(picks.height[kept[-4 * _FOUND :]]))
+            if trusted == len(index):
+                return
+            if trusted < end or not len(kept) or kept[-1] == 0:
+                found = self._search(trace + step, sample, last, step, height, guide)
+                if found is None:
+                    return
+                trace, sample = found
+
+    def _good(self, picks: Picks, height: float) -> np.ndarray:
+        good = picks.quality >= self._least
+        level = height
+        for index in np.flatnonzero(good):
+            good[index] = _FADE * level <= picks.height[index] <= level / _FADE
+            level += 0.3 * (picks.height[index] - level) * good[index]
+        return _in_runs(good, 3)
+
+    def _trusted(self, picks: Picks, good: np.ndarray) -> int:
+        """How many picks come before the first long gap, or the first jump to another event."""
+        kept = np.flatnonzero(good)
+        index, sample = np.append(0, kept), np.append(picks.sample[0], picks.sample[kept])
+        apart, moved = np.diff(index), np.diff(sample)
+        back = np.maximum(np.arange(len(kept)) - _LOST, 0)
+        dip = (sample[:-1] - sample[back]) / np.maximum(index[:-1] - index[back], 1)
+        surprise = np.minimum(np.abs(moved), np.abs(moved - dip * apart))
+        broken = np.flatnonzero((apart > _LOST) | (surprise > 0.75 * self.period))
+        if len(broken):
+            return int(index[broken[0]]) + 1
+        return len(good) if len(good) - index[-1] <= _LOST else int(index[-1]) + 1
+
+    def _search(
+        self, trace: int, sample: float, last: int, step: int, height: float, guide: np.ndarray | None
+    ) -> tuple[int, float] | None:
+        """Where a lost reflector comes back, at the time it had or that other lines give it."""
+        while (last - trace) * step >= _FOUND:
+            index = np.arange(trace, last + step, step)[:_STRETCH]
+            path = (
+                np.full(len(index), sample) if guide is None else np.where(np.isnan(guide[index]), sample, guide[index])
+            )
+            picks = pick_along(self.signal(index[0], index[-1]), path, self.period, 0.6 * self.period)
+            good = _in_runs((picks.quality >= (1 + self._least) / 2) & (picks.height >= 2 * _FADE * height), _FOUND)
+            if good.any():
+                return int(index[good.argmax()]), float(picks.sample[good.argmax()])
+            trace = int(index[-1]) + step * (1 if index[-1] == last else -_FOUND)
+        return None
+
+    def _keep(self, index: np.ndarray, picks: Picks, good: np.ndarray) -> None:
+        self.sample[index[good]] = picks.sample[: len(index)][good]
+        self.quality[index[good]] = picks.quality[: len(index)][good]
+
+    def _best_path(self, signal: np.ndarray, start: float, end: float | None) -> np.ndarray:
+        stride = max(int(self.period / _STATES_PER_PERIOD), 1)
+        period = self.period / stride
+        # The score saturates, so that a stronger reflector nearby is no reason to leave a clear one.
+        score = np.tanh(0.6 * relative_envelope(np.abs(signal[:, ::stride]), period))
+        count, states = score.shape
+        reach = max(int(np.ceil(_STEEPEST * period)), 1)
+        cost = _DIP_COST * (np.arange(-reach, reach + 1)[:, None] / period) ** 2
+        total = np.full((count, states + 2 * reach), -1e9)
+        total[0, reach + int(np.clip(round(start / stride), 0, states - 1))] = 0
+        before = np.lib.stride_tricks.sliding_window_view(total, states, axis=1)
+        for trace in range(1, count):
+            total[trace, reach:-reach] = (before[trace - 1] - cost).max(axis=0) + score[trace]
+        state = int(total[-1, reach:-reach].argmax() if end is None else np.clip(round(end / stride), 0, states - 1))
+        path = np.empty(count)
+        for trace in range(count - 1, -1, -1):
+            path[trace] = state * stride
+            state += int((before[trace - 1, :, state] - cost[:, 0]).argmax()) - reach
+        return path
+
+
+def _in_runs(mask: np.ndarray, length: int) -> np.ndarray:
+    """`mask` without its runs of fewer than `length`."""
+    run = np.cumsum(~mask)
+    return mask & (np.bincount(run, mask)[run] >= min(length, len(mask)))

@@ -1,0 +1,116 @@
+"""A horizon is picks on the map. This matches them to a survey's traces."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..survey.model import Line, path_length
+
+#: Picks serve a line of another name from this far, or from one trace spacing if that is more.
+_REACH_M = 0.5
+#: Picks that name their line may lie this many times further from it.
+_NAMED_REACH = 4.0
+#: Gaps of up to this many pick spacings are bridged, where picks are sparser than traces.
+_BRIDGE = 3.0
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Picks in the survey's CRS, with two-way times from time zero. `line` holds a name, or "", for each."""
+
+    x: np.ndarray
+    y: np.ndarray
+    time_ns: np.ndarray
+    line: np.ndarray | None = None
+    quality: np.ndarray | None = None
+    trace: np.ndarray | None = None
+    name: str = "horizon"
+
+
+def match_horizon(horizon: Horizon | float, lines: Sequence[Line], unit_m: float) -> dict[str, np.ndarray]:
+    """The horizon's time at each trace of each line; NaN where it has a gap or does not reach.
+
+    A line takes the picks that carry its name and lie on it, and failing that those of the line or
+    unnamed picks that run closest to it.
+    """
+    if not isinstance(horizon, Horizon):
+        return {line.name: np.where(line.positions.known, float(horizon), np.nan) for line in lines}
+    times = {line.name: np.full(line.traces, np.nan) for line in lines}
+    valid = np.isfinite(horizon.x) & np.isfinite(horizon.y) & np.isfinite(horizon.time_ns)
+    if not valid.any():
+        return times
+    places, time_ns = np.column_stack([horizon.x, horizon.y])[valid] * unit_m, horizon.time_ns[valid]
+    labels, group = np.unique(
+        np.full(len(places), "") if horizon.line is None else horizon.line[valid], return_inverse=True
+    )
+    order = np.argsort(group, kind="stable")
+    members = dict(zip(labels.tolist(), np.split(order, np.cumsum(np.bincount(group))[:-1])))
+    own_names = {line.name for line in lines}
+    for line in lines:
+        route = _Route(line, unit_m)
+        picks = members.get(line.name, np.empty(0, int))
+        along, aside = route.project(places[picks], _NAMED_REACH * route.reach)
+        spacing = None
+        if not np.isfinite(along).any():
+            picks = np.flatnonzero(((places >= route.low) & (places <= route.high)).all(axis=1))
+            along, aside = route.project(places[picks], route.reach)
+            if not np.isfinite(along).any():
+                continue
+            closeness = np.bincount(group[picks], np.nan_to_num(1 / (aside + route.reach / 10)))
+            label = labels[closeness.argmax()]
+            # Picks made on another line of this same survey count only where the two lines meet.
+            near = route.step / 2 if label in own_names else 2 * np.nanmin(aside) + route.step / 2
+            if label and label not in own_names:
+                near = route.reach
+            along[(group[picks] != closeness.argmax()) | ~(aside <= near)] = np.nan
+            spacing = _spacing(places[members[label]]) if label else None
+        on = np.isfinite(along)
+        if on.any():
+            times[line.name][route.known] = route.interpolate(along[on], time_ns[picks][on], spacing)
+    return times
+
+
+def _spacing(places: np.ndarray) -> float:
+    return float(np.median(cKDTree(places).query(places, 2)[0][:, 1])) if len(places) > 1 else 0.0
+
+
+class _Route:
+    """The placed traces of one line, in metres."""
+
+    def __init__(self, line: Line, unit_m: float) -> None:
+        self.known = line.positions.known
+        self.places = np.column_stack([line.positions.x, line.positions.y])[self.known] * unit_m
+        self.along = path_length(*self.places.T)
+        self.step = max(self.along[-1] / max(len(self.along) - 1, 1), 1e-3)
+        self.reach = max(_REACH_M, self.step)
+        self.low, self.high = self.places.min(axis=0) - self.reach, self.places.max(axis=0) + self.reach
+        self.tree = cKDTree(self.places)
+
+    def project(self, places: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+        """Distance along the line and away from it; NaN beyond `reach`."""
+        distance, nearest = self.tree.query(places, distance_upper_bound=np.hypot(reach, self.step))
+        found, last = np.isfinite(distance), len(self.places) - 1
+        nearest = np.minimum(nearest, last)
+        heading = self.places[np.minimum(nearest + 1, last)] - self.places[np.maximum(nearest - 1, 0)]
+        heading /= np.maximum(np.hypot(*heading.T), 1e-9)[:, None]
+        ahead = ((places - self.places[nearest]) * heading).sum(axis=1)
+        aside = np.sqrt(np.maximum(np.where(found, distance, np.nan) ** 2 - ahead**2, 0))
+        return np.where(aside <= reach, self.along[nearest] + ahead, np.nan), aside
+
+    def interpolate(self, along: np.ndarray, time_ns: np.ndarray, spacing: float | None) -> np.ndarray:
+        order = np.argsort(along)
+        along, time_ns = along[order], time_ns[order]
+        if spacing is None:
+            gaps = np.diff(along)
+            spacing = float(np.median(gaps)) if len(gaps) else 0.0
+        after = np.searchsorted(along, self.along)
+        padded = np.concatenate([[-np.inf], along, [np.inf]])
+        behind, ahead = self.along - padded[after], padded[after + 1] - self.along
+        # Where there is a pick at every trace, one that is missing was left out on purpose.
+        bridge = _BRIDGE * spacing if spacing > 1.5 * self.step else 1.5 * self.step
+        covered = (behind + ahead <= bridge) | (np.minimum(behind, ahead) <= 0.51 * self.step)
+        return np.where(covered, np.interp(self.along, along, time_ns), np.nan)

@@ -1,0 +1,50 @@
+"""Write a raster as a compressed GeoTIFF."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from .. import crs as reference_systems
+from ..errors import GprError
+from .gridder import Raster
+
+NO_DATA = float(np.finfo(np.float32).min)
+
+
+def write_geotiff(
+    path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any]
+) -> None:
+    """Bands keep their names; `metadata` values that are not text are stored as JSON."""
+    if path.suffix.lower() not in (".tif", ".tiff"):
+        raise GprError(f"{path.name}: rasters are written as GeoTIFF. Give the output a name that ends in .tif.")
+    rows, columns = next(iter(raster.bands.values())).shape
+    options = ["COMPRESS=DEFLATE", "PREDICTOR=3", "TILED=YES", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+    dataset = gdal.GetDriverByName("GTiff").Create(
+        str(path), columns, rows, len(raster.bands), gdal.GDT_Float32, options
+    )
+    if dataset is None:
+        raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
+    gdal.ErrorReset()
+    dataset.SetGeoTransform((raster.left, raster.cell_width, 0, raster.top, 0, -raster.cell_height))
+    if crs is not None:
+        dataset.SetSpatialRef(reference_systems.reference(crs))
+    dataset.SetMetadata(
+        {key: value if isinstance(value, str) else json.dumps(value, default=str) for key, value in metadata.items()}
+    )
+    for number, (name, values) in enumerate(raster.bands.items(), 1):
+        band = dataset.GetRasterBand(number)
+        band.SetDescription(name)
+        band.SetUnitType(units.get(name, ""))
+        band.SetNoDataValue(NO_DATA)
+        band.WriteRaster(
+            0, 0, columns, rows, np.where(np.isfinite(values), values, NO_DATA).astype(np.float32).tobytes()
+        )
+    dataset.FlushCache()
+    if gdal.GetLastErrorType() >= gdal.CE_Failure:
+        raise GprError(f"Cannot write {path.name}: {gdal.GetLastErrorMsg()}. Free some space or choose another folder.")

@@ -1,0 +1,189 @@
+"""The one gridder: from dense traces on sparse lines to a north-up raster.
+
+Interpolating raw traces would drag each one's noise across the gap to the next line, as stripes. So the
+points are first averaged over about a line spacing, which gives the map one resolution in every direction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..errors import GprError
+from ..running import Task, run_blocks, spans
+from .kriging import Variogram, fit_variogram, kriging_weights
+from .spacing import sampling, triangulate
+
+METHODS = ("linear", "kriging")
+#: Lines further apart than this, and than `_WIDEST_STEPS` point spacings, are drawn as separate strips.
+_WIDEST_GAP_M, _WIDEST_STEPS = 10.0, 20
+#: A small site gets finer cells, to have about this many along its longer side.
+_LEAST_CELLS = 50
+_MOST_CELLS = 50_000_000
+_CELLS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class GridSettings:
+    """Distances in metres; None takes them from the spacing of the points."""
+
+    method: str = "linear"
+    cell_size_m: float | None = None
+    max_distance_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Named bands (rows from the top, columns), NaN where there is no data."""
+
+    left: float
+    top: float
+    cell_width: float
+    cell_height: float
+    bands: dict[str, np.ndarray]
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """Left, right, bottom, top."""
+        rows, columns = next(iter(self.bands.values())).shape
+        return self.left, self.left + columns * self.cell_width, self.top - rows * self.cell_height, self.top
+
+
+def grid_points(
+    x: np.ndarray,
+    y: np.ndarray,
+    fields: dict[str, np.ndarray],
+    settings: GridSettings,
+    unit_m: float,
+    task: Task,
+) -> Raster:
+    """Grid each field. A point whose first field is NaN is a gap, and the cells nearest to it stay empty.
+
+    Kriging gives the first field a band ``<name>_se``; if that field exists, the two errors are combined.
+    """
+    placed = np.isfinite(x) & np.isfinite(y)
+    if not placed.any():
+        raise GprError("There are no points to grid. Check the input layer and its filter.")
+    origin = np.array([x[placed].min(), y[placed].min()])
+    places = np.column_stack([x, y])[placed] - origin
+    values = np.column_stack(list(fields.values()))[placed]
+    good = np.isfinite(values[:, 0])
+
+    spacing = sampling(places)
+    across, joined = 4 * spacing.along, False
+    if spacing.across and spacing.across <= max(1.05 * _WIDEST_GAP_M / unit_m, _WIDEST_STEPS * spacing.along):
+        across, joined = spacing.across, True
+    shown = places[good] if good.any() else places
+    natural = min(max(spacing.along, across / 4), max(np.ptp(shown, axis=0).max() / _LEAST_CELLS, across / 8))
+    cell = (settings.cell_size_m or _round(natural * unit_m)) / unit_m
+    reach = settings.max_distance_m / unit_m if settings.max_distance_m else max(0.9 * across, 1.5 * cell)
+    rim = min(reach, max(0.75 * cell, across / 2)) if joined else reach
+    layout = f"lines {across * unit_m:.3g} m apart" if joined else "separate lines, drawn as strips"
+    task.log(
+        f"Points are {spacing.along * unit_m:.3g} m apart on {layout}. "
+        f"Gridding ({settings.method}) at {cell * unit_m:.3g} m, up to {reach * unit_m:.3g} m from a point."
+    )
+    left, bottom = np.floor((origin + shown.min(axis=0) - rim) / cell) * cell
+    columns, rows = np.ceil((origin + shown.max(axis=0) + rim - [left, bottom]) / cell).astype(int).tolist()
+    if rows * columns > _MOST_CELLS:
+        raise GprError(
+            f"Cells of {cell * unit_m:.3g} m make a raster of {columns} by {rows}, which is too large. "
+            "Choose a larger cell size, and check for points far off the site."
+        )
+    top = bottom + rows * cell
+    kriged = settings.method == "kriging"
+    result = np.full((len(fields) + kriged, rows * columns), np.nan, np.float32)
+    if good.any():
+        surface = _Surface(places[good], values[good], max(across, cell), cell, reach, rim, kriged)
+        gaps = cKDTree(places[~good]) if not good.all() else None
+
+        def fill(span: tuple[int, int]) -> np.ndarray:
+            row, column = np.divmod(np.arange(*span), columns)
+            return surface.at(np.column_stack([left + (column + 0.5) * cell, top - (row + 0.5) * cell]) - origin, gaps)
+
+        pieces = spans(rows * columns, _CELLS_AT_ONCE)
+        for (start, stop), piece in zip(pieces, run_blocks(fill, pieces, task)):
+            result[:, start:stop] = piece.T
+    planes = result.reshape(-1, rows, columns)
+    bands = dict(zip(fields, planes))
+    if kriged:
+        name = f"{next(iter(fields))}_se"
+        bands[name] = np.hypot(bands.get(name, 0), planes[-1]).astype(np.float32)
+    return Raster(float(left), float(top), float(cell), float(cell), bands)
+
+
+def _round(value: float) -> float:
+    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
+    choices = 10 ** np.floor(np.log10(value)) * np.array([1, 2, 2.5, 5, 10])
+    return float(f"{choices[np.abs(np.log(choices / value)).argmin()]:.3g}")
+
+
+def _block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Mean place, mean values and number of the points in each square of side `size`."""
+    column, row = np.floor(places / size + 1e-6).astype(np.int64).T
+    block = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+    count = np.bincount(block)
+    means = np.column_stack([np.bincount(block, column) / count for column in np.column_stack([places, values]).T])
+    return means[:, :2], means[:, 2:], count
+
+
+class _Surface:
+    """Interpolates good points; `rim` is how far it reaches beyond the outermost of them."""
+
+    def __init__(
+        self, places: np.ndarray, values: np.ndarray, across: float, cell: float, reach: float, rim: float, kriged: bool
+    ) -> None:
+        self.points, self.reach, self.rim, self.kriged = cKDTree(places), reach, rim, kriged
+        self.slack = min(cell, across) / 4
+        nodes, self.values, count = _block_means(places, values, across / 2 if kriged else across / 4)
+        self.nodes = cKDTree(nodes)
+        self.mesh = triangulate(nodes)
+        self.variogram: Variogram | None = None
+        if kriged and len(nodes) < 10:
+            raise GprError("Kriging needs values at ten places or more. Use linear gridding.")
+        if kriged:
+            self.variogram = fit_variogram(self.nodes, self.values[:, 0])
+        else:
+            # A kernel that ends short of the next line smooths along the lines only.
+            radius = 0.85 * across
+            pairs = self.nodes.sparse_distance_matrix(self.nodes, radius, output_type="ndarray")
+            weights = (1 - (pairs["v"] / radius) ** 2) * count[pairs["j"]]
+            kernel = sparse.csr_matrix((weights, (pairs["i"], pairs["j"])), shape=(len(nodes),) * 2)
+            self.values = (kernel @ self.values) / (kernel @ np.ones((len(nodes), 1)))
+        if self.mesh is not None:
+            self.mesh.transform  # noqa: B018  Computed on first use, which must not be from two threads.
+
+    def at(self, targets: np.ndarray, gaps: cKDTree | None) -> np.ndarray:
+        """Values at `targets`, then the kriging error if there is one."""
+        result = np.full((len(targets), self.values.shape[1] + self.kriged), np.nan)
+        distance = self.points.query(targets, distance_upper_bound=self.reach * (1 + 1e-9))[0]
+        near = np.flatnonzero(np.isfinite(distance))
+        if gaps is not None:
+            near = near[distance[near] <= gaps.query(targets[near])[0] + self.slack]
+        index, weights, inside = self._linear_weights(targets[near])
+        keep = inside | (distance[near] <= self.rim)
+        near, index, weights = near[keep], index[keep], weights[keep]
+        if self.variogram is not None and len(near):
+            index, weights, variance = kriging_weights(self.nodes, self.variogram, targets[near])
+            result[near, -1] = np.sqrt(variance)
+        result[near, : self.values.shape[1]] = np.einsum("nk,nkf->nf", weights, self.values[index])
+        return result
+
+    def _linear_weights(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Barycentric weights inside triangles that span no more than a gap; elsewhere the nearest node."""
+        index = np.repeat(self.nodes.query(targets)[1][:, None], 3, axis=1)
+        weights = np.full((len(targets), 3), 1 / 3)
+        if self.mesh is None:
+            return index, weights, np.zeros(len(targets), bool)
+        triangle = self.mesh.find_simplex(targets)
+        corners = self.mesh.points[self.mesh.simplices[triangle]]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        affine = self.mesh.transform[triangle]
+        first_two = np.einsum("nij,nj->ni", affine[:, :2], targets - affine[:, 2])
+        inside = (triangle >= 0) & (longest <= 3 * self.reach) & np.isfinite(first_two).all(axis=1)
+        index[inside] = self.mesh.simplices[triangle[inside]]
+        weights[inside] = np.column_stack([first_two, 1 - first_two.sum(axis=1)])[inside]
+        return index, weights, inside

@@ -1,0 +1,57 @@
+"""How densely points sample a site, along their lines and across them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import Delaunay, cKDTree
+
+#: The spacing is measured on this many points around the middle of the site.
+_MEASURED = 20_000
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Typical distances in map units. `across` is None for lines that have no parallel neighbours."""
+
+    along: float
+    across: float | None
+
+
+def triangulate(places: np.ndarray) -> Delaunay | None:
+    """None if the points lie on one straight line."""
+    if len(places) < 3:
+        return None
+    spread = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
+    return Delaunay(places) if spread[1] > 1e-6 * spread[0] else None
+
+
+def sampling(places: np.ndarray) -> Sampling:
+    """Measure points (n, 2) that come with no word on which line they belong to.
+
+    Between dense lines, a Delaunay triangle has its short side on one line and its tip on the next, so
+    its greatest height is the line spacing.
+    """
+    places = places - np.median(places, axis=0)
+    if len(places) > _MEASURED:
+        places = places[np.argpartition(np.abs(places).max(axis=1), _MEASURED)[:_MEASURED]]
+    places = np.unique(places, axis=0)
+    if len(places) < 2:
+        return Sampling(1.0, None)
+    # The second neighbour is not fooled by pairs of nearly coincident points.
+    tree = cKDTree(places)
+    along = float(np.median(tree.query(places, min(3, len(places)))[0][:, -1]))
+    mesh = triangulate(places)
+    if mesh is None:
+        return Sampling(along, None)
+    corners = places[mesh.simplices]
+    sides = corners - np.roll(corners, 1, axis=1)
+    area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
+    heights = 2 * area / np.linalg.norm(sides, axis=2).min(axis=1)
+    across = max(float(np.median(heights)), along)
+    # On a line alone, a circle three times as wide holds only three times as many points.
+    probes = places[:: max(len(places) // 300, 1)]
+    inner, outer = (tree.query_ball_point(probes, radius * across, return_length=True) for radius in (0.8, 2.4))
+    alone = np.median(outer) < 1.3 * 3 * max(np.median(inner), 1.6) and np.median(outer) < len(places) / 1.5
+    return Sampling(along, None if alone else across)

@@ -1,0 +1,1 @@
+"""Materials, wavelets and the layered forward model."""

@@ -1,0 +1,53 @@
+"""Panels that any report can use. Each draws on matplotlib axes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..mapping.gridder import Raster
+from ..spectra.analytic import analytic
+from ..survey.model import Line
+from ..survey.store import Survey
+
+#: Blue and orange, which colour-blind readers can tell apart.
+FIRST, SECOND = "#0072b2", "#e69f00"
+
+
+def robust_limits(values: np.ndarray) -> tuple[float, float]:
+    """The 2nd and 98th percentiles, moved apart if they coincide."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [2, 98]).tolist() if known.size else (0.0, 1.0)
+    margin = max(0.01 * abs(high) - (high - low) / 2, 0) or (1e-6 if high == low else 0)
+    return low - margin, high + margin
+
+
+def radargram(axes: Any, survey: Survey, line: Line, span: tuple[int, int], dominant_mhz: float) -> None:
+    """Traces against distance, with a gain for display that evens out the mean envelope."""
+    signal = analytic(survey.read(line, *span), line.dt_ns, dominant_mhz)
+    level = uniform_filter1d(np.abs(signal).mean(axis=0), max(int(6000 / dominant_mhz / line.dt_ns), 1))
+    shown = signal.real / (level + 1e-3 * level.max() + 1e-30)
+    limit = np.percentile(np.abs(shown), 99) or 1.0
+    distance = line.positions.distance_m[slice(*span)]
+    known = np.flatnonzero(np.isfinite(distance))
+    if np.ptp(distance[known]) == 0:
+        distance = distance + np.linspace(-0.5, 0.5, len(distance))
+    start, end = distance[known[0]], distance[known[-1]] + 1e-6
+    nearest = np.interp(np.linspace(start, end, 2 * len(known)), distance[known], known).round().astype(int)
+    extent = (start, end, line.end_ns, -line.time_zero_ns)
+    axes.imshow(shown[nearest].T, cmap="gray", vmin=-limit, vmax=limit, aspect="auto", extent=extent)
+    axes.set_ylabel("Two-way time (ns)")
+
+
+def map_panel(axes: Any, raster: Raster, band: str, label: str, colours: str) -> None:
+    values = raster.bands[band]
+    low, high = robust_limits(values)
+    image = axes.imshow(values, cmap=colours, vmin=low, vmax=high, extent=raster.extent, interpolation="nearest")
+    axes.figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="both")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=3)
+    axes.tick_params(labelsize=8)
+    axes.tick_params(axis="y", labelrotation=90)
+    axes.set(xlabel="Easting", ylabel="Northing")

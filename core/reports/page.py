@@ -1,0 +1,69 @@
+"""One self-contained HTML page. Every piece of text is escaped here."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any, Callable
+
+from ..running import Task
+
+_STYLE = """
+body { font: 15px/1.5 sans-serif; color: #222; background: #fff; max-width: 980px; margin: 2em auto; padding: 0 1em; }
+h1 { font-size: 1.6em; } h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
+img { max-width: 100%; } figure { margin: 1em 0; } figcaption { color: #555; font-size: 0.9em; }
+table { border-collapse: collapse; } td, th { padding: 2px 18px 2px 0; text-align: left; vertical-align: top; }
+.warning { background: #fff4dc; border-left: 4px solid #d98c00; padding: 6px 12px; margin: 6px 0; }
+"""
+
+
+class Page:
+    def __init__(self, title: str, task: Task) -> None:
+        self._title, self._task = title, task
+        self._parts: list[str] = []
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def warnings(self, messages: Iterable[str]) -> None:
+        self._parts += [f'<p class="warning">{escape(message)}</p>' for message in messages]
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        def row(cells: Sequence[Any], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+        self._parts.append("<table>" + row(header, "th") + "".join(row(cells, "td") for cells in rows) + "</table>")
+
+    def figure(self, draw: Callable[[Any], None], height_in: float, caption: str) -> None:
+        """Add what `draw` puts on a matplotlib figure. pyplot is avoided, as it would touch QGIS's event loop."""
+        self._task.step(0.0)
+        try:
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+        except ImportError:
+            self._task.warn("matplotlib is not installed in QGIS's Python, so the report has no figures.")
+            return
+        figure = Figure(figsize=(9.8, height_in), dpi=100, constrained_layout=True)
+        canvas = FigureCanvasAgg(figure)
+        draw(figure)
+        picture = io.BytesIO()
+        canvas.print_png(picture)
+        data = base64.b64encode(picture.getvalue()).decode("ascii")
+        self._parts.append(
+            f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+
+    def write(self, path: Path) -> None:
+        title = escape(self._title)
+        head = f'<head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style></head>'
+        body = "\n".join(self._parts)
+        path.write_text(
+            f'<!DOCTYPE html>\n<html lang="en">{head}<body><h1>{title}</h1>\n{body}\n</body></html>\n', "utf-8"
+        )

@@ -1,0 +1,89 @@
+"""Progress, cancelling and messages, and the one block runner."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Callable, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+#: More threads than this only add memory: the kernels are bound by memory traffic.
+MAX_THREADS = 8
+
+
+def _ignore(_: object) -> None:
+    return None
+
+
+class Task:
+    """What a long function reports to.
+
+    `progress` gets the fraction done, and stops the work by raising. `log` and `warn` get sentences,
+    which are also kept in `notes` and `warnings`.
+    """
+
+    def __init__(
+        self,
+        progress: Callable[[float], None] = _ignore,
+        log: Callable[[str], None] = _ignore,
+        warn: Callable[[str], None] = _ignore,
+        threads: int | None = None,
+    ) -> None:
+        self._progress, self._log, self._warn = progress, log, warn
+        self._start, self._span = 0.0, 1.0
+        self.threads = threads or min(os.cpu_count() or 1, MAX_THREADS)
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def step(self, fraction: float) -> None:
+        self._progress(self._start + self._span * fraction)
+
+    def part(self, start: float, stop: float) -> Task:
+        """A task whose 0 to 1 is this task's `start` to `stop`."""
+        part = copy.copy(self)
+        part._start, part._span = self._start + self._span * start, self._span * (stop - start)
+        return part
+
+    def log(self, message: str) -> None:
+        self.notes.append(message)
+        self._log(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._warn(message)
+
+
+def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task) -> Iterator[Result]:
+    """Yield `work(item)` in order, computed on threads with only a few results in memory at once."""
+    task.step(0.0)
+    with ThreadPoolExecutor(task.threads) as pool:
+        pending: deque[Future[Result]] = deque()
+        submitted = 0
+        try:
+            for done in range(len(items)):
+                while submitted < len(items) and len(pending) <= task.threads:
+                    pending.append(pool.submit(work, items[submitted]))
+                    submitted += 1
+                result = pending.popleft().result()
+                task.step((done + 1) / len(items))
+                yield result
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def spans(count: int, size: int) -> list[tuple[int, int]]:
+    """Cut `range(count)` into (start, stop) pieces of at most `size`."""
+    return [(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def name_some(names: Sequence[str], most: int = 6) -> str:
+    """A list of names short enough for a message."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,0 +1,1 @@
+"""Windowed spectra, envelopes and noise."""

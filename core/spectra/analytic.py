@@ -1,0 +1,74 @@
+"""Analytic traces, envelope peaks and dominant frequency."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+
+from .windowed import Window, cut, refine_peak, segment_power
+
+
+def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarray:
+    """Analytic traces, without the wow far below `dominant_mhz` and the noise far above it.
+
+    The filter is smooth, so a strong early arrival does not ring into later times.
+    """
+    samples = traces.shape[1]
+    pad = min(int(4000 / dominant_mhz / dt_ns), samples - 1)
+    padded = np.pad(traces, ((0, 0), (pad, pad)), mode="reflect")
+    length = fft.next_fast_len(padded.shape[1])
+    padded = np.pad(padded, ((0, 0), (0, length - padded.shape[1])), mode="edge")
+    ratio = fft.rfftfreq(length, dt_ns * 1e-3) / dominant_mhz
+    response = 2 * (1 - np.exp(-((ratio / 0.3) ** 2))) ** 2 * np.exp(-((ratio / 3.0) ** 4))
+    return fft.ifft(fft.rfft(padded) * response.astype(traces.dtype), length)[:, pad : pad + samples]
+
+
+def envelope_peak(
+    traces: np.ndarray, centre: np.ndarray, dt_ns: float, dominant_mhz: float, gate_ns: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The highest envelope peak within `gate_ns` of `centre`, and the instantaneous frequency there in MHz.
+
+    Positions are fractional sample numbers. A trace with no peak in the gate keeps its centre.
+    """
+    half = int((gate_ns + 2500 / dominant_mhz) / dt_ns) + 2
+    segments, lag = cut(traces, centre, half)
+    signal = analytic(segments, dt_ns, dominant_mhz)
+    envelope = np.abs(signal)
+    is_peak = (envelope >= np.roll(envelope, 1, axis=1)) & (envelope > np.roll(envelope, -1, axis=1))
+    candidates = np.where(is_peak & (np.abs(lag) * dt_ns <= gate_ns), envelope, 0)
+    found = candidates.any(axis=1)
+    peak = np.where(found, refine_peak(envelope, candidates.argmax(axis=1)), -lag[:, 0])
+    # The phase turn between two samples belongs halfway between them.
+    turn, arm = cut(np.angle(signal[:, 1:] * signal[:, :-1].conj()), peak - 0.5, 1)
+    rate = (turn * np.maximum(1 - np.abs(arm), 0)).sum(axis=1)
+    return centre + lag[:, 0] + peak, rate / (2e-3 * np.pi * dt_ns)
+
+
+def dominant_frequency(traces: np.ndarray, dt_ns: float) -> float:
+    """Frequency in MHz of the octave that holds the most power; NaN for blank traces."""
+    samples = traces.shape[1]
+    # Differencing removes offset and wow before they can leak; its gain is divided out again.
+    power = (np.abs(fft.rfft(np.diff(traces.astype(float), axis=1), 2 * samples)) ** 2).mean(axis=0)
+    frequency_mhz = fft.rfftfreq(2 * samples, dt_ns * 1e-3)
+    power = power[1:] / np.sin(np.pi * frequency_mhz[1:] * dt_ns * 1e-3) ** 2
+    grid = np.geomspace(min(frequency_mhz[min(8, samples)], frequency_mhz[-1] / 4), frequency_mhz[-1] / 2, 200)
+    return _strongest(grid, np.interp(grid, frequency_mhz[1:], power) * grid)
+
+
+def local_frequency(
+    traces: np.ndarray, centre: np.ndarray, dt_ns: float, overall_mhz: float, length_ns: float
+) -> float:
+    """Peak frequency in MHz of a window about `centre`; `overall_mhz` if the window is blank."""
+    grid = np.geomspace(overall_mhz / 5, min(3 * overall_mhz, 400 / dt_ns), 100)
+    power = segment_power(Window(length_ns).apply(traces, centre, dt_ns)[0], dt_ns, grid)
+    total = power.sum(axis=1, keepdims=True)
+    found = _strongest(grid, (power / np.where(total > 0, total, 1)).mean(axis=0) * np.sqrt(grid))
+    return found if np.isfinite(found) else overall_mhz
+
+
+def _strongest(grid: np.ndarray, power: np.ndarray) -> float:
+    if not power.any():
+        return float("nan")
+    samples_per_octave = np.log(2) / np.log(grid[1] / grid[0])
+    return float(grid[gaussian_filter1d(power, samples_per_octave / 6, mode="nearest").argmax()])

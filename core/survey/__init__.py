@@ -1,0 +1,1 @@
+"""The survey GeoPackage, and the ways to make one."""

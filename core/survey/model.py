@@ -1,0 +1,116 @@
+"""What a survey knows about a line, apart from its samples. Unknown is None or NaN, never 0."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from .. import crs as reference_systems
+
+#: Where a line's time zero came from.
+INSTRUMENT, FILE, FIRST_BREAK, STATED = "instrument", "file", "first break", "stated"
+
+
+@dataclass(frozen=True)
+class Gain:
+    """The factor ``max(t, 1 ns) ** t_power * 10 ** (db_per_ns * max(t, 0) / 20)``, t from time zero."""
+
+    t_power: float = 0.0
+    db_per_ns: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.t_power or self.db_per_ns)
+
+    def factors(self, time_ns: np.ndarray) -> np.ndarray:
+        return np.maximum(time_ns, 1.0) ** self.t_power * 10 ** (self.db_per_ns * np.maximum(time_ns, 0.0) / 20)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """One value a trace. `x` and `y` are the midpoint, in the units of the survey's CRS."""
+
+    x: np.ndarray
+    y: np.ndarray
+    z_m: np.ndarray
+    distance_m: np.ndarray
+    offset_m: np.ndarray
+    source_x: np.ndarray
+    source_y: np.ndarray
+    receiver_x: np.ndarray
+    receiver_y: np.ndarray
+
+    @classmethod
+    def of(cls, traces: int, **known: np.ndarray | float) -> Positions:
+        """Positions with the named columns filled and the others unknown."""
+        values = {field.name: known.get(field.name, np.nan) for field in fields(cls)}
+        return cls(**{name: np.broadcast_to(np.asarray(value, float), traces) for name, value in values.items()})
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.x) & np.isfinite(self.y)
+
+    def transformed(self, source: str, target: str) -> Positions:
+        moved = {}
+        for prefix in ("", "source_", "receiver_"):
+            x, y = f"{prefix}x", f"{prefix}y"
+            moved[x], moved[y] = reference_systems.transform(getattr(self, x), getattr(self, y), source, target)
+        return replace(self, **moved)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One profile or gather. Sample i lies at ``i * dt_ns - time_zero_ns``."""
+
+    name: str
+    samples: int
+    dt_ns: float
+    positions: Positions
+    time_zero_ns: float = 0.0
+    time_zero_from: str = FILE
+    antenna_mhz: float | None = None
+    polarisation: str | None = None
+    multi_offset: bool = False
+    gain: Gain = Gain()
+
+    @property
+    def traces(self) -> int:
+        return len(self.positions.x)
+
+    @property
+    def time_ns(self) -> np.ndarray:
+        return np.arange(self.samples) * self.dt_ns - self.time_zero_ns
+
+    @property
+    def end_ns(self) -> float:
+        return (self.samples - 1) * self.dt_ns - self.time_zero_ns
+
+    @property
+    def nyquist_mhz(self) -> float:
+        return 500.0 / self.dt_ns
+
+    @property
+    def spacing_m(self) -> float:
+        """The mean trace spacing; NaN if the line has no length."""
+        distance = self.positions.distance_m
+        known = np.flatnonzero(np.isfinite(distance))
+        length = float(np.ptp(distance[known])) if len(known) else 0.0
+        return length / (known[-1] - known[0]) if length > 0 else float("nan")
+
+
+def path_length(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Distance along a polyline to each vertex; NaN where the vertex is unknown."""
+    known = np.isfinite(x) & np.isfinite(y)
+    result = np.full(len(x), np.nan)
+    if known.any():
+        result[known] = np.concatenate([[0.0], np.cumsum(np.hypot(np.diff(x[known]), np.diff(y[known])))])
+    return result
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """Sort key that puts line2 before line10."""
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.casefold())]

@@ -1,0 +1,115 @@
+"""Routes: where a line was walked, as read from coordinate tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import GprError
+from ..formats.tables import Table, read_table
+
+_TABLE_ENDINGS = {".txt", ".csv", ".tsv", ".top", ".xyz", ".dat", ".asc"}
+_HEADINGS = {
+    "x": ("x", "e", "east", "easting", "x_m", "easting_m", "lon", "long", "longitude"),
+    "y": ("y", "n", "north", "northing", "y_m", "northing_m", "lat", "latitude"),
+    "z": ("z", "z_m", "elevation", "elevation_m", "elev", "height", "altitude"),
+    "trace": ("trace", "trace_no", "trace_number"),
+    "distance": ("distance", "distance_m", "position", "position_m"),
+    "line": ("line", "line_name", "profile"),
+}
+
+
+@dataclass(frozen=True)
+class Route:
+    """Vertices of one line. `trace` (from 0) or `distance_m` ties them to traces, where known.
+
+    With neither, a table of one vertex a trace is taken as it is; any other, and a `drawn` route, is shared out
+    by distance.
+    """
+
+    source: str
+    x: np.ndarray
+    y: np.ndarray
+    z_m: np.ndarray | None = None
+    trace: np.ndarray | None = None
+    distance_m: np.ndarray | None = None
+    drawn: bool = False
+
+
+def name_key(name: str) -> str:
+    """Names match whatever their letter case or leading zeros."""
+    return re.sub(r"\d+", lambda digits: str(int(digits[0])), name.strip().casefold())
+
+
+def read_routes(source: Path, names: Sequence[str]) -> dict[str, Route]:
+    """Routes for the named lines, from a folder of tables named after them, or from one table."""
+    if source.is_dir():
+        files = _files_by_line(source, names)
+        return {name: _route(read_table(file, _HEADINGS)) for name, file in files.items()}
+    if not source.is_file():
+        raise GprError(f"{source} does not exist. Check the path.")
+    table = read_table(source, _HEADINGS)
+    if "line" not in table.columns:
+        name = names[0] if len(names) == 1 else _line_of(source, names)
+        if name is None:
+            raise GprError(f"{source} does not say which line it is for. Add a 'line' column, or name it after one.")
+        return {name: _route(table)}
+    rows: dict[str, list[int]] = {}
+    for index, cell in enumerate(table.columns["line"]):
+        rows.setdefault(name_key(cell), []).append(index)
+    return {name: _route(table.rows(rows[name_key(name)])) for name in names if name_key(name) in rows}
+
+
+def _line_of(file: Path, names: Sequence[str]) -> str | None:
+    """The line whose name is the file's, or else the longest that stands in it as a word."""
+    if file.stem in names:
+        return file.stem
+    stem = name_key(file.stem)
+    found = [name for name in names if re.search(rf"(?<![^\W_]){re.escape(name_key(name))}(?![^\W_])", stem)]
+    return max(found, key=len, default=None)
+
+
+def _files_by_line(folder: Path, names: Sequence[str]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for file in sorted(folder.iterdir()):
+        name = _line_of(file, names) if file.suffix.lower() in _TABLE_ENDINGS and file.name[0] != "." else None
+        if name in files:
+            raise GprError(f"{folder}: both {files[name].name} and {file.name} are named after {name}. Move one away.")
+        if name is not None:
+            files[name] = file
+    return files
+
+
+def _route(table: Table) -> Route:
+    if table.has_header and {"x", "y"} <= set(table.columns):
+        x, y, z = (table.numbers(name) for name in "xyz")
+    elif not table.has_header and len(table.columns) == 3:
+        x, y, z = (table.numbers(name) for name in "123")
+    else:
+        raise GprError(
+            f"{table.source} does not say which columns are easting and northing. "
+            "Add a header row such as 'E,N,Z' or 'trace,x,y'."
+        )
+    trace, distance_m = table.numbers("trace"), table.numbers("distance")
+    known = np.isfinite(x) & np.isfinite(y)
+    has_trace, has_distance = np.isfinite(trace[known]).all(), np.isfinite(distance_m[known]).all()
+    if known.sum() < 2:
+        raise GprError(f"{table.source} has fewer than two positions for a line. Give at least its start and end.")
+    if not known.all() and not (has_trace or has_distance):
+        raise GprError(
+            f"{table.source}, row {table.row_numbers[int(np.argmin(known))]}: a coordinate is missing. "
+            "Fill it in, or add a 'trace' column so that the gap can be bridged."
+        )
+    first_trace = min(trace[known].min(), 1) if has_trace else 1
+    return Route(
+        table.source,
+        x[known],
+        y[known],
+        z[known],
+        trace[known] - first_trace if has_trace else None,
+        distance_m[known] if has_distance else None,
+    )

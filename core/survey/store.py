@@ -1,0 +1,135 @@
+"""Read a survey GeoPackage block by block. docs/formats.md describes the tables."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import zlib
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import crs as reference_systems
+from ..errors import GprError
+from ..running import Task, name_some, spans
+from .model import Gain, Line, Positions
+
+FORMAT_VERSION = 1
+#: Traces in one unit of work.
+BLOCK_TRACES = 1024
+
+
+class Survey:
+    """A stored survey, opened read-only. It holds no file open, and threads can share it."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).resolve()
+        if not self.path.is_file():
+            raise GprError(f"{self.path} does not exist. Choose a survey made by 'Import survey'.")
+        about = dict(self._query("SELECT key, value FROM gpr_survey"))
+        if int(about["format_version"]) > FORMAT_VERSION:
+            raise GprError(
+                f"{self.path} has survey format {about['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Update GPR Spectra."
+            )
+        self.crs: str | None = about["crs"]
+        self.history: list[dict[str, Any]] = [
+            {"step": step, "settings": json.loads(settings), "warnings": json.loads(warnings)}
+            for step, settings, warnings in self._query("SELECT step, settings, warnings FROM history ORDER BY id")
+        ]
+        columns: dict[str, dict[str, np.ndarray]] = {}
+        for name, column, data in self._query("SELECT line, name, data FROM gpr_positions"):
+            columns.setdefault(name, {})[column] = np.frombuffer(data, "<f8")
+        rows = self._query(
+            "SELECT line, traces, samples, dt_ns, time_zero_ns, time_zero_from, antenna_mhz, polarisation, "
+            "multi_offset, gain_t_power, gain_db_per_ns FROM gpr_lines ORDER BY id"
+        )
+        self.lines = [
+            Line(name, samples, dt, Positions.of(traces, **columns.get(name, {})), zero, zero_from, antenna, mode,
+                 bool(multi_offset), Gain(power, decibels))
+            for name, traces, samples, dt, zero, zero_from, antenna, mode, multi_offset, power, decibels in rows
+        ]  # fmt: skip
+
+    @property
+    def metres_per_unit(self) -> float:
+        return reference_systems.metres_per_unit(self.crs)
+
+    def read(self, line: Line, start: int = 0, stop: int | None = None, *, gained: bool = False) -> np.ndarray:
+        """Samples as float32 (traces, samples), with any recorded gain undone unless `gained`."""
+        stop = line.traces if stop is None else stop
+        result = np.empty((stop - start, line.samples), np.float32)
+        for into, part, count, data in self._blocks("samples", line, start, stop):
+            result[into] = np.frombuffer(data, "<f4").reshape(count, line.samples)[part]
+        if line.gain and not gained:
+            result /= line.gain.factors(line.time_ns).astype(np.float32)
+        return result
+
+    def clipped(self, line: Line, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """True where a sample was saturated or not a number in the recording."""
+        stop = line.traces if stop is None else stop
+        result = np.zeros((stop - start, line.samples), bool)
+        for into, part, count, data in self._blocks("clipped", line, start, stop):
+            if data is not None:
+                bits = np.frombuffer(zlib.decompress(data), np.uint8).reshape(count, -1)
+                result[into] = np.unpackbits(bits[part], axis=1, count=line.samples)
+        return result
+
+    def excerpt(self, line: Line, traces: int = 192) -> np.ndarray:
+        """About `traces` traces that stand for the line, as three runs of neighbours."""
+        if line.traces <= traces:
+            return self.read(line)
+        run = traces // 3
+        starts = (line.traces * np.array([1, 3, 5]) // 6 - run // 2).tolist()
+        return np.concatenate([self.read(line, start, start + run) for start in starts])
+
+    def blocks(self, line: Line) -> list[tuple[int, int]]:
+        return spans(line.traces, BLOCK_TRACES)
+
+    def profiles(self, task: Task) -> list[Line]:
+        """The lines that can be mapped: constant-offset ones with positions."""
+        gathers = [line.name for line in self.lines if line.multi_offset]
+        unplaced = [line.name for line in self.lines if not line.multi_offset and not line.positions.known.any()]
+        usable = [line for line in self.lines if not line.multi_offset and line.positions.known.any()]
+        if unplaced and not usable:
+            raise GprError(f"{self.path}: the traces have no positions. Run 'Place survey' on it first.")
+        if not usable:
+            raise GprError(f"{self.path} holds only multi-offset gathers. Choose a constant-offset or stacked survey.")
+        if gathers:
+            task.warn(f"Left out, as multi-offset gathers: {name_some(gathers)}.")
+        if unplaced:
+            task.warn(f"Left out, having no positions: {name_some(unplaced)}. 'Place survey' gives them some.")
+        if self.crs is None:
+            task.warn("The survey has no CRS, so the result is in local metres and will not lie on other maps.")
+        return usable
+
+    def _blocks(self, column: str, line: Line, start: int, stop: int) -> list[tuple[slice, slice, int, Any]]:
+        """For each stored block in the range: its place in the result, its part to take, its size and data."""
+        rows = self._query(_BLOCK_QUERIES[column], (line.name, int(start), int(stop)))
+        found = []
+        for first, last, data in rows:
+            low, high = max(first, start), min(last, stop)
+            found.append((slice(low - start, high - start), slice(low - first, high - first), last - first, data))
+        if sum(into.stop - into.start for into, *_ in found) != stop - start:
+            raise GprError(f"{self.path}: traces of line {line.name} are missing. Import the radar files again.")
+        return found
+
+    def _query(self, sql: str, values: tuple[Any, ...] = ()) -> list[Any]:
+        uri = self.path.as_uri()
+        if not uri.startswith("file:///"):  # A network share: SQLite wants the host inside the path.
+            uri = "file:////" + uri[len("file://") :]
+        try:
+            with closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as database:
+                return database.execute(sql, values).fetchall()
+        except sqlite3.Error as error:
+            raise GprError(
+                f"{self.path} is not a GPR Spectra survey, or is damaged ({error}). "
+                "Choose a GeoPackage made by 'Import survey', not a copy of its layer."
+            ) from error
+
+
+_BLOCK_QUERIES = {
+    "samples": "SELECT start, stop, samples FROM gpr_blocks WHERE line = ? AND stop > ? AND start < ?",
+    "clipped": "SELECT start, stop, clipped FROM gpr_blocks WHERE line = ? AND stop > ? AND start < ?",
+}

@@ -1,0 +1,138 @@
+"""Write a survey GeoPackage block by block."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import ogr
+
+from .. import crs as reference_systems
+from ..errors import GprError
+from ..running import Task, spans
+from ..staging import Staging
+from .model import Line
+from .store import FORMAT_VERSION, Survey
+
+#: A line's name, then samples and clipping mask of its next traces.
+Block = tuple[str, np.ndarray, np.ndarray]
+
+_STORED_TRACES = 256
+_MOST_VERTICES = 2000
+_SCHEMA = """
+PRAGMA journal_mode = OFF;
+CREATE TABLE gpr_survey (key TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE gpr_lines (
+    id INTEGER PRIMARY KEY, line TEXT UNIQUE NOT NULL, traces INTEGER NOT NULL, samples INTEGER NOT NULL,
+    dt_ns REAL NOT NULL, time_zero_ns REAL NOT NULL, time_zero_from TEXT NOT NULL, antenna_mhz REAL,
+    polarisation TEXT, multi_offset INTEGER NOT NULL, gain_t_power REAL NOT NULL, gain_db_per_ns REAL NOT NULL);
+CREATE TABLE gpr_positions (line TEXT NOT NULL, name TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE gpr_blocks (
+    line TEXT NOT NULL, start INTEGER NOT NULL, stop INTEGER NOT NULL, clipped BLOB, samples BLOB NOT NULL);
+CREATE INDEX gpr_blocks_by_line ON gpr_blocks (line, stop, start);
+CREATE TABLE history (id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, step TEXT, settings TEXT, warnings TEXT);
+INSERT INTO gpkg_contents (table_name, data_type, identifier) VALUES ('history', 'attributes', 'history');
+"""
+
+
+def write_survey(
+    path: str | Path,
+    lines: Sequence[Line],
+    blocks: Iterable[Block],
+    *,
+    crs: str | None,
+    step: str,
+    settings: dict[str, Any],
+    task: Task,
+    parent: Survey | None = None,
+) -> Survey:
+    """Store a survey whole or not at all. It inherits `parent`'s history, and adds `step` to it."""
+    path = Path(path)
+    if path.suffix.lower() != ".gpkg":
+        raise GprError(f"{path.name}: a survey is a GeoPackage. Give the output a name that ends in .gpkg.")
+    crs = None if crs is None else reference_systems.reference(crs).ExportToWkt()
+    with Staging([parent.path] if parent else []) as staging:
+        staged = staging.path(path)
+        try:
+            _write_layer(staged, lines, crs)
+            with closing(sqlite3.connect(staged)) as database:
+                database.executescript(_SCHEMA)
+                database.executemany(
+                    "INSERT INTO gpr_survey VALUES (?, ?)", [("format_version", str(FORMAT_VERSION)), ("crs", crs)]
+                )
+                for line in lines:
+                    _write_line(database, line)
+                _write_blocks(database, blocks)
+                entry = {"step": step, "settings": settings, "warnings": task.warnings}
+                database.executemany(
+                    "INSERT INTO history (step, settings, warnings) VALUES (?, ?, ?)",
+                    [
+                        (past["step"], json.dumps(past["settings"], default=str), json.dumps(past["warnings"]))
+                        for past in [*(parent.history if parent else []), entry]
+                    ],
+                )
+                database.commit()
+        except sqlite3.Error as error:
+            raise GprError(f"Cannot write {path.name}: {error}. Free some space or choose another folder.") from error
+    return Survey(path)
+
+
+def _write_line(database: sqlite3.Connection, line: Line) -> None:
+    database.execute(
+        "INSERT INTO gpr_lines VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (line.name, line.traces, int(line.samples), float(line.dt_ns), float(line.time_zero_ns), line.time_zero_from,
+         line.antenna_mhz, line.polarisation, int(line.multi_offset), line.gain.t_power, line.gain.db_per_ns),
+    )  # fmt: skip
+    for name, values in line.positions.columns().items():
+        if np.isfinite(values).any():
+            data = values.astype("<f8").tobytes()
+            database.execute("INSERT INTO gpr_positions VALUES (?, ?, ?)", (line.name, name, data))
+
+
+def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None:
+    written: dict[str, int] = {}
+    for name, samples, clipped in blocks:
+        first = written.get(name, 0)
+        for start, stop in spans(len(samples), _STORED_TRACES):
+            mask = clipped[start:stop]
+            packed = zlib.compress(np.packbits(mask, axis=1).tobytes(), 1) if mask.any() else None
+            data = samples[start:stop].astype("<f4", copy=False).tobytes()
+            database.execute(
+                "INSERT INTO gpr_blocks VALUES (?, ?, ?, ?, ?)", (name, first + start, first + stop, packed, data)
+            )
+        written[name] = first + len(samples)
+
+
+def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
+    """The layer that QGIS shows. It is only a picture: nothing is read back from it."""
+    source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    if source is None:
+        raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
+    # GDAL would otherwise record a missing CRS as an undefined geographic one.
+    system = reference_systems.reference(crs or 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]')
+    layer = source.CreateLayer("lines", system, ogr.wkbLineString, ["SPATIAL_INDEX=NO"])
+    kinds = {"line": ogr.OFTString, "traces": ogr.OFTInteger, "samples": ogr.OFTInteger, "dt_ns": ogr.OFTReal,
+             "antenna_mhz": ogr.OFTReal, "time_zero_ns": ogr.OFTReal}  # fmt: skip
+    for name, kind in kinds.items():
+        layer.CreateField(ogr.FieldDefn(name, kind))
+    layer.StartTransaction()
+    for line in lines:
+        feature = ogr.Feature(layer.GetLayerDefn())
+        for name in kinds:
+            value = line.name if name == "line" else getattr(line, name)
+            if value is not None:
+                feature.SetField(name, value if name == "line" else float(value))
+        known = np.flatnonzero(line.positions.known)
+        if len(known):
+            geometry = ogr.Geometry(ogr.wkbLineString)
+            for index in known[np.linspace(0, len(known) - 1, max(min(len(known), _MOST_VERTICES), 2)).astype(int)]:
+                geometry.AddPoint_2D(float(line.positions.x[index]), float(line.positions.y[index]))
+            feature.SetGeometry(geometry)
+        layer.CreateFeature(feature)
+    layer.CommitTransaction()
