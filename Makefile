@@ -1,0 +1,33 @@
+# QGIS's bindings belong to the system's Python, which need not be the first on PATH.
+PYTHON ?= /usr/bin/python3
+QGIS_PACKAGES = qgis python3-qgis python3-gdal python3-scipy python3-matplotlib python3-segyio fonts-dejavu-core
+# One BLAS thread: the plugin runs its own.
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint validate qgis
+
+demo: qgis
+	$(PYTHON) -m tools.demo demo
+
+test: qgis
+	@sh tools/setup.sh python3-pytest python3-hypothesis
+	$(PYTHON) -m pytest $(ARGS)
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	@# mypy needs the package under its own name, whatever this folder is called.
+	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/gpr_spectra" && cd "$$link" && \
+	"$(CURDIR)/.venv/bin/mypy" --config-file "$(CURDIR)/pyproject.toml" -p gpr_spectra
+
+validate: qgis
+	$(PYTHON) -m tools.validate
+
+qgis:
+	@sh tools/setup.sh $(QGIS_PACKAGES)
+
+.venv/installed: Makefile
+	@sh tools/setup.sh python3-venv
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet ruff==0.14.0 mypy==1.18.2 numpy==2.0.2
+	touch $@

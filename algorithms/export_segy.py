@@ -1,0 +1,33 @@
+"""gprspectra:exportsegy"""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingParameterFileDestination
+
+from ..core.formats.segy_export import export_segy
+from ..core.running import Task
+from .shared import parameters as define
+from .shared.base import Algorithm
+from .shared.inputs import Inputs
+from .shared.outputs import Outputs
+
+
+class ExportSegy(Algorithm):
+    """Use this to take a survey, raw or preprocessed, to other radar or seismic software. It writes all the
+    lines to one big-endian float32 SEG-Y file, with any gain left in.
+
+    The sample interval is in picoseconds, so other programs will show nanoseconds as milliseconds. The line
+    number is in bytes 189-192 of each trace header. 'Import survey' reads the file back with its line names,
+    CRS, time zero and gain.
+    """
+
+    ID, TITLE, GROUP = "exportsegy", "Export SEG-Y", "surveys"
+
+    def parameters(self) -> list[define.Parameter]:
+        return [
+            define.survey(),
+            QgsProcessingParameterFileDestination("OUTPUT", "SEG-Y file", "SEG-Y files (*.sgy *.segy)"),
+        ]
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        export_segy(inputs.survey(), outputs.path("OUTPUT"), task)

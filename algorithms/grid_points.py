@@ -1,0 +1,65 @@
+"""gprspectra:gridpoints"""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterDestination
+
+from ..core.crs import map_crs, metres_per_unit
+from ..core.errors import GprError
+from ..core.mapping.gridder import grid_points
+from ..core.running import Task
+from .shared import layers
+from .shared import parameters as define
+from .shared.base import Algorithm
+from .shared.inputs import Inputs
+from .shared.outputs import Outputs
+
+
+class GridPoints(Algorithm):
+    """Use this to map any field of a point layer, such as a horizon's time_ns, or to grid measurements again
+    after you have edited them. It is made for dense traces on sparse lines, and draws no stripes.
+
+    Start with linear gridding and the default cell size. Kriging is slower, and adds a band with the
+    standard error of the interpolation.
+
+    Points with an empty value, or a word in a field 'flag', leave a gap. Lines more than 10 m apart are drawn
+    as strips, unless you set a greater distance under Advanced.
+    """
+
+    ID, TITLE, GROUP = "gridpoints", "Grid points", "maps"
+
+    def parameters(self) -> list[define.Parameter]:
+        method, distance = define.gridding()
+        return [
+            define.features("INPUT", "Points", define.POINT, optional=False),
+            QgsProcessingParameterField("FIELD", "Field to map", None, "INPUT"),
+            method,
+            define.cell_size(),
+            *define.advanced(distance),
+            QgsProcessingParameterRasterDestination("OUTPUT", "Gridded"),
+        ]
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        source, field = inputs.source("INPUT"), inputs.get("String", "FIELD")
+        outputs.raster_path("OUTPUT")
+        x, y, (cells, flags) = layers.read_points(source, [field, "flag"], task.part(0, 0.3))
+        values = np.array(
+            [np.nan if isinstance(flag, str) and flag else layers.as_number(cell) for cell, flag in zip(cells, flags)]
+        )
+        if not np.isfinite(values).any():
+            raise GprError(f"{source.sourceName()} has no unflagged number in a field '{field}'. Choose another field.")
+        own_crs = layers.core_crs(source.sourceCrs())
+        crs = own_crs and map_crs(own_crs, x, y, source.sourceName())
+        settings = inputs.grid_settings()
+        raster = grid_points(
+            *layers.to_crs(x, y, own_crs, crs), {field: values}, settings, metres_per_unit(crs), task.part(0.3, 1)
+        )
+        outputs.raster(
+            "OUTPUT",
+            field,
+            raster,
+            crs,
+            {},
+            {"parameters": {"input": source.sourceName(), "field": field, **vars(settings)}},
+        )

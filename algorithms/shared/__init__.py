@@ -1,0 +1,1 @@
+"""What the algorithms have in common: base class, inputs, outputs and styles."""

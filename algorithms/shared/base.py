@@ -1,0 +1,103 @@
+"""The base of every algorithm: progress, cancelling, errors and all-or-nothing output in one place."""
+
+from __future__ import annotations
+
+import inspect
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import CancelledError, GprError
+from ...core.running import Task
+from ...core.staging import Staging
+from .inputs import Inputs
+from .outputs import Outputs
+from .parameters import Parameter
+
+ICON = str(Path(__file__).resolve().parents[2] / "provider" / "icon.svg")
+GROUPS = {
+    "surveys": "1. Surveys",
+    "horizons": "2. Horizons",
+    "attenuation": "3. Attenuation",
+    "maps": "4. Maps",
+    "modelling": "Examples and modelling",
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Subclasses set `ID`, `TITLE` and `GROUP`, define `parameters` and `execute`, and give help as their docstring."""
+
+    ID: str
+    TITLE: str
+    GROUP: str
+
+    def parameters(self) -> list[Parameter]:
+        raise NotImplementedError
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def group(self) -> str:
+        return GROUPS[self.GROUP]
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def tags(self) -> list[str]:
+        return ["gpr", "radar", "ground-penetrating", "geophysics"]
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def shortHelpString(self) -> str:
+        paragraphs = inspect.cleandoc(self.__doc__ or "").split("\n\n")
+        return "".join(f"<p>{escape(' '.join(paragraph.split()), quote=False)}</p>" for paragraph in paragraphs)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self.parameters():
+            self.addParameter(parameter)
+
+    def _with_output(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """A script that names no OUTPUT gets a temporary one."""
+        return {"OUTPUT": QgsProcessing.TEMPORARY_OUTPUT, **parameters}
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        return super().checkParameterValues(self._with_output(parameters), context)
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        def progress(fraction: float) -> None:
+            if feedback.isCanceled():
+                raise CancelledError
+            feedback.setProgress(max(100 * fraction, feedback.progress()))
+
+        task = Task(progress, feedback.pushInfo, feedback.pushWarning)
+        parameters = self._with_output(parameters)
+        feedback.setProgress(0)
+        try:
+            with Staging() as staging:
+                outputs = Outputs(self, parameters, context, staging)
+                self.execute(Inputs(self, parameters, context, staging), outputs, task)
+                task.step(1.0)
+            outputs.finish()
+            return outputs.results
+        except CancelledError:
+            raise QgsProcessingException("Cancelled. Nothing was written.") from None
+        except GprError as error:
+            raise QgsProcessingException(str(error)) from None
+        except OSError as error:
+            raise QgsProcessingException(
+                f"Cannot read or write {error.filename or 'a file'}: {error.strerror or error}. "
+                "Check its permissions and the free space."
+            ) from None

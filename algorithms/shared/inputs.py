@@ -1,0 +1,190 @@
+"""Read an algorithm's parameters as plain values and `core` objects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import (
+    QgsGeometry,
+    QgsPoint,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+)
+
+from ...core.errors import GprError
+from ...core.formats.tables import Headings, Table, read_table, table_from_rows
+from ...core.horizons.horizon import Horizon
+from ...core.mapping.gridder import METHODS, GridSettings
+from ...core.running import Task
+from ...core.staging import Staging
+from ...core.survey.placing import LocalFrame
+from ...core.survey.store import Survey
+from . import layers
+
+
+def layer_file(layer: Any) -> Path | None:
+    """The file behind a layer, if it has one."""
+    path = layer and QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+    return Path(path) if path else None
+
+
+class Inputs:
+    """Every file that is read through this class is protected from the run's outputs."""
+
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, staging: Staging) -> None:
+        self._algorithm, self._parameters, self.context, self._staging = algorithm, parameters, context, staging
+
+    def get(self, kind: str, name: str, *more: Any) -> Any:
+        """The value of ``parameterAs<kind>``."""
+        return getattr(self._algorithm, f"parameterAs{kind}")(self._parameters, name, self.context, *more)
+
+    def given(self, name: str) -> bool:
+        value = self._parameters.get(name)
+        return not layers.is_null(value) and not (isinstance(value, (str, list)) and not value)
+
+    def number(self, name: str) -> float:
+        return float(self.get("Double", name))
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.given(name) else None
+
+    def integer(self, name: str) -> int:
+        return int(self.get("Int", name))
+
+    def switch(self, name: str) -> bool:
+        return bool(self.get("Boolean", name))
+
+    def choice(self, name: str, values: Sequence[str]) -> str:
+        return values[self.get("Enum", name)]
+
+    def words(self, name: str) -> list[str]:
+        return [word.strip() for word in re.split("[,;]", self.get("String", name)) if word.strip()]
+
+    def numbers(self, name: str) -> tuple[float, ...] | None:
+        """Positive numbers in text such as ``30,160`` or ``12-25-400-600``."""
+        text = self.get("String", name).strip()
+        separators = r"[\s;]+" if ";" in text else r"[\s,-]+"
+        values = tuple(layers.as_number(word) for word in re.split(separators, text) if word)
+        if not np.isfinite(values).all() or text.startswith("-"):
+            raise GprError(f"{name}: '{text}' is not a list of positive numbers. Write it like 30,160.")
+        return values or None
+
+    def path(self, name: str) -> Path | None:
+        if not self.given(name):
+            return None
+        path = Path(self.get("File", name))
+        self._staging.protect(path)
+        return path
+
+    def crs(self) -> str | None:
+        crs = layers.core_crs(self.get("Crs", "CRS")) if self.given("CRS") else None
+        if (
+            crs is None
+            and isinstance(self._parameters.get("CRS"), str)
+            and self._parameters["CRS"] not in ("", "ProjectCrs")
+        ):
+            raise GprError(f"'{self._parameters['CRS']}' is not a known CRS. Give a code such as EPSG:32633.")
+        return crs
+
+    def frame(self, crs: str | None) -> tuple[LocalFrame | None, str | None]:
+        """The local grid of ORIGIN and AZIMUTH, and the CRS it is in: `crs`, or else the point's own."""
+        if not self.given("ORIGIN"):
+            return None, crs
+        crs = crs or layers.core_crs(self.get("PointCrs", "ORIGIN"))
+        origin = self.get("Point", "ORIGIN", layers.qgis_crs(crs))
+        return LocalFrame(origin.x(), origin.y(), self.number("AZIMUTH")), crs
+
+    def grid_settings(self) -> GridSettings:
+        return GridSettings(
+            self.choice("GRID_METHOD", METHODS), self.optional_number("CELL_SIZE"), self.optional_number("MAX_DISTANCE")
+        )
+
+    def survey(self) -> Survey:
+        layer = self.get("VectorLayer", "SURVEY")
+        path = layer_file(layer)
+        if path is None:
+            raise GprError(
+                f"'{layer.name() if layer else 'SURVEY'}' is not a survey. Choose one made by 'Import survey'."
+            )
+        self._staging.protect(path)
+        return Survey(path)
+
+    def source(self, name: str) -> Any:
+        """The features of a layer parameter, or None."""
+        if not self.given(name):
+            return None
+        source = self.get("Source", name)
+        if source is None:
+            raise GprError(f"{name}: cannot open {self._parameters[name]}. Check the path.")
+        self._protect(self._layer(name))
+        return source
+
+    def _layer(self, name: str) -> Any:
+        value = self._parameters[name]
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            return QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), self.context)
+        return self.get("VectorLayer", name)
+
+    def _protect(self, layer: Any) -> None:
+        if path := layer_file(layer):
+            self._staging.protect(path)
+
+    def table(self, name: str, headings: Headings) -> Table:
+        """Text files go through our own reader, which copes with more than GDAL's does."""
+        source = self.source(name)
+        path = layer_file(self._layer(name))
+        if path and path.suffix.lower() in (".csv", ".tsv", ".txt"):
+            return read_table(path, headings)
+        rows = [[layers.as_text(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
+        body = [(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
+        return table_from_rows(str(path or source.sourceName()), source.fields().names(), body, headings)
+
+    def event(self, layer_name: str, time_name: str, survey: Survey, task: Task) -> Horizon | float | None:
+        """A horizon layer or its constant-time twin."""
+        source, time_ns = self.source(layer_name), self.optional_number(time_name)
+        if source is not None and time_ns is not None:
+            raise GprError(f"Both {layer_name} and {time_name} are given. Clear the layer or the time.")
+        return time_ns if source is None else _horizon(source, survey, task)
+
+    def horizons(self, name: str, survey: Survey, task: Task) -> list[Horizon]:
+        found = self.get("LayerList", name) if self.given(name) else []
+        for layer in found:
+            self._protect(layer)
+        return [_horizon(layer, survey, task) for layer in found]
+
+    def area(self, name: str, survey: Survey) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+        """A test of which places, in the survey's CRS, lie in the polygons of a layer."""
+        source = self.source(name)
+        if source is None:
+            return None
+        crs = layers.core_crs(source.sourceCrs())
+        shape = QgsGeometry.unaryUnion([feature.geometry() for feature in source.getFeatures()])
+        if shape.isEmpty():
+            raise GprError(f"{source.sourceName()} holds no polygon. Draw one over the reference ground.")
+
+        def contains(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+            x, y = layers.to_crs(x, y, survey.crs, crs)
+            box, engine = shape.boundingBox(), QgsGeometry.createGeometryEngine(shape.constGet())
+            engine.prepareGeometry()
+            inside = (x >= box.xMinimum()) & (x <= box.xMaximum()) & (y >= box.yMinimum()) & (y <= box.yMaximum())
+            inside[inside] = [engine.intersects(QgsPoint(east, north)) for east, north in zip(x[inside], y[inside])]
+            return inside
+
+        return contains
+
+
+def _horizon(source: Any, survey: Survey, task: Task) -> Horizon:
+    name = source.sourceName()
+    if source.fields().lookupField("time_ns") < 0:
+        raise GprError(f"{name} has no field time_ns. Add it, with two-way times in ns, or use 'Track horizon'.")
+    x, y, (times, lines) = layers.read_points(source, ["time_ns", "line"], task)
+    time_ns = np.array([layers.as_number(value) for value in times])
+    if not np.isfinite(time_ns).any():
+        raise GprError(f"{name} holds no point with a number in time_ns. Fill that field, in ns from time zero.")
+    x, y = layers.to_crs(x, y, layers.core_crs(source.sourceCrs()), survey.crs)
+    return Horizon(x, y, time_ns, np.array([layers.as_text(value) for value in lines]), name=name)

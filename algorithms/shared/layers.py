@@ -1,0 +1,111 @@
+"""Between QGIS layers and the arrays that `core` works on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ...core import crs as reference_systems
+from ...core.errors import GprError
+from ...core.running import Task, spans
+
+_FEATURES_AT_ONCE = 5000
+
+
+def is_null(value: Any) -> bool:
+    return value is None or (isinstance(value, QVariant) and value.isNull())
+
+
+def as_text(value: Any) -> str:
+    return "" if is_null(value) else str(value).strip()
+
+
+def as_number(value: Any) -> float:
+    """NaN for anything that is not a number, whether it is stored as one or as text."""
+    try:
+        return float(as_text(value).replace(",", "."))
+    except ValueError:
+        return float("nan")
+
+
+def core_crs(crs: Any) -> str | None:
+    if not crs.isValid() or crs.description().lower().startswith("undefined"):
+        return None
+    if crs.authid().startswith("EPSG:"):
+        return str(crs.authid())
+    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT2_2019))
+
+
+def qgis_crs(crs: str | None) -> Any:
+    if crs is None:
+        return QgsCoordinateReferenceSystem()
+    code = reference_systems.authority_code(crs)
+    return QgsCoordinateReferenceSystem(code) if code else QgsCoordinateReferenceSystem.fromWkt(crs)
+
+
+def read_points(source: Any, fields: Sequence[str], task: Task) -> tuple[np.ndarray, np.ndarray, list[list[Any]]]:
+    """x, y and a list of values for each field. A field that the source lacks is all None."""
+    indices = [source.fields().lookupField(name) for name in fields]
+    places, rows = [], []
+    for count, feature in enumerate(source.getFeatures()):
+        if count % _FEATURES_AT_ONCE == 0:
+            task.step(count / max(source.featureCount(), count + 1))
+        if not feature.geometry().isEmpty():
+            point, attributes = feature.geometry().vertexAt(0), feature.attributes()
+            places.append((point.x(), point.y()))
+            rows.append([attributes[index] if index >= 0 else None for index in indices])
+    x, y = np.array(places, float).reshape(-1, 2).T
+    return x, y, [[row[column] for row in rows] for column in range(len(fields))]
+
+
+def to_crs(x: np.ndarray, y: np.ndarray, source: str | None, target: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Where either CRS is unknown, the two are taken to be the same."""
+    return reference_systems.transform(x, y, source, target) if source and target else (x, y)
+
+
+def make_fields(columns: Mapping[str, np.ndarray]) -> Any:
+    fields = QgsFields()
+    for name, values in columns.items():
+        kind = {"f": QVariant.Double, "i": QVariant.Int}.get(values.dtype.kind, QVariant.String)
+        fields.append(QgsField(name, kind))
+    return fields
+
+
+def _python_values(values: np.ndarray) -> list[Any]:
+    """Layers refuse numpy's own number types."""
+    plain = values.astype(object)
+    if values.dtype.kind == "f":
+        plain[~np.isfinite(values)] = None
+    return list(plain)
+
+
+def add_features(sink: Any, columns: Mapping[str, np.ndarray], geometries: Any, task: Task) -> None:
+    """`geometries` yields one for each row. NaN becomes NULL."""
+    count = len(next(iter(columns.values())))
+    for start, stop in spans(count, _FEATURES_AT_ONCE):
+        task.step(start / count)
+        lists = [_python_values(values[start:stop]) for values in columns.values()]
+        features = []
+        for row, geometry in zip(zip(*lists), geometries):
+            feature = QgsFeature()
+            feature.setAttributes(list(row))
+            feature.setGeometry(geometry)
+            features.append(feature)
+        if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
+            raise GprError(f"Cannot write features: {sink.lastError()}. Free some space or choose another output.")
+
+
+def point_geometries(x: np.ndarray, y: np.ndarray) -> Any:
+    return (QgsGeometry.fromPointXY(QgsPointXY(east, north)) for east, north in zip(x, y))

@@ -1,0 +1,117 @@
+"""Parameter definitions in one line each, and the sets that several algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
+    QgsProcessingParameterVectorLayer,
+)
+
+Parameter = Any
+
+POINT = QgsProcessing.SourceType.TypeVectorPoint
+LINE = QgsProcessing.SourceType.TypeVectorLine
+POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
+TABLE = QgsProcessing.SourceType.TypeVector
+#: The least value of a number that must be above zero.
+POSITIVE = 1e-4
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def number(name: str, label: str, default: float | None = None, least: float = -1e9, most: float = 1e9) -> Parameter:
+    """A real number; without a default it is optional."""
+    kind = QgsProcessingParameterNumber.Type.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None, least, most)
+    parameter.setMetadata({"widget_wrapper": {"decimals": 4}})
+    return parameter
+
+
+def integer(name: str, label: str, default: int | None = None, least: int = 0) -> Parameter:
+    return QgsProcessingParameterNumber(
+        name, label, QgsProcessingParameterNumber.Type.Integer, default, default is None, least
+    )
+
+
+def switch(name: str, label: str, default: bool) -> Parameter:
+    return QgsProcessingParameterBoolean(name, label, default)
+
+
+def choice(name: str, label: str, options: Sequence[str]) -> Parameter:
+    """The first option is the default. Models store the position, so new options go last."""
+    return QgsProcessingParameterEnum(name, label, list(options), defaultValue=0)
+
+
+def text(name: str, label: str) -> Parameter:
+    return QgsProcessingParameterString(name, label, optional=True)
+
+
+def crs(label: str) -> Parameter:
+    return QgsProcessingParameterCrs("CRS", label, optional=True)
+
+
+def file(name: str, label: str, file_filter: str) -> Parameter:
+    return QgsProcessingParameterFile(name, label, optional=True, fileFilter=f"{file_filter};;All files (*)")
+
+
+def folder(name: str, label: str) -> Parameter:
+    return QgsProcessingParameterFile(name, label, QgsProcessingParameterFile.Behavior.Folder, optional=True)
+
+
+def features(name: str, label: str, kind: Any, optional: bool = True) -> Parameter:
+    return QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional)
+
+
+def survey() -> Parameter:
+    return QgsProcessingParameterVectorLayer("SURVEY", "Survey", [LINE])
+
+
+def horizon(name: str, label: str) -> list[Parameter]:
+    """A horizon layer, and its twin for a constant time."""
+    return [
+        features(name, f"{label} horizon (points with time_ns)", POINT),
+        number(f"{name}_NS", f"or a constant {label.lower()} time (ns)", least=0),
+    ]
+
+
+def survey_output() -> Parameter:
+    return QgsProcessingParameterVectorDestination("OUTPUT", "Survey", LINE)
+
+
+def cell_size() -> Parameter:
+    return number("CELL_SIZE", "Cell size (m; empty: from the line and trace spacing)", least=POSITIVE)
+
+
+def gridding() -> list[Parameter]:
+    return [
+        choice("GRID_METHOD", "Gridding", ["Linear", "Kriging, with an error band"]),
+        number("MAX_DISTANCE", "Greatest distance from a point (m; empty: from the line spacing)", least=POSITIVE),
+    ]
+
+
+def map_outputs(label: str) -> list[Parameter]:
+    """The three outputs of every mapping algorithm."""
+    return [
+        QgsProcessingParameterRasterDestination("OUTPUT", label),
+        QgsProcessingParameterFeatureSink("POINTS", "Measurements", POINT, optional=True, createByDefault=True),
+        QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", optional=True),
+    ]

@@ -1,0 +1,117 @@
+"""How results look when they are loaded."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRendererRange,
+    QgsRuleBasedRenderer,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...core.reports.figures import robust_limits
+
+Style = Callable[[Any], None]
+
+#: Viridis, spelled out because a fresh or headless profile may have no style database.
+_VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"]
+_OPACITY = 0.85
+
+
+def _ramp() -> Any:
+    last = len(_VIRIDIS) - 1
+    stops = [QgsGradientStop(index / last, QColor(colour)) for index, colour in enumerate(_VIRIDIS)][1:-1]
+    return QgsGradientColorRamp(QColor(_VIRIDIS[0]), QColor(_VIRIDIS[-1]), False, stops)
+
+
+def save_raster_style(path: Path, values: np.ndarray) -> None:
+    """Write the style of band 1, which holds `values`, where QGIS finds it on opening the raster."""
+    low, high = robust_limits(values)
+    decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12))
+    low, high = round(low, decimals), round(high, decimals)
+    ramp = QgsColorRampShader(low, high, _ramp(), QgsColorRampShader.Type.Interpolated)
+    levels = np.linspace(low, high, len(_VIRIDIS)).tolist()
+    ramp.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(level, QColor(colour), f"{level:.{decimals}f}")
+            for level, colour in zip(levels, _VIRIDIS)
+        ]
+    )
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setMinimumLabel(f"\u2264 {low:.{decimals}f}")
+    legend.setMaximumLabel(f"\u2265 {high:.{decimals}f}")
+    ramp.setLegendSettings(legend)
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    layer = QgsRasterLayer(str(path), path.stem, "gdal")
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    renderer.setOpacity(_OPACITY)
+    layer.setRenderer(renderer)
+    layer.saveNamedStyle(str(path.with_suffix(".qml")))
+
+
+def load_saved_style(layer: Any) -> None:
+    """Processing ignores a style file when it loads a result."""
+    layer.loadDefaultStyle()
+
+
+def style_lines(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "70,70,70,150", "width": "0.15"})))
+
+
+def _dot(colour: str, size: float) -> Any:
+    return QgsMarkerSymbol.createSimple({"color": colour, "size": str(size), "outline_style": "no"})
+
+
+def style_horizon(layer: Any) -> None:
+    index = layer.fields().lookupField("time_ns")
+    edges = np.linspace(layer.minimumValue(index) - 1e-3, layer.maximumValue(index) + 1e-3, len(_VIRIDIS) + 1).tolist()
+    ranges = [
+        QgsRendererRange(low, high, _dot(colour, 1.2), f"{low:.1f} to {high:.1f} ns")
+        for low, high, colour in zip(edges, edges[1:], _VIRIDIS[::-1])
+    ]
+    layer.setRenderer(QgsGraduatedSymbolRenderer("time_ns", ranges))
+
+
+def style_measurements(layer: Any) -> None:
+    """Small marks that leave the raster visible, and show where traces were flagged."""
+    root = QgsRuleBasedRenderer.Rule(None)
+    for symbol, rule, label in ((_dot("0,0,0,70", 0.35), "=", "measured"), (_dot("#d55e00", 0.9), "<>", "flagged")):
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"coalesce(\"flag\", '') {rule} ''", label))
+    layer.setRenderer(QgsRuleBasedRenderer(root))
+
+
+class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style) -> None:
+        super().__init__()
+        self._style = style
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        self._style(layer)
+        layer.triggerRepaint()
+
+
+#: QGIS does not keep the Python half of a post-processor alive.
+_alive: list[_PostProcessor] = []
+
+
+def post_processor(style: Style) -> Any:
+    _alive.append(_PostProcessor(style))
+    return _alive[-1]

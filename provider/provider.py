@@ -1,0 +1,57 @@
+"""The Processing provider: the list of algorithms."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..algorithms.dispersion import Dispersion
+from ..algorithms.example_site import ExampleSite
+from ..algorithms.export_segy import ExportSegy
+from ..algorithms.grid_points import GridPoints
+from ..algorithms.import_survey import ImportSurvey
+from ..algorithms.place_survey import PlaceSurvey
+from ..algorithms.preprocess import Preprocess
+from ..algorithms.shared.base import ICON
+from ..algorithms.simulate_survey import SimulateSurvey
+from ..algorithms.track_horizon import TrackHorizon
+
+ALGORITHMS = (
+    ImportSurvey,
+    PlaceSurvey,
+    Preprocess,
+    ExportSegy,
+    TrackHorizon,
+    Dispersion,
+    GridPoints,
+    SimulateSurvey,
+    ExampleSite,
+)
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "gprspectra"
+
+    def name(self) -> str:
+        return "GPR Spectra"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())
+
+    def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
+        """A survey is a GeoPackage, whatever the user's own default is."""
+        return "gpkg"
+
+    def defaultRasterFileExtension(self) -> str:
+        return "tif"
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
