@@ -28,6 +28,7 @@ class SimulateSurvey(Algorithm):
     """
 
     ID, TITLE, GROUP = "simulatesurvey", "Simulate survey", "modelling"
+    TABLES = ("LAYERS",)
 
     def parameters(self) -> list[define.Parameter]:
         usual = Acquisition()

@@ -7,13 +7,13 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProcessingException
+from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProcessingException, QgsVectorLayer
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import CancelledError, GprError
 from ...core.running import Task
 from ...core.staging import Staging
-from .inputs import Inputs
+from .inputs import Inputs, text_table
 from .outputs import Outputs
 from .parameters import Parameter
 
@@ -33,6 +33,8 @@ class Algorithm(QgsProcessingAlgorithm):
     ID: str
     TITLE: str
     GROUP: str
+    #: The parameters that are read with `Inputs.table`.
+    TABLES: tuple[str, ...] = ()
 
     def parameters(self) -> list[Parameter]:
         raise NotImplementedError
@@ -74,7 +76,12 @@ class Algorithm(QgsProcessingAlgorithm):
         return {"OUTPUT": QgsProcessing.TEMPORARY_OUTPUT, **parameters}
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        return super().checkParameterValues(self._with_output(parameters), context)
+        parameters = self._with_output(parameters)
+        for name in self.TABLES:
+            if text_table(parameters.get(name)):
+                # QGIS would turn away a table that GDAL cannot open, such as one in UTF-16.
+                parameters[name] = QgsVectorLayer("None", name, "memory")
+        return super().checkParameterValues(parameters, context)
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         def progress(fraction: float) -> None:

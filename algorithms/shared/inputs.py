@@ -33,6 +33,12 @@ def layer_file(layer: Any) -> Path | None:
     return Path(path) if path else None
 
 
+def text_table(value: Any) -> Path | None:
+    """The file, if a parameter's value is the path of a text table."""
+    is_table = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt")) and Path(value).is_file()
+    return Path(value) if is_table else None
+
+
 class Inputs:
     """Every file that is read through this class is protected from the run's outputs."""
 
@@ -136,10 +142,11 @@ class Inputs:
 
     def table(self, name: str, headings: Headings) -> Table:
         """Text files go through our own reader, which copes with more than GDAL's does."""
-        source = self.source(name)
-        path = layer_file(self._layer(name))
-        if path and path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        path = text_table(self._parameters[name]) or layer_file(self._layer(name))
+        if path and text_table(str(path)):
+            self._staging.protect(path)
             return read_table(path, headings)
+        source = self.source(name)
         rows = [[layers.as_text(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
         body = [(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
         return table_from_rows(str(path or source.sourceName()), source.fields().names(), body, headings)

@@ -38,7 +38,10 @@ def drift_curve(breaks: np.ndarray) -> np.ndarray:
     index = np.arange(len(breaks))
     known = np.isfinite(breaks)
     filled = np.interp(index, index[known], breaks[known])
-    return uniform_filter1d(median_filter(filled, _DRIFT_TRACES, mode="mirror"), 5, mode="nearest")
+    # Mirroring would flatten a trend at the ends of the line, so the trend is set aside.
+    half = len(index) // 2
+    trend = index * (np.median(filled[half:]) - np.median(filled[: max(half, 1)])) / max(half, 1)
+    return trend + uniform_filter1d(median_filter(filled - trend, _DRIFT_TRACES, mode="mirror"), 5, mode="nearest")
 
 
 def air_time_ns(line: Line) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..spectra.analytic import analytic
 from ..spectra.windowed import cut, refine_peak
@@ -40,20 +40,28 @@ class Picks:
     height: np.ndarray
 
 
-def relative_envelope(envelope: np.ndarray, period: float) -> np.ndarray:
-    """The envelope over its mean in the surrounding six periods, so that depth does not count against it."""
+def _score(envelope: np.ndarray, period: float, anchors: list[tuple[int, int]]) -> np.ndarray:
+    """Up to 1 on the crest of an event that stands out as much as the one at the anchors does.
+
+    Standing out more earns slightly less, so a stronger reflector nearby is no reason to leave this one.
+    """
     surround = uniform_filter1d(envelope, max(int(6 * period), 3), axis=1, mode="reflect")
-    return envelope / (surround + 1e-4 * envelope.max(axis=1, keepdims=True) + 1e-30)
+    relative = envelope / (surround + 1e-4 * envelope.max(axis=1, keepdims=True) + 1e-30)
+    relative /= max(min(relative[anchor] for anchor in anchors), 0.5)
+    crest = envelope / (maximum_filter1d(envelope, 2 * int(period / 2) + 1, axis=1) + 1e-30)
+    return crest * np.minimum(relative / 0.8, 1 - 0.03 * np.clip(relative - 1, 0, 1))
 
 
 def pick_along(signal: np.ndarray, path: np.ndarray, period: float, gate: float) -> Picks:
     """The envelope peaks of analytic traces within `gate` samples of `path`, and how alike they are."""
-    half = int(gate) + 2
-    envelope, lag = cut(np.abs(signal), path, half)
-    index = np.where(np.abs(lag) <= gate + 0.5, envelope, -1).argmax(axis=1)
-    rows = np.arange(len(path))
-    height = envelope[rows, index]
-    is_peak = (height >= envelope[rows, index - 1]) & (height > envelope[rows, index + 1])
+    envelope, lag = cut(np.abs(signal), path, int(gate + period / 4) + 2)
+    crests = (envelope >= np.roll(envelope, 1, axis=1)) & (envelope > np.roll(envelope, -1, axis=1))
+    # A smooth path cuts corners, so a crest just outside the gate serves if there is none inside.
+    choices = [crests & (np.abs(lag) <= gate + extra) for extra in (0.5, period / 4)]
+    allowed = np.where(choices[0].any(axis=1, keepdims=True), *choices)
+    is_peak = allowed.any(axis=1)
+    index = np.where(np.where(is_peak[:, None], allowed, np.abs(lag) <= 0.5), envelope, -1).argmax(axis=1)
+    height = envelope[np.arange(len(path)), index]
     sample = path + lag[:, 0] + refine_peak(envelope, index)
     usable = (sample > 0) & (sample < signal.shape[1] - 1) & (height > 0)
     return Picks(sample, np.where(usable, _likeness(signal, sample, period) * np.where(is_peak, 1, 0.5), 0), height)
@@ -91,6 +99,8 @@ class LineTracker:
     ) -> None:
         self._read, self._dt_ns, self._frequency_mhz, self._least = read, dt_ns, frequency_mhz, least_quality
         self.period = 1000 / frequency_mhz / dt_ns
+        #: Picks before this sample would be on the direct wave.
+        self.earliest = 0.0
         self.sample = np.full(traces, np.nan)
         self.quality = np.zeros(traces)
 
@@ -132,13 +142,13 @@ class LineTracker:
             if trusted == len(index):
                 return
             if trusted < end or not len(kept) or kept[-1] == 0:
-                found = self._search(trace + step, sample, last, step, height, guide)
+                found = self._search(trace, sample, last, step, height, guide)
                 if found is None:
                     return
                 trace, sample = found
 
     def _good(self, picks: Picks, height: float) -> np.ndarray:
-        good = picks.quality >= self._least
+        good = (picks.quality >= self._least) & (picks.sample >= self.earliest)
         level = height
         for index in np.flatnonzero(good):
             good[index] = _FADE * level <= picks.height[index] <= level / _FADE
@@ -159,16 +169,28 @@ class LineTracker:
         return len(good) if len(good) - index[-1] <= _LOST else int(index[-1]) + 1
 
     def _search(
-        self, trace: int, sample: float, last: int, step: int, height: float, guide: np.ndarray | None
+        self, lost: int, sample: float, last: int, step: int, height: float, guide: np.ndarray | None
     ) -> tuple[int, float] | None:
-        """Where a lost reflector comes back, at the time it had or that other lines give it."""
+        """Where a reflector that was last seen at trace `lost` comes back.
+
+        Other lines may say where to look. Without them, a reflector is sought only on its own trend, and only
+        across a short or quiet gap: among other events, whatever turns up at that time is likely another.
+        """
+        behind = lost - step * np.arange(8 * _FOUND)
+        behind = behind[(behind >= 0) & (behind < len(self.sample))]
+        behind = behind[np.isfinite(self.sample[behind])]
+        dip = np.polyfit(behind - lost, self.sample[behind], 1)[0] if len(behind) >= 2 * _FOUND else np.nan
+        trace = lost + step
         while (last - trace) * step >= _FOUND:
             index = np.arange(trace, last + step, step)[:_STRETCH]
-            path = (
-                np.full(len(index), sample) if guide is None else np.where(np.isnan(guide[index]), sample, guide[index])
-            )
-            picks = pick_along(self.signal(index[0], index[-1]), path, self.period, 0.6 * self.period)
-            good = _in_runs((picks.quality >= (1 + self._least) / 2) & (picks.height >= 2 * _FADE * height), _FOUND)
+            guided = np.full(len(index), np.nan) if guide is None else guide[index]
+            trend = dip * (index - lost)
+            path = np.where(np.isnan(guided), sample + np.nan_to_num(trend), guided)
+            picks = pick_along(self.signal(index[0], index[-1]), path, self.period, 0.4 * self.period)
+            busy = np.cumsum(picks.height > 0.5 * height) > 3 * _FOUND
+            dip = np.nan if busy[-1] else dip
+            good = (picks.quality >= (1 + self._least) / 2) & (picks.height >= 2 * _FADE * height)
+            good = _in_runs(good & (np.isfinite(guided) | ((np.abs(trend) <= 1.5 * self.period) & ~busy)), _FOUND)
             if good.any():
                 return int(index[good.argmax()]), float(picks.sample[good.argmax()])
             trace = int(index[-1]) + step * (1 if index[-1] == last else -_FOUND)
@@ -181,17 +203,19 @@ class LineTracker:
     def _best_path(self, signal: np.ndarray, start: float, end: float | None) -> np.ndarray:
         stride = max(int(self.period / _STATES_PER_PERIOD), 1)
         period = self.period / stride
-        # The score saturates, so that a stronger reflector nearby is no reason to leave a clear one.
-        score = np.tanh(0.6 * relative_envelope(np.abs(signal[:, ::stride]), period))
+        envelope = np.abs(signal[:, ::stride])
+        anchors = [(0, start)] if end is None else [(0, start), (-1, end)]
+        states_at = [(row, int(np.clip(round(sample / stride), 0, envelope.shape[1] - 1))) for row, sample in anchors]
+        score = _score(envelope, period, states_at)
         count, states = score.shape
         reach = max(int(np.ceil(_STEEPEST * period)), 1)
         cost = _DIP_COST * (np.arange(-reach, reach + 1)[:, None] / period) ** 2
         total = np.full((count, states + 2 * reach), -1e9)
-        total[0, reach + int(np.clip(round(start / stride), 0, states - 1))] = 0
+        total[0, reach + states_at[0][1]] = 0
         before = np.lib.stride_tricks.sliding_window_view(total, states, axis=1)
         for trace in range(1, count):
             total[trace, reach:-reach] = (before[trace - 1] - cost).max(axis=0) + score[trace]
-        state = int(total[-1, reach:-reach].argmax() if end is None else np.clip(round(end / stride), 0, states - 1))
+        state = int(total[-1, reach:-reach].argmax()) if end is None else states_at[1][1]
         path = np.empty(count)
         for trace in range(count - 1, -1, -1):
             path[trace] = state * stride

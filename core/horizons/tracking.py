@@ -25,6 +25,8 @@ _CARRY = 2.5
 _START_PERIODS = 1.5
 #: A start needs this many good picks in a row; at most `_TRIED` traces of a line are tried for one.
 _START_RUN, _TRIED = 7, 256
+#: A reflector that rises to within this many periods of time zero has merged with the direct wave.
+_DIRECT_WAVE_PERIODS = 3.0
 #: Seeds further apart than this many traces are not joined in one piece, to bound memory.
 _LONGEST_JOIN = 4096
 
@@ -45,6 +47,8 @@ def track_horizon(
     frequency_mhz = _reflector_frequency(survey, lines, start, seeds)
     task.log(f"The reflector's dominant frequency is {frequency_mhz:.0f} MHz.")
     site = _Site(survey, lines, frequency_mhz, least_quality, task)
+    shallowest_ns = min(min(at.values()) for at in seeds.values()) if isinstance(start, Horizon) else start
+    site.keep_below(min(_DIRECT_WAVE_PERIODS * 1000 / frequency_mhz, shallowest_ns / 2))
     for line in lines:
         if line.name in seeds:
             site.track_from_seeds(line, seeds[line.name])
@@ -131,6 +135,10 @@ class _Site:
             return self.survey.read(line, start, stop)
 
         return LineTracker(read, line.traces, line.dt_ns, frequency_mhz, self.least)
+
+    def keep_below(self, time_ns: float) -> None:
+        for line in self.lines:
+            self.trackers[line.name].earliest = (time_ns + line.time_zero_ns) / line.dt_ns
 
     def track_from_seeds(self, line: Line, seeds: dict[int, float], guide: np.ndarray | None = None) -> None:
         tracker = self.trackers[line.name]

@@ -31,5 +31,5 @@ def _is_flat_top(traces: np.ndarray, at: np.ndarray, extreme: np.ndarray) -> np.
     height = np.abs(extreme - middle)
     held = (at[:, 1:] & at[:, :-1]).any(axis=1, keepdims=True)
     shoulder = (np.abs(np.diff(traces, axis=1)) * (at[:, 1:] ^ at[:, :-1])).max(axis=1, keepdims=True)
-    tall = height > 0.5 * np.abs(traces - middle).max(axis=1, keepdims=True)
+    tall = height > 0.2 * np.abs(traces - middle).max(axis=1, keepdims=True)
     return held & tall & (shoulder > _SHOULDER * height)

@@ -1,0 +1,98 @@
+"""What holds for all the algorithms: their looks, their progress, cancelling, and leaving files alone."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingFeedback
+from radar_files import write_dt1
+
+from gpr_spectra.provider.provider import ALGORITHMS
+
+IDS = [algorithm.ID for algorithm in ALGORITHMS]
+
+
+class Watcher(QgsProcessingFeedback):
+    def __init__(self, cancel_at=None):
+        super().__init__()
+        self.seen = []
+        self.progressChanged.connect(self.seen.append)
+        if cancel_at is not None:
+            self.progressChanged.connect(lambda percent: percent >= cancel_at and self.cancel())
+
+
+@pytest.fixture(scope="module")
+def calls(site, tmp_path_factory):
+    """For each algorithm: inputs that work, and the file names of its outputs."""
+    folder = tmp_path_factory.mktemp("inputs")
+    write_dt1(folder / "A.DT1", np.random.default_rng(0).integers(-99, 99, (3000, 32)))
+    (folder / "layers.csv").write_text("eps_inf,base_ns\n4,50\n9,\n")
+    survey, gpkg = {"SURVEY": site["SURVEY"]}, {"OUTPUT": "out.gpkg"}
+    return {
+        "importsurvey": ({"INPUT": folder / "A.DT1"}, gpkg),
+        "placesurvey": ({**survey, "ZIGZAG": True}, gpkg),
+        "preprocess": (survey, gpkg),
+        "exportsegy": (survey, {"OUTPUT": "out.sgy"}),
+        "trackhorizon": ({**survey, "TIME_NS": 62}, gpkg),
+        "dispersion": (
+            {**survey, "TOP": site["TOP"], "BASE": site["BASE"]},
+            {"OUTPUT": "out.tif", "POINTS": "out.gpkg", "REPORT": "out.html"},
+        ),
+        "gridpoints": ({"INPUT": site["BASE"], "FIELD": "time_ns"}, {"OUTPUT": "out.tif"}),
+        "simulatesurvey": ({"LAYERS": folder / "layers.csv", "LINES": 4}, gpkg),
+        "examplesite": ({"LOAD": False}, {"OUTPUT": "."}),
+    }
+
+
+def contents(paths):
+    return {str(path): Path(path).read_bytes() if Path(path).is_file() else None for path in paths}
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_group_help_and_units(run, name):
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"gprspectra:{name}")
+    assert algorithm.group() and len(algorithm.shortHelpString()) > 200
+    for parameter in algorithm.parameterDefinitions():
+        for ending, unit in (("_NS", "ns"), ("_MHZ", "MHz"), ("SPACING", "m"), ("SIZE", "m"), ("_DB", "dB")):
+            if parameter.name().endswith(ending):
+                assert re.search(rf"[(/]{unit}\b", parameter.description())
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_progress_then_cancel_keeps_the_earlier_outputs(run, calls, tmp_path, name):
+    inputs, names = calls[name]
+    outputs = {key: tmp_path / file for key, file in names.items()}
+    files = [value for value in inputs.values() if Path(str(value)).is_file()]
+    before, watcher = contents(files), Watcher()
+    run(name, watcher, **inputs, **outputs)
+    assert watcher.seen == sorted(watcher.seen) and watcher.seen[-1] == 100 and len(set(watcher.seen)) >= 3
+    assert contents(files) == before
+
+    earlier = contents(tmp_path.iterdir())
+    stamps = [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())]
+    with pytest.raises(QgsProcessingException, match="Cancelled"):
+        run(name, Watcher(cancel_at=max(percent for percent in watcher.seen if percent < 95)), **inputs, **outputs)
+    assert contents(tmp_path.iterdir()) == earlier
+    assert [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())] == stamps
+
+
+def test_an_input_cannot_be_an_output(run, site, calls):
+    before = contents([site["SURVEY"], site["TOP"]])
+    with pytest.raises(QgsProcessingException, match="is an input"):
+        run("preprocess", SURVEY=site["SURVEY"], OUTPUT=site["SURVEY"])
+    with pytest.raises(QgsProcessingException, match="is an input"):
+        run("dispersion", **calls["dispersion"][0], POINTS=site["TOP"])
+    assert contents([site["SURVEY"], site["TOP"]]) == before
+
+
+def test_a_late_failure_leaves_no_output(run, calls, tmp_path):
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(QgsProcessingException, match="is a folder"):
+        run("dispersion", **calls["dispersion"][0], OUTPUT=tmp_path / "d.tif", REPORT=tmp_path / "report.html")
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+def test_another_layer_is_not_a_survey(run, site):
+    with pytest.raises(QgsProcessingException, match="not a GPR Spectra survey"):
+        run("preprocess", SURVEY=site["PLUME"])

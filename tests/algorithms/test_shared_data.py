@@ -1,0 +1,57 @@
+"""Reference surveys with known answers, and real ones. Skipped where they are absent."""
+
+import json
+
+import numpy as np
+import pytest
+
+from gpr_spectra.core import Survey, import_survey
+from tools import cases
+
+
+def test_clean_reference(run, data):
+    site = cases.ReferenceSite("dispersion_clean")
+    score = site.score()
+    assert site.tracked_within(1.0) >= 0.99
+    assert score["error_inside"] <= 0.03 and score["error_outside"] <= 0.03
+
+
+def test_noisy_reference(run, data):
+    score = cases.ReferenceSite("dispersion_noisy").score()
+    assert abs(score["bias_inside"]) <= 0.05 and abs(score["bias_outside"]) <= 0.05
+    assert 0.90 <= score["coverage"] <= 0.99 and score["auc"] >= 0.97
+
+
+def test_isola_lake_bed(run, data):
+    found = cases.isola()
+    assert np.abs(found["misses_ns"]).max() < 5 and found["crs"] == "EPSG:2056"
+    assert abs(found["d"] - 0.014) < 1.96 * found["d_se"]
+
+
+def test_flagogna_grid(run, data):
+    found = cases.flagogna()
+    assert (found["lines"], found["crs"]) == (104, "EPSG:32633") and found["measured"] > 0.95
+    assert found["stripes"] < 1.3
+    survey = Survey(found["survey"])
+    assert survey.history[-1]["settings"]["flipped"] == [f"XLINE{n:03d}" for n in (10, 12, *range(20, 67))]
+    assert all(41 < line.time_zero_ns < 49 for line in survey.lines)
+
+
+@pytest.mark.parametrize("folder", ["isola-grid", "frenke", "cornino", "yosemite", "gprpy-warr", "segy-rgpr-export"])
+def test_field_files_match_the_manifest(data, tmp_path, folder):
+    files = json.loads((data / "field" / "manifest.json").read_text())["files"]
+    facts = {entry["path"]: entry["facts"] for entry in files}
+    survey = import_survey(data / "field" / folder, tmp_path / "a.gpkg")
+    for line in survey.lines:
+        known = facts.get(f"{folder}/{line.name}.DT1") or facts[f"{folder}/{line.name}.sgy"]
+        assert (line.traces, line.samples, line.antenna_mhz) == (
+            known["traces"],
+            known["samples"],
+            known["antenna_mhz"],
+        )
+        assert line.dt_ns == pytest.approx(known["sample_interval_ns"])
+        assert survey.read(line).sum(dtype=float) == pytest.approx(known["raw"]["sum_all"], rel=1e-9)
+        length = abs(known["last_position"] - known["first_position"]) * (
+            0.3048 if known["position_units"] == "ft" else 1
+        )
+        assert line.positions.distance_m[-1] == pytest.approx(length, rel=1e-5)

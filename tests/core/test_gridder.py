@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
+
+from gpr_spectra.core import GprError, Task
+from gpr_spectra.core.mapping.gridder import GridSettings, grid_points
+from gpr_spectra.core.mapping.spacing import sampling
+
+ALONG, ACROSS = (values.ravel() for values in np.meshgrid(np.arange(0, 40, 0.05), np.arange(0, 41, 2.0)))
+
+
+def gridded(x, y, values, **settings):
+    raster = grid_points(x, y, {"v": values}, GridSettings(**settings), 1.0, Task())
+    row, column = np.indices(raster.bands["v"].shape)
+    return raster.left + (column + 0.5) * raster.cell_width, raster.top - (row + 0.5) * raster.cell_height, raster.bands
+
+
+def inner(x, y):
+    return (np.abs(x - 20) < 16) & (np.abs(y - 20) < 16)
+
+
+@given(st.floats(0, np.pi), st.sampled_from([0.0, 0.01]))
+def test_spacing_is_found_at_any_azimuth(angle, jitter):
+    places = np.column_stack([ALONG, ACROSS])[::5] + np.random.default_rng(0).normal(0, jitter, (len(ALONG) // 5, 2))
+    found = sampling(places @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]] + 5e6)
+    assert (found.along, found.across) == pytest.approx((0.25, 2.0), rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["linear", "kriging"])
+def test_a_plane_is_kept_and_lands_in_its_place(method):
+    x, y, bands = gridded(ALONG, ACROSS, 3 * ALONG - 2 * ACROSS, method=method)
+    assert bands["v"][inner(x, y)] == pytest.approx((3 * x - 2 * y)[inner(x, y)], abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["linear", "kriging"])
+def test_trace_noise_draws_no_stripes(method):
+    noise = np.random.default_rng(1).standard_normal(len(ALONG))
+    x, y, bands = gridded(
+        ALONG, ACROSS, noise + 3 * np.sin(ALONG / 9) * np.sin(ACROSS / 9), method=method, cell_size_m=0.25
+    )
+    error = bands["v"] - 3 * np.sin(x / 9) * np.sin(y / 9)
+    across, along = (np.abs(slope[inner(x, y)]).mean() for slope in np.gradient(error))
+    assert 0.6 < along / across < 1.6
+    assert error[inner(x, y)].std() < 0.2
+
+
+def test_kriging_errors_hold_between_the_lines():
+    field = gaussian_filter(np.random.default_rng(2).standard_normal((401, 401)), 15)
+    field /= field.std()
+    x, y, bands = gridded(ALONG, ACROSS, field[(ACROSS * 10).astype(int), (ALONG * 10).astype(int)], method="kriging")
+    at = inner(x, y)
+    error = bands["v"][at] - field[np.rint(y[at] * 10).astype(int), np.rint(x[at] * 10).astype(int)]
+    assert np.mean(np.abs(error) < 1.96 * bands["v_se"][at]) > 0.9
+    assert np.median(bands["v_se"][at]) < 0.3
+    between = np.abs(y[at] % 2 - 1) < 0.3
+    assert bands["v_se"][at][between].mean() > 1.3 * bands["v_se"][at][~between].mean()
+
+
+def test_flagged_points_and_unsurveyed_ground_stay_empty():
+    walked = (ACROSS < 26) | (ACROSS > 34)
+    values = np.where(np.hypot(ALONG - 20, ACROSS - 12) < 5, np.nan, 1.0)
+    x, y, bands = gridded(ALONG[walked], ACROSS[walked], values[walked])
+    assert np.isnan(bands["v"][np.hypot(x - 20, y - 12) < 3.5]).all()
+    assert np.isnan(bands["v"][np.abs(y - 30) < 4.5]).all()
+    assert bands["v"][inner(x, y) & (y < 24) & (np.hypot(x - 20, y - 12) > 6.5)] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("bend", [0.0, 0.01])
+def test_one_line_gives_an_unbroken_strip(bend):
+    along = np.arange(0, 50, 0.25)
+    x, y, bands = gridded(along, 0.5 * along + bend * along**2, along)
+    aside = np.abs(y - 0.5 * x - bend * x**2)
+    near = (aside < 0.4) & (x > 2) & (x < 48)
+    assert bands["v"][near] == pytest.approx(x[near], abs=0.5)
+    assert np.isnan(bands["v"][aside > 3]).all()
+
+
+def test_an_absurd_cell_size_is_refused():
+    with pytest.raises(GprError, match="larger cell size"):
+        gridded(ALONG, ACROSS, ALONG, cell_size_m=0.001)

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from gpr_spectra.core import GprError, Horizon, track_horizon
+from gpr_spectra.core.horizons.horizon import match_horizon
+from synthetic import EAST, NORTH, band_noise, reflections, store
+
+ALONG = np.arange(300) * 0.5
+
+
+def noisy(traces, rms=0.03, seed=0):
+    return traces + band_noise(np.random.default_rng(seed), traces.shape, rms)
+
+
+def times(horizon, survey):
+    return np.array(list(match_horizon(horizon, survey.lines, 1.0).values()))
+
+
+def seeds(*points):
+    along, time_ns = np.array(points, float).T
+    return Horizon(EAST + along, np.full(len(along), NORTH), time_ns)
+
+
+@pytest.mark.parametrize("phase_deg", [0, 70, 180])
+def test_picks_are_sub_sample_at_any_phase(tmp_path, phase_deg):
+    true = 100 + 25 * np.sin(ALONG / 15)
+    survey = store(tmp_path / "a.gpkg", [reflections([(true, 0, 1)], phase_deg=phase_deg)])
+    assert times(track_horizon(survey, 100.0), survey)[0] == pytest.approx(true, abs=0.08)
+
+
+def test_the_horizon_is_carried_across_lines_past_a_stronger_reflector(tmp_path):
+    true = 70 + 5 * np.arange(14)[:, None] + 0.05 * ALONG[:80]
+    survey = store(
+        tmp_path / "a.gpkg",
+        [noisy(reflections([(row, 0, 0.5), (row - 35, 0, 1)]), seed=n) for n, row in enumerate(true)],
+    )
+    assert times(track_horizon(survey, seeds((10, 72))), survey) == pytest.approx(true, abs=1.5)
+
+
+def test_a_lost_reflector_leaves_a_gap_and_is_found_again(tmp_path):
+    present = (ALONG < 50) | (ALONG >= 80)
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(100.0, 0, present * 0.5), (125.0, 0, 1)]))])
+    horizon = track_horizon(survey, seeds((10, 100)))
+    found = times(horizon, survey)[0]
+    assert np.isnan(found[~present]).all()
+    assert np.mean(np.abs(found[present] - 100) < 1.5) > 0.95
+    assert horizon.quality.min() >= 0.5 and np.median(horizon.quality) > 0.9
+
+
+def test_two_seeds_follow_a_steep_reflector_through_a_flat_one(tmp_path):
+    true = 40 + 3 * ALONG[:120]
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(true, 0, 1), (130.0, 0, 1)]))])
+    found = times(track_horizon(survey, seeds((2, 48), (55, 203))), survey)[0]
+    clear = np.abs(true - 130) > 20
+    assert found[clear] == pytest.approx(true[clear], abs=1.0)
+
+
+def test_noise_is_not_a_reflector(tmp_path):
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(np.full(300, 30.0), 0, 1)]), seed=n) for n in range(4)])
+    with pytest.raises(GprError, match="no coherent reflector"):
+        track_horizon(survey, 160.0)
+    with pytest.raises(GprError, match="outside the record"):
+        track_horizon(survey, 900.0)
+    with pytest.raises(GprError, match="no seed"):
+        track_horizon(survey, seeds((5000, 30)))
+
+
+def test_sparse_picks_are_interpolated_but_not_extrapolated(tmp_path):
+    survey = store(tmp_path / "a.gpkg", [np.zeros((60, 8))] * 2)
+    found = times(seeds((5, 50), (12, 57), (25, 70)), survey)
+    assert found[0, 10:51] == pytest.approx(45 + ALONG[10:51])
+    assert np.isnan(found[0, :10]).all() and np.isnan(found[0, 51:]).all() and np.isnan(found[1]).all()
+
+
+def test_a_line_prefers_its_own_picks_and_keeps_their_gaps(tmp_path):
+    survey = store(tmp_path / "a.gpkg", [np.zeros((20, 8))] * 2, spacing_m=0.1)
+    x, y, names = np.tile(EAST + ALONG[:20], 2), np.repeat([NORTH + 0.1, NORTH], 20), np.repeat(["L0", "L1"], 20)
+    keep = np.arange(40) != 7
+    found = times(Horizon(x[keep], y[keep], np.repeat([10.0, 20.0], 20)[keep], names[keep]), survey)
+    assert np.isnan(found[0, 7]) and (np.delete(found[0], 7) == 10).all() and (found[1] == 20).all()
+
+
+def test_a_horizon_serves_another_antenna_with_other_traces(tmp_path):
+    survey = store(tmp_path / "a.gpkg", [np.zeros((90, 8))], step_m=0.2)
+    horizon = Horizon(EAST + ALONG[:40], np.full(40, NORTH + 0.3), 50 + ALONG[:40], np.full(40, "50 MHz line"))
+    assert times(horizon, survey)[0] == pytest.approx(50 + 0.2 * np.arange(90))

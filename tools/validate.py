@@ -1,0 +1,40 @@
+"""`make validate`: print the figures of docs/validation.md."""
+
+from __future__ import annotations
+
+import sys
+
+from . import cases
+from .headless import DATA
+
+VARIANTS: dict[str, dict[str, float]] = {
+    "Centroid shift (default)": {},
+    "Spectral ratio": {"ESTIMATOR": 1},
+    "Peak shift, bias-free": {"ESTIMATOR": 2},
+    "Peak shift, equation 14": {"ESTIMATOR": 3},
+    "Instantaneous frequency": {"ESTIMATOR": 4},
+    "Centroid, no averaging": {"RADIUS": 0},
+    "Centroid, 20 ns Hann window": {"WINDOW_NS": 20, "TAPER": 1},
+}
+
+
+def main() -> None:
+    if not DATA.is_dir():
+        sys.exit(f"The field and reference surveys are not in {DATA}.")
+    for name in ("dispersion_clean", "dispersion_noisy"):
+        site = cases.ReferenceSite(name)
+        print(f"\n{name}: {site.tracked_within(1.0):.1%} of traces tracked within 1 ns\n")
+        print("| Estimator | Bias out | Bias in | Error out | Error in | Coverage | AUC |\n" + "| --- " * 7 + "|")
+        for label, options in VARIANTS.items():
+            score = site.score(**options)
+            shares = [f"{100 * value:.1f}" for key, value in score.items() if key != "auc"]
+            print("| " + " | ".join([label, *shares, f"{score['auc']:.3f}"]) + " |")
+    for name, found in (("isola-grid", cases.isola()), ("flagogna-grid", cases.flagogna())):
+        print(f"\n{name}")
+        for key, value in found.items():
+            if key != "survey":
+                print(f"  {key}: {value:.4g}" if isinstance(value, float) else f"  {key}: {value}")
+
+
+if __name__ == "__main__":
+    main()
