@@ -4,7 +4,7 @@ QGIS_PACKAGES = qgis python3-qgis python3-gdal python3-scipy python3-matplotlib 
 # One BLAS thread: the plugin runs its own.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint validate qgis
+.PHONY: demo test lint validate docs qgis
 
 demo: qgis
 	$(PYTHON) -m tools.demo demo
@@ -22,6 +22,9 @@ lint: .venv/installed
 
 validate: qgis
 	$(PYTHON) -m tools.validate
+
+docs: qgis
+	$(PYTHON) -m tools.interface
 
 qgis:
 	@sh tools/setup.sh $(QGIS_PACKAGES)

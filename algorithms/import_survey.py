@@ -30,7 +30,7 @@ class ImportSurvey(Algorithm):
             define.file("INPUT", "or one radar file", "Radar files (*.dt1 *.DT1 *.sgy *.SGY *.segy *.SEGY)"),
             define.crs("CRS of the coordinates, if the files do not say"),
             *define.advanced(define.number("ANTENNA_MHZ", "Antenna frequency (MHz; empty: from the files)", least=1)),
-            define.survey_output(),
+            define.survey_output("Imported survey"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:

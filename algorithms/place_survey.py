@@ -55,7 +55,7 @@ class PlaceSurvey(Algorithm):
                 ),
                 define.number("TRACE_SPACING", "Grid: trace spacing (m; empty: as recorded)", least=define.POSITIVE),
             ),
-            define.survey_output(),
+            define.survey_output("Placed survey"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:

@@ -47,7 +47,7 @@ class Preprocess(Algorithm):
                 define.integer("BACKGROUND_TRACES", "Background width (traces; empty: the whole line)", least=3),
                 define.integer("SMOOTH_TRACES", "Lateral smoothing (traces; 1: none)", 1, 1),
             ),
-            define.survey_output(),
+            define.survey_output("Preprocessed survey"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:

@@ -51,7 +51,7 @@ class SimulateSurvey(Algorithm):
                 QgsProcessingParameterPoint("ORIGIN", "Origin", optional=True),
                 define.number("AZIMUTH", "Azimuth of the lines (degrees from map north)", 0, -360, 360),
             ),
-            define.survey_output(),
+            define.survey_output("Synthetic survey"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:

@@ -93,8 +93,8 @@ def horizon(name: str, label: str) -> list[Parameter]:
     ]
 
 
-def survey_output() -> Parameter:
-    return QgsProcessingParameterVectorDestination("OUTPUT", "Survey", LINE)
+def survey_output(label: str) -> Parameter:
+    return QgsProcessingParameterVectorDestination("OUTPUT", label, LINE)
 
 
 def cell_size() -> Parameter:

@@ -50,7 +50,7 @@ class Dispersion:
 
     @property
     def metadata(self) -> dict[str, Any]:
-        return {"survey": self.survey.path.name, "parameters": self.used, "history": self.survey.history}
+        return {"survey": self.survey.name, "parameters": self.used, "history": self.survey.history}
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""
@@ -100,9 +100,8 @@ def measure_dispersion(
     )
     solved = solve_patches(patches, lines, plan, area, settings.least_snr_db, task.part(0.7, 1.0))
 
-    # Index -1, a flagged trace, takes the appended NaN.
-    values = {name: np.append(column, np.nan)[patches.of_trace] for name, column in solved.items()}
-    flag = np.where(patches.of_trace < 0, patches.flag, np.nan_to_num(values.pop("flag"))).astype(int)
+    flag = np.where(patches.of_trace < 0, patches.flag, np.append(solved.pop("flag"), 0)[patches.of_trace]).astype(int)
+    values = {name: patches.at_traces(column) for name, column in solved.items()}
     points = {
         **trace_columns(lines),
         "d": values.pop("d"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,3 +78,9 @@ def spacing_flag(top_ns: np.ndarray, base_ns: np.ndarray, window: Window) -> np.
     """Windows overlap when they share more than the outer tenth of their length, which weighs next to nothing."""
     apart = np.nan_to_num(base_ns - top_ns, nan=np.inf)
     return first_flag(FLAG["crossed"] * (apart <= 0), FLAG["overlap"] * (apart < 0.9 * window.length_ns))
+
+
+def usable(events: Sequence[Event]) -> list[np.ndarray]:
+    """The unflagged traces of each run; if there are none at all, those that are not blank."""
+    good = [event.flag == 0 for event in events]
+    return good if any(mask.any() for mask in good) else [event.power.any(axis=1) for event in events]

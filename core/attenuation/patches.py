@@ -46,6 +46,19 @@ class Patches:
     top_ns: np.ndarray
     base_ns: np.ndarray
 
+    def at_traces(self, values: np.ndarray) -> np.ndarray:
+        """One value a patch as one a trace, running smoothly from each patch to the next along a line."""
+        result = np.full(len(self.of_trace), np.nan)
+        trace = np.flatnonzero(self.of_trace >= 0)
+        if len(trace):
+            own = self.of_trace[trace]
+            centre = np.bincount(own, trace) / self.count
+            other = np.clip(own + np.sign(trace - centre[own]).astype(int), 0, len(centre) - 1)
+            beside = (self.line[other] == self.line[own]) & (np.abs(self.slot[other] - self.slot[own]) == 1)
+            share = (trace - centre[own]) / np.where(beside, centre[other] - centre[own], np.inf)
+            result[trace] = values[own] + np.nan_to_num(share * (values[other] - values[own]))
+        return result
+
 
 def measure_patches(
     survey: Survey, lines: Sequence[Line], times: tuple[Times | None, Times], flags: Times, plan: Plan, task: Task

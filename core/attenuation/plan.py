@@ -19,11 +19,12 @@ from ..spectra.windowed import TAPERS, Window
 from ..survey.frequency import survey_frequency
 from ..survey.model import Line
 from ..survey.store import Survey
-from .calibration import Calibration, WaveletModel, loss_ladder, ricker_source
-from .estimators import Band, Spectra, estimate, peak_frequency
-from .events import Event, measure_event
+from .calibration import Calibration, loss_ladder
+from .estimators import Band, estimate, peak_frequency
+from .events import Event, measure_event, usable
 from .pilot import Pilot, Times
 from .settings import DispersionSettings
+from .survey_model import seen_clutter, seen_wavelets
 
 #: Window lengths in periods of the deeper event: the usual one, and the least that is chosen unasked.
 _REFLECTION_PERIODS, _CLUTTER_PERIODS, _LEAST_PERIODS = 3.5, 6.0, 2.0
@@ -140,9 +141,11 @@ def make_plan(
         losses = loss_ladder(1000 / top_mhz)
         if reflections:
             long_window = Window(max(length_ns, min(5000 / top_mhz, room_ns)), lone=True)
-            seen = _seen_wavelets(pilots, events, losses, window, long_window, band, dominant_mhz, source_mhz)
+            seen = seen_wavelets(pilots, events, losses, window, long_window, band, dominant_mhz, source_mhz)
         else:
-            seen = _seen_clutter(pilots, top, wide, losses, window, band, dominant_mhz, source_mhz)
+            seen = seen_clutter(
+                pilots, np.maximum(top.signal, 1e-3 * top.noise), wide, losses, window, band, dominant_mhz, source_mhz
+            )
         calibration = Calibration.fit(losses, estimate(estimator, *seen, band).loss_ns)
 
     radius_m = settings.radius_m
@@ -167,15 +170,9 @@ def make_plan(
     )
 
 
-def _usable(events: Sequence[Event]) -> list[np.ndarray]:
-    """The unflagged traces of each run; if there are none at all, those that are not blank."""
-    good = [event.flag == 0 for event in events]
-    return good if any(mask.any() for mask in good) else [event.power.any(axis=1) for event in events]
-
-
 def _mean_spectrum(pilot: Pilot, events: Sequence[Event], noise: Times, band: np.ndarray) -> MeanSpectrum:
     power, floor, count = np.zeros(len(band)), np.zeros(len(band)), 0
-    for block, event, good in zip(pilot.blocks, events, _usable(events)):
+    for block, event, good in zip(pilot.blocks, events, usable(events)):
         if good.any():
             level = event.power[good][:, band].sum(axis=1).mean()
             power += event.power[good].sum(axis=0) / level
@@ -234,67 +231,3 @@ def _source_from_two_peaks(peaks: Sequence[float], times_ns: Sequence[float]) ->
             "Give the source's mean peak frequency."
         )
     return float(np.sqrt(above / below))
-
-
-def _repeat(spectra: Spectra, count: int) -> Spectra:
-    return Spectra(np.repeat(spectra.power, count, axis=0), np.repeat(spectra.instantaneous_mhz, count))
-
-
-def _seen_wavelets(
-    pilots: Sequence[Pilot],
-    events: Sequence[Sequence[Event]],
-    losses: np.ndarray,
-    window: Window,
-    long_window: Window,
-    band: Band,
-    dominant_mhz: float,
-    source_mhz: float | None,
-) -> tuple[Spectra, Spectra]:
-    """The model's top, and its base after each loss. The wavelet is the stack of the top, or the Ricker source."""
-    model = WaveletModel(pilots[0].blocks[0].line.dt_ns, long_window.length_ns)
-    stacks, phases = [], []
-    for pilot, found in zip(pilots, events):
-        parts = [
-            model.centred(*long_window.apply(block.traces[good], block.sample(event.centre_ns[good]), block.line.dt_ns))
-            for block, event, good in zip(pilot.blocks, found, _usable(found))
-            if good.any()
-        ]
-        stacks.append(np.concatenate([spectra for spectra, _ in parts]).mean(axis=0))
-        # Doubling the angle makes opposite polarities agree.
-        phases.append(float(np.angle(np.exp(2j * np.concatenate([phase for _, phase in parts])).sum()) / 2))
-    if source_mhz:
-        wavelet, top = (
-            ricker_spectrum(model.frequency_mhz, source_mhz),
-            ricker_source(band.frequency_mhz, np.array([source_mhz])),
-        )
-    else:
-        wavelet, top = (
-            stacks[0],
-            model.observe(stacks[0], losses[:1], phases[0], window, band.frequency_mhz, dominant_mhz),
-        )
-    return _repeat(top, len(losses)), model.observe(
-        wavelet, losses, phases[1], window, band.frequency_mhz, dominant_mhz
-    )
-
-
-def _seen_clutter(
-    pilots: Sequence[Pilot],
-    mean: MeanSpectrum,
-    wide: np.ndarray,
-    losses: np.ndarray,
-    window: Window,
-    band: Band,
-    dominant_mhz: float,
-    source_mhz: float | None,
-) -> tuple[Spectra, Spectra]:
-    model = WaveletModel(pilots[0].blocks[0].line.dt_ns, window.length_ns)
-    upper, lower = (pilot.profile(window, dominant_mhz) for pilot in pilots)
-    if source_mhz:
-        wavelet, top = (
-            ricker_spectrum(model.frequency_mhz, source_mhz),
-            ricker_source(band.frequency_mhz, np.array([source_mhz])),
-        )
-    else:
-        wavelet = model.clutter_wavelet(np.maximum(mean.signal, 1e-3 * mean.noise), upper, window, wide)
-        top = model.observe_clutter(wavelet, losses[:1], upper, window, band.frequency_mhz)
-    return _repeat(top, len(losses)), model.observe_clutter(wavelet, losses, lower, window, band.frequency_mhz)

@@ -19,6 +19,9 @@ Headings = Mapping[str, Sequence[str]]
 _EMPTY = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _SPACES = " "
+#: A spreadsheet's error, such as #DIV/0!, is a cell and not a comment.
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
+_UNIT = re.compile(r"[(\[]?(|-|m|ns|deg|°|mS/m|m/ns|MHz|units?)[)\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ def read_table(path: Path, headings: Headings) -> Table:
             if sum(_column_name(cell, headings) is not None for cell in cells) < 2:
                 continue
             body = _body(rows[index + 1 :], separator)
+            if body and all(_UNIT.fullmatch(cell) for cell in body[0][1]):
+                body = body[1:]
             # A title can hold two headings by chance, but numbers do not follow it in the same layout.
             if body and any(_parse_number(cell) is not None for cell in body[0][1]):
                 return table_from_rows(str(path), cells, body, headings)
@@ -106,7 +111,7 @@ def table_from_rows(
 
 
 def _body(rows: Sequence[tuple[int, str]], separator: str) -> list[tuple[int, list[str]]]:
-    return [(number, _split(text, separator)) for number, text in rows if not text.lstrip().startswith(("#", "%"))]
+    return [(number, _split(text, separator)) for number, text in rows if not _COMMENT.match(text)]
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -133,4 +138,7 @@ def _is_numeric(cells: Sequence[str]) -> bool:
 
 def _parse_number(cell: str) -> float | None:
     text = re.sub(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}(\D|$))", "", cell.replace("\u2212", "-"))
+    for group, decimal in (",.", ".,"):  # With both marks present, the last is the decimal one.
+        if re.fullmatch(rf"[-+]?\d{{1,3}}([{group}]\d{{3}})+[{decimal}]\d+", text):
+            text = text.replace(group, "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None

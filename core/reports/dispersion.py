@@ -39,7 +39,7 @@ def write_dispersion_report(
     """`line_name` is the line to show; by default the one along which D varies most clearly."""
     survey, points = result.survey, result.points
     good = np.isfinite(points["d"])
-    page = Page(f"Dispersion D = 1/Q*: {survey.path.stem}", task)
+    page = Page(f"Dispersion D = 1/Q*: {survey.name}", task)
     if any(entry["step"] == "simulate" for entry in survey.history):
         page.warnings(["This survey is synthetic."])
     if good.any():

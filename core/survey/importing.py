@@ -86,7 +86,11 @@ def import_survey(
                 samples[~np.isfinite(samples)] = 0
         return line.name, samples, clipped
 
-    settings = {"files": [file.name for file in files], "crs": reference_systems.describe(survey_crs)}
+    settings = {
+        "source": Path(source).stem,
+        "files": [file.name for file in files],
+        "crs": reference_systems.describe(survey_crs),
+    }
     blocks = run_blocks(load, jobs, task.part(0.3, 1.0))
     survey = write_survey(output, lines, blocks, crs=survey_crs, step="import", settings=settings, task=task)
     task.log(f"Imported {len(lines)} lines, {sum(line.traces for line in lines)} traces, in {settings['crs']}.")

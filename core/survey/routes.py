@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,7 +43,7 @@ class Route:
 
 def name_key(name: str) -> str:
     """Names match whatever their letter case or leading zeros."""
-    return re.sub(r"\d+", lambda digits: str(int(digits[0])), name.strip().casefold())
+    return re.sub(r"\d+", lambda digits: str(int(digits[0])), unicodedata.normalize("NFC", name).strip().casefold())
 
 
 def read_routes(source: Path, names: Sequence[str]) -> dict[str, Route]:
@@ -98,7 +99,10 @@ def _route(table: Table) -> Route:
     known = np.isfinite(x) & np.isfinite(y)
     has_trace, has_distance = np.isfinite(trace[known]).all(), np.isfinite(distance_m[known]).all()
     if known.sum() < 2:
-        raise GprError(f"{table.source} has fewer than two positions for a line. Give at least its start and end.")
+        raise GprError(
+            f"{table.source}, row {table.row_numbers[0]}: this line has fewer than two whole positions. Give at least "
+            "its start and end, under the same name."
+        )
     if not known.all() and not (has_trace or has_distance):
         raise GprError(
             f"{table.source}, row {table.row_numbers[int(np.argmin(known))]}: a coordinate is missing. "

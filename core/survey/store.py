@@ -53,6 +53,12 @@ class Survey:
         ]  # fmt: skip
 
     @property
+    def name(self) -> str:
+        """What to call it. Processing names every temporary file OUTPUT, so then it is the imported folder or file."""
+        source = self.history[0]["settings"].get("source", "survey") if self.history else "survey"
+        return str(source) if self.path.stem == "OUTPUT" else self.path.stem
+
+    @property
     def metres_per_unit(self) -> float:
         return reference_systems.metres_per_unit(self.crs)
 

@@ -18,6 +18,8 @@ CLEAN = "N,E,Z\n5000000.25,500001.5,10\n5000002.75,500003.5,11\n"
         ("Relevé du 3 mai, 2020\n\n" + CLEAN.lower().replace("\n", "\n,,\n")).encode("cp1252"),
         CLEAN.replace("N,E,Z", '"Northing (m)", "Easting [m]", Elevation').encode(),
         ("# " + CLEAN).encode(),
+        CLEAN.replace("Z\n", "Z\n(m),(m),(m)\n").encode(),
+        CLEAN.replace("5000000.25", '"5,000,000.25"').encode(),
         b"500001.5 5000000.25 10\n500003.5 5000002.75 11\n",
     ],
 )
@@ -37,6 +39,7 @@ def test_tables_as_people_save_them(tmp_path, saved):
         (CLEAN.replace("N,E,Z", "hoch,rechts,oben"), "headings hoch, rechts, oben are not known"),
         (CLEAN.replace("N,E,Z", "N,E,X"), "two columns for 'x'"),
         ("0 18.7\n1 18.6\n", "which columns are easting and northing"),
+        (CLEAN.replace("5000002.75", "#REF!"), "row 3: '#REF!'"),
         ("", "no table of numbers"),
     ],
 )
