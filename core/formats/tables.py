@@ -138,7 +138,7 @@ def _is_numeric(cells: Sequence[str]) -> bool:
 
 def _parse_number(cell: str) -> float | None:
     text = re.sub(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}(\D|$))", "", cell.replace("\u2212", "-"))
-    for group, decimal in (",.", ".,"):  # With both marks present, the last is the decimal one.
+    for group, decimal in ((",", "."), (".", ",")):  # With both marks present, the last is the decimal one.
         if re.fullmatch(rf"[-+]?\d{{1,3}}([{group}]\d{{3}})+[{decimal}]\d+", text):
             text = text.replace(group, "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None

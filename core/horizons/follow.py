@@ -58,7 +58,7 @@ def pick_along(signal: np.ndarray, path: np.ndarray, period: float, gate: float)
     crests = (envelope >= np.roll(envelope, 1, axis=1)) & (envelope > np.roll(envelope, -1, axis=1))
     # A smooth path cuts corners, so a crest just outside the gate serves if there is none inside.
     choices = [crests & (np.abs(lag) <= gate + extra) for extra in (0.5, period / 4)]
-    allowed = np.where(choices[0].any(axis=1, keepdims=True), *choices)
+    allowed = np.where(choices[0].any(axis=1, keepdims=True), choices[0], choices[1])
     is_peak = allowed.any(axis=1)
     index = np.where(np.where(is_peak[:, None], allowed, np.abs(lag) <= 0.5), envelope, -1).argmax(axis=1)
     height = envelope[np.arange(len(path)), index]
