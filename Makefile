@@ -4,7 +4,7 @@ QGIS_PACKAGES = qgis python3-qgis python3-gdal python3-scipy python3-matplotlib 
 # One BLAS thread: the plugin runs its own.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint validate docs qgis
+.PHONY: demo test lint validate bench docs qgis
 
 demo: qgis
 	$(PYTHON) -m tools.demo demo
@@ -22,6 +22,12 @@ lint: .venv/installed
 
 validate: qgis
 	$(PYTHON) -m tools.validate
+
+bench: qgis
+	@sh tools/setup.sh python3-venv
+	test -d .venv-bench || $(PYTHON) -m venv --system-site-packages .venv-bench
+	.venv-bench/bin/pip install --quiet --no-deps pylops==2.2.0
+	.venv-bench/bin/python -m tools.bench
 
 docs: qgis
 	$(PYTHON) -m tools.interface

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingParameterMultipleLayers, QgsProcessingParameterRasterDestination
+from qgis.core import QgsProcessingParameterMultipleLayers
 
 from ..core.attenuation.dispersion import UNITS, measure_dispersion
 from ..core.attenuation.section import dispersion_section
@@ -10,6 +10,7 @@ from ..core.attenuation.settings import ESTIMATORS, MODES, REFERENCES, Dispersio
 from ..core.errors import GprError
 from ..core.reports.dispersion import write_dispersion_report
 from ..core.running import Task
+from ..core.spectra.transforms import TRANSFORMS
 from ..core.spectra.windowed import TAPERS
 from .shared import parameters as define
 from .shared import styles
@@ -51,14 +52,15 @@ class Dispersion(Algorithm):
         ]
         return [
             define.survey(),
-            *define.horizon("TOP", "Top"),
-            *define.horizon("BASE", "Base"),
+            *define.horizon("TOP", "top "),
+            *define.horizon("BASE", "base "),
             define.choice("REFERENCE", "Compare the base with", references),
             define.number("SOURCE_MHZ", "Source peak frequency (MHz), for a source reference", least=1),
             define.features("REFERENCE_AREA", "Reference area, for an area reference", define.POLYGON),
             *define.advanced(
                 define.choice("ESTIMATOR", "Estimator", estimators),
                 define.choice("MODE", "Measure on", ["Whichever the data show", "Single reflections", "Time windows"]),
+                define.transform(list(TRANSFORMS)),
                 define.number("WINDOW_NS", "Window length (ns; empty: from the data)", least=define.POSITIVE),
                 define.choice("TAPER", "Window shape", ["Tukey", "Hann"]),
                 define.text("BAND_MHZ", "Band (MHz), such as 30,160; empty: by signal-to-noise"),
@@ -72,22 +74,19 @@ class Dispersion(Algorithm):
             ),
             define.cell_size(),
             *define.map_outputs("Dispersion D"),
-            QgsProcessingParameterRasterDestination(
-                "SECTION", "D section, one band a line", optional=True, createByDefault=False
-            ),
+            define.extra_raster("SECTION", "D section, one band a line"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         survey, reading = inputs.survey(), task.part(0, 0.05)
         outputs.raster_path("OUTPUT")
-        top, base = (inputs.event(name, f"{name}_NS", survey, reading) for name in ("TOP", "BASE"))
-        if base is None:
-            raise GprError("Give a base horizon or a base time.")
+        top, base = inputs.event("TOP", "TOP_NS", survey, reading), inputs.required_event("BASE", survey, reading)
         settings = DispersionSettings(
             estimator=inputs.choice("ESTIMATOR", ESTIMATORS),
             reference=inputs.choice("REFERENCE", REFERENCES),
             mode=inputs.choice("MODE", MODES),
             window_ns=inputs.optional_number("WINDOW_NS"),
+            transform=inputs.choice("TRANSFORM", list(TRANSFORMS)),
             taper=inputs.choice("TAPER", list(TAPERS)),
             band_mhz=inputs.numbers("BAND_MHZ"),
             radius_m=inputs.optional_number("RADIUS"),
@@ -102,14 +101,14 @@ class Dispersion(Algorithm):
 
         result = measure_dispersion(survey, top, base, settings, task.part(0.05, 0.55))
         raster = result.raster(inputs.grid_settings(), task.part(0.55, 0.65))
-        outputs.raster("OUTPUT", "Dispersion D", raster, survey.crs, UNITS, result.metadata)
+        outputs.raster("OUTPUT", "Dispersion D", raster, survey.crs, UNITS, survey.provenance(result.used))
         section = None
         if further or outputs.wanted("SECTION"):
             events = [event for event in (top, base, *further) if event is not None]
             section = dispersion_section(result, events, settings, task.part(0.65, 0.8))
         if section and outputs.wanted("SECTION"):
             axes = {"axes": "x: distance along the line in m; y: minus two-way time in ns"}
-            outputs.raster("SECTION", "D section", section.raster, None, {}, {**result.metadata, **axes})
+            outputs.raster("SECTION", "D section", section.raster, None, {}, {**survey.provenance(result.used), **axes})
         if outputs.wanted("REPORT"):
             write_dispersion_report(outputs.path("REPORT"), result, raster, section, shown, task.part(0.8, 0.9))
         outputs.points("POINTS", "D at traces", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1))

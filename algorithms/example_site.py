@@ -71,7 +71,9 @@ class ExampleSite(Algorithm):
         result = measure_dispersion(survey, top, base, task=task.part(0.5, 0.7))
         writing = task.part(0.7, 1)
         raster = result.raster(GridSettings(), writing)
-        write_raster(path["DISPERSION"], raster, crs, UNITS, {**result.metadata, "notice": example.NOTICE})
+        write_raster(
+            path["DISPERSION"], raster, crs, UNITS, {**survey.provenance(result.used), "notice": example.NOTICE}
+        )
         write_dispersion_report(folder / _REPORT, result, raster, None, None, writing)
         for name, points in (
             ("TOP", horizon_columns(top)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Callable, TypeVar
 
@@ -52,6 +52,9 @@ class Task:
     def log(self, message: str) -> None:
         self.notes.append(message)
         self._log(message)
+
+    def log_settings(self, used: Mapping[str, object]) -> None:
+        self.log("Settings used: " + "; ".join(f"{name} = {value}" for name, value in used.items()) + ".")
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

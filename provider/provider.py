@@ -9,11 +9,14 @@ from ..algorithms.dispersion import Dispersion
 from ..algorithms.example_site import ExampleSite
 from ..algorithms.export_segy import ExportSegy
 from ..algorithms.grid_points import GridPoints
+from ..algorithms.horizon_attributes import HorizonAttributes
 from ..algorithms.import_survey import ImportSurvey
 from ..algorithms.place_survey import PlaceSurvey
 from ..algorithms.preprocess import Preprocess
 from ..algorithms.shared.base import ICON
 from ..algorithms.simulate_survey import SimulateSurvey
+from ..algorithms.spectral_slices import SpectralSlices
+from ..algorithms.time_frequency import TimeFrequency
 from ..algorithms.track_horizon import TrackHorizon
 
 ALGORITHMS = (
@@ -23,6 +26,9 @@ ALGORITHMS = (
     ExportSegy,
     TrackHorizon,
     Dispersion,
+    SpectralSlices,
+    HorizonAttributes,
+    TimeFrequency,
     GridPoints,
     SimulateSurvey,
     ExampleSite,

@@ -118,6 +118,43 @@ def flagogna(**outputs: Any) -> dict[str, Any]:
     }
 
 
+def channel(**options: Any) -> dict[str, float]:
+    """Slices of a meandering thin bed. The channel is where the bed is over 9 cm thick."""
+    folder = DATA / "reference" / "channel"
+    truth = np.genfromtxt(folder / "truth.csv", delimiter=",", names=True)
+    survey = run("importsurvey", FOLDER=folder, CRS="EPSG:32617")["OUTPUT"]
+    horizon = run("trackhorizon", SURVEY=survey, TIME_NS=59)["OUTPUT"]
+    options = {"FREQUENCIES_MHZ": "67.5,222.5", "BED_VELOCITY_M_NS": 0.1028, "POINTS": "TEMPORARY_OUTPUT", **options}
+    result = run("spectralslices", SURVEY=survey, HORIZON=horizon, **options)
+
+    def at_truth(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        tree = cKDTree(np.column_stack([found["x"].ravel(), found["y"].ravel()]))
+        nearest = tree.query(np.column_stack([truth["x"], truth["y"]]))[1]
+        return {name: values.ravel()[nearest] for name, values in found.items()}
+
+    raster, points, bed_m = at_truth(cells(result["OUTPUT"])), at_truth(columns(result["POINTS"])), truth["bed_m"]
+    ratios = {
+        name: np.median(raster[name][bed_m == 0]) / np.median(raster[name][bed_m > 0.09])
+        for name in ("222.5 MHz", "67.5 MHz")
+    }
+    found = np.isfinite(points["bed_m"])
+    return {
+        "correlation": np.corrcoef(raster["222.5 MHz"], truth["reflectivity_222_5_mhz"])[0, 1],
+        **{f"ratio at {name}": ratio for name, ratio in ratios.items()},
+        "thickness error": np.median(np.abs(points["bed_m"][found] / bed_m[found] - 1)),
+        "thinnest bed found": bed_m[found].min(),
+    }
+
+
+def dewowed(folder: str, name: str, traces: int) -> np.ndarray:
+    """The first traces of a field line after default preprocessing."""
+    survey = run("preprocess", SURVEY=run("importsurvey", INPUT=DATA / "field" / folder / f"{name}.DT1")["OUTPUT"])
+    from gpr_spectra.core import Survey
+
+    stored = Survey(survey["OUTPUT"])
+    return np.asarray(stored.read(stored.lines[0])[:traces])
+
+
 def stripe_ratio(path: str, line_azimuth_deg: float) -> float:
     """The map's typical gradient across the lines over that along them. Stripes make it far more than 1."""
     south, east = np.gradient(cells(path)["d"])

@@ -15,6 +15,14 @@ VARIANTS: dict[str, dict[str, float]] = {
     "Instantaneous frequency": {"ESTIMATOR": 4},
     "Centroid, no averaging": {"RADIUS": 0},
     "Centroid, 20 ns Hann window": {"WINDOW_NS": 20, "TAPER": 1},
+    "Centroid, S-transform": {"TRANSFORM": 1},
+    "Centroid, wavelet matching": {"TRANSFORM": 2},
+}
+SLICES: dict[str, dict[str, float]] = {
+    "wavelet matching": {},
+    "short-time Fourier": {"TRANSFORM": 1},
+    "S-transform": {"TRANSFORM": 2},
+    "smoothed": {"SMOOTH": True},
 }
 
 
@@ -29,7 +37,10 @@ def main() -> None:
             score = site.score(**options)
             shares = [f"{100 * value:.1f}" for key, value in score.items() if key != "auc"]
             print("| " + " | ".join([label, *shares, f"{score['auc']:.3f}"]) + " |")
-    for name, found in (("isola-grid", cases.isola()), ("flagogna-grid", cases.flagogna())):
+    others = {"isola-grid": cases.isola(), "flagogna-grid": cases.flagogna()}
+    for name, options in SLICES.items():
+        others[f"channel, {name}"] = cases.channel(**options)
+    for name, found in others.items():
         print(f"\n{name}")
         for key, value in found.items():
             if key != "survey":

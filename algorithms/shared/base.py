@@ -22,7 +22,8 @@ GROUPS = {
     "surveys": "1. Surveys",
     "horizons": "2. Horizons",
     "attenuation": "3. Attenuation",
-    "maps": "4. Maps",
+    "spectra": "4. Spectral slices",
+    "maps": "5. Maps",
     "modelling": "Examples and modelling",
 }
 

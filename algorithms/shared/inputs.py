@@ -158,6 +158,12 @@ class Inputs:
             raise GprError(f"Both {layer_name} and {time_name} are given. Clear the layer or the time.")
         return time_ns if source is None else _horizon(source, survey, task)
 
+    def required_event(self, name: str, survey: Survey, task: Task) -> Horizon | float:
+        event = self.event(name, f"{name}_NS", survey, task)
+        if event is None:
+            raise GprError(f"Give a horizon layer as {name}, or a constant time as {name}_NS.")
+        return event
+
     def horizons(self, name: str, survey: Survey, task: Task) -> list[Horizon]:
         found = self.get("LayerList", name) if self.given(name) else []
         for layer in found:

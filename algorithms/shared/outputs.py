@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import repeat
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
+    QgsGeometry,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
     QgsVectorFileWriter,
@@ -38,7 +40,7 @@ def write_features(
     if not options.driverName:
         raise GprError(f"{path.name}: '{path.suffix}' is not a vector format. Use .gpkg.")
     if options.driverName == "CSV":
-        options.layerOptions = ["GEOMETRY=AS_XY"]
+        options.layerOptions = ["GEOMETRY=AS_XY"] * (kind != QgsWkbTypes.Type.NoGeometry)
         # A spreadsheet would run text that begins like a formula.
         columns = {name: _inert(values) for name, values in columns.items()}
     fields = layers.make_fields(columns)
@@ -54,23 +56,27 @@ def write_features(
 
 
 def write_points(path: Path, points: Mapping[str, np.ndarray], crs: str | None, context: Any, task: Task) -> None:
-    write_features(
-        path,
-        _attributes(points),
-        layers.point_geometries(points["x"], points["y"]),
-        QgsWkbTypes.Type.Point,
-        crs,
-        context,
-        task,
-    )
+    write_features(path, _attributes(points), *_geometries(points), crs, context, task)
 
 
 def write_raster(
-    path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any]
+    path: Path,
+    raster: Raster,
+    crs: str | None,
+    units: Mapping[str, str],
+    metadata: Mapping[str, Any],
+    one_scale: bool = False,
 ) -> None:
-    """A GeoTIFF with its style beside it."""
+    """A GeoTIFF with its style beside it. The colours span the first band, or all of them if `one_scale`."""
     write_geotiff(path, raster, crs, units, metadata)
-    styles.save_raster_style(path, next(iter(raster.bands.values())))
+    styles.save_raster_style(path, np.array(list(raster.bands.values())[: None if one_scale else 1]))
+
+
+def _geometries(points: Mapping[str, np.ndarray]) -> tuple[Any, Any]:
+    """A geometry for each row, and their type. Columns without `x` make a plain table."""
+    if "x" not in points:
+        return repeat(QgsGeometry()), QgsWkbTypes.Type.NoGeometry
+    return layers.point_geometries(points["x"], points["y"]), QgsWkbTypes.Type.Point
 
 
 def _attributes(points: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -135,8 +141,11 @@ class Outputs:
         crs: str | None,
         units: Mapping[str, str],
         metadata: Mapping[str, Any],
+        one_scale: bool = False,
     ) -> None:
-        write_raster(self.raster_path(name), raster, crs, units, {"algorithm": self._algorithm.id(), **metadata})
+        write_raster(
+            self.raster_path(name), raster, crs, units, {"algorithm": self._algorithm.id(), **metadata}, one_scale
+        )
         self.on_loading(name, title, styles.load_saved_style)
 
     def points(
@@ -151,16 +160,11 @@ class Outputs:
             return
 
         def fill(task: Task) -> None:
-            columns = _attributes(points)
+            columns, (geometries, kind) = _attributes(points), _geometries(points)
             sink, self.results[name] = self._algorithm.parameterAsSink(
-                self._parameters,
-                name,
-                self._context,
-                layers.make_fields(columns),
-                QgsWkbTypes.Type.Point,
-                layers.qgis_crs(crs),
+                self._parameters, name, self._context, layers.make_fields(columns), kind, layers.qgis_crs(crs)
             )
-            layers.add_features(sink, columns, layers.point_geometries(points["x"], points["y"]), task)
+            layers.add_features(sink, columns, geometries, task)
             self.on_loading(name, title, style)
 
         if destination.startswith(_NOT_FILES[1:]):

@@ -85,16 +85,30 @@ def survey() -> Parameter:
     return QgsProcessingParameterVectorLayer("SURVEY", "Survey", [LINE])
 
 
-def horizon(name: str, label: str) -> list[Parameter]:
-    """A horizon layer, and its twin for a constant time."""
+def horizon(name: str, role: str = "") -> list[Parameter]:
+    """A horizon layer, and its twin for a constant time. `role` is a word and a space, such as "top "."""
     return [
-        features(name, f"{label} horizon (points with time_ns)", POINT),
-        number(f"{name}_NS", f"or a constant {label.lower()} time (ns)", least=0),
+        features(name, f"{role}horizon (points with time_ns)".capitalize(), POINT),
+        number(f"{name}_NS", f"or a constant {role}time (ns)", least=0),
     ]
 
 
 def survey_output(label: str) -> Parameter:
     return QgsProcessingParameterVectorDestination("OUTPUT", label, LINE)
+
+
+def transform(order: Sequence[str]) -> Parameter:
+    """Optional, so that models made before it existed stay valid."""
+    labels = {"stft": "Short-time Fourier transform", "stockwell": "S-transform", "matching": "Wavelet matching"}
+    options = [labels[name] for name in order]
+    return QgsProcessingParameterEnum("TRANSFORM", "Take spectra by", options, defaultValue=0, optional=True)
+
+
+def amplitude_conditioning() -> list[Parameter]:
+    return [
+        switch("SMOOTH", "Smooth over 5 traces by 5 lines first", False),
+        switch("BALANCE", "Balance lines (also removes anomalies that run along them)", False),
+    ]
 
 
 def cell_size() -> Parameter:
@@ -108,10 +122,19 @@ def gridding() -> list[Parameter]:
     ]
 
 
+def extra_raster(name: str, label: str) -> Parameter:
+    """A raster that is made only on request."""
+    return QgsProcessingParameterRasterDestination(name, label, optional=True, createByDefault=False)
+
+
+def report() -> Parameter:
+    return QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", optional=True)
+
+
 def map_outputs(label: str) -> list[Parameter]:
     """The three outputs of every mapping algorithm."""
     return [
         QgsProcessingParameterRasterDestination("OUTPUT", label),
         QgsProcessingParameterFeatureSink("POINTS", "Measurements", POINT, optional=True, createByDefault=True),
-        QgsProcessingParameterFileDestination("REPORT", "Report", "HTML files (*.html)", optional=True),
+        report(),
     ]

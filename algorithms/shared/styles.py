@@ -40,7 +40,7 @@ def _ramp() -> Any:
 
 
 def save_raster_style(path: Path, values: np.ndarray) -> None:
-    """Write the style of band 1, which holds `values`, where QGIS finds it on opening the raster."""
+    """Write the style of band 1, scaled to `values`, where QGIS finds it on opening the raster."""
     low, high = robust_limits(values)
     decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12))
     low, high = round(low, decimals), round(high, decimals)
@@ -70,6 +70,10 @@ def save_raster_style(path: Path, values: np.ndarray) -> None:
 def load_saved_style(layer: Any) -> None:
     """Processing ignores a style file when it loads a result."""
     layer.loadDefaultStyle()
+
+
+def keep_style(layer: Any) -> None:
+    """For tables and colour pictures, which QGIS shows well as they are."""
 
 
 def style_lines(layer: Any) -> None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..horizons.pilot import Profile
 from ..physics.forward import ricker_spectrum
 from ..physics.materials import constant_q_filter
 from ..spectra.analytic import envelope_peak
@@ -23,9 +24,6 @@ _LEAST_SLOPE = 0.2
 RICKER_INSTANTANEOUS = 2 / np.sqrt(np.pi)
 #: More steps than this only sharpen ripple.
 _UNSMEAR_STEPS = 4
-
-#: Times from the centre of a window in ns, and the share of the energy that arrives at each.
-Profile = tuple[np.ndarray, np.ndarray]
 
 
 def loss_ladder(period_ns: float) -> np.ndarray:

@@ -9,31 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import GprError
-from ..horizons.horizon import Horizon, match_horizon
+from ..horizons.events import FLAG, FLAGS, Times, event_times, report_flags
+from ..horizons.horizon import Horizon
 from ..mapping.gridder import GridSettings, Raster, grid_points
 from ..running import Task
 from ..survey.frequency import require_one_antenna
-from ..survey.model import Line
+from ..survey.model import Line, trace_columns
 from ..survey.store import Survey
-from .events import FLAG, FLAGS
 from .patches import TIME, measure_patches
-from .pilot import Times
 from .plan import Plan, make_plan
 from .settings import DispersionSettings
 from .solve import AreaReference, solve_patches
 
-#: What each flag means, and what to do about it.
-FLAG_ADVICE = {
-    "no_pick": "A horizon has no pick here. Add seeds, or use time windows.",
-    "outside": "A window runs past the record. Use earlier times or a shorter window.",
-    "crossed": "The base is above the top. Check the horizons.",
-    "overlap": "The two windows overlap. Choose events further apart, or a shorter window.",
-    "clipped": "A window holds clipped samples. Use later times or a shorter window.",
-    "dead": "The trace is blank in a window.",
-    "short": "The event is within a window's length of the reference time, too close to measure a loss.",
-    "noisy": "The signal is too close to the noise. Use earlier times.",
-    "no_fit": "No loss explains the two spectra. Try another estimator, a longer window or more averaging.",
-}
 UNITS = dict.fromkeys(("d", "d_se", "q_star"), "dimensionless")
 _LEAST_REFERENCE_TRACES = 3
 
@@ -47,10 +34,6 @@ class Dispersion:
     points: dict[str, np.ndarray]
     plan: Plan
     used: dict[str, Any]
-
-    @property
-    def metadata(self) -> dict[str, Any]:
-        return {"survey": self.survey.name, "parameters": self.used, "history": self.survey.history}
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""
@@ -112,35 +95,9 @@ def measure_dispersion(
     points["top_ns"] = patches.top_ns if paired else np.full(len(flag), reference_ns)
     points.update(base_ns=patches.base_ns, **values, flag=np.array(FLAGS, object)[flag])
     used = _describe(plan, settings, top if top is not base else None, base)
-    task.log("Settings used: " + "; ".join(f"{name} = {value}" for name, value in used.items()) + ".")
+    task.log_settings(used)
     _summarise(points, flag, task)
     return Dispersion(survey, lines, points, plan, used)
-
-
-def trace_columns(lines: Sequence[Line]) -> dict[str, np.ndarray]:
-    """Place, line name, number (from 1) and distance of each placed trace."""
-    placed = [(line, np.flatnonzero(line.positions.known)) for line in lines]
-    return {
-        "x": np.concatenate([line.positions.x[index] for line, index in placed]),
-        "y": np.concatenate([line.positions.y[index] for line, index in placed]),
-        "line": np.repeat(np.array([line.name for line in lines], object), [len(index) for _, index in placed]),
-        "trace": np.concatenate([index + 1 for _, index in placed]),
-        "distance_m": np.concatenate([line.positions.distance_m[index] for line, index in placed]),
-    }
-
-
-def event_times(survey: Survey, lines: Sequence[Line], event: Horizon | float, role: str) -> Times:
-    """An event's time at each trace, or an error if it misses the survey."""
-    times = match_horizon(event, lines, survey.metres_per_unit)
-    name = f"{event.name}: the {role} horizon" if isinstance(event, Horizon) else f"The {role} time, {event:g} ns,"
-    if not any(np.isfinite(at).any() for at in times.values()):
-        raise GprError(f"{name} lies off the survey {survey.path.name}. Check that it is from this site, and its CRS.")
-    if not any(((times[line.name] >= 0) & (times[line.name] <= line.end_ns)).any() for line in lines):
-        raise GprError(
-            f"{name} is outside the record of {survey.path.name}, 0 to {lines[0].end_ns:.0f} ns. "
-            "Give two-way times in ns from time zero."
-        )
-    return times
 
 
 def _q_star(d: np.ndarray) -> np.ndarray:
@@ -214,6 +171,7 @@ def _describe(
         "reference": settings.reference,
         "source_mhz": plan.source_mhz and round(plan.source_mhz, 2),
         "estimator": plan.estimator,
+        "transform": settings.transform,
         "window_ns": plan.window.length_ns,
         "taper": settings.taper,
         "band_mhz": [round(edge, 1) for edge in plan.band_mhz],
@@ -232,9 +190,4 @@ def _summarise(points: dict[str, np.ndarray], flag: np.ndarray, task: Task) -> N
             task.warn("D is clearly negative in places. Ground cannot do that: suspect thin-bed tuning, noise or gain.")
         if good.sum() > 100 and np.ptp(np.percentile(points["d"][good], [2.5, 97.5])) < 5 * error:
             task.warn("D varies little more than its errors do, so the pattern on the map may be chance.")
-    else:
-        task.warn("Every trace is flagged, so the map is empty.")
-    for name, count in zip(FLAGS[1:], np.bincount(flag, minlength=len(FLAGS))[1:]):
-        if count:
-            say = task.warn if count > 0.1 * len(flag) else task.log
-            say(f"{count} traces are flagged '{name}'. {FLAG_ADVICE[name]}")
+    report_flags(flag, task)

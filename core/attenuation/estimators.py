@@ -12,7 +12,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..spectra.windowed import refine_peak
+from ..spectra.windowed import log_power, peak_frequency
 
 _NEWTON_STEPS = 12
 #: As a share of the band.
@@ -51,14 +51,6 @@ class Estimate:
     by_instantaneous: np.ndarray | None = None
 
 
-def peak_frequency(power: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
-    """NaN where the highest value is at an end of the axis."""
-    index = power.argmax(axis=1)
-    position = refine_peak(_log(power), index)
-    inside = (index > 0) & (index < len(frequency_mhz) - 1)
-    return np.where(inside, frequency_mhz[0] + position * (frequency_mhz[1] - frequency_mhz[0]), np.nan)
-
-
 def gradient(function: Callable[[np.ndarray], np.ndarray], power: np.ndarray) -> np.ndarray:
     """Finite differences of one value a place, with respect to each frequency's power."""
     value, step = function(power), 1e-6 * np.abs(power).max(axis=1)
@@ -68,10 +60,6 @@ def gradient(function: Callable[[np.ndarray], np.ndarray], power: np.ndarray) ->
         moved[:, index] += step
         result[:, index] = (function(moved) - value) / step
     return result
-
-
-def _log(power: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(power, 1e-12 * np.abs(power).max(axis=1, keepdims=True) + 1e-300))
 
 
 def _tilt_to(spectrum: np.ndarray, rate: np.ndarray, centroid: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -112,7 +100,7 @@ def spectral_ratio(top: Spectra, base: Spectra, band: Band) -> Estimate:
     Weights come from the top attenuated by a first estimate, not from the base, whose noise would bias them.
     """
     rate, inside = 2e-3 * np.pi * band.frequency_mhz, band.weights > 0
-    upper = np.exp(_log(top.power))
+    upper = np.exp(log_power(top.power))
     model = upper * np.exp(-np.outer(centroid_shift(top, base, band).loss_ns, rate))
     model *= ((base.power @ inside) / (model @ inside))[:, None]
     lower = np.maximum(base.power, 0.1 * model)
@@ -144,7 +132,7 @@ def peak_shift(top: Spectra, base: Spectra, band: Band) -> Estimate:
         upper, lower = upper @ smooth, lower @ smooth
         position = (peak_frequency(lower, frequency) - frequency[0]) / spacing
         index = np.clip(np.rint(np.nan_to_num(position)).astype(int), 1, len(frequency) - 2)
-        before, at, after = _log(np.take_along_axis(upper, index[:, None] + np.arange(-1, 2), axis=1)).T
+        before, at, after = log_power(np.take_along_axis(upper, index[:, None] + np.arange(-1, 2), axis=1)).T
         slope = (after - before) / 2 + (position - index) * (before - 2 * at + after)
         return slope / (2e-3 * np.pi * spacing)
 

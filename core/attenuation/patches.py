@@ -14,11 +14,10 @@ from scipy import sparse
 from scipy.ndimage import convolve1d
 from scipy.spatial import cKDTree
 
+from ..horizons.events import Block, Event, Times, first_flag, measure_event, spacing_flag
 from ..running import Task, run_blocks, spans
 from ..survey.model import Line
 from ..survey.store import BLOCK_TRACES, Survey
-from .events import Block, Event, first_flag, measure_event, spacing_flag
-from .pilot import Times
 from .plan import Plan
 
 #: Columns of an event's row after its noise-free power: its instantaneous frequency, its time, the sum of

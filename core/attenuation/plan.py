@@ -12,17 +12,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import GprError
+from ..horizons.events import Event, Times, measure_event, usable
+from ..horizons.pilot import Pilot
 from ..physics.forward import ricker_spectrum
 from ..running import Task, run_blocks
 from ..spectra.noise import noise_power
-from ..spectra.windowed import TAPERS, Window
+from ..spectra.transforms import TRANSFORMS
+from ..spectra.windowed import TAPERS, Window, peak_frequency
 from ..survey.frequency import survey_frequency
 from ..survey.model import Line
 from ..survey.store import Survey
 from .calibration import Calibration, loss_ladder
-from .estimators import Band, estimate, peak_frequency
-from .events import Event, measure_event, usable
-from .pilot import Pilot, Times
+from .estimators import Band, estimate
 from .settings import DispersionSettings
 from .survey_model import seen_clutter, seen_wavelets
 
@@ -109,7 +110,9 @@ def make_plan(
             f"{survey.path}: a window of {length_ns:g} ns does not suit traces of {coarsest.samples} samples at "
             f"{coarsest.dt_ns:g} ns. Use about {periods * period_ns:.0f} ns."
         )
-    window = Window(length_ns, TAPERS[settings.taper], min(_REFLECTION_PERIODS * period_ns, room_ns), reflections)
+    window = TRANSFORMS[settings.transform](
+        length_ns, TAPERS[settings.taper], min(_REFLECTION_PERIODS * period_ns, room_ns), reflections
+    )
     gates = [
         (500 / f if is_picked else search_ns / 2.5) * reflections for is_picked, f in zip(picked, (top_mhz, base_mhz))
     ]

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import GprError
+from ..horizons.events import event_times
 from ..horizons.horizon import Horizon
 from ..mapping.gridder import Raster
 from ..running import Task
-from .dispersion import Dispersion, event_times, measure_dispersion
+from .dispersion import Dispersion, measure_dispersion
 from .settings import DispersionSettings
 
 _ROWS, _MOST_COLUMNS = 200, 2000

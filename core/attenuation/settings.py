@@ -8,6 +8,7 @@ from typing import Callable
 import numpy as np
 
 from ..errors import GprError
+from ..spectra.transforms import TRANSFORMS
 from ..spectra.windowed import TAPERS
 
 #: Processing stores a choice by its position, so these only ever grow at the end.
@@ -33,6 +34,7 @@ class DispersionSettings:
     least_snr_db: float = 3.0
     source_mhz: float | None = None
     area: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    transform: str = "stft"
 
     def __post_init__(self) -> None:
         for value, choices in (
@@ -40,6 +42,7 @@ class DispersionSettings:
             (self.reference, REFERENCES),
             (self.mode, MODES),
             (self.taper, tuple(TAPERS)),
+            (self.transform, tuple(TRANSFORMS)),
         ):
             if value not in choices:
                 raise GprError(f"'{value}' is not known. Choose from {', '.join(choices)}.")

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..horizons.events import FLAG, first_flag
 from ..running import Task, run_blocks
+from ..spectra.windowed import peak_frequency
 from ..survey.model import Line
 from .calibration import ricker_source
-from .estimators import Spectra, estimate, gradient, peak_frequency
-from .events import FLAG, first_flag
+from .estimators import Spectra, estimate, gradient
 from .patches import INSTANTANEOUS, NOISE, TIME, Neighbourhoods, Patches
 from .plan import Plan
 from .uncertainty import (

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..horizons.events import Event, usable
+from ..horizons.pilot import Pilot
 from ..physics.forward import ricker_spectrum
 from ..spectra.windowed import Window
 from .calibration import WaveletModel, ricker_source
 from .estimators import Band, Spectra
-from .events import Event, usable
-from .pilot import Pilot
 
 
 def _repeat(spectra: Spectra, count: int) -> Spectra:

@@ -20,14 +20,18 @@ NO_DATA = float(np.finfo(np.float32).min)
 def write_geotiff(
     path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any]
 ) -> None:
-    """Bands keep their names; `metadata` values that are not text are stored as JSON."""
+    """Bands keep their names; `metadata` values that are not text are stored as JSON.
+
+    Four bands of bytes are a colour picture with transparency. Anything else is stored as float32.
+    """
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise GprError(f"{path.name}: rasters are written as GeoTIFF. Give the output a name that ends in .tif.")
-    rows, columns = next(iter(raster.bands.values())).shape
-    options = ["COMPRESS=DEFLATE", "PREDICTOR=3", "TILED=YES", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
-    dataset = gdal.GetDriverByName("GTiff").Create(
-        str(path), columns, rows, len(raster.bands), gdal.GDT_Float32, options
-    )
+    first = next(iter(raster.bands.values()))
+    (rows, columns), is_picture = first.shape, first.dtype == np.uint8
+    options = ["COMPRESS=DEFLATE", "TILED=YES", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+    options += ["PHOTOMETRIC=RGB", "ALPHA=YES"] if is_picture else ["PREDICTOR=3"]
+    kind = gdal.GDT_Byte if is_picture else gdal.GDT_Float32
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), columns, rows, len(raster.bands), kind, options)
     if dataset is None:
         raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
     gdal.ErrorReset()
@@ -41,10 +45,10 @@ def write_geotiff(
         band = dataset.GetRasterBand(number)
         band.SetDescription(name)
         band.SetUnitType(units.get(name, ""))
-        band.SetNoDataValue(NO_DATA)
-        band.WriteRaster(
-            0, 0, columns, rows, np.where(np.isfinite(values), values, NO_DATA).astype(np.float32).tobytes()
-        )
+        if not is_picture:
+            band.SetNoDataValue(NO_DATA)
+            values = np.where(np.isfinite(values), values, NO_DATA).astype(np.float32)
+        band.WriteRaster(0, 0, columns, rows, values.tobytes())
     dataset.FlushCache()
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
         raise GprError(f"Cannot write {path.name}: {gdal.GetLastErrorMsg()}. Free some space or choose another folder.")

@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import crs as reference_systems
-from ..attenuation.dispersion import FLAG_ADVICE, Dispersion
+from ..attenuation.dispersion import Dispersion
 from ..attenuation.section import Section
 from ..mapping.gridder import Raster
 from ..running import Task
 from ..survey.model import Line
-from .figures import FIRST, SECOND, map_panel, radargram, robust_limits
-from .page import Page
-
-_MOST_TRACES = 3000
-_SETTING_NAMES = {
-    "top": "Top",
-    "base": "Base",
-    "mode": "Measured on",
-    "reference": "Reference",
-    "source_mhz": "Source peak frequency (MHz)",
-    "estimator": "Estimator",
-    "window_ns": "Window length (ns)",
-    "taper": "Window shape",
-    "band_mhz": "Band (MHz)",
-    "radius_m": "Averaging radius (m)",
-    "least_snr_db": "Least signal-to-noise (dB)",
-}
+from .figures import FIRST, SECOND, map_panel, picked_span, radargram, robust_limits
+from .sections import closing_sections, open_page
 
 
 def write_dispersion_report(
@@ -39,9 +23,7 @@ def write_dispersion_report(
     """`line_name` is the line to show; by default the one along which D varies most clearly."""
     survey, points = result.survey, result.points
     good = np.isfinite(points["d"])
-    page = Page(f"Dispersion D = 1/Q*: {survey.name}", task)
-    if any(entry["step"] == "simulate" for entry in survey.history):
-        page.warnings(["This survey is synthetic."])
+    page = open_page("Dispersion D = 1/Q*", survey, task)
     if good.any():
         low, middle, high = np.percentile(points["d"][good], [5, 50, 95])
         page.text(
@@ -73,33 +55,12 @@ def write_dispersion_report(
         "Mean spectra over a sample of the survey, noise subtracted, with the band in use shaded. "
         "Where one Q* describes the ground, the ratio is a straight line in the band.",
     )
-    if flags := Counter(points["flag"][~good].tolist()):
-        page.heading("Flags")
-        page.table(
-            ["Flag", "Traces", "Meaning"], [(name, count, FLAG_ADVICE[name]) for name, count in flags.most_common()]
-        )
-    page.heading("Settings")
-    rows = [
-        (_SETTING_NAMES[name], " to ".join(map(str, value)) if isinstance(value, list) else value)
-        for name, value in result.used.items()
-    ]
-    page.table(["Setting", "Value"], [*rows, ("Cell size (m)", f"{raster.cell_width * survey.metres_per_unit:.3g}")])
-    page.heading("Survey history")
-    page.table(["Step", "Settings"], [(entry["step"], _brief(entry["settings"])) for entry in survey.history])
+    closing_sections(page, survey, points["flag"], result.used, raster)
     page.text(
         "Method: Bradford, J. H., 2007, Frequency-dependent attenuation analysis of ground-penetrating radar data: "
         "Geophysics, 72, J7-J16. D includes scattering and frequency-dependent reflection as well as absorption."
     )
     page.write(path)
-
-
-def _brief(settings: dict[str, Any]) -> str:
-    def shown(value: Any) -> Any:
-        if isinstance(value, list):
-            return ", ".join(map(str, value)) if len(value) <= 6 else f"{len(value)} in all"
-        return value
-
-    return "; ".join(f"{name}: {shown(value)}" for name, value in settings.items() if value not in (None, [], False))
 
 
 def _telling_line(result: Dispersion) -> Line:
@@ -125,16 +86,11 @@ def _maps(figure: Any, raster: Raster, line: Line) -> None:
 def _along_line(figure: Any, result: Dispersion, line: Line, section: Section | None) -> None:
     on_line = result.points["line"] == line.name
     at = {name: values[on_line] for name, values in result.points.items()}
-    picked = at["trace"][np.isfinite(at["base_ns"])]
-    first, last = (picked if len(picked) else at["trace"])[[0, -1]]
-    margin = max((last - first) // 10, 10)
-    start = max(first - 1 - margin, 0)
-    span = (start, min(last + margin, line.traces, start + _MOST_TRACES))
     panels = figure.subplots(
         4 if section else 3, 1, sharex=True, gridspec_kw={"height_ratios": [2.4, 1, 1.2, 1.6][: 4 if section else 3]}
     )
     picture, peaks, values = panels[:3]
-    radargram(picture, result.survey, line, span, result.plan.dominant_mhz)
+    radargram(picture, result.survey, line, picked_span(line, at["trace"], at["base_ns"]), result.plan.dominant_mhz)
     picture.set_autoscale_on(False)
     distance, half = at["distance_m"], result.plan.window.length_ns / 2
     measured_top = "top" in result.used and result.used["reference"] != "area"

@@ -14,6 +14,7 @@ from ..survey.store import Survey
 
 #: Blue and orange, which colour-blind readers can tell apart.
 FIRST, SECOND = "#0072b2", "#e69f00"
+_MOST_TRACES = 3000
 
 
 def robust_limits(values: np.ndarray) -> tuple[float, float]:
@@ -22,6 +23,15 @@ def robust_limits(values: np.ndarray) -> tuple[float, float]:
     low, high = np.percentile(known, [2, 98]).tolist() if known.size else (0.0, 1.0)
     margin = max(0.01 * abs(high) - (high - low) / 2, 0) or (1e-6 if high == low else 0)
     return low - margin, high + margin
+
+
+def picked_span(line: Line, trace: np.ndarray, time_ns: np.ndarray) -> tuple[int, int]:
+    """The traces to show: those with a time, and a margin."""
+    picked = trace[np.isfinite(time_ns)]
+    first, last = (picked if len(picked) else trace)[[0, -1]]
+    margin = max((last - first) // 10, 10)
+    start = max(first - 1 - margin, 0)
+    return start, min(last + margin, line.traces, start + _MOST_TRACES)
 
 
 def radargram(axes: Any, survey: Survey, line: Line, span: tuple[int, int], dominant_mhz: float) -> None:
@@ -41,11 +51,18 @@ def radargram(axes: Any, survey: Survey, line: Line, span: tuple[int, int], domi
     axes.set_ylabel("Two-way time (ns)")
 
 
-def map_panel(axes: Any, raster: Raster, band: str, label: str, colours: str) -> None:
+def map_panel(
+    axes: Any, raster: Raster, band: str, label: str, colours: str, limits: tuple[float, float] | None = None
+) -> None:
+    """`limits` default to robust ones."""
     values = raster.bands[band]
-    low, high = robust_limits(values)
+    low, high = limits or robust_limits(values)
     image = axes.imshow(values, cmap=colours, vmin=low, vmax=high, extent=raster.extent, interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="both")
+    map_axes(axes)
+
+
+def map_axes(axes: Any) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=3)
     axes.tick_params(labelsize=8)

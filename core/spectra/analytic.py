@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from .windowed import Window, cut, refine_peak, segment_power
+from .windowed import Window, cut, refine_peak
 
 
 def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarray:
@@ -61,7 +61,7 @@ def local_frequency(
 ) -> float:
     """Peak frequency in MHz of a window about `centre`; `overall_mhz` if the window is blank."""
     grid = np.geomspace(overall_mhz / 5, min(3 * overall_mhz, 400 / dt_ns), 100)
-    power = segment_power(Window(length_ns).apply(traces, centre, dt_ns)[0], dt_ns, grid)
+    power = Window(length_ns).power(traces, centre, dt_ns, grid)
     total = power.sum(axis=1, keepdims=True)
     found = _strongest(grid, (power / np.where(total > 0, total, 1)).mean(axis=0) * np.sqrt(grid))
     return found if np.isfinite(found) else overall_mhz

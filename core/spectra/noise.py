@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .windowed import Window, cut
+from .windowed import Window
 
 #: Windows with at most this many times the least power count as equally quiet.
 _QUIET = 1.5
+#: Quiet times are found from this many frequencies, and at most this many windows of them are averaged.
+_PROBES, _MOST_WINDOWS = 10, 12
 
 
 def noise_power(
@@ -19,26 +21,31 @@ def noise_power(
     falls and levels off, that floor is the noise. Otherwise the quietest window may
     hold signal too, and only the part that differs between neighbours is counted.
     """
+    window = window.linear()
     traces = traces[np.ptp(traces, axis=1) > 0]
     half = window.half_samples(dt_ns)
     step = max(half // 2, 1)
-    frames = []
-    for middle in range(half, traces.shape[1] - half, step) if len(traces) else ():
-        centre = np.full(len(traces), float(middle))
-        # Muted or padded samples are quieter than the noise.
-        if (np.diff(cut(traces, centre, half)[0], axis=1) == 0).all(axis=0).mean() < 0.1:
-            frames.append((middle, _typical(window.power(traces, centre, dt_ns, frequency_mhz), signal_band)))
-    if not frames:
+    probes = frequency_mhz[signal_band][:: max(signal_band.sum() // _PROBES, 1)]
+
+    def power(of: np.ndarray, middle: int, at_mhz: np.ndarray, band: np.ndarray) -> np.ndarray:
+        return _typical(window.power(of, np.full(len(of), float(middle)), dt_ns, at_mhz), band)
+
+    # Muted or padded samples are quieter than the noise.
+    still = (np.diff(traces, axis=1) == 0).all(axis=0)
+    middles = np.array(
+        [at for at in range(half, traces.shape[1] - half, step) if still[at - half : at + half].mean() < 0.1]
+    )
+    if not len(middles):
         return np.zeros(len(frequency_mhz))
-    middles, power = (np.array(column) for column in zip(*frames))
-    level = power[:, signal_band].sum(axis=1)
-    quiet = level <= _QUIET * level.min()
-    if (np.ptp(middles[quiet]) >= 2 * half and level.max() > 5 * level.min()) or len(traces) < 2:
-        return power[quiet].mean(axis=0)
-    steps = np.diff(traces, axis=0)
-    centre = np.full(len(steps), float(middles[level.argmin()]))
-    incoherent = _typical(window.power(steps, centre, dt_ns, frequency_mhz), signal_band) / 2
-    return np.minimum(incoherent, power[level.argmin()])
+    level = np.array([power(traces, middle, probes, probes > 0).sum() for middle in middles])
+    quiet = middles[level <= _QUIET * level.min()]
+    if (np.ptp(quiet) >= 2 * half and level.max() > 5 * level.min()) or len(traces) < 2:
+        return np.mean(
+            [power(traces, at, frequency_mhz, signal_band) for at in quiet[:: -(-len(quiet) // _MOST_WINDOWS)]], axis=0
+        )
+    quietest = middles[level.argmin()]
+    incoherent = power(np.diff(traces, axis=0), quietest, frequency_mhz, signal_band) / 2
+    return np.minimum(incoherent, power(traces, quietest, frequency_mhz, signal_band))
 
 
 def _typical(power: np.ndarray, band: np.ndarray) -> np.ndarray:

@@ -37,6 +37,11 @@ class Window:
         from_edge = (1 - np.abs(lag_ns) / (self.length_ns / 2)) / self.taper
         return np.sin(np.pi / 2 * np.clip(from_edge, 0, 1)) ** 2
 
+    @property
+    def energy_ns(self) -> float:
+        """The integral of the squared weights."""
+        return self.length_ns * (1 - 0.625 * self.taper)
+
     def half_samples(self, dt_ns: float) -> int:
         return int(np.ceil(self.length_ns / 2 / dt_ns))
 
@@ -59,22 +64,45 @@ class Window:
         inner = np.s_[:, outer - half : outer + half + 1]
         return (segments - level - slope * arm)[inner] * self.weights(lag_ns[inner]), lag_ns[inner]
 
-    def power(self, traces: np.ndarray, centre: np.ndarray, dt_ns: float, frequency_mhz: np.ndarray) -> np.ndarray:
-        """Power spectra (traces, frequencies) around `centre`, which is a fractional sample number."""
-        return segment_power(self.apply(traces, centre, dt_ns)[0], dt_ns, frequency_mhz)
+    def power(
+        self,
+        traces: np.ndarray,
+        centre: np.ndarray,
+        dt_ns: float,
+        frequency_mhz: np.ndarray,
+        segments: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Power spectra (traces, frequencies) around `centre`. Pass the `segments` of `apply` if they are at hand."""
+        segments = self.apply(traces, centre, dt_ns)[0] if segments is None else segments
+        spectra = fourier(segments, dt_ns, frequency_mhz, self.narrowing(dt_ns, frequency_mhz))
+        return spectra.real**2 + spectra.imag**2
+
+    def narrowing(self, dt_ns: float, frequency_mhz: np.ndarray) -> np.ndarray:
+        """A further weight for each sample of a segment at each frequency."""
+        return np.ones((2 * self.half_samples(dt_ns) + 1, len(frequency_mhz)))
+
+    def linear(self) -> Window:
+        """A window that gives noise the same power as this one does, at the cost of a Fourier transform."""
+        return self
 
     def coherence(self, frequency_mhz: np.ndarray) -> np.ndarray:
         """Correlation between the spectral values of windowed noise at each pair of frequencies."""
-        lag_ns = np.linspace(-self.length_ns / 2, self.length_ns / 2, 129)
-        weights = self.weights(lag_ns) ** 2
-        apart = frequency_mhz[:, None, None] - frequency_mhz[None, :, None]
-        return (np.cos(2e-3 * np.pi * apart * lag_ns) * weights).sum(axis=2) / weights.sum()
+        dt_ns = self.length_ns / 128
+        half = self.half_samples(dt_ns)
+        lag_ns = np.arange(-half, half + 1)[:, None] * dt_ns
+        waves = (
+            self.weights(lag_ns) * self.narrowing(dt_ns, frequency_mhz) * np.exp(2e-3j * np.pi * lag_ns * frequency_mhz)
+        )
+        waves /= np.linalg.norm(waves, axis=0)
+        return (waves.conj().T @ waves).real
 
 
-def segment_power(segments: np.ndarray, dt_ns: float, frequency_mhz: np.ndarray) -> np.ndarray:
-    """Squared Fourier transform at any frequencies, so that lines of different intervals share one axis."""
+def fourier(
+    segments: np.ndarray, dt_ns: float, frequency_mhz: np.ndarray, weights: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Fourier transform at any frequencies, so that lines of different intervals share one axis."""
     angle = 2e-3 * np.pi * dt_ns * np.outer(np.arange(segments.shape[1]), frequency_mhz)
-    return ((segments @ np.cos(angle)) ** 2 + (segments @ np.sin(angle)) ** 2) * dt_ns**2
+    return segments @ (np.cos(angle) * weights * dt_ns) - 1j * (segments @ (np.sin(angle) * weights * dt_ns))
 
 
 def refine_peak(values: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -84,3 +112,15 @@ def refine_peak(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     curvature = before - 2 * at + after
     shift = np.divide(before - after, 2 * curvature, out=np.zeros(len(at)), where=curvature < 0)
     return np.where(inner == index, index + np.clip(shift, -0.5, 0.5), index)
+
+
+def peak_frequency(power: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
+    """NaN where the highest value is at an end of the axis."""
+    index = power.argmax(axis=1)
+    position = refine_peak(log_power(power), index)
+    inside = (index > 0) & (index < len(frequency_mhz) - 1)
+    return np.where(inside, frequency_mhz[0] + position * (frequency_mhz[1] - frequency_mhz[0]), np.nan)
+
+
+def log_power(power: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(power, 1e-12 * np.abs(power).max(axis=1, keepdims=True) + 1e-300))

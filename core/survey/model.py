@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -114,3 +115,15 @@ def path_length(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def natural_order(name: str) -> list[tuple[int, str]]:
     """Sort key that puts line2 before line10."""
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.casefold())]
+
+
+def trace_columns(lines: Sequence[Line]) -> dict[str, np.ndarray]:
+    """Place, line name, number (from 1) and distance of each placed trace."""
+    placed = [(line, np.flatnonzero(line.positions.known)) for line in lines]
+    return {
+        "x": np.concatenate([line.positions.x[index] for line, index in placed]),
+        "y": np.concatenate([line.positions.y[index] for line, index in placed]),
+        "line": np.repeat(np.array([line.name for line in lines], object), [len(index) for _, index in placed]),
+        "trace": np.concatenate([index + 1 for _, index in placed]),
+        "distance_m": np.concatenate([line.positions.distance_m[index] for line, index in placed]),
+    }

@@ -62,6 +62,10 @@ class Survey:
     def metres_per_unit(self) -> float:
         return reference_systems.metres_per_unit(self.crs)
 
+    def provenance(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Metadata for a result made from this survey."""
+        return {"survey": self.name, "parameters": parameters, "history": self.history}
+
     def read(self, line: Line, start: int = 0, stop: int | None = None, *, gained: bool = False) -> np.ndarray:
         """Samples as float32 (traces, samples), with any recorded gain undone unless `gained`."""
         stop = line.traces if stop is None else stop

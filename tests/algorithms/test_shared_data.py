@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from gpr_spectra.core import Survey, import_survey
+from gpr_spectra.core.spectra.matching import decompose
 from tools import cases
+from tools.baselines import one_atom_at_a_time
 
 
 def test_clean_reference(run, data):
@@ -55,3 +57,20 @@ def test_field_files_match_the_manifest(data, tmp_path, folder):
             0.3048 if known["position_units"] == "ft" else 1
         )
         assert line.positions.distance_m[-1] == pytest.approx(length, rel=1e-5)
+
+
+def test_channel_slices(run, data):
+    found = cases.channel()
+    assert found["correlation"] >= 0.98
+    assert 3 <= found["ratio at 222.5 MHz"] <= 5.5 and found["ratio at 67.5 MHz"] < 1.3
+    assert found["thickness error"] < 0.05
+
+
+@pytest.mark.parametrize(("folder", "name"), [("frenke", "LINE04"), ("isola-grid", "XLINEA2")])
+def test_field_traces_are_matched_with_few_atoms(run, data, folder, name):
+    traces = cases.dewowed(folder, name, 400)
+    found = decompose(traces, 0.4)
+    assert ((found.residual**2).sum(axis=1) <= 1.0001e-3 * (traces.astype(float) ** 2).sum(axis=1)).all()
+    assert np.bincount(found.atoms.trace)[::80].sum() <= 1.1 * sum(
+        one_atom_at_a_time(trace)[0] for trace in traces[::80]
+    )

@@ -62,6 +62,12 @@ def test_short_windows_leave_no_bias(tmp_path, window_ns, taper):
     assert measured(tmp_path, [pair(0.04)], window_ns=window_ns, taper=taper)["d"] == pytest.approx(0.04, rel=0.02)
 
 
+@pytest.mark.parametrize("transform", ["stockwell", "matching"])
+def test_the_other_transforms_give_the_same_d(tmp_path, transform):
+    points = measured(tmp_path, [pair(0.04, phase_deg=40)], transform=transform)
+    assert points["d"] == pytest.approx(0.04, rel=0.03)
+
+
 def test_offset_wow_amplitude_and_polarity_change_nothing(tmp_path):
     wow = 0.5 + 0.3 * np.exp(-np.arange(320) / 300)
     points = measured(tmp_path, [pair(0.04) + wow, -1e-6 * pair(0.04), 1e9 * pair(0.04)], line={"spacing_m": 0.5})

@@ -1,8 +1,8 @@
-"""A sample of the survey at the two events, from which the defaults are chosen."""
+"""A sample of the survey at an event, from which the defaults are chosen."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,10 @@ from ..spectra.analytic import analytic, local_frequency
 from ..spectra.windowed import Window, cut
 from ..survey.model import Line
 from ..survey.store import Survey
-from .calibration import Profile
-from .events import Block
+from .events import Block, Times
 
-Times = Mapping[str, np.ndarray]
+#: Times from the centre of a window in ns, and the share of the energy that arrives at each.
+Profile = tuple[np.ndarray, np.ndarray]
 
 _RUNS, _RUN_TRACES = 32, 48
 #: A lone wavelet keeps nearly all of a long window's energy within a period of its peak; clutter about 0.65.

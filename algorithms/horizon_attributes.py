@@ -1,0 +1,58 @@
+"""gprspectra:horizonattributes"""
+
+from __future__ import annotations
+
+from ..core.reports.slices import write_attributes_report
+from ..core.running import Task
+from ..core.slices.attributes import UNITS, measure_attributes
+from .shared import parameters as define
+from .shared import styles
+from .shared.base import Algorithm
+from .shared.inputs import Inputs
+from .shared.outputs import Outputs
+
+
+class HorizonAttributes(Algorithm):
+    """Maps the instantaneous amplitude, frequency and phase on a horizon, and two sums along the trace. Use it for
+    a quick first look, and to compare with spectral slices.
+
+    Start with a horizon from 'Track horizon'. Full-trace amplitude is the envelope summed over the trace: a
+    conductive plume absorbs the signal, and shows as a low. Summed amplitude does the same with the rectified
+    trace, or over a window around the horizon if you give its length.
+
+    The bands are amplitude, frequency_mhz, phase_deg, summed_amplitude and full_trace_amplitude.
+    """
+
+    ID, TITLE, GROUP = "horizonattributes", "Horizon attributes", "spectra"
+
+    def parameters(self) -> list[define.Parameter]:
+        return [
+            define.survey(),
+            *define.horizon("HORIZON"),
+            *define.amplitude_conditioning(),
+            *define.advanced(
+                define.number("START_NS", "Start of the sums (ns; empty: after the clipping)"),
+                define.number(
+                    "SUM_WINDOW_NS", "Length of the summed amplitude (ns; empty: whole trace)", least=define.POSITIVE
+                ),
+                *define.gridding(),
+            ),
+            define.cell_size(),
+            *define.map_outputs("Horizon attributes"),
+        ]
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        survey = inputs.survey()
+        outputs.raster_path("OUTPUT")
+        horizon = inputs.required_event("HORIZON", survey, task.part(0, 0.05))
+        sums = inputs.optional_number("START_NS"), inputs.optional_number("SUM_WINDOW_NS")
+        result = measure_attributes(
+            survey, horizon, inputs.switch("SMOOTH"), inputs.switch("BALANCE"), *sums, task.part(0.05, 0.7)
+        )
+        raster = result.raster(inputs.grid_settings(), task.part(0.7, 0.8))
+        outputs.raster("OUTPUT", "Horizon attributes", raster, survey.crs, UNITS, survey.provenance(result.used))
+        if outputs.wanted("REPORT"):
+            write_attributes_report(outputs.path("REPORT"), result, raster, task.part(0.8, 0.9))
+        outputs.points(
+            "POINTS", "Attributes at traces", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1)
+        )

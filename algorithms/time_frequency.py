@@ -1,0 +1,79 @@
+"""gprspectra:timefrequency"""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterPoint,
+)
+
+from ..core.reports.slices import write_trace_report
+from ..core.running import Task
+from ..core.slices.one_trace import TraceSettings, analyse_trace, nearest_trace
+from .shared import layers, styles
+from .shared import parameters as define
+from .shared.base import Algorithm
+from .shared.inputs import Inputs
+from .shared.outputs import Outputs
+
+
+class TimeFrequency(Algorithm):
+    """Use this to look inside one trace before you choose frequencies, or to check an anomaly on a slice. Click a
+    place on the map, and the nearest trace is broken into Ricker wavelets, called atoms.
+
+    The report shows the trace, its reconstruction, and three time-frequency distributions side by side:
+    wavelet matching, the short-time Fourier transform and the S-transform. The table lists the atoms,
+    strongest first.
+
+    Start with the defaults, which skip the clipped direct wave. To see weak late events, start later.
+    """
+
+    ID, TITLE, GROUP = "timefrequency", "Time-frequency of one trace", "spectra"
+
+    def parameters(self) -> list[define.Parameter]:
+        return [
+            define.survey(),
+            QgsProcessingParameterPoint("POINT", "Place"),
+            define.number("START_NS", "From (ns; empty: after the clipping)"),
+            define.number("END_NS", "To (ns; empty: the end)"),
+            *define.advanced(
+                define.number("RESIDUAL", "Stop at this residual energy (%)", 0.1, 0.0001, 100),
+                define.switch("STOP_AT_NOISE", "Stop at the line's noise level, if that comes first", False),
+                define.integer("MAX_ATOMS", "Stop at this many atoms (empty: half the samples)", least=1),
+            ),
+            QgsProcessingParameterFeatureSink("OUTPUT", "Atoms", define.TABLE),
+            QgsProcessingParameterFeatureSink(
+                "RECONSTRUCTION", "Reconstruction", define.TABLE, optional=True, createByDefault=False
+            ),
+            define.report(),
+        ]
+
+    def initAlgorithm(self, configuration: object = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputNumber("RESIDUAL_PERCENT", "Residual energy (%)"))
+        self.addOutput(QgsProcessingOutputString("FLAG", "Empty, or why the decomposition is incomplete"))
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        survey = inputs.survey()
+        place = inputs.get("Point", "POINT", layers.qgis_crs(survey.crs))
+        settings = TraceSettings(
+            inputs.optional_number("START_NS"),
+            inputs.optional_number("END_NS"),
+            inputs.number("RESIDUAL") / 100,
+            inputs.switch("STOP_AT_NOISE"),
+            inputs.integer("MAX_ATOMS") or None,
+        )
+        line, index = nearest_trace(survey, place.x(), place.y(), task)
+        result = analyse_trace(survey, line, index, settings, task.part(0, 0.6))
+        if outputs.wanted("REPORT"):
+            write_trace_report(outputs.path("REPORT"), result, task.part(0.6, 0.9))
+        for name, title, table in (
+            ("OUTPUT", "Atoms", result.atoms),
+            ("RECONSTRUCTION", "Reconstruction", result.samples),
+        ):
+            outputs.points(
+                name, f"{title} of {line.name}, trace {result.trace}", table, None, styles.keep_style, task.part(0.9, 1)
+            )
+        outputs.results.update(RESIDUAL_PERCENT=100 * result.residual_share, FLAG=result.flag)

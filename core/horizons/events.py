@@ -1,0 +1,136 @@
+"""Measure one event on a block of traces, and say why a trace cannot be measured."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import GprError
+from ..running import Task
+from ..spectra.analytic import envelope_peak
+from ..spectra.windowed import Window, cut
+from ..survey.model import Line
+from ..survey.store import Survey
+from .horizon import Horizon, match_horizon
+
+#: For each line, by name, a value at each trace.
+Times = Mapping[str, np.ndarray]
+
+#: Why a point has no value. A point gets the first that applies; 0 is a good point.
+FLAGS = ("", "no_pick", "outside", "crossed", "overlap", "clipped", "dead", "short", "noisy", "no_fit")
+FLAG = {name: code for code, name in enumerate(FLAGS)}
+#: What each flag means, and what to do about it.
+FLAG_ADVICE = {
+    "no_pick": "A horizon has no pick here. Add seeds, or use time windows.",
+    "outside": "A window runs past the record. Use earlier times or a shorter window.",
+    "crossed": "The base is above the top. Check the horizons.",
+    "overlap": "The two windows overlap. Choose events further apart, or a shorter window.",
+    "clipped": "A window holds clipped samples. Use later times or a shorter window.",
+    "dead": "The trace is blank in a window.",
+    "short": "The event is within a window's length of the reference time, too close to measure a loss.",
+    "noisy": "The signal is too close to the noise. Use earlier times.",
+    "no_fit": "No loss explains the two spectra. Try another estimator, a longer window or more averaging.",
+}
+#: Samples that the taper weighs less than this may be clipped, or missing, without harm.
+_NEGLIGIBLE = 0.05
+
+
+def first_flag(*codes: np.ndarray) -> np.ndarray:
+    stacked = np.array(np.broadcast_arrays(*codes))
+    return (np.where(stacked > 0, stacked, len(FLAGS)).min(axis=0) % len(FLAGS)).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Neighbouring traces of one line, with no gain."""
+
+    line: Line
+    traces: np.ndarray
+    clipped: np.ndarray
+
+    def sample(self, time_ns: np.ndarray) -> np.ndarray:
+        return (np.nan_to_num(time_ns) + self.line.time_zero_ns) / self.line.dt_ns
+
+
+@dataclass(frozen=True)
+class Event:
+    """One value a trace. `time_ns` is where the energy lies, and `centre_ns` where the window was put."""
+
+    centre_ns: np.ndarray
+    time_ns: np.ndarray
+    power: np.ndarray
+    instantaneous_mhz: np.ndarray
+    flag: np.ndarray
+
+
+def measure_event(
+    block: Block, time_ns: np.ndarray, window: Window, frequency_mhz: np.ndarray, dominant_mhz: float, gate_ns: float
+) -> Event:
+    """Spectra at `time_ns`, moved to the envelope peak within `gate_ns`; a gate of 0 means a fixed time window."""
+    line = block.line
+    centre, instantaneous_mhz = block.sample(time_ns), np.zeros(len(time_ns))
+    if gate_ns:
+        centre, instantaneous_mhz = envelope_peak(block.traces, centre, line.dt_ns, dominant_mhz, gate_ns)
+    segments, lag_ns = window.apply(block.traces, centre, line.dt_ns)
+    flag = window_flags(block, time_ns, centre, window)
+    energy = (segments**2).sum(axis=1)
+    centre_ns = np.where(np.isnan(time_ns), np.nan, centre * line.dt_ns - line.time_zero_ns)
+    lean_ns = 0.0 if gate_ns else (segments**2 * lag_ns).sum(axis=1) / np.where(energy > 0, energy, np.inf)
+    return Event(
+        centre_ns,
+        centre_ns + lean_ns,
+        window.power(block.traces, centre, line.dt_ns, frequency_mhz, segments),
+        instantaneous_mhz,
+        flag,
+    )
+
+
+def window_flags(block: Block, time_ns: np.ndarray, centre: np.ndarray, window: Window) -> np.ndarray:
+    """The faults of a window at `centre`, which is the sample of `time_ns` or one close to it."""
+    line = block.line
+    half = window.half_samples(line.dt_ns)
+    raw, lag = cut(block.traces, centre, half)
+    counted, position = window.weights(lag * line.dt_ns) > _NEGLIGIBLE, centre[:, None] + lag
+    return first_flag(
+        FLAG["no_pick"] * np.isnan(time_ns),
+        FLAG["outside"] * (counted & ((position < -0.5) | (position > line.samples - 0.5))).any(axis=1),
+        FLAG["clipped"] * (counted & cut(block.clipped, centre, half)[0]).any(axis=1),
+        FLAG["dead"] * (np.ptp(raw, axis=1) <= 1e-6 * np.abs(raw).max(axis=1)),
+    )
+
+
+def spacing_flag(top_ns: np.ndarray, base_ns: np.ndarray, window: Window) -> np.ndarray:
+    """Windows overlap when they share more than the outer tenth of their length, which weighs next to nothing."""
+    apart = np.nan_to_num(base_ns - top_ns, nan=np.inf)
+    return first_flag(FLAG["crossed"] * (apart <= 0), FLAG["overlap"] * (apart < 0.9 * window.length_ns))
+
+
+def usable(events: Sequence[Event]) -> list[np.ndarray]:
+    """The unflagged traces of each run; if there are none at all, those that are not blank."""
+    good = [event.flag == 0 for event in events]
+    return good if any(mask.any() for mask in good) else [event.power.any(axis=1) for event in events]
+
+
+def event_times(survey: Survey, lines: Sequence[Line], event: Horizon | float, role: str) -> Times:
+    """An event's time at each trace, or an error if it misses the survey."""
+    times = match_horizon(event, lines, survey.metres_per_unit)
+    name = f"{event.name}: the {role} horizon" if isinstance(event, Horizon) else f"The {role} time, {event:g} ns,"
+    if not any(np.isfinite(at).any() for at in times.values()):
+        raise GprError(f"{name} lies off the survey {survey.path.name}. Check that it is from this site, and its CRS.")
+    if not any(((times[line.name] >= 0) & (times[line.name] <= line.end_ns)).any() for line in lines):
+        raise GprError(
+            f"{name} is outside the record of {survey.path.name}, 0 to {lines[0].end_ns:.0f} ns. "
+            "Give two-way times in ns from time zero."
+        )
+    return times
+
+
+def report_flags(flag: np.ndarray, task: Task) -> None:
+    if flag.all():
+        task.warn("Every trace is flagged, so the map is empty.")
+    for name, count in zip(FLAGS[1:], np.bincount(flag, minlength=len(FLAGS))[1:]):
+        if count:
+            say = task.warn if count > 0.1 * len(flag) else task.log
+            say(f"{count} traces are flagged '{name}'. {FLAG_ADVICE[name]}")

@@ -1,0 +1,160 @@
+"""The reports on spectral slices, on horizon attributes and on one trace."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from ..mapping.gridder import Raster
+from ..running import Task
+from ..slices.along import Along, Columns
+from ..slices.attributes import Attributes
+from ..slices.one_trace import TraceAnalysis
+from ..slices.slices import Slices, colour_blend
+from .figures import FIRST, SECOND, map_axes, map_panel, picked_span, radargram, robust_limits
+from .page import Page
+from .sections import closing_sections, open_page
+
+_SOURCE = (
+    "Method: Bradford, J. H., and Y. Wu, 2007, Instantaneous spectral analysis: time-frequency mapping via wavelet "
+    "matching with application to contaminated-site characterization by 3D GPR: The Leading Edge."
+)
+_MOST_MAPS, _LISTED_ATOMS = 12, 20
+#: A raster, the band to show, its label, colour map and limits.
+_Panel = tuple[Raster, str, str, str, Any]
+
+
+def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict[str, Raster], task: Task) -> None:
+    """`extras` are one-band rasters by their labels."""
+    page = open_page("Spectral slices", result.along.survey, task)
+    page.warnings(task.warnings)
+    page.heading("Slices")
+    limits = robust_limits(np.array(list(raster.bands.values())))
+    scaling = "Each is divided by its median." if result.used["amplitude"] == "relative" else "Amplitudes are absolute."
+    panels = [(raster, name, name, "viridis", limits) for name in list(raster.bands)[:_MOST_MAPS]]
+    _maps(
+        page,
+        panels,
+        f"Spectral amplitude on one colour scale. {scaling} A thin bed shows as a change at high frequencies only.",
+    )
+    if len(raster.bands) >= 3:
+        blend = colour_blend(raster)
+        page.figure(
+            lambda figure: _blend(figure, blend),
+            5.0,
+            "Red, green and blue are {}, {} and {}. Grey is a usual spectrum.".format(*blend.bands),
+        )
+    page.heading("Peak and notch")
+    _maps(
+        page,
+        [(one, next(iter(one.bands)), label, "viridis", None) for label, one in extras.items()],
+        "A notch is mapped only where the spectrum falls and rises again. Two separate reflections also make one.",
+    )
+    page.heading("Spectrum and horizon")
+    page.figure(
+        lambda figure: _spectrum(figure, result),
+        3.2,
+        "The typical spectrum on the horizon, its noise, and the frequencies sliced.",
+    )
+    _finish(page, path, result.along, result.points, result.used, raster)
+
+
+def write_attributes_report(path: Path, result: Attributes, raster: Raster, task: Task) -> None:
+    page = open_page("Horizon attributes", result.along.survey, task)
+    page.warnings(task.warnings)
+    page.heading("Maps")
+    panels: list[_Panel] = [
+        (raster, "amplitude", "Instantaneous amplitude", "viridis", None),
+        (raster, "frequency_mhz", "Instantaneous frequency (MHz)", "viridis", None),
+        (raster, "phase_deg", "Instantaneous phase (degrees)", "twilight", (-180, 180)),
+        (raster, "summed_amplitude", "Summed amplitude", "viridis", None),
+        (raster, "full_trace_amplitude", "Full-trace amplitude", "viridis", None),
+    ]
+    _maps(
+        page, panels, "Amplitudes also follow the antenna's coupling, the depth of the horizon and the ground above it."
+    )
+    page.heading("Horizon")
+    _finish(page, path, result.along, result.points, result.used, raster)
+
+
+def write_trace_report(path: Path, result: TraceAnalysis, task: Task) -> None:
+    page = open_page(f"Trace {result.trace} of line {result.line.name}", result.survey, task)
+    count = len(result.atoms["atom"])
+    page.text(f"{count} atoms leave {100 * result.residual_share:.3g} % of the energy unexplained.")
+    page.warnings(task.warnings)
+    page.figure(
+        lambda figure: _distributions(figure, result),
+        7.0,
+        "The trace, its reconstruction and the residual, and the amplitude of three time-frequency distributions. "
+        "All have one gain for display, which evens out the trace's envelope.",
+    )
+    page.heading("The strongest atoms")
+    rows = zip(*(values[:_LISTED_ATOMS] for values in result.atoms.values()))
+    page.table(
+        ["Atom", "Time (ns)", "Frequency (MHz)", "Amplitude", "Phase (degrees)"],
+        [[f"{cell:.4g}" for cell in row] for row in rows],
+    )
+    page.text(_SOURCE)
+    page.write(path)
+
+
+def _maps(page: Page, panels: list[_Panel], caption: str) -> None:
+    rows = (len(panels) + 1) // 2
+
+    def draw(figure: Any) -> None:
+        for number, panel in enumerate(panels, 1):
+            map_panel(figure.add_subplot(rows, 2, number), *panel)
+
+    page.figure(draw, 4.2 * rows, caption)
+
+
+def _finish(page: Page, path: Path, along: Along, points: Columns, used: dict[str, Any], raster: Raster) -> None:
+    picked = [np.isfinite(along.times[line.name]).sum() for line in along.lines]
+    fullest = [line for line, count in zip(along.lines, picked) if count >= 0.9 * max(picked)]
+    line = fullest[len(fullest) // 2]
+
+    def draw(figure: Any) -> None:
+        axes, time_ns = figure.subplots(), along.times[line.name]
+        radargram(axes, along.survey, line, picked_span(line, np.arange(line.traces) + 1, time_ns), along.dominant_mhz)
+        axes.plot(line.positions.distance_m, time_ns, color=SECOND, scalex=False, scaley=False)
+        axes.set_xlabel("Distance along the line (m)")
+
+    page.figure(draw, 3.6, f"The horizon on line {line.name}, with gain for display only.")
+    closing_sections(page, along.survey, points["flag"], used, raster)
+    page.text(_SOURCE)
+    page.write(path)
+
+
+def _blend(figure: Any, blend: Raster) -> None:
+    axes = figure.subplots()
+    axes.imshow(np.dstack(list(blend.bands.values())), extent=blend.extent, interpolation="nearest")
+    map_axes(axes)
+
+
+def _spectrum(figure: Any, result: Slices) -> None:
+    axes = figure.subplots()
+    for power, style, label in ((result.signal, "-", "On the horizon"), (result.noise, ":", "Noise of one trace")):
+        axes.plot(result.wide_mhz, 10 * np.log10(power / result.signal.max() + 1e-12), style, color=FIRST, label=label)
+    for frequency in result.frequencies_mhz:
+        axes.axvline(frequency, color=SECOND, linewidth=1)
+    axes.set(xlabel="Frequency (MHz)", ylabel="Power (dB below the peak)", ylim=(-60, 3), xlim=(0, None))
+    axes.legend(fontsize=8)
+
+
+def _distributions(figure: Any, result: TraceAnalysis) -> None:
+    wiggle, *panels = figure.subplots(1, 4, sharey=True)
+    time_ns, reach = result.samples["time_ns"], max(int(3 * result.period_ns / result.line.dt_ns), 1)
+    level = uniform_filter1d(maximum_filter1d(np.abs(result.samples["trace"]), reach), reach)
+    gain = 1 / (level + 0.02 * level.max() + 1e-300)
+    for name, colour, width in (("trace", "k", 1.6), ("reconstruction", SECOND, 0.8), ("residual", FIRST, 0.8)):
+        wiggle.plot(result.samples[name] * gain, time_ns, color=colour, linewidth=width, label=name.title())
+    wiggle.set(ylabel="Two-way time (ns)", xticks=[], title="Trace")
+    wiggle.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, 0))
+    extent = (result.frequency_mhz[0], result.frequency_mhz[-1], time_ns[-1], time_ns[0])
+    for axes, (name, values) in zip(panels, result.distributions.items()):
+        shown = values * np.interp(np.linspace(time_ns[0], time_ns[-1], len(values)), time_ns, gain)[:, None]
+        axes.imshow(shown, aspect="auto", extent=extent, cmap="magma", vmin=0, vmax=np.percentile(shown, 99.7) or 1)
+        axes.set(title=name, xlabel="Frequency (MHz)")

@@ -1,0 +1,1 @@
+"""Spectral slices and attributes along a horizon (Bradford and Wu, 2007)."""

@@ -1,0 +1,102 @@
+"""The atoms of wavelet matching: analytic Ricker wavelets, and tables of them.
+
+Frequencies here are in cycles a sample and times in samples, so that one table serves every survey.
+"""
+
+from __future__ import annotations
+
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy.special import dawsn
+
+#: An atom is cut off at this many times ``1 / (pi f)`` from its centre. Its quadrature part falls only as the
+#: cube of time, and has 2e-5 of the energy beyond.
+REACH = 6.0
+#: Peak frequencies lie on a ladder of this many rungs an octave, down from `HIGHEST`.
+RUNGS, HIGHEST = 96, 1 / 3
+#: The rungs are tabulated in bands, each with one window length.
+BAND_RUNGS = 48
+#: A search looks this many rungs beyond its band, at every `_SEARCH_STEP`th rung.
+_MARGIN, _SEARCH_STEP = 24, 24
+_SHIFTS_PER_SAMPLE = 32
+#: Half the length of the window in which bands are compared. It holds the atoms of the first eight bands.
+SCAN_HALF = 40
+
+
+def analytic_ricker(u: np.ndarray) -> np.ndarray:
+    """A Ricker wavelet of height 1 plus i times its Hilbert transform, where ``u = pi f t``."""
+    real = (1 - 2 * u**2) * np.exp(-(u**2))
+    return (real + 1j * (2 * u + (2 - 4 * u**2) * dawsn(u)) / np.sqrt(np.pi)) * (np.abs(u) <= REACH)
+
+
+def rung_frequency(rung: np.ndarray | float) -> np.ndarray:
+    return HIGHEST * 2.0 ** (-np.asarray(rung) / RUNGS)
+
+
+def frequency_rung(frequency: np.ndarray | float) -> np.ndarray:
+    return RUNGS * np.log2(HIGHEST / np.asarray(frequency))
+
+
+def _parts(lag: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """Real and imaginary parts on the second-last axis."""
+    atoms = analytic_ricker(np.pi * frequency * lag)
+    return np.stack([atoms.real, atoms.imag], axis=-2).astype(np.float32)
+
+
+def inverse_gram(parts: np.ndarray) -> np.ndarray:
+    """For parts (n, 2, samples), what turns their products with a trace into least-squares weights."""
+    gram = np.einsum("nis,njs->nij", parts, parts).astype(float)
+    ridge = 1e-5 * (gram[:, 0, 0] + gram[:, 1, 1]) + 1e-30
+    a, b, d = gram[:, 0, 0] + ridge, gram[:, 0, 1], gram[:, 1, 1] + ridge
+    return (np.array([[d, -b], [-b, a]]) / (a * d - b * b)).transpose(2, 0, 1).astype(np.float32)
+
+
+class AtomTable:
+    """The atoms of one band: a coarse grid to search with one matrix product, and a fine one to subtract."""
+
+    def __init__(self, band: int) -> None:
+        self.first = max(band * BAND_RUNGS - _MARGIN, 0)
+        self.last = (band + 1) * BAND_RUNGS + _MARGIN
+        period = float(1 / rung_frequency((band + 0.5) * BAND_RUNGS))
+        self.half = int(np.ceil(REACH / (np.pi * rung_frequency(self.last)) + 0.5))
+        # Long atoms need no finer timing than a five-hundredth of their period.
+        self.shifts = int(np.clip(np.ceil(500 / period), 1, _SHIFTS_PER_SAMPLE))
+        lag = np.arange(-self.half, self.half + 1)
+        offsets = np.arange(self.shifts) / self.shifts
+        frequencies = rung_frequency(np.arange(self.first, self.last + 1))
+        self.parts = _parts(lag - offsets[:, None], frequencies[:, None, None]).reshape(-1, 2, len(lag))
+        self.inverse_gram = inverse_gram(self.parts)
+
+        self.search_rungs = np.arange(self.first, self.last + 1, _SEARCH_STEP)
+        self.search_lags = np.arange(-2, 3) * period / 10
+        self.search_half = int(np.ceil(0.7 * self.half))
+        lag = np.arange(-self.search_half, self.search_half + 1)
+        coarse = _parts(lag - self.search_lags[:, None], rung_frequency(self.search_rungs)[:, None, None])
+        self.search = _search_matrix(coarse.reshape(-1, 2, len(lag)))
+
+
+def _search_matrix(parts: np.ndarray) -> np.ndarray:
+    """Columns of first parts, then of second parts, with each pair made orthonormal."""
+    whiten = np.linalg.cholesky(inverse_gram(parts)).transpose(0, 2, 1)
+    return np.ascontiguousarray((whiten @ parts).transpose(2, 1, 0).reshape(parts.shape[2], -1))
+
+
+def removable_energy(windows: np.ndarray, search: np.ndarray) -> np.ndarray:
+    """The energy that each atom of a search matrix would take out of each window."""
+    products = windows @ search
+    products *= products
+    return products[:, : search.shape[1] // 2] + products[:, search.shape[1] // 2 :]
+
+
+@cache
+def scan_matrix(first_band: int, last_band: int, step: int) -> np.ndarray:
+    """A search matrix of the middle atom of each band, for traces summed over runs of `step` samples."""
+    frequencies = rung_frequency((np.arange(first_band, last_band + 1) + 0.5) * BAND_RUNGS)
+    lag = np.arange(-SCAN_HALF, SCAN_HALF + 1) * step
+    return _search_matrix(_parts(lag, frequencies[:, None])) / np.float32(np.sqrt(step))
+
+
+@lru_cache(maxsize=24)
+def atom_table(band: int) -> AtomTable:
+    return AtomTable(band)

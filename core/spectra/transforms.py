@@ -1,0 +1,90 @@
+"""Three time-frequency transforms behind one interface: `Window.power`.
+
+All are scaled so that a lone wavelet well inside the window gives its own Fourier power.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import erf
+
+from ..physics.forward import ricker_spectrum
+from .matching import Atoms, decompose
+from .windowed import Window, fourier
+
+#: A notch is a hundredth of a power that is itself a hundredth of the peak, so the matching must go this deep.
+_RESIDUAL_SHARE, _MOST_ATOMS = 1e-4, 40
+
+
+@dataclass(frozen=True)
+class StockwellWindow(Window):
+    """The S-transform: at each frequency a Gaussian window with a standard deviation of one period."""
+
+    def narrowing(self, dt_ns: float, frequency_mhz: np.ndarray) -> np.ndarray:
+        half = self.half_samples(dt_ns)
+        return np.exp(-0.5 * np.outer(np.arange(-half, half + 1) * dt_ns, frequency_mhz * 1e-3) ** 2)
+
+
+@dataclass(frozen=True)
+class MatchingWindow(Window):
+    """Wavelet matching. Only the baseline is decomposed, and the distribution is integrated over the window.
+
+    The window thus chooses atoms without cutting them short, so it can be brief and still resolve frequency.
+    What the atoms leave unexplained goes through the plain window, so no part of the trace is dropped.
+    """
+
+    def linear(self) -> Window:
+        return Window(self.length_ns, self.taper, self.baseline_ns, self.lone)
+
+    def power(
+        self,
+        traces: np.ndarray,
+        centre: np.ndarray,
+        dt_ns: float,
+        frequency_mhz: np.ndarray,
+        segments: np.ndarray | None = None,
+    ) -> np.ndarray:
+        context, lag_ns = Window(max(self.length_ns, self.baseline_ns), lone=self.lone).apply(traces, centre, dt_ns)
+        found = decompose(context, dt_ns, residual_share=_RESIDUAL_SHARE, most_atoms=_MOST_ATOMS)
+        atoms = found.atoms
+        from_centre = atoms.time_ns + lag_ns[atoms.trace, 0]
+        half_ns, rate = self.length_ns * (1 - self.taper / 2) / 2, 1e-3 * np.pi * atoms.frequency_mhz
+        share = (erf(rate * (half_ns - from_centre)) + erf(rate * (half_ns + from_centre))) / 2
+        counted = np.flatnonzero(share > 1e-5)
+        total = sparse.csr_matrix(
+            (share[counted], (atoms.trace[counted], np.arange(len(counted)))), (len(traces), len(counted))
+        )
+        spectra = total @ atom_spectra(atoms, frequency_mhz, counted)
+        return np.abs(spectra + fourier(found.residual * self.weights(lag_ns), dt_ns, frequency_mhz)) ** 2
+
+
+#: Processing stores a choice by its position, so this only ever grows at the end.
+TRANSFORMS: dict[str, type[Window]] = {"stft": Window, "stockwell": StockwellWindow, "matching": MatchingWindow}
+
+
+def atom_spectra(atoms: Atoms, frequency_mhz: np.ndarray, which: np.ndarray | slice = np.s_[:]) -> np.ndarray:
+    """Fourier transforms (atoms, frequencies) at positive frequencies."""
+    # Single precision makes the sines and exponentials several times faster, and is finer than the atoms are.
+    time_ns, peak_mhz, phase = (
+        values[which, None].astype(np.float32) for values in (atoms.time_ns, atoms.frequency_mhz, atoms.phase)
+    )
+    axis = frequency_mhz.astype(np.float32)
+    angle, size = (
+        phase - np.float32(2e-3 * np.pi) * time_ns * axis,
+        ricker_spectrum(axis, peak_mhz) * atoms.amplitude[which, None],
+    )
+    return size * np.cos(angle) + 1j * (size * np.sin(angle))
+
+
+def matching_distribution(atoms: Atoms, time_ns: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
+    """The complex distribution (times, frequencies) of one trace's atoms: equations 3 and 4 of the paper.
+
+    Each atom's spectrum is spread in time by ``exp(-l t^2)``, with ``l = (pi f)^2``. That Gaussian needs unit
+    area for the distribution to integrate to the trace's spectrum (equation 5).
+    """
+    rate = 1e-3 * np.pi * atoms.frequency_mhz
+    spread = rate / np.sqrt(np.pi) * np.exp(-((rate * (time_ns[:, None] - atoms.time_ns)) ** 2))
+    return spread @ atom_spectra(atoms, frequency_mhz)

@@ -1,0 +1,39 @@
+"""Plain, slow ways of doing what the plugin does, for the tests and benchmarks to compare with."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.signal import hilbert
+from scipy.special import dawsn
+
+
+def ricker_atom(time: np.ndarray, frequency: float) -> np.ndarray:
+    u = np.pi * frequency * time
+    return (1 - 2 * u**2) * np.exp(-(u**2)) + 1j * (2 * u + (2 - 4 * u**2) * dawsn(u)) / np.sqrt(np.pi)
+
+
+def one_atom_at_a_time(trace: np.ndarray, residual_share: float = 1e-3) -> tuple[int, float]:
+    """The loop of Bradford and Wu (2007). Returns the number of atoms and the residual's share of the energy.
+
+    Time and frequency come from the highest envelope peak. Amplitude and phase are fitted by least squares,
+    and a peak that cannot be reduced is passed over; without those two the loop often never ends.
+    """
+    residual, time = trace.astype(float), np.arange(len(trace))
+    total = energy = residual @ residual
+    allowed, atoms = np.ones(len(trace)), 0
+    for _ in range(2 * len(trace)):
+        if energy <= residual_share * total:
+            break
+        signal = hilbert(residual)
+        peak = int((np.abs(signal) * allowed).argmax())
+        near = signal[max(peak - 1, 0) : peak + 2]
+        frequency = abs(np.angle(np.vdot(near[:-1], near[1:]))) / (2 * np.pi) * np.sqrt(np.pi) / 2
+        atom = ricker_atom(time - peak, min(max(frequency, 1 / len(trace)), 1 / 3))
+        parts = np.array([atom.real, atom.imag])
+        after = residual - np.linalg.solve(parts @ parts.T, parts @ residual) @ parts
+        if energy - after @ after < 0.05 * abs(signal[peak]) ** 2:
+            allowed[max(peak - 1, 0) : peak + 2] = 0
+            continue
+        residual, energy, atoms = after, after @ after, atoms + 1
+        allowed[max(peak - 8, 0) : peak + 9] = 1
+    return atoms, float(energy / total)

@@ -1,0 +1,88 @@
+"""`make bench`: wavelet matching beside its baselines, in one run and to the same residual."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any, Callable
+
+import numpy as np
+
+from . import cases
+from .baselines import one_atom_at_a_time, ricker_atom
+from .headless import DATA, load_package
+
+RESIDUAL_SHARE = 1e-3
+DT_NS, TRACES = 0.4, 440
+#: The baselines are slow, so they take every so many of the traces.
+LOOP_STEP, PYLOPS_STEP = 20, 110
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least time of several runs, in seconds, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), result
+
+
+def pylops_pursuit(traces: np.ndarray) -> list[tuple[int, float]]:
+    """Matching pursuit on unit Ricker wavelets: two phases, half-octave steps, every sample."""
+    import pylops
+
+    samples, operators = traces.shape[1], []
+    for frequency in 2.0 ** (-np.arange(15) / 2) / 3:
+        half = min(int(2 / frequency), samples // 2 - 1)
+        atom = ricker_atom(np.arange(-half, half + 1), frequency)
+        for part in (atom.real, atom.imag):
+            operators.append(pylops.signalprocessing.Convolve1D(samples, part / np.linalg.norm(part), offset=half))
+    dictionary, found = pylops.HStack(operators), []
+    for trace in traces.astype(float):
+        size = np.linalg.norm(trace)
+        _, atoms, cost = pylops.optimization.sparsity.omp(
+            dictionary, trace, niter_outer=2 * samples, niter_inner=0, sigma=RESIDUAL_SHARE**0.5 * size
+        )
+        found.append((atoms, (cost[-1] / size) ** 2))
+    return found
+
+
+def compare(name: str, traces: np.ndarray) -> None:
+    from gpr_spectra.core.running import Task, run_blocks
+    from gpr_spectra.core.spectra.matching import decompose
+
+    seconds, found = timed(lambda: decompose(traces, DT_NS), 4)
+    ours = seconds / len(traces)
+    share = (found.residual**2).sum(axis=1) / (traces.astype(float) ** 2).sum(axis=1)
+    atoms = len(found.atoms.trace) / len(traces)
+    print(f"| {name} | GPR Spectra | {1e3 * ours:.2f} | | {atoms:.0f} | {100 * share.max():.2f} |")
+    for label, some, work in (
+        ("One atom at a time", traces[::LOOP_STEP], lambda some: [one_atom_at_a_time(trace) for trace in some]),
+        ("PyLops", traces[::PYLOPS_STEP], pylops_pursuit),
+    ):
+        seconds, results = timed(lambda work=work, some=some: work(some))  # type: ignore[misc]
+        atoms, share = np.array(results).T
+        each = seconds / len(some)
+        print(f"| | {label} | {1e3 * each:.0f} | {each / ours:.0f} | {atoms.mean():.0f} | {100 * share.max():.2f} |")
+    blocks = [np.tile(traces, (4, 1))] * 4
+
+    def on_threads(count: int) -> float:
+        return timed(lambda: list(run_blocks(lambda block: decompose(block, DT_NS), blocks, Task(threads=count))), 2)[0]
+
+    print(f"| | Two threads against one | | {on_threads(1) / on_threads(2):.2f} | | |")
+
+
+def main() -> None:
+    if not DATA.is_dir():
+        sys.exit(f"The field surveys are not in {DATA}.")
+    load_package()
+    print("| Traces | Method | ms a trace | Our speed-up | Atoms | Worst residual, % |\n" + "| --- " * 6 + "|")
+    isola = cases.dewowed("isola-grid", "XLINEA2", TRACES)
+    compare("Frenke", cases.dewowed("frenke", "LINE04", TRACES))
+    compare("Isola", isola)
+    compare("Isola, with gain", isola * np.maximum(np.arange(isola.shape[1], dtype=np.float32) * DT_NS - 26, 10) ** 2)
+
+
+if __name__ == "__main__":
+    main()
