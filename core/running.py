@@ -49,6 +49,10 @@ class Task:
         part._start, part._span = self._start + self._span * start, self._span * (stop - start)
         return part
 
+    def aside(self) -> Task:
+        """A task for side work. Its warnings are only logged, so that they are not read as about the main result."""
+        return Task(self.step, self._log, self._log, self.threads)
+
     def log(self, message: str) -> None:
         self.notes.append(message)
         self._log(message)

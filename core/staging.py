@@ -26,11 +26,11 @@ class Staging:
         """Refuse any output that would replace `path`."""
         self._inputs.append(Path(path))
         for target in self._folders:
-            self._refuse_input(target)
+            self.refuse_input(target)
 
     def path(self, target: str | Path) -> Path:
         target = Path(target).resolve()
-        self._refuse_input(target)
+        self.refuse_input(target)
         if target in self._folders:
             raise GprError(f"{target} is named for two outputs. Give each output a file of its own.")
         if target.is_dir():
@@ -42,7 +42,7 @@ class Staging:
             raise GprError(f"Cannot write {target}: {error.strerror}. Choose another folder.") from error
         return self._folders[target] / target.name
 
-    def _refuse_input(self, target: Path) -> None:
+    def refuse_input(self, target: Path) -> None:
         if target.exists() and any(path.exists() and path.samefile(target) for path in self._inputs):
             raise GprError(f"{target} is an input of this run, and inputs are never changed. Choose another output.")
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 from qgis.core import QgsApplication
 
 from .provider import Provider
@@ -24,3 +26,7 @@ class Plugin:
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("gprspectra")
             self._provider = None
+        # QGIS forgets only the modules that were imported by name. Half a package cannot be loaded again.
+        prefix = __name__.rsplit(".", 2)[0] + "."
+        for name in [name for name in sys.modules if name.startswith(prefix)]:
+            del sys.modules[name]

@@ -9,6 +9,7 @@ from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
+    QgsDataSourceUri,
     QgsGeometry,
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
@@ -115,6 +116,8 @@ class Outputs:
             definition = self._algorithm.parameterDefinition(name)
             resolve = "parameterAsFileOutput" if definition.type() == "fileDestination" else "parameterAsOutputLayer"
             target = getattr(self._algorithm, resolve)(self._parameters, name, self._context)
+            if not Path(target).suffix and not target.startswith(_NOT_FILES):
+                target += f".{definition.defaultFileExtension()}"
             if target.startswith(_NOT_FILES) or (endings and not target.lower().endswith(endings)):
                 raise GprError(f"{target}: {name} must be a file whose name ends in {' or '.join(endings)}. Rename it.")
             self._staged[name], self.results[name] = self._staging.path(target), target
@@ -168,6 +171,8 @@ class Outputs:
             self.on_loading(name, title, style)
 
         if destination.startswith(_NOT_FILES[1:]):
+            if destination.startswith("ogr:"):
+                self._staging.refuse_input(Path(QgsDataSourceUri(destination[len("ogr:") :]).database()))
             # A database table cannot be staged, so it is written last and cannot be cancelled.
             self._last_steps.append(lambda: fill(Task()))
         else:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import (
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
@@ -58,7 +59,9 @@ def save_raster_style(path: Path, values: np.ndarray) -> None:
     ramp.setLegendSettings(legend)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
+    gdal.PushErrorHandler("CPLQuietErrorHandler")  # It complains of a constant or empty band.
     layer = QgsRasterLayer(str(path), path.stem, "gdal")
+    gdal.PopErrorHandler()
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)

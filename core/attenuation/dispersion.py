@@ -187,7 +187,10 @@ def _summarise(points: dict[str, np.ndarray], flag: np.ndarray, task: Task) -> N
         d, error = np.median(points["d"][good]), np.median(points["d_se"][good])
         task.log(f"D at {good.sum()} of {len(flag)} traces: median {d:.4f}, median standard error {error:.4f}.")
         if (points["d"][good] < -2 * points["d_se"][good]).mean() > 0.1:
-            task.warn("D is clearly negative in places. Ground cannot do that: suspect thin-bed tuning, noise or gain.")
+            task.warn(
+                "D is clearly negative in places, which absorption cannot cause. Suspect thin-bed tuning, the tail of "
+                "the direct wave in the top window, echoes through the air, or gain applied before import."
+            )
         if good.sum() > 100 and np.ptp(np.percentile(points["d"][good], [2.5, 97.5])) < 5 * error:
             task.warn("D varies little more than its errors do, so the pattern on the map may be chance.")
     report_flags(flag, task)

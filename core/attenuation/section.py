@@ -42,7 +42,7 @@ def dispersion_section(
     events = [events[index] for index in np.argsort(depths)]
     pairs = [(events[0], event) for event in events] if settings.cumulative else list(zip(events, events[1:]))
     settings = replace(settings, source_mhz=main.plan.source_mhz)
-    results = []
+    results, task = [], task.aside()
     for index, (top, base) in enumerate(pairs):
         task.log(f"Section, part {index + 1} of {len(pairs)}:")
         results.append(

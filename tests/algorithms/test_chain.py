@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -69,3 +70,24 @@ def test_from_qgis_process(raw, tmp_path):
         values = [f"{key}={raw[key]}" for key in keys] + [f"SURVEY={source}"] * bool(source)
         call("run", f"gprspectra:{name}", "--", *values, f"OUTPUT={target}")
     check(tmp_path / "d.tif")
+
+
+def test_the_plugin_can_be_disabled_and_enabled_again(tmp_path):
+    (tmp_path / PACKAGE).symlink_to(ROOT)
+    script = f"""
+import os
+from qgis import core, utils
+application = core.QgsApplication([], False)
+utils.plugin_paths = ["."]
+utils.updateAvailablePlugins()
+for _ in range(2):
+    assert utils.loadPlugin("{PACKAGE}") and utils.startPlugin("{PACKAGE}")
+    assert application.processingRegistry().algorithmById("gprspectra:dispersion")
+    assert utils.unloadPlugin("{PACKAGE}") and not application.processingRegistry().providerById("gprspectra")
+os._exit(0)
+"""
+    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr

@@ -86,6 +86,8 @@ def test_an_input_cannot_be_an_output(run, site, calls):
         run("preprocess", SURVEY=site["SURVEY"], OUTPUT=site["SURVEY"])
     with pytest.raises(QgsProcessingException, match="is an input"):
         run("dispersion", **calls["dispersion"][0], POINTS=site["TOP"])
+    with pytest.raises(QgsProcessingException, match="is an input"):
+        run("trackhorizon", **calls["trackhorizon"][0], OUTPUT=f"ogr:dbname='{site['SURVEY']}' table=\"lines\" (geom)")
     assert contents([site["SURVEY"], site["TOP"]]) == before
 
 
