@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from types import TracebackType
 
@@ -61,8 +62,8 @@ class Staging:
         for target, folder in self._folders.items():
             written = sorted(folder.iterdir())
             try:
-                for ending in _STALE_ENDINGS if written else ():
-                    Path(f"{target}{ending}").unlink(missing_ok=True)
+                for file, ending in product(written, _STALE_ENDINGS):
+                    (target.parent / f"{file.name}{ending}").unlink(missing_ok=True)
                 for file in written:
                     os.replace(file, target.parent / file.name)
             except OSError as error:
