@@ -23,8 +23,8 @@ def _ignore(_: object) -> None:
 class Task:
     """What a long function reports to.
 
-    `progress` gets the fraction done, and stops the work by raising. `log` and `warn` get sentences,
-    which are also kept in `notes` and `warnings`.
+    `progress` gets the fraction done, and stops the work by raising. `log` and `warn` get sentences;
+    those for `warn` are also kept in `warnings`.
     """
 
     def __init__(
@@ -37,7 +37,6 @@ class Task:
         self._progress, self._log, self._warn = progress, log, warn
         self._start, self._span = 0.0, 1.0
         self.threads = threads or min(os.cpu_count() or 1, MAX_THREADS)
-        self.notes: list[str] = []
         self.warnings: list[str] = []
 
     def step(self, fraction: float) -> None:
@@ -54,7 +53,6 @@ class Task:
         return Task(self.step, self._log, self._log, self.threads)
 
     def log(self, message: str) -> None:
-        self.notes.append(message)
         self._log(message)
 
     def log_settings(self, used: Mapping[str, object]) -> None:

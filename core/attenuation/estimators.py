@@ -12,7 +12,7 @@ from typing import Callable
 
 import numpy as np
 
-from ..spectra.windowed import log_power, peak_frequency
+from ..spectra.windowed import log_power, peak_frequency, three_around
 
 _NEWTON_STEPS = 12
 #: As a share of the band.
@@ -132,7 +132,7 @@ def peak_shift(top: Spectra, base: Spectra, band: Band) -> Estimate:
         upper, lower = upper @ smooth, lower @ smooth
         position = (peak_frequency(lower, frequency) - frequency[0]) / spacing
         index = np.clip(np.rint(np.nan_to_num(position)).astype(int), 1, len(frequency) - 2)
-        before, at, after = log_power(np.take_along_axis(upper, index[:, None] + np.arange(-1, 2), axis=1)).T
+        before, at, after = log_power(three_around(upper, index).T).T
         slope = (after - before) / 2 + (position - index) * (before - 2 * at + after)
         return slope / (2e-3 * np.pi * spacing)
 

@@ -89,7 +89,7 @@ def measure_patches(
         mean = sparse.csr_matrix((1 / count[member], (member, np.arange(len(good)))), shape=(len(slot), len(good)))
         of_trace = np.full(stop - start, -1)
         of_trace[good] = member
-        places = np.column_stack([line.positions.x[start:stop], line.positions.y[start:stop]])[good] * unit_m
+        places = line.positions.places(start + good) * unit_m
         rows = [_rows(one, good, mean, plan, line) for one in (top, base)]
         per_trace = (values[placed] for values in (of_trace, flag, top.centre_ns, base.centre_ns))
         return Patches(rows[0], rows[1], mean @ places, count, np.full(len(slot), number), slot, *per_trace)

@@ -15,8 +15,8 @@ from ..errors import GprError
 from ..horizons.events import Event, Times, measure_event, usable
 from ..horizons.pilot import Pilot
 from ..physics.forward import ricker_spectrum
-from ..running import Task, run_blocks
-from ..spectra.noise import noise_power
+from ..running import Task
+from ..spectra.noise import line_noise
 from ..spectra.transforms import TRANSFORMS
 from ..spectra.windowed import TAPERS, Window, peak_frequency
 from ..survey.frequency import survey_frequency
@@ -120,10 +120,7 @@ def make_plan(
     highest = max(4 * max(top_mhz, base_mhz), 3 * (settings.source_mhz or 0), *(settings.band_mhz or [0]))
     wide = np.linspace(0, min(highest, coarsest.nyquist_mhz), 201)[1:]
     signal_band = (wide > base_mhz / 2) & (wide < 2 * base_mhz)
-    spectra = run_blocks(
-        lambda line: noise_power(survey.excerpt(line), line.dt_ns, window, wide, signal_band), lines, task
-    )
-    noise = {line.name: power for line, power in zip(lines, spectra)}
+    noise = line_noise(survey, lines, window, wide, signal_band, task)
     events = [
         [measure_event(block, at, window, wide, dominant_mhz, gate) for block, at in zip(pilot.blocks, pilot.times)]
         for pilot, gate in zip(pilots, gates)

@@ -83,7 +83,7 @@ class _Route:
 
     def __init__(self, line: Line, unit_m: float) -> None:
         self.known = line.positions.known
-        self.places = np.column_stack([line.positions.x, line.positions.y])[self.known] * unit_m
+        self.places = line.positions.places(self.known) * unit_m
         self.along = path_length(*self.places.T)
         self.step = max(self.along[-1] / max(len(self.along) - 1, 1), 1e-3)
         self.reach = max(_REACH_M, self.step)

@@ -68,7 +68,7 @@ def _place_seeds(survey: Survey, lines: Sequence[Line], seeds: Horizon, task: Ta
     best, owner, trace = np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros(len(points), int)
     for number, line in enumerate(lines):
         known = np.flatnonzero(line.positions.known)
-        distance, nearest = cKDTree(np.column_stack([line.positions.x, line.positions.y])[known]).query(points)
+        distance, nearest = cKDTree(line.positions.places(known)).query(points)
         near = distance * unit_m <= np.fmax(5.0, 2 * line.spacing_m)
         distance = np.where(near, np.where(names == line.name, -1.0, distance), np.inf)
         closer = distance < best
@@ -116,7 +116,7 @@ class _Site:
     ) -> None:
         self.survey, self.lines, self.task, self.least = survey, lines, task, least_quality
         self.trackers = {line.name: self._tracker(line, frequency_mhz) for line in lines}
-        self.places = {line.name: np.column_stack([line.positions.x, line.positions.y]) for line in lines}
+        self.places = {line.name: line.positions.places() for line in lines}
         self.waiting = {line.name: line for line in lines}
         #: For each trace, the time of the nearest pick on a finished line, and the distance to it.
         self.guide_ns = {line.name: np.full(line.traces, np.nan) for line in lines}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Along:
     times: Times
     pilot: Pilot
     dominant_mhz: float
-    name: Any
+    name: str
 
     @classmethod
     def of(cls, survey: Survey, horizon: Horizon | float, task: Task) -> Along:

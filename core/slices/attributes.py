@@ -13,7 +13,7 @@ from ..horizons.events import FLAG, first_flag
 from ..horizons.horizon import Horizon
 from ..mapping.gridder import GridSettings, Raster, grid_points
 from ..running import Task, run_blocks
-from ..spectra.noise import noise_power
+from ..spectra.noise import line_noise
 from ..spectra.windowed import Window, fourier
 from ..survey.model import Line
 from ..survey.store import Survey
@@ -74,12 +74,8 @@ def measure_attributes(
     short = Window(3 * period_ns)
     per_mhz = 4e-3 * step_mhz / short.energy_ns
     band = frequency < 2 * along.dominant_mhz
-    floors = run_blocks(
-        lambda line: noise_power(survey.excerpt(line), line.dt_ns, short, frequency, band),
-        along.lines,
-        task.part(0.15, 0.25),
-    )
-    noise = {line.name: floor * per_mhz for line, floor in zip(along.lines, floors)}
+    floors = line_noise(survey, along.lines, short, frequency, band, task.part(0.15, 0.25))
+    noise = {name: floor * per_mhz for name, floor in floors.items()}
 
     def piece(line: Line, start: int, stop: int) -> tuple[Columns, np.ndarray]:
         flat = flattener.block(line, start, stop)

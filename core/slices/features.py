@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..spectra.windowed import log_power, peak_frequency, refine_peak
+from ..spectra.windowed import log_power, peak_frequency, refine_peak, three_around
 
 #: A notch lies this many decibels below the highest point before it, and the spectrum rises again after it.
 _FALL_DB, _RISE_DB = 6.0, 1.5
@@ -23,18 +23,16 @@ def smooth_source(power: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
     return np.exp(fitted) * scaled**4
 
 
-def _around(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    return np.take_along_axis(values, np.clip(index, 1, values.shape[1] - 2)[:, None] + np.arange(-1, 2), axis=1).T
-
-
 def spectral_peak(
     power: np.ndarray, noise: np.ndarray, frequency_mhz: np.ndarray, coherence: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Frequency and standard error in MHz. Noise tilts the amplitude, and the curvature says how far that moves it."""
     index, step = power.argmax(axis=1), frequency_mhz[1] - frequency_mhz[0]
-    before, at, after = np.sqrt(_around(power, index))
+    before, at, after = np.sqrt(three_around(power, index))
     tilt = (
-        np.sqrt(_around(noise, index)[1] * (1 - np.diagonal(coherence, 2)[np.clip(index - 1, 0, len(coherence) - 3)]))
+        np.sqrt(
+            three_around(noise, index)[1] * (1 - np.diagonal(coherence, 2)[np.clip(index - 1, 0, len(coherence) - 3)])
+        )
         / 2
     )
     peak = peak_frequency(power, frequency_mhz)
@@ -53,8 +51,8 @@ def first_notch(
     stretch = np.cumsum(~is_notch, axis=1)
     first = is_notch & (stretch == np.take_along_axis(stretch, is_notch.argmax(axis=1)[:, None], axis=1))
     index = np.where(first, ratio, np.inf).argmin(axis=1)
-    lower, at, upper = _around(ratio, index)
+    lower, at, upper = three_around(ratio, index)
     steepness = np.sqrt(np.maximum(lower - 2 * at + upper, 1e-300) / 2)
-    error = step * np.sqrt(_around(noise / source, index)[1] / 2) / steepness
+    error = step * np.sqrt(three_around(noise / source, index)[1] / 2) / steepness
     found = first.any(axis=1)
     return np.where(found, frequency_mhz[0] + step * refine_peak(-ratio, index), np.nan), np.where(found, error, np.nan)

@@ -12,7 +12,7 @@ from ..errors import GprError
 from ..horizons.horizon import Horizon
 from ..mapping.gridder import GridSettings, Raster, grid_points
 from ..running import Task, run_blocks
-from ..spectra.noise import noise_power
+from ..spectra.noise import line_noise
 from ..spectra.transforms import TRANSFORMS
 from ..spectra.windowed import Window
 from ..survey.model import Line
@@ -93,12 +93,7 @@ def measure_slices(survey: Survey, horizon: Horizon | float, settings: SliceSett
     highest = max(4 * along.dominant_mhz, *(settings.frequencies_mhz or [0]))
     wide = np.linspace(0, min(highest, coarsest.nyquist_mhz), 161)[1:]
     band = (wide > along.dominant_mhz / 2) & (wide < 2 * along.dominant_mhz)
-    floors = run_blocks(
-        lambda line: noise_power(survey.excerpt(line), line.dt_ns, window, wide, band),
-        along.lines,
-        task.part(0.05, 0.15),
-    )
-    noise = {line.name: floor for line, floor in zip(along.lines, floors)}
+    noise = line_noise(survey, along.lines, window, wide, band, task.part(0.05, 0.15))
     signal, mean_noise = _mean_spectra(along, window, wide, noise, task.part(0.15, 0.2))
 
     frequencies = list(

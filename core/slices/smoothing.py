@@ -58,7 +58,7 @@ class Flattener:
         self._reach = 0.0
         if smooth:
             self._trees = [
-                (line, np.flatnonzero(line.positions.known), cKDTree(_places(line)[line.positions.known]))
+                (line, np.flatnonzero(line.positions.known), cKDTree(line.positions.places(line.positions.known)))
                 for line in lines
             ]
             self._reach = 3 * (sampling(np.concatenate([tree.data for *_, tree in self._trees])).across or 0.0)
@@ -69,7 +69,7 @@ class Flattener:
         total, flag = self._along(line, start, stop)
         weight, squares = np.ones(stop - start), np.ones(stop - start)
         rows = np.flatnonzero(flag == 0)
-        places = _places(line)[start:stop][rows]
+        places = line.positions.places(start + rows)
         for other, known, tree in self._trees if len(rows) else ():
             apart = np.maximum(tree.mins - places.max(axis=0), places.min(axis=0) - tree.maxes).max()
             if other is line or other.dt_ns != line.dt_ns or apart >= self._reach:
@@ -98,7 +98,3 @@ class Flattener:
         centre, half = block.sample(time_ns), int(self._length_ns / 2 / line.dt_ns) + 1 + _MARGIN
         segments, lag = cut(block.traces, centre, half)
         return advance(segments, -lag[:, half])[:, _MARGIN:-_MARGIN], window_flags(block, time_ns, centre, self._window)
-
-
-def _places(line: Line) -> np.ndarray:
-    return np.column_stack([line.positions.x, line.positions.y])

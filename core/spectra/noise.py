@@ -2,14 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..running import Task, run_blocks
+from ..survey.model import Line
+from ..survey.store import Survey
 from .windowed import Window
 
 #: Windows with at most this many times the least power count as equally quiet.
 _QUIET = 1.5
 #: Quiet times are found from this many frequencies, and at most this many windows of them are averaged.
 _PROBES, _MOST_WINDOWS = 10, 12
+
+
+def line_noise(
+    survey: Survey,
+    lines: Sequence[Line],
+    window: Window,
+    frequency_mhz: np.ndarray,
+    signal_band: np.ndarray,
+    task: Task,
+) -> dict[str, np.ndarray]:
+    """`noise_power` of each line, by name."""
+    spectra = run_blocks(
+        lambda line: noise_power(survey.excerpt(line), line.dt_ns, window, frequency_mhz, signal_band), lines, task
+    )
+    return {line.name: power for line, power in zip(lines, spectra)}
 
 
 def noise_power(

@@ -105,13 +105,17 @@ def fourier(
     return segments @ (np.cos(angle) * weights * dt_ns) - 1j * (segments @ (np.sin(angle) * weights * dt_ns))
 
 
+def three_around(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Each row's values before, at and after `index`, as three rows. At an end, those of the next index in."""
+    return np.take_along_axis(values, np.clip(index, 1, values.shape[1] - 2)[:, None] + np.arange(-1, 2), axis=1).T
+
+
 def refine_peak(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Fractional position of each row's peak at `index`, by a parabola through three points."""
-    inner = np.clip(index, 1, values.shape[1] - 2)
-    before, at, after = (np.take_along_axis(values, (inner + step)[:, None], axis=1)[:, 0] for step in (-1, 0, 1))
+    before, at, after = three_around(values, index)
     curvature = before - 2 * at + after
     shift = np.divide(before - after, 2 * curvature, out=np.zeros(len(at)), where=curvature < 0)
-    return np.where(inner == index, index + np.clip(shift, -0.5, 0.5), index)
+    return np.where((index > 0) & (index < values.shape[1] - 1), index + np.clip(shift, -0.5, 0.5), index)
 
 
 def peak_frequency(power: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:

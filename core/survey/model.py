@@ -55,6 +55,10 @@ class Positions:
     def known(self) -> np.ndarray:
         return np.isfinite(self.x) & np.isfinite(self.y)
 
+    def places(self, traces: np.ndarray | slice = np.s_[:]) -> np.ndarray:
+        """x and y as the two columns of one array."""
+        return np.column_stack([self.x[traces], self.y[traces]])
+
     def transformed(self, source: str, target: str) -> Positions:
         moved = {}
         for prefix in ("", "source_", "receiver_"):
