@@ -80,7 +80,7 @@ def _maps(figure: Any, raster: Raster, line: Line) -> None:
     left, right = figure.subplots(1, 2)
     map_panel(left, raster, "d", "D", "viridis")
     map_panel(right, raster, "d_se", "Standard error of D", "magma")
-    left.plot(line.positions.x, line.positions.y, color="red", linewidth=0.8, scalex=False, scaley=False)
+    left.plot(line.positions.x, line.positions.y, color="red", linewidth=0.8)
 
 
 def _along_line(figure: Any, result: Dispersion, line: Line, section: Section | None) -> None:
@@ -91,7 +91,6 @@ def _along_line(figure: Any, result: Dispersion, line: Line, section: Section | 
     )
     picture, peaks, values = panels[:3]
     radargram(picture, result.survey, line, picked_span(line, at["trace"], at["base_ns"]), result.plan.dominant_mhz)
-    picture.set_autoscale_on(False)
     distance, half = at["distance_m"], result.plan.window.length_ns / 2
     measured_top = "top" in result.used and result.used["reference"] != "area"
     for name, colour in (("top", FIRST), ("base", SECOND)):

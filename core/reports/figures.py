@@ -48,6 +48,7 @@ def radargram(axes: Any, survey: Survey, line: Line, span: tuple[int, int], domi
     nearest = np.interp(np.linspace(start, end, 2 * len(known)), distance[known], known).round().astype(int)
     extent = (start, end, line.end_ns, -line.time_zero_ns)
     axes.imshow(shown[nearest].T, cmap="gray", vmin=-limit, vmax=limit, aspect="auto", extent=extent)
+    axes.set_autoscale_on(False)
     axes.set_ylabel("Two-way time (ns)")
 
 
@@ -63,6 +64,7 @@ def map_panel(
 
 
 def map_axes(axes: Any) -> None:
+    axes.set_autoscale_on(False)  # A line drawn over the map may run far beyond it.
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=3)
     axes.tick_params(labelsize=8)

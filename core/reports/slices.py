@@ -119,7 +119,7 @@ def _finish(page: Page, path: Path, along: Along, points: Columns, used: dict[st
     def draw(figure: Any) -> None:
         axes, time_ns = figure.subplots(), along.times[line.name]
         radargram(axes, along.survey, line, picked_span(line, np.arange(line.traces) + 1, time_ns), along.dominant_mhz)
-        axes.plot(line.positions.distance_m, time_ns, color=SECOND, scalex=False, scaley=False)
+        axes.plot(line.positions.distance_m, time_ns, color=SECOND)
         axes.set_xlabel("Distance along the line (m)")
 
     page.figure(draw, 3.6, f"The horizon on line {line.name}, with gain for display only.")
