@@ -5,12 +5,15 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.debye import Debye
+from ..algorithms.debye_waveform import DebyeWaveform
 from ..algorithms.dispersion import Dispersion
 from ..algorithms.example_site import ExampleSite
 from ..algorithms.export_segy import ExportSegy
 from ..algorithms.grid_points import GridPoints
 from ..algorithms.horizon_attributes import HorizonAttributes
 from ..algorithms.import_survey import ImportSurvey
+from ..algorithms.material_q import MaterialQ
 from ..algorithms.place_survey import PlaceSurvey
 from ..algorithms.preprocess import Preprocess
 from ..algorithms.shared.base import ICON
@@ -26,10 +29,13 @@ ALGORITHMS = (
     ExportSegy,
     TrackHorizon,
     Dispersion,
+    Debye,
+    DebyeWaveform,
     SpectralSlices,
     HorizonAttributes,
     TimeFrequency,
     GridPoints,
+    MaterialQ,
     SimulateSurvey,
     ExampleSite,
 )

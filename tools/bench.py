@@ -73,10 +73,29 @@ def compare(name: str, traces: np.ndarray) -> None:
     print(f"| | Two threads against one | | {on_threads(1) / on_threads(2):.2f} | | |")
 
 
+def debye_fit() -> None:
+    from gpr_spectra.core.debye.limits import bounds
+    from gpr_spectra.core.debye.ratio_fit import RatioModel, Ratios
+
+    model = RatioModel(13.9, 3.29, np.geomspace(10, 440, 56), 70.0, bounds(13.9, (10, 440)))
+    rng, count, few = np.random.default_rng(0), 2048, 128
+    truth = np.log(rng.uniform([0.5, 3], [4, 25], (count, 2)))
+    data = -100 * model.loss(truth) + 0.02 * rng.standard_normal((count, 56))
+
+    def ratios(start: int, stop: int) -> Any:
+        return Ratios(data[start:stop], np.full((stop - start, 56), 1 / 56), np.full(stop - start, 100.0))
+
+    ours, found = timed(lambda: [model.fit(ratios(start, start + 512)) for start in range(0, count, 512)], 3)
+    theirs, (_, misfit) = timed(lambda: model.fit_simplex(ratios(0, few)), 2)
+    worst = (found[0][1][:few] / misfit).max()
+    print(f"Debye ratio fit: {theirs / few / (ours / count):.0f} times Nelder-Mead; worst misfit ratio {worst:.6f}")
+
+
 def main() -> None:
     if not DATA.is_dir():
         sys.exit(f"The field surveys are not in {DATA}.")
     load_package()
+    debye_fit()
     print("| Traces | Method | ms a trace | Our speed-up | Atoms | Worst residual, % |\n" + "| --- " * 6 + "|")
     isola = cases.dewowed("isola-grid", "XLINEA2", TRACES)
     compare("Frenke", cases.dewowed("frenke", "LINE04", TRACES))

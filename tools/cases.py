@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -99,11 +100,16 @@ def isola(**outputs: Any) -> dict[str, Any]:
     }
 
 
-def flagogna(**outputs: Any) -> dict[str, Any]:
+@cache
+def flagogna_survey() -> str:
     folder = DATA / "field" / "flagogna-grid"
     survey = run("importsurvey", FOLDER=folder)["OUTPUT"]
     survey = run("placesurvey", SURVEY=survey, TABLES=folder, **FLAGOGNA_PLACE)["OUTPUT"]
-    survey = run("preprocess", SURVEY=survey)["OUTPUT"]
+    return str(run("preprocess", SURVEY=survey)["OUTPUT"])
+
+
+def flagogna(**outputs: Any) -> dict[str, Any]:
+    survey = flagogna_survey()
     result = run("dispersion", SURVEY=survey, POINTS="TEMPORARY_OUTPUT", **FLAGOGNA_WINDOWS, **outputs)
     points = columns(result["POINTS"])
     return {

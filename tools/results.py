@@ -16,7 +16,7 @@ def columns(layer: Any) -> dict[str, np.ndarray]:
 
     layer = QgsVectorLayer(str(layer)) if isinstance(layer, (str, Path)) else layer
     features = list(layer.getFeatures())
-    points = [feature.geometry().asPoint() for feature in features]
+    points = [feature.geometry().asPoint() for feature in features if feature.hasGeometry()]
     result = {"x": np.array([point.x() for point in points]), "y": np.array([point.y() for point in points])}
     for index, field in enumerate(layer.fields()):
         cells = [feature[index] for feature in features]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+import tempfile
+from pathlib import Path
 
-from . import cases
+from . import cases, debye_cases, debye_trials
 from .headless import DATA
 
 VARIANTS: dict[str, dict[str, float]] = {
@@ -26,9 +28,31 @@ SLICES: dict[str, dict[str, float]] = {
 }
 
 
+def debye() -> None:
+    clean, noisy = debye_cases.surveys("debye_clean"), debye_cases.surveys("debye_noisy")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        found = {
+            "ratio": {layer: debye_cases.ratio(clean, layer) for layer in (2, 3)},
+            "ratio as published": {layer: debye_cases.ratio(clean, layer, RECIPE=1) for layer in (2, 3)},
+            "ratio, noisy": {2: debye_cases.ratio(noisy, 2, RADIUS=100)},
+            "waveform": debye_cases.waveform(clean),
+            "waveform, noisy": debye_cases.waveform(noisy, RADIUS=100),
+            "waveform, given 10 % high": debye_cases.waveform(clean, 1.1),
+            "waveform, given 10 % low": debye_cases.waveform(clean, 0.9),
+            "waveform, ringing": debye_cases.waveform(debye_cases.with_ringing("debye_clean", folder / "a.gpkg")),
+        }
+        for label, layers in found.items():
+            print(label, layers)
+        print(
+            [debye_trials.coverage(folder, method, 100) for method in ("ratio", "waveform")], debye_cases.field_lines()
+        )
+
+
 def main() -> None:
     if not DATA.is_dir():
         sys.exit(f"The field and reference surveys are not in {DATA}.")
+    debye()
     for name in ("dispersion_clean", "dispersion_noisy"):
         site = cases.ReferenceSite(name)
         print(f"\n{name}: {site.tracked_within(1.0):.1%} of traces tracked within 1 ns\n")

@@ -7,7 +7,13 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProcessingException, QgsVectorLayer
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputNumber,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import CancelledError, GprError
@@ -36,6 +42,8 @@ class Algorithm(QgsProcessingAlgorithm):
     GROUP: str
     #: The parameters that are read with `Inputs.table`.
     TABLES: tuple[str, ...] = ()
+    #: The names and labels of the numbers that `execute` puts in `outputs.results`.
+    NUMBERS: tuple[tuple[str, str], ...] = ()
 
     def parameters(self) -> list[Parameter]:
         raise NotImplementedError
@@ -71,6 +79,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self.parameters():
             self.addParameter(parameter)
+        for name, label in self.NUMBERS:
+            self.addOutput(QgsProcessingOutputNumber(name, label))
 
     def _with_output(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """A script that names no OUTPUT gets a temporary one."""

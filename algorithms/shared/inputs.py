@@ -110,13 +110,22 @@ class Inputs:
             self.choice("GRID_METHOD", METHODS), self.optional_number("CELL_SIZE"), self.optional_number("MAX_DISTANCE")
         )
 
-    def survey(self) -> Survey:
-        layer = self.get("VectorLayer", "SURVEY")
+    def survey(self, name: str = "SURVEY") -> Survey:
+        return self._survey(self.get("VectorLayer", name), name)
+
+    def surveys(self) -> list[Survey]:
+        """SURVEY, then EXTRA_SURVEYS."""
+        extra = self.get("LayerList", "EXTRA_SURVEYS") if self.given("EXTRA_SURVEYS") else []
+        named = self._parameters.get("EXTRA_SURVEYS")
+        if isinstance(named, list) and len(extra) < len(named):
+            raise GprError(f"EXTRA_SURVEYS: cannot open all of {', '.join(map(str, named))}. Check the paths.")
+        found = [self.survey(), *(self._survey(layer, "EXTRA_SURVEYS") for layer in extra)]
+        return list({survey.path: survey for survey in found}.values())
+
+    def _survey(self, layer: Any, name: str) -> Survey:
         path = layer_file(layer)
         if path is None:
-            raise GprError(
-                f"'{layer.name() if layer else 'SURVEY'}' is not a survey. Choose one made by 'Import survey'."
-            )
+            raise GprError(f"'{layer.name() if layer else name}' is not a survey. Choose one made by 'Import survey'.")
         self._staging.protect(path)
         return Survey(path)
 

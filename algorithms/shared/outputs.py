@@ -178,6 +178,10 @@ class Outputs:
         else:
             fill(task)
 
+    def numbers(self, **values: float) -> None:
+        """NaN becomes NULL."""
+        self.results.update({name: float(value) if np.isfinite(value) else None for name, value in values.items()})
+
     def on_loading(self, name: str, title: str, style: styles.Style) -> None:
         """Name and style an output if QGIS is going to load it."""
         if self._context.willLoadLayerOnCompletion(self.results[name]):

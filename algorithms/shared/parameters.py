@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
@@ -138,3 +139,22 @@ def map_outputs(label: str) -> list[Parameter]:
         QgsProcessingParameterFeatureSink("POINTS", "Measurements", POINT, optional=True, createByDefault=True),
         report(),
     ]
+
+
+def table_output(label: str, name: str = "OUTPUT") -> Parameter:
+    """A table with no geometry. Any but the main output is made only on request."""
+    extra = name != "OUTPUT"
+    return QgsProcessingParameterFeatureSink(name, label, TABLE, optional=extra, createByDefault=not extra)
+
+
+def extra_surveys() -> Parameter:
+    return QgsProcessingParameterMultipleLayers(
+        "EXTRA_SURVEYS", "Surveys of the same lines with other antennas", LINE, optional=True
+    )
+
+
+def required_number(name: str, label: str, least: float, most: float = 1e9) -> Parameter:
+    """For a fact about the ground that has no sensible default."""
+    parameter = number(name, label, least=least, most=most)
+    parameter.setFlags(parameter.flags() & ~QgsProcessingParameterDefinition.Flag.FlagOptional)
+    return parameter

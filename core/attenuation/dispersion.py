@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import GprError
-from ..horizons.events import FLAG, FLAGS, Times, event_times, report_flags
+from ..horizons.events import FLAG, FLAGS, Times, event_times, report_flags, room_between
 from ..horizons.horizon import Horizon
 from ..mapping.gridder import GridSettings, Raster, grid_points
 from ..running import Task
+from ..survey.cautions import warn_of_processing, was_preprocessed
 from ..survey.frequency import require_one_antenna
 from ..survey.model import Line, trace_columns
 from ..survey.store import Survey
@@ -61,7 +62,7 @@ def measure_dispersion(
     base_times = event_times(survey, lines, base, "base")
     top_times = base_times if top is base else event_times(survey, lines, top, "top")
     paired = top is not base and settings.reference != "area"
-    room_ns = _room(survey, top_times, base_times) if settings.reference == "horizon" or paired else np.inf
+    room_ns = room_between(survey, top_times, base_times) if settings.reference == "horizon" or paired else np.inf
     if paired:
         top_times = {name: np.where(np.isnan(base_times[name]), np.nan, at) for name, at in top_times.items()}
     if settings.reference == "area":
@@ -112,32 +113,13 @@ def _check(survey: Survey, lines: Sequence[Line], settings: DispersionSettings, 
         raise GprError(
             f"{survey.path}: {highest_mhz:g} MHz is above the Nyquist frequency, {nyquist_mhz:g} MHz. Lower it."
         )
-    done = [entry["settings"] for entry in survey.history if entry["step"] == "preprocess"]
-    if any(past.get("background") for past in done):
-        task.warn("Background removal was applied. It takes away flat reflections, and may have changed D.")
-    if any(past.get("smooth_traces", 1) > 1 for past in done):
-        task.warn("Lateral smoothing was applied. It lowers the frequency of dipping reflections, which raises D.")
-    if any(past.get("bandpass_mhz") for past in done) and (
-        settings.cumulative or settings.estimator == "peak_published"
-    ):
+    warn_of_processing(survey, task)
+    if was_preprocessed(survey, "bandpass_mhz") and (settings.cumulative or settings.estimator == "peak_published"):
         task.warn("A band-pass was applied. This method assumes a Ricker spectrum, so the filter biases D.")
     if settings.source_mhz and not settings.cumulative:
         task.warn("The source frequency is not used, as the reference is not a source.")
     if settings.area and settings.reference != "area":
         task.warn("The reference area is not used, as the reference is not an area.")
-    if lines[0].gain:
-        task.log("The recorded gain is undone before spectra are taken.")
-
-
-def _room(survey: Survey, top: Times, base: Times) -> float:
-    """The time between the events that nine traces in ten have."""
-    apart = np.concatenate([base[name] - top[name] for name in top])
-    apart = apart[np.isfinite(apart)]
-    if not len(apart):
-        raise GprError(f"{survey.path}: no trace has both a top and a base. Track the two over the same ground.")
-    if np.median(apart) <= 0:
-        raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
-    return float(np.percentile(apart[apart > 0], 10))
 
 
 def _within_area(survey: Survey, lines: Sequence[Line], times: Times, settings: DispersionSettings) -> Times:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import convolve1d
-from scipy.spatial import cKDTree
 
 from ..horizons.events import Block, Event, Times, first_flag, measure_event, spacing_flag
 from ..running import Task, run_blocks, spans
@@ -125,25 +124,3 @@ def _restore_brightness(rows: np.ndarray, line: np.ndarray) -> None:
         weight = np.minimum(level / convolve1d(level, np.full(_LEVEL_PATCHES, 1 / _LEVEL_PATCHES)), _BRIGHTEST)
         part[:, :INSTANTANEOUS] *= weight[:, None]
         part[:, NOISE] *= weight
-
-
-class Neighbourhoods:
-    """Weights that average patches within a radius, across lines as well as along them."""
-
-    def __init__(self, patches: Patches, radius_m: float) -> None:
-        self._patches, self._radius_m = patches, radius_m
-        self._tree = cKDTree(patches.places_m)
-        probe = patches.places_m[:: max(len(patches.count) // 200, 1)]
-        crowd = self._tree.query_ball_point(probe, radius_m, return_length=True).max()
-        self.pieces = spans(len(patches.count), int(np.clip(500_000 // crowd, 16, 4096)))
-
-    def pairs(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Row (from `start`), patch, weight and distance of each pair. The weights of a row sum to 1."""
-        if self._radius_m == 0:
-            rows = np.arange(stop - start)
-            return rows, rows + start, np.ones(len(rows)), np.zeros(len(rows))
-        centres = cKDTree(self._patches.places_m[start:stop])
-        found = centres.sparse_distance_matrix(self._tree, self._radius_m, output_type="ndarray")
-        row, patch, distance = found["i"], found["j"], found["v"]
-        weight = (1 - (distance / self._radius_m) ** 2) * self._patches.count[patch]
-        return row, patch, weight / np.bincount(row, weight)[row], distance

@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import GprError
 from ..horizons.events import Event, Times, measure_event, usable
 from ..horizons.pilot import Pilot
+from ..mapping.neighbourhoods import fresnel_radius_m
 from ..physics.forward import ricker_spectrum
 from ..running import Task
 from ..spectra.noise import line_noise
@@ -33,8 +34,6 @@ _REFLECTION_PERIODS, _CLUTTER_PERIODS, _LEAST_PERIODS = 3.5, 6.0, 2.0
 _DYNAMIC_RANGE = 10**-2.2
 #: Relative variance of a reflection's power that is not noise. For clutter it is 1.
 _REFLECTION_SCATTER = 0.03
-#: Only sizes the default averaging radius, which is the Fresnel radius in typical ground.
-_TYPICAL_M_NS = 0.1
 _FLANK = 0.05
 _FREQUENCIES = 40
 
@@ -150,9 +149,7 @@ def make_plan(
 
     radius_m = settings.radius_m
     if radius_m is None:
-        fresnel_m = _TYPICAL_M_NS / 2 * np.sqrt(max(pilots[1].time_ns, period_ns) * period_ns)
-        spacing_m = np.median(np.nan_to_num([line.spacing_m for line in lines]))
-        radius_m = round(float(max(fresnel_m, 2.5 * spacing_m) * (1 if reflections else 2)), 2)
+        radius_m = round(fresnel_radius_m(lines, pilots[1].time_ns, period_ns) * (1 if reflections else 2), 2)
     return Plan(
         window,
         (gates[0], gates[1]),

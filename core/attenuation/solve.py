@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ..horizons.events import FLAG, first_flag
+from ..mapping.neighbourhoods import Neighbourhoods
 from ..running import Task, run_blocks
 from ..spectra.windowed import peak_frequency
 from ..survey.model import Line
 from .calibration import ricker_source
 from .estimators import Spectra, estimate, gradient
-from .patches import INSTANTANEOUS, NOISE, TIME, Neighbourhoods, Patches
+from .patches import INSTANTANEOUS, NOISE, TIME, Patches
 from .plan import Plan
 from .uncertainty import (
     misfit_variance,
@@ -60,7 +61,7 @@ class _Solver:
     ) -> None:
         self.patches, self.plan, self.area = patches, plan, area
         self.least_snr_db = least_snr_db + _INSTANTANEOUS_MARGIN_DB * (plan.estimator == "instantaneous")
-        self.around = Neighbourhoods(patches, plan.radius_m)
+        self.around = Neighbourhoods(patches.places_m, patches.count, plan.radius_m)
         self.frequency = plan.band.frequency_mhz
         self.coherence = plan.window.coherence(self.frequency)
         self.noise_shapes = np.array([plan.noise[line.name] / (plan.noise[line.name].sum() or 1) for line in lines])

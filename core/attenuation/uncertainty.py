@@ -10,9 +10,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import convolve1d
 
+from ..fitting import quadratic_form
+from ..mapping.neighbourhoods import Neighbourhoods
 from ..running import Task, run_blocks
 from .estimators import Band
-from .patches import Neighbourhoods, Patches
+from .patches import Patches
 
 #: How well the noise level, measured at other times in the trace, is trusted to hold in the window.
 _NOISE_LEVEL_ERROR = 0.1
@@ -33,10 +35,6 @@ def _pooled(values: np.ndarray, line: np.ndarray) -> np.ndarray:
     filled = np.interp(index, index[known], np.clip(values[known], *np.percentile(values[known], [1, 99])))
     box = np.full(_POOLED_PATCHES, 1 / _POOLED_PATCHES)
     return np.concatenate([convolve1d(part, box) for part in np.split(filled, np.flatnonzero(np.diff(line)) + 1)])
-
-
-def _form(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return ((vectors @ matrix) * vectors).sum(axis=1)
 
 
 def misfit_variance(
@@ -63,11 +61,16 @@ def misfit_variance(
     misfit = (weights * ripple**2).sum(axis=1) - level**2 - tilt**2 / spread
 
     def expected(size: np.ndarray) -> np.ndarray:
-        fitted = _form(weights * size, coherence) + _form(weights * arm * size, coherence) / spread
+        fitted = quadratic_form(weights * size, coherence) + quadratic_form(weights * arm * size, coherence) / spread
         return (weights * size**2).sum(axis=1) - fitted
 
     unexplained = misfit - expected(np.sqrt(relative_variance))
-    return unexplained / np.maximum(expected(np.ones_like(base)), 0.1) * _form(weights * arm, coherence) / spread**2
+    return (
+        unexplained
+        / np.maximum(expected(np.ones_like(base)), 0.1)
+        * quadratic_form(weights * arm, coherence)
+        / spread**2
+    )
 
 
 def relative_variance(power: np.ndarray, noise: np.ndarray, traces: np.ndarray, reflections: bool) -> np.ndarray:
@@ -90,9 +93,11 @@ def noise_variance(
     """
     power = np.maximum(power, 0)
     if reflections:
-        random = 2 * _form(slope * np.sqrt(power * noise), coherence) + _form(slope * noise, coherence**2)
+        random = 2 * quadratic_form(slope * np.sqrt(power * noise), coherence) + quadratic_form(
+            slope * noise, coherence**2
+        )
     else:
-        random = _form(slope * (power + noise), coherence**2)
+        random = quadratic_form(slope * (power + noise), coherence**2)
     return random / traces + (_NOISE_LEVEL_ERROR * (slope * noise).sum(axis=1)) ** 2
 
 

@@ -18,10 +18,7 @@ from .horizon import Horizon, match_horizon
 #: For each line, by name, a value at each trace.
 Times = Mapping[str, np.ndarray]
 
-#: Why a point has no value. A point gets the first that applies; 0 is a good point.
-FLAGS = ("", "no_pick", "outside", "crossed", "overlap", "clipped", "dead", "short", "noisy", "no_fit")
-FLAG = {name: code for code, name in enumerate(FLAGS)}
-#: What each flag means, and what to do about it.
+#: Why a point has no value, and what to do about it. A point gets the first that applies.
 FLAG_ADVICE = {
     "no_pick": "A horizon has no pick here. Add seeds, or use time windows.",
     "outside": "A window runs past the record. Use earlier times or a shorter window.",
@@ -32,7 +29,15 @@ FLAG_ADVICE = {
     "short": "The event is within a window's length of the reference time, too close to measure a loss.",
     "noisy": "The signal is too close to the noise. Use earlier times.",
     "no_fit": "No loss explains the two spectra. Try another estimator, a longer window or more averaging.",
+    "misfit": "The model does not explain the data. Check the given values and the horizons.",
+    "bound": "The fit ended on a limit of its range. The data show nothing of this kind, or a given value is wrong.",
+    "unspanned": "The band does not reach the relaxation. Add a survey with another antenna.",
+    "straight": "A straight line explains the spectral ratio as well. Map D instead, or widen the band.",
+    "vague": "The 95 % interval is too wide to mean anything. Average over a larger radius.",
 }
+#: Flags by their codes; 0 is a good point.
+FLAGS = ("", *FLAG_ADVICE)
+FLAG = {name: code for code, name in enumerate(FLAGS)}
 #: Samples that the taper weighs less than this may be clipped, or missing, without harm.
 _NEGLIGIBLE = 0.05
 
@@ -127,10 +132,21 @@ def event_times(survey: Survey, lines: Sequence[Line], event: Horizon | float, r
     return times
 
 
-def report_flags(flag: np.ndarray, task: Task) -> None:
+def room_between(survey: Survey, top: Times, base: Times) -> float:
+    """The time between the events that nine traces in ten have."""
+    apart = np.concatenate([base[name] - top[name] for name in top])
+    apart = apart[np.isfinite(apart)]
+    if not len(apart):
+        raise GprError(f"{survey.path}: no trace has both a top and a base. Track the two over the same ground.")
+    if np.median(apart) <= 0:
+        raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
+    return float(np.percentile(apart[apart > 0], 10))
+
+
+def report_flags(flag: np.ndarray, task: Task, thing: str = "trace") -> None:
     if flag.all():
-        task.warn("Every trace is flagged, so the map is empty.")
+        task.warn(f"Every {thing} is flagged, so the map is empty.")
     for name, count in zip(FLAGS[1:], np.bincount(flag, minlength=len(FLAGS))[1:]):
         if count:
             say = task.warn if count > 0.1 * len(flag) else task.log
-            say(f"{count} traces are flagged '{name}'. {FLAG_ADVICE[name]}")
+            say(f"{count} {thing}s are flagged '{name}'. {FLAG_ADVICE[name]}")

@@ -6,6 +6,7 @@ points are first averaged over about a line spacing, which gives the map one res
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -113,6 +114,14 @@ def grid_points(
         name = f"{next(iter(fields))}_se"
         bands[name] = np.hypot(bands.get(name, 0), planes[-1]).astype(np.float32)
     return Raster(float(left), float(top), float(cell), float(cell), bands)
+
+
+def grid_unflagged(
+    points: Mapping[str, np.ndarray], names: Sequence[str], settings: GridSettings, unit_m: float, task: Task
+) -> Raster:
+    """Grid fields of a method's points. Flagged points are gaps, even where they hold a value."""
+    fields = {name: np.where(points["flag"] == "", points[name], np.nan) for name in names}
+    return grid_points(points["x"], points["y"], fields, settings, unit_m, task)
 
 
 def _round(value: float) -> float:

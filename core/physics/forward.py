@@ -1,4 +1,4 @@
-"""The one forward model: plane waves at normal incidence on flat layers, with all internal multiples."""
+"""The one forward model: plane waves on flat layers, with all internal multiples."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .materials import Material, Values
+from .materials import LIGHT_M_NS, Material, Values
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,34 @@ class Ground:
             times.append(total)
         return times
 
-    def reflectivity(self, frequency_mhz: np.ndarray) -> np.ndarray:
-        """Upgoing over downgoing electric field just below the surface, which itself reflects nothing."""
-        response = np.zeros(len(frequency_mhz), complex)
-        below = self.materials[-1].wavenumber(frequency_mhz)
-        for material, thickness_m in zip(self.materials[-2::-1], self.thickness_m[::-1]):
-            above = material.wavenumber(frequency_mhz)
+    def reflectivity(
+        self,
+        frequency_mhz: np.ndarray,
+        angle_deg: Values = 0.0,
+        mode: str = "TE",
+        strengths: Sequence[Values] | None = None,
+    ) -> np.ndarray:
+        """Upgoing over downgoing field just below the surface, which itself reflects nothing.
+
+        `angle_deg` is from the vertical in the top layer. The field is the electric one for TE and the magnetic
+        one for TM, so the two have opposite signs at normal incidence. `strengths` scale each boundary's own
+        reflection.
+        """
+        permittivities = [material.permittivity(frequency_mhz) for material in self.materials]
+        across = permittivities[0] * np.sin(np.radians(angle_deg)) ** 2
+        roots = [np.sqrt(permittivity - across) for permittivity in permittivities]
+        # Beyond the critical angle the principal root would grow with depth.
+        vertical = [np.where(root.imag > root.real, -root, root) for root in roots]
+        admittance = vertical if mode == "TE" else [root / eps for root, eps in zip(vertical, permittivities)]
+        response = np.zeros((), complex)
+        for index in reversed(range(len(self.thickness_m))):
+            above, below = admittance[index : index + 2]
             fresnel = (above - below) / (above + below)
-            response = (fresnel + response) / (1 + fresnel * response) * np.exp(-2j * above * thickness_m)
-            below = above
+            response = (fresnel + response) / (1 + fresnel * response)
+            if strengths is not None:
+                response = response + (strengths[index] - 1) * fresnel
+            turn = -4e-3j * np.pi / LIGHT_M_NS * frequency_mhz * vertical[index]
+            response = response * np.exp(turn * self.thickness_m[index])
         return response
 
 

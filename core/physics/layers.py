@@ -1,6 +1,8 @@
-"""From a table of layers to a `Ground`."""
+"""From a table of layers to materials, a `Ground`, or the start of an inversion."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,33 +14,54 @@ from .materials import Material
 LAYER_HEADINGS = {
     name: (name,) for name in ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma", "base_ns", "thickness_m")
 }
+_MATERIAL_COLUMNS = ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma")
+
+
+def _rows(table: Table, least: int) -> np.ndarray:
+    if "eps_inf" not in table.columns or len(table.row_numbers) < least:
+        raise GprError(
+            f"{table.source} is not a table of layers. It needs {'at least two rows, and ' * (least > 1)}the columns "
+            "eps_inf, sigma_ms_m, eps_dc, tau_ns, and base_ns or thickness_m."
+        )
+    return np.column_stack([table.numbers(name) for name in _MATERIAL_COLUMNS])
+
+
+def materials_from_table(table: Table, least: int = 1) -> list[Material]:
+    """A layer with `eps_dc` and `tau_ns` empty has no relaxation."""
+    return [checked_material(f"{table.source}, layer {n}", *row) for n, row in enumerate(_rows(table, least), 1)]
 
 
 def ground_from_table(table: Table, frequency_mhz: float) -> Ground:
-    """One row a layer from the surface down; `base_ns` holds at `frequency_mhz`.
+    """One row a layer from the surface down; `base_ns` holds at `frequency_mhz`."""
+    return _stacked(table, materials_from_table(table, 2), frequency_mhz)
 
-    A layer with `eps_dc` and `tau_ns` empty has no relaxation.
-    """
-    count = len(table.row_numbers)
-    if "eps_inf" not in table.columns or count < 2:
-        raise GprError(
-            f"{table.source} is not a table of layers. It needs at least two rows, and the columns eps_inf, "
-            "sigma_ms_m, eps_dc, tau_ns, and base_ns or thickness_m."
-        )
-    columns = [table.numbers(name) for name in LAYER_HEADINGS]
-    materials, thicknesses, top_ns = [], [], 0.0
-    for index, (eps_inf, sigma, eps_dc, tau_ns, gamma, base_ns, thickness_m) in enumerate(zip(*columns)):
+
+def unknown_ground(table: Table, frequency_mhz: float) -> tuple[Ground, np.ndarray]:
+    """A first guess at the layers, and whether the `eps_dc` and the `tau_ns` of each are empty, as two columns."""
+    rows = _rows(table, 2)
+    empty = np.isnan(rows[:, 2:4])
+    if not empty.any():
+        raise GprError(f"{table.source} leaves nothing to estimate. Empty the eps_dc and tau_ns of a layer.")
+    guess = np.column_stack([1.1 * rows[:, 0], np.full(len(rows), 1000 / (np.pi * frequency_mhz))])
+    rows[:, 2:4] = np.where(empty, guess, rows[:, 2:4])
+    # With eps_dc given as eps_inf there is no relaxation, and so no time to find.
+    empty[:, 1] &= rows[:, 2] != rows[:, 0]
+    materials = [checked_material(f"{table.source}, layer {n}", *row) for n, row in enumerate(rows, 1)]
+    return _stacked(table, materials, frequency_mhz), empty
+
+
+def _stacked(table: Table, materials: Sequence[Material], frequency_mhz: float) -> Ground:
+    thicknesses, top_ns = [], 0.0
+    for index, (base_ns, thickness_m) in enumerate(zip(table.numbers("base_ns"), table.numbers("thickness_m"))):
         where = f"{table.source}, layer {index + 1}"
-        material = _material(where, eps_inf, sigma, eps_dc, tau_ns, gamma)
-        materials.append(material)
         given = int(np.isfinite(base_ns)) + int(np.isfinite(thickness_m))
-        if index == count - 1:
+        if index == len(materials) - 1:
             if given:
                 raise GprError(f"{where} is the last, so it has no base. Empty that cell, or add a layer below.")
             break
         if given != 1:
             raise GprError(f"{where}: give either base_ns or thickness_m, and leave the other empty.")
-        velocity = float(material.velocity_m_ns(frequency_mhz))
+        velocity = float(materials[index].velocity_m_ns(frequency_mhz))
         if np.isfinite(base_ns):
             thickness_m = (base_ns - top_ns) * velocity / 2
         if thickness_m <= 0:
@@ -48,7 +71,7 @@ def ground_from_table(table: Table, frequency_mhz: float) -> Ground:
     return Ground(materials, thicknesses)
 
 
-def _material(where: str, eps_inf: float, sigma: float, eps_dc: float, tau_ns: float, gamma: float) -> Material:
+def checked_material(where: str, eps_inf: float, sigma: float, eps_dc: float, tau_ns: float, gamma: float) -> Material:
     eps_dc = eps_inf if np.isnan(eps_dc) and not tau_ns > 0 else eps_dc
     gamma = 1.0 if np.isnan(gamma) else gamma
     for holds, remedy in (

@@ -9,6 +9,8 @@ import numpy as np
 from scipy import constants
 
 LIGHT_M_NS = constants.c * 1e-9
+OCTAVE = np.sqrt([0.5, 2.0])
+DB_PER_NEPER = 20 / np.log(10)
 
 #: One value, or a column (traces, 1) of them that broadcasts against frequency.
 Values = Union[float, np.ndarray]
@@ -16,19 +18,36 @@ Values = Union[float, np.ndarray]
 
 @dataclass(frozen=True)
 class Material:
-    """A Cole-Cole medium (Bradford, 2007, equation 12) with DC conductivity. `gamma` = 1 is a Debye medium."""
+    """A Cole-Cole medium (Bradford, 2007, equation 12) with DC conductivity. `gamma` = 1 is a Debye medium.
+
+    Each of the `further` Debye relaxations is a step in permittivity, added to `eps_dc`, and its time in ns.
+    """
 
     eps_inf: Values
     eps_dc: Values
     tau_ns: Values = 0.0
     sigma_ms_m: Values = 0.0
     gamma: Values = 1.0
+    further: tuple[tuple[float, float], ...] = ()
 
     def permittivity(self, frequency_mhz: Values) -> np.ndarray:
         """Relative permittivity ``eps' - i eps''`` at positive frequencies, conduction included."""
         omega = 2e6 * np.pi * np.asarray(frequency_mhz)
-        relaxation = (self.eps_dc - self.eps_inf) / (1 + (1j * omega * self.tau_ns * 1e-9) ** self.gamma)
-        return self.eps_inf + relaxation - 1j * self.sigma_ms_m * 1e-3 / (omega * constants.epsilon_0)
+        turn = 1e-9j * omega * self.tau_ns
+        if np.any(self.gamma != 1):
+            turn = turn**self.gamma
+        bound = self.eps_inf + (self.eps_dc - self.eps_inf) / (1 + turn)
+        for step, tau_ns in self.further:
+            bound = bound + step / (1 + 1e-9j * omega * tau_ns)
+        return bound - 1j * self.sigma_ms_m * 1e-3 / (omega * constants.epsilon_0)
+
+    def attenuation_per_m(self, frequency_mhz: Values) -> np.ndarray:
+        return -self.wavenumber(frequency_mhz).imag
+
+    def low_loss_attenuation_per_m(self, frequency_mhz: Values) -> np.ndarray:
+        """Equation 8 of Bradford (2007), which is equation 2 of Bradford (2009)."""
+        permittivity = self.permittivity(frequency_mhz)
+        return -1e-3 * np.pi * frequency_mhz / LIGHT_M_NS * permittivity.imag / np.sqrt(permittivity.real)
 
     def wavenumber(self, frequency_mhz: Values) -> np.ndarray:
         """``beta - i alpha`` in 1/m."""
@@ -37,6 +56,11 @@ class Material:
     def velocity_m_ns(self, frequency_mhz: Values) -> np.ndarray:
         """Phase velocity."""
         return LIGHT_M_NS / np.sqrt(self.permittivity(frequency_mhz)).real
+
+    def group_velocity_m_ns(self, frequency_mhz: float) -> np.ndarray:
+        """That of a pulse an octave wide."""
+        low, high = (np.sqrt(self.permittivity(frequency_mhz * ratio)).real for ratio in OCTAVE)
+        return LIGHT_M_NS / (2 * high - low)
 
     def dispersion(self, frequency_mhz: float) -> np.ndarray:
         """D = 1/Q*, from the slope of attenuation against frequency: ``(v / pi) d alpha / df``."""

@@ -14,6 +14,7 @@ from ..survey.store import Survey
 
 #: Blue and orange, which colour-blind readers can tell apart.
 FIRST, SECOND = "#0072b2", "#e69f00"
+COLOURS = (FIRST, SECOND, "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
 _MOST_TRACES = 3000
 
 
@@ -67,6 +68,27 @@ def map_axes(axes: Any) -> None:
     axes.set_autoscale_on(False)  # A line drawn over the map may run far beyond it.
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=3)
+    width, height = np.abs(np.diff([axes.get_xlim(), axes.get_ylim()]))[:, 0]
+    for axis, own, other in ((axes.xaxis, width, height), (axes.yaxis, height, width)):
+        if own < other / 2:  # A strip has room for one label.
+            axis.set_ticks([round(np.mean(axis.get_view_interval()), int(own < 4))])
     axes.tick_params(labelsize=8)
     axes.tick_params(axis="y", labelrotation=90)
+    for label in axes.get_yticklabels():
+        label.set_verticalalignment("center")
     axes.set(xlabel="Easting", ylabel="Northing")
+
+
+def log_axis(axes: Any, label: str = "Frequency (MHz)") -> None:
+    """A logarithmic x axis with plain numbers."""
+    axes.set(xscale="log", xlabel=label)
+    plain_log_ticks(axes.xaxis)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 7)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())

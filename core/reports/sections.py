@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .. import crs as reference_systems
 from ..horizons.events import FLAG_ADVICE
 from ..mapping.gridder import Raster
 from ..running import Task
 from ..survey.store import Survey
+from .figures import map_panel
 from .page import Page
+
+#: A band's name, its label, its colour map, and perhaps its limits.
+Panel = tuple[Any, ...]
 
 _SETTING_NAMES = {
     "top": "Top",
@@ -33,6 +39,15 @@ _SETTING_NAMES = {
     "taper": "Window shape",
     "band_mhz": "Band (MHz)",
     "radius_m": "Averaging radius (m)",
+    "recipe": "Recipe",
+    "eps_inf": "High-frequency permittivity",
+    "sigma_ms_m": "Conductivity (mS/m)",
+    "antennas_mhz": "Antennas, as measured (MHz)",
+    "layers": "Layers",
+    "layer": "Layer mapped",
+    "horizons": "Horizons",
+    "strengths": "Reflection strengths",
+    "wavelet_periods": "Wavelet length (periods)",
     "least_snr_db": "Least signal-to-noise (dB)",
 }
 
@@ -44,15 +59,36 @@ def open_page(title: str, survey: Survey, task: Task) -> Page:
     return page
 
 
-def closing_sections(page: Page, survey: Survey, flags: np.ndarray, used: dict[str, Any], raster: Raster) -> None:
+def map_section(page: Page, survey: Survey, raster: Raster, panels: Sequence[Panel], caption: str) -> None:
+    """Bands side by side."""
+    page.heading("Map")
+    if not np.isfinite(raster.bands[panels[0][0]]).any():
+        page.text("The map is empty, as every point is flagged.")
+        return
+
+    def draw(figure: Any) -> None:
+        for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+            map_panel(axes, raster, *panel)
+
+    rows, columns = raster.bands[panels[0][0]].shape
+    height_in = float(np.clip(1.0 + 7.0 / len(panels) * rows / columns, 2.4, 4.6))
+    place = reference_systems.describe(survey.crs)
+    page.figure(draw, height_in, f"In {place}. {caption} An anomaly is not proof of contamination.")
+
+
+def closing_sections(
+    page: Page, survey: Survey, flags: np.ndarray, used: dict[str, Any], raster: Raster | None
+) -> None:
     if counts := Counter(flags[flags != ""].tolist()):
         page.heading("Flags")
         page.table(
-            ["Flag", "Traces", "Meaning"], [(name, count, FLAG_ADVICE[name]) for name, count in counts.most_common()]
+            ["Flag", "Points", "Meaning"], [(name, count, FLAG_ADVICE[name]) for name, count in counts.most_common()]
         )
     page.heading("Settings")
     rows = [(_SETTING_NAMES[name], _shown(value)) for name, value in used.items()]
-    page.table(["Setting", "Value"], [*rows, ("Cell size (m)", f"{raster.cell_width * survey.metres_per_unit:.3g}")])
+    if raster is not None:
+        rows.append(("Cell size (m)", f"{raster.cell_width * survey.metres_per_unit:.3g}"))
+    page.table(["Setting", "Value"], rows)
     page.heading("Survey history")
     page.table(["Step", "Settings"], [(entry["step"], _brief(entry["settings"])) for entry in survey.history])
 

@@ -12,6 +12,7 @@ from ..horizons.events import FLAGS, Times, event_times, report_flags
 from ..horizons.horizon import Horizon
 from ..horizons.pilot import Pilot
 from ..running import Task, run_blocks
+from ..survey.cautions import warn_of_instrument
 from ..survey.frequency import require_one_antenna, survey_frequency
 from ..survey.model import Line, trace_columns
 from ..survey.store import Survey
@@ -40,6 +41,7 @@ class Along:
     def of(cls, survey: Survey, horizon: Horizon | float, task: Task) -> Along:
         lines = survey.profiles(task)
         require_one_antenna(survey, lines)
+        warn_of_instrument(survey, task)
         times = event_times(survey, lines, horizon, "given")
         pilot, overall_mhz = Pilot.read(survey, lines, times, task), survey_frequency(survey, lines)
         name = horizon.name if isinstance(horizon, Horizon) else f"{horizon:g} ns"

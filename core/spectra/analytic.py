@@ -9,6 +9,11 @@ from scipy.ndimage import gaussian_filter1d
 from .windowed import Window, cut, refine_peak
 
 
+def envelope_filter(frequency_mhz: np.ndarray, dominant_mhz: float) -> np.ndarray:
+    ratio = frequency_mhz / dominant_mhz
+    return 2 * (1 - np.exp(-((ratio / 0.3) ** 2))) ** 2 * np.exp(-((ratio / 3.0) ** 4))
+
+
 def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarray:
     """Analytic traces, without the wow far below `dominant_mhz` and the noise far above it.
 
@@ -19,8 +24,7 @@ def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarra
     padded = np.pad(traces, ((0, 0), (pad, pad)), mode="reflect")
     length = fft.next_fast_len(padded.shape[1])
     padded = np.pad(padded, ((0, 0), (0, length - padded.shape[1])), mode="edge")
-    ratio = fft.rfftfreq(length, dt_ns * 1e-3) / dominant_mhz
-    response = 2 * (1 - np.exp(-((ratio / 0.3) ** 2))) ** 2 * np.exp(-((ratio / 3.0) ** 4))
+    response = envelope_filter(fft.rfftfreq(length, dt_ns * 1e-3), dominant_mhz)
     return fft.ifft(fft.rfft(padded) * response.astype(traces.dtype), length)[:, pad : pad + samples]
 
 

@@ -12,7 +12,7 @@ from .model import Line
 from .store import Survey
 
 #: Antennas further apart than this factor do not share one band and window.
-_SAME_ANTENNA = 1.2
+SAME_ANTENNA = 1.2
 
 
 def some_lines(lines: Sequence[Line], most: int) -> list[Line]:
@@ -32,7 +32,7 @@ def survey_frequency(survey: Survey, lines: Sequence[Line]) -> float:
 
 def require_one_antenna(survey: Survey, lines: Sequence[Line]) -> None:
     labels = sorted({line.antenna_mhz for line in lines if line.antenna_mhz})
-    if labels and labels[-1] > _SAME_ANTENNA * labels[0]:
+    if labels and labels[-1] > SAME_ANTENNA * labels[0]:
         raise GprError(
             f"{survey.path} mixes antennas of {labels[0]:g} and {labels[-1]:g} MHz, whose spectra cannot be compared. "
             "Import each antenna's lines as a survey of their own."

@@ -23,11 +23,15 @@ class Watcher(QgsProcessingFeedback):
 
 
 @pytest.fixture(scope="module")
-def calls(site, tmp_path_factory):
+def calls(run, site, tmp_path_factory):
     """For each algorithm: inputs that work, and the file names of its outputs."""
     folder = tmp_path_factory.mktemp("inputs")
     write_dt1(folder / "A.DT1", np.random.default_rng(0).integers(-99, 99, (3000, 32)))
     (folder / "layers.csv").write_text("eps_inf,base_ns\n4,50\n9,\n")
+    rows = "eps_inf,eps_dc,tau_ns,base_ns\n4,4,,50\n9,{},100\n20,20,,\n"
+    (folder / "known.csv").write_text(rows.format("11,3"))
+    (folder / "unknown.csv").write_text(rows.format(","))
+    layered = run("simulatesurvey", LAYERS=folder / "known.csv", TRACES=9)["OUTPUT"]
     survey, gpkg = {"SURVEY": site["SURVEY"]}, {"OUTPUT": "out.gpkg"}
     return {
         "importsurvey": ({"INPUT": folder / "A.DT1"}, gpkg),
@@ -39,6 +43,12 @@ def calls(site, tmp_path_factory):
             {**survey, "TOP": site["TOP"], "BASE": site["BASE"]},
             {"OUTPUT": "out.tif", "POINTS": "out.gpkg", "REPORT": "out.html"},
         ),
+        "debye": (
+            {**survey, "TOP": site["TOP"], "BASE": site["BASE"], "EPS_INF": 9, "SIGMA_MS_M": 1},
+            {"OUTPUT": "out.tif", "CURVE": "curve.csv"},
+        ),
+        "debyewaveform": ({"SURVEY": layered, "LAYERS": folder / "unknown.csv"}, {"OUTPUT": "out.tif"}),
+        "materialq": ({}, {"OUTPUT": "out.csv"}),
         "spectralslices": ({**survey, "HORIZON": site["TOP"], "TRANSFORM": 1}, {"OUTPUT": "out.tif", "RGB": "rgb.tif"}),
         "horizonattributes": ({**survey, "HORIZON": site["TOP"]}, {"OUTPUT": "out.tif", "REPORT": "out.html"}),
         "timefrequency": ({**survey, "POINT": "500020,5000000"}, {**gpkg, "REPORT": "out.html"}),

@@ -1,0 +1,103 @@
+"""gprspectra:materialq"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.errors import GprError
+from ..core.physics import presets
+from ..core.physics.layers import LAYER_HEADINGS, checked_material, materials_from_table
+from ..core.physics.materials import Material
+from ..core.physics.quality import material_curves
+from ..core.reports.materials import write_material_report
+from ..core.running import Task
+from .shared import parameters as define
+from .shared import styles
+from .shared.base import Algorithm
+from .shared.inputs import Inputs
+from .shared.outputs import Outputs
+
+_TABLES = {
+    "All of Bradford (2007), Table 1": presets.SOILS,
+    "All of Bradford (2009), Table 1": presets.AQUIFER,
+    "All of Bradford (2009), Table 3": presets.BOISE,
+}
+_SINGLE = {**presets.SOILS, **presets.AQUIFER, **presets.BOISE}
+#: Models store a choice by its position, so these only ever grow at the end.
+_MATERIALS = ["Water", *_SINGLE]
+_FREQUENCIES_MHZ = np.concatenate([np.arange(10, 100, 5), np.arange(100, 1001, 25)]).astype(float)
+_NUMBERS = ("EPS_INF", "SIGMA_MS_M", "EPS_DC", "TAU_NS", "GAMMA")
+
+
+class MaterialQ(Algorithm):
+    """Shows how a material treats each frequency: its permittivity, attenuation, velocity and Q*, and its
+    reflection against the material below. Use it to judge whether two kinds of ground would differ on a D map,
+    and which antennas would span a relaxation.
+
+    Choose a preset, or type your own Cole-Cole values, which then replace the preset. A gamma of 1 is a Debye
+    medium. For a sum of Debye relaxations, add the others as lists of steps and times. A table of layers, as
+    for 'Simulate survey', gives several materials of your own.
+
+    The table has Q* three ways: q_star by equation 11 of Bradford (2007), corrected; q_star_slope from the exact
+    attenuation; and q_star_fit from a straight line over two octaves.
+    """
+
+    ID, TITLE, GROUP = "materialq", "Material Q*", "modelling"
+    TABLES = ("LAYERS",)
+
+    def parameters(self) -> list[define.Parameter]:
+        return [
+            define.choice("PRESET", "Preset", [*_TABLES, *_MATERIALS]),
+            define.number("TEMPERATURE_C", "Temperature of water (degrees C)", 10, -4, 60),
+            define.number("EPS_INF", "or your own: high-frequency permittivity", least=1),
+            define.number("EPS_DC", "Low-frequency permittivity", least=1),
+            define.number("TAU_NS", "Relaxation time (ns)", least=define.POSITIVE),
+            define.number("GAMMA", "Cole-Cole gamma (empty: 1, a Debye medium)", least=0.01, most=1),
+            define.number("SIGMA_MS_M", "DC conductivity (mS/m)", least=0),
+            define.choice("BELOW", "Material below, for the reflection", ["The next in the table", *_MATERIALS]),
+            *define.advanced(
+                define.text("FURTHER_STEPS", "Further Debye relaxations: steps in permittivity, such as 2,0.5"),
+                define.text("FURTHER_TAUS_NS", "Further Debye relaxations: times (ns)"),
+                define.features("LAYERS", "or a table of layers", define.TABLE),
+                define.text("FREQUENCIES_MHZ", "Frequencies of the table (MHz; empty: 10 to 1000)"),
+            ),
+            define.table_output("Material curves"),
+            define.report(),
+        ]
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        single = {**_SINGLE, "Water": presets.water(inputs.number("TEMPERATURE_C"))}
+        materials = _chosen(inputs, single)
+        below = dict(zip(materials, list(materials.items())[1:]))
+        if under := inputs.choice("BELOW", ["", *_MATERIALS]):
+            below = dict.fromkeys(materials, (under, single[under]))
+        frequency_mhz = np.array(inputs.numbers("FREQUENCIES_MHZ") or _FREQUENCIES_MHZ)
+        if not frequency_mhz.all():
+            raise GprError("FREQUENCIES_MHZ: a frequency cannot be zero. Give values such as 50,100,200.")
+        curves = [material_curves(m, below.get(name, ("", None))[1], frequency_mhz) for name, m in materials.items()]
+        table = {"material": np.repeat(np.array(list(materials), object), len(frequency_mhz))}
+        table.update({name: np.concatenate([curve[name] for curve in curves]) for name in curves[0]})
+        task.step(0.2)
+        if outputs.wanted("REPORT"):
+            write_material_report(outputs.path("REPORT"), materials, below, task.part(0.3, 0.9))
+        outputs.points("OUTPUT", "Material curves", table, None, styles.keep_style, task.part(0.9, 1))
+
+
+def _chosen(inputs: Inputs, single: dict[str, Material]) -> dict[str, Material]:
+    own = np.array([inputs.optional_number(name) for name in _NUMBERS], float)
+    if inputs.given("LAYERS"):
+        layers = materials_from_table(inputs.table("LAYERS", LAYER_HEADINGS))
+        materials = {f"Layer {number}": material for number, material in enumerate(layers, 1)}
+    elif np.isfinite(own[[0, 2, 3, 4]]).any():
+        materials = {"Your material": checked_material("Your material", *own)}
+    else:
+        preset = inputs.choice("PRESET", [*_TABLES, *_MATERIALS])
+        materials = _TABLES.get(preset) or {preset: single[preset]}
+        if inputs.given("SIGMA_MS_M"):
+            materials = {name: replace(material, sigma_ms_m=own[1]) for name, material in materials.items()}
+    steps, taus_ns = inputs.numbers("FURTHER_STEPS") or (), inputs.numbers("FURTHER_TAUS_NS") or ()
+    if len(steps) != len(taus_ns):
+        raise GprError(f"There are {len(steps)} further steps but {len(taus_ns)} times. Give one time for each step.")
+    return {name: replace(material, further=tuple(zip(steps, taus_ns))) for name, material in materials.items()}

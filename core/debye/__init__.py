@@ -1,0 +1,1 @@
+"""Debye relaxation from spectral ratios and from waveforms (Bradford, 2009)."""

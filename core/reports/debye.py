@@ -1,0 +1,193 @@
+"""The reports on Debye fits, to spectral ratios and to waveforms."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..debye.limits import mean_and_spread, relaxation_mhz
+from ..debye.ratio import DebyeRatio
+from ..debye.waveform import DebyeWaveform
+from ..debye.waveform_fit import GIVEN_ERROR, Fit, WaveformFit
+from ..horizons.events import FLAG_ADVICE
+from ..mapping.gridder import Raster
+from ..running import Task
+from ..survey.store import Survey
+from .figures import COLOURS, FIRST, SECOND, log_axis, plain_log_ticks
+from .page import Page
+from .sections import closing_sections, map_section, open_page
+
+_CITATION = (
+    "Bradford, J. H., 2009, Estimating Debye parameters from GPR reflection data using spectral ratios: "
+    "Near Surface 2009, EAGE."
+)
+_HEADER = ["Traces with a value", "eps_dc, mean ± spread", "tau (ns), mean ± spread", "Median errors"]
+
+
+def _summary(points: dict[str, np.ndarray]) -> list[str]:
+    good = points["flag"] == ""
+    if not good.any():
+        return [f"0 of {len(good)}", "none", "none", "none"]
+    spreads = ["{:.2f} ± {:.2f}".format(*mean_and_spread(points, name)) for name in ("eps_dc", "tau_ns")]
+    errors = f"{np.median(points['eps_dc_se'][good]):.2g} and {np.median(points['tau_ns_se'][good]):.2g} ns"
+    return [f"{good.sum()} of {len(good)}", *spreads, errors]
+
+
+def _maps(page: Page, survey: Survey, raster: Raster) -> None:
+    panels = [("tau_ns", "Relaxation time (ns)", "viridis"), ("eps_dc", "Low-frequency permittivity", "cividis")]
+    map_section(page, survey, raster, panels, "Flagged traces leave gaps.")
+
+
+def write_ratio_report(path: Path, result: DebyeRatio, raster: Raster, task: Task) -> None:
+    page = open_page("Debye relaxation from spectral ratios", result.survey, task)
+    page.table(_HEADER, [_summary(result.points)])
+    step, tau_ns = np.exp(result.unit.parameters[0])
+    found = (
+        f"gives eps_dc = {result.model.eps_inf + step:.3g} ± {step * result.unit_error[0]:.2g} and "
+        f"tau = {tau_ns:.3g} ± {tau_ns * result.unit_error[1]:.2g} ns."
+    )
+    if result.unit_flag:
+        found = f"is flagged '{result.unit_flag}'. {FLAG_ADVICE[result.unit_flag]}"
+    page.text(f"One fit to the mean spectra of the whole survey {found}")
+    page.warnings(
+        [
+            *task.warnings,
+            "The errors take both reflections to be the same at all frequencies. On clay they are not, the ratio "
+            "cannot show it, and tau can be wrong threefold. 'Debye relaxation from waveforms' allows for it.",
+        ]
+    )
+    _maps(page, result.survey, raster)
+    page.heading("Spectra, ratio and fit")
+    page.figure(
+        lambda figure: _ratio(figure, result),
+        3.6,
+        "Left: each antenna's mean spectrum at the top (solid) and the base (dashed), and its noise (dotted). "
+        "Right: attenuation from their ratio, with 95 % noise bars. The ratio gives its shape, and the fit its level.",
+    )
+    page.heading("Misfit")
+    grid = result.model.grid((70, 70))
+    misfit = np.sqrt(np.maximum(result.model.misfits(result.unit.ratios, grid.reshape(-1, 2)), 1e-12))
+    page.figure(
+        lambda figure: _surface(figure, grid, misfit, result.unit.parameters[0], "RMS misfit (nepers)"),
+        4.0,
+        "The misfit of the mean ratio. A long valley means that the data fix only a combination of the two.",
+    )
+    closing_sections(page, result.survey, result.points["flag"], result.used, raster)
+    page.text(f"Method: {_CITATION}")
+    page.write(path)
+
+
+def _ratio(figure: Any, result: DebyeRatio) -> None:
+    left, right = figure.subplots(1, 2, sharex=True)
+    frequency_mhz = result.model.frequency_mhz
+    for number, channel in enumerate(result.channels):
+        mean, colour = channel.overall(), COLOURS[number % len(COLOURS)]
+        for power, style in ((mean.top, "-"), (mean.base, "--"), (mean.noise, ":")):
+            label = f"{channel.antenna.dominant_mhz:.0f} MHz" if style == "-" else None
+            left.plot(frequency_mhz, 10 * np.log10(power[0] / mean.top.max() + 1e-12), style, color=colour, label=label)
+    left.set(ylim=(-70, 3), ylabel="Power (dB below the top's peak)")
+    left.legend(fontsize=8)
+    curve = result.curve()
+    at, weight = curve["frequency_mhz"], 1 / (curve["alpha_per_m_se"] + 1e-3)
+    right.errorbar(at, curve["alpha_per_m"], 1.96 * curve["alpha_per_m_se"], fmt=".", color=FIRST, elinewidth=0.6)
+    right.plot(at, curve["alpha_fit_per_m"], color=SECOND, label="Debye fit")
+    right.plot(at, np.polyval(np.polyfit(at, curve["alpha_per_m"], 1, w=weight), at), ":k", label="Straight line")
+    centre_mhz = relaxation_mhz(np.exp(result.unit.parameters[0, 1]))
+    if frequency_mhz[0] < centre_mhz < frequency_mhz[-1]:
+        right.axvline(centre_mhz, color="0.6", linewidth=0.8, label="Relaxation frequency")
+    right.set_ylabel("Attenuation (1/m)")
+    right.legend(fontsize=8)
+    for axes in (left, right):
+        log_axis(axes)
+
+
+def _surface(figure: Any, grid: np.ndarray, misfit: np.ndarray, best: np.ndarray, label: str) -> None:
+    from matplotlib.colors import LogNorm
+
+    axes, values = figure.subplots(), misfit.reshape(grid.shape[:2])
+    step, tau_ns = np.exp(np.moveaxis(grid, -1, 0))
+    norm = LogNorm(values.min(), max(min(values.max(), 300 * values.min()), 1.01 * values.min()))
+    image = axes.pcolormesh(tau_ns, step, values, norm=norm, cmap="magma_r", shading="gouraud")
+    figure.colorbar(image, ax=axes, label=label, extend="max", format="%g")
+    axes.plot(*np.exp(best[::-1]), "+", color="k", markersize=12)
+    axes.set(yscale="log", ylabel="eps_dc - eps_inf")
+    log_axis(axes, "tau (ns)")
+    plain_log_ticks(axes.yaxis)
+
+
+def write_waveform_report(path: Path, result: DebyeWaveform, raster: Raster, task: Task) -> None:
+    page, mapped = open_page("Debye relaxation from waveforms", result.survey, task), result.used["layer"]
+    layers = np.unique(result.points["layer"])
+    page.table(["Layer", *_HEADER], [[layer, *_summary(result.of_layer(layer))] for layer in layers])
+    points = result.of_layer(mapped)
+    if (good := points["flag"] == "").any():
+        page.text(
+            f"If the given values were each {GIVEN_ERROR:.0%} wrong, layer {mapped} would typically move by "
+            f"{np.median(points['eps_dc_shift'][good]):.2g} in eps_dc and "
+            f"{np.median(points['tau_ns_shift'][good]):.2g} ns in tau. "
+            "The errors include this only where the data contradict those values."
+        )
+    page.warnings(task.warnings)
+    _maps(page, result.survey, raster)
+    if result.example:
+        fit, solved = result.example
+        page.heading("The fit at a typical place")
+        page.figure(
+            lambda figure: _waveforms(figure, fit),
+            0.6 + 1.7 * len(fit.antennas),
+            "For each antenna: the mean trace (black) and the model (orange), with a gain for display; their spectra, "
+            "and what is left (grey); and the wavelet that was found.",
+        )
+        grid = _around(fit, solved, mapped - 1)
+        misfit = np.empty(grid.shape[:2])
+        for number, row in enumerate(grid):
+            task.step(number / len(grid))
+            misfit[number] = fit.surface(mapped - 1, row)
+        page.heading("Misfit")
+        page.figure(
+            lambda figure: _surface(
+                figure,
+                grid,
+                misfit - misfit.min() + 1,
+                solved.parameters[mapped - 1, :2],
+                "Chi-squared above the least + 1",
+            ),
+            4.0,
+            f"Layer {mapped}, with the other unknowns adjusted. The 95 % region is where the value is under 7.",
+        )
+    closing_sections(page, result.survey, points["flag"], result.used, raster)
+    page.text(f"The layered model is that of {_CITATION}")
+    page.write(path)
+
+
+def _around(fit: WaveformFit, solved: Fit, layer: int) -> np.ndarray:
+    reach = np.clip(4 * solved.error[layer, :2], 0.4, 2.0)
+    axes = [np.linspace(middle - half, middle + half, 15) for middle, half in zip(fit.parameters[layer, :2], reach)]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+
+def _waveforms(figure: Any, fit: WaveformFit) -> None:
+    rows = figure.subplots(len(fit.antennas), 3, squeeze=False, gridspec_kw={"width_ratios": [3, 1.3, 1]})
+    for (traces, spectra, wavelet), antenna in zip(rows, fit.antennas):
+        data = antenna.data
+        model = data.spectrum - antenna.residual
+        time_ns = data.start_ns + np.arange(4 * len(data.gate)) * data.dt_ns / 4
+        shown = [np.fft.irfft(np.append(0, spectrum), len(time_ns)) for spectrum in (data.spectrum, model)]
+        near = np.abs(time_ns - fit.times_ns[:, None]) < 1000 / data.dominant_mhz
+        gain = np.exp(-np.interp(time_ns, fit.times_ns, np.log((near * np.abs(shown[0])).max(axis=1) + 1e-30)))
+        for trace, spectrum, colour, width in zip(shown, (data.spectrum, model), ("k", SECOND), (1.6, 0.9)):
+            traces.plot(time_ns, trace * gain, color=colour, linewidth=width)
+            spectra.semilogy(data.frequency_mhz, np.abs(spectrum), color=colour, linewidth=width)
+        spectra.semilogy(data.frequency_mhz, np.abs(antenna.residual), color="0.6", linewidth=0.7)
+        spectra.set_ylim(np.abs(data.spectrum).max() * np.array([1e-4, 2]))
+        pulse = np.fft.rfft(antenna.wavelet, 8 * len(antenna.wavelet))
+        pulse[int(0.8 * len(pulse)) :] = 0  # Above the fitted band the wavelet is arbitrary.
+        fine = np.fft.irfft(pulse, 32 * len(antenna.wavelet))[: 4 * len(antenna.wavelet)]
+        wavelet.plot(antenna.tap_ns[0] + np.arange(len(fine)) * data.dt_ns / 4, fine, color=FIRST)
+        traces.set_ylabel(f"{data.dominant_mhz:.0f} MHz")
+        for axes in (traces, spectra, wavelet):
+            axes.tick_params(axis="y", which="both", left=False, labelleft=False)
+    for axes, label in zip(rows[-1], ("Two-way time (ns)", "Frequency (MHz)", "Time (ns)")):
+        axes.set_xlabel(label)

@@ -1,0 +1,95 @@
+"""Seeded noise trials of the Debye methods, on traces modelled apart from the plugin's own physics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .headless import load_package
+
+#: eps_inf, sigma_ms_m, eps_dc, tau_ns, thickness_m. A silty layer, and a conductive clay that reflects unevenly.
+GROUND = [
+    (6.0, 1.0, 6.5, 8.0, 4.0),
+    (10.0, 2.0, 13.0, 5.0, 4.5),
+    (16.0, 3.0, 18.0, 7.0, 3.5),
+    (30, 40.0, 38.0, 15.0, 0),
+]
+TABLE = "eps_inf,sigma_ms_m,eps_dc,tau_ns,thickness_m\n6,1,6.5,8,4\n10,2,,,4.5\n16,3,,,3.5\n30,40,38,15,\n"
+TIMES_NS = (65.5, 161.5, 255.0)
+EAST, NORTH, CRS = 500_000.0, 5_000_000.0, "EPSG:32633"
+
+
+def layered_trace(ground: Sequence[Sequence[Any]], peak_mhz: float, dt_ns: float, even: bool = False) -> np.ndarray:
+    """For a Ricker source. With `even`, there are no multiples, and boundaries reflect all frequencies alike."""
+    ghz = np.fft.rfftfreq(8192, dt_ns) + 1e-9
+    index = [
+        np.sqrt(high + (low - high) / (1 + 2j * np.pi * ghz * tau) - 1j * sigma / (55.6325 * ghz))
+        for high, sigma, low, tau, _ in ground
+    ]
+    # The input impedance is carried up through the layers, as along a transmission line.
+    impedance, total = 1 / index[-1], 0
+    for number in reversed(range(len(ground) - 1)):
+        own, delay = index[number], np.exp(-4j * np.pi * ghz * index[number] * ground[number][4] / 0.299792458)
+        if even:
+            contrast = (own - index[number + 1]) / (own + index[number + 1])
+            total = (total + contrast[-1].real) * delay
+        else:
+            total = (impedance * own - 1) / (impedance * own + 1) * delay
+            impedance = (1 + total) / (1 - total) / own
+    total = total * (1e3 * ghz / peak_mhz) ** 2 * np.exp(-((1e3 * ghz / peak_mhz) ** 2)) / peak_mhz
+    return np.fft.irfft(total)[..., : int(480 / dt_ns)]
+
+
+def store_antenna(path: Path, traces: np.ndarray, dt_ns: float, step_m: float = 0.5, north_m: float = 0.0) -> Any:
+    load_package()
+    from gpr_spectra.core import Task
+    from gpr_spectra.core.survey.model import Line, Positions
+    from gpr_spectra.core.survey.writer import write_survey
+
+    along = np.arange(len(traces)) * step_m
+    line = Line(
+        "L", traces.shape[1], dt_ns, Positions.of(len(along), x=EAST + along, y=NORTH + north_m, distance_m=along)
+    )
+    blocks = [("L", traces, np.zeros(traces.shape, bool))]
+    return write_survey(path, [line], blocks, crs=CRS, step="trial", settings={}, task=Task())
+
+
+def noisy_surveys(folder: Path, seed: int, traces: int, noise: float, even: bool) -> list[Any]:
+    """Three antennas at their own sample intervals. `noise` is its RMS over the peak signal."""
+    rng, surveys = np.random.default_rng(seed), []
+    for peak_mhz, dt_ns in ((30, 1.6), (70, 0.8), (160, 0.5)):
+        clean = layered_trace(GROUND, peak_mhz, dt_ns, even)
+        ratio = np.fft.rfftfreq(len(clean), dt_ns * 1e-3) / peak_mhz
+        colour = ratio / (1 + (ratio / 1.5) ** 4)
+        random = np.fft.irfft(np.fft.rfft(rng.standard_normal((traces, len(clean)))) * colour, len(clean))
+        signal = clean + random * noise * np.abs(clean).max() / random.std()
+        surveys.append(store_antenna(folder / f"{peak_mhz}.gpkg", signal, dt_ns))
+    return surveys
+
+
+def coverage(folder: Path, method: str, trials: int) -> dict[str, float]:
+    """The share of 95 % intervals that hold the truth. Each trial is one fit, to the mean of 12 traces."""
+    load_package()
+    from gpr_spectra.core import Task
+    from gpr_spectra.core.debye.ratio import DebyeSettings, measure_debye
+    from gpr_spectra.core.debye.waveform import WaveformSettings, fit_waveforms
+    from gpr_spectra.core.formats.tables import read_table
+    from gpr_spectra.core.physics.layers import LAYER_HEADINGS
+
+    (folder / "layers.csv").write_text(TABLE)
+    table, held = read_table(folder / "layers.csv", LAYER_HEADINGS), []
+    for seed in range(trials):
+        surveys = noisy_surveys(folder, seed, 12, 0.004 if method == "ratio" else 0.001, even=method == "ratio")
+        if method == "ratio":
+            fits = {2: measure_debye(surveys, *TIMES_NS[:2], DebyeSettings(10, 2, radius_m=100), Task()).points}
+        else:
+            result = fit_waveforms(surveys, table, [], WaveformSettings(100, 4), Task())
+            fits = {layer: result.of_layer(layer) for layer in (2, 3)}
+        for layer, points in fits.items():
+            if not points["flag"][0]:
+                truth = zip(("eps_dc", "tau_ns"), GROUND[layer - 1][2:4])
+                held.append([(points[name][0] - true) / points[f"{name}_se"][0] for name, true in truth])
+    return {"fits": len(held), **dict(zip(("eps_dc", "tau_ns"), (np.abs(held) <= 1.96).mean(axis=0)))}
