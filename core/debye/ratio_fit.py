@@ -18,7 +18,7 @@ from ..physics.materials import OCTAVE, Material
 RIPPLE, _RIPPLE_OCTAVES = 0.01, 0.5
 #: Misfit counts as ripple beyond this many times what noise explains, as the misfit is noisy itself.
 _CHANCE_MISFIT = 1.5
-_GRID = (18, 26)
+_GRID = (8, 32)
 #: Turns the refractive indices at the ends of an octave into the group index.
 _GROUP = np.array([[-1.0], [2.0]])
 
@@ -87,11 +87,31 @@ class RatioModel:
         own = (ratios.weights * data**2).sum(axis=1, keepdims=True)
         return own + time * (2 * (ratios.weights * data) @ loss.T + time * spread)
 
+    def _start(self, ratios: Ratios, grid: np.ndarray) -> np.ndarray:
+        """The misfit's valley is narrower than any grid. But between two steps the loss is nearly linear in the step."""
+        weights, time = ratios.weights, ratios.travel_ns[:, None]
+        lower, upper = grid[:-1].reshape(-1, 2), grid[1:].reshape(-1, 2)
+        first, change = self.loss(lower), self.loss(upper) - self.loss(lower)
+        mean = weights @ change.T
+        bend = weights @ (change**2).T - mean**2 + 1e-30
+        slope = (weights * ratios.centred(ratios.log_ratio) / time) @ change.T + weights @ (first * change).T
+        slope -= mean * (weights @ first.T)
+        share = np.clip(-slope / bend, 0, 1)
+        best = (self.misfits(ratios, lower) + time**2 * share * (2 * slope + share * bend)).argmin(axis=1)
+        share = np.take_along_axis(share, best[:, None], axis=1)
+        return np.log((1 - share) * np.exp(lower[best]) + share * np.exp(upper[best]))
+
     def fit(self, ratios: Ratios, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """All places at once, from the best point of a grid. Returns parameters and mean squares."""
         if start is None:
-            candidates = self.grid(_GRID).reshape(-1, 2)
-            start = candidates[self.misfits(ratios, candidates).argmin(axis=1)]
+            found, misfit = self.fit(ratios, self._start(ratios, self.grid(_GRID)))
+            # The far end of the valley is a shallow minimum of its own, so those that end there start again.
+            far = np.flatnonzero((found > self.limits[1] - 0.01).any(axis=1))
+            some = Ratios(ratios.log_ratio[far], ratios.weights[far], ratios.travel_ns[far])
+            again, less = self.fit(some, self._start(some, self.grid(_GRID)[:, : -_GRID[1] // 5]))
+            better = less < misfit[far]
+            found[far[better]], misfit[far[better]] = again[better], less[better]
+            return found, misfit
         root = np.sqrt(ratios.weights)
 
         def evaluate(parameters: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -28,7 +28,7 @@ STRENGTHS = ("free", "plane_wave")
 _WAVELET_PERIODS = (4.0, 5.0, 6.0, 8.0)
 #: A reflection is sought within this share of its time in the table.
 _SLACK = 0.08
-#: A layer is flagged if the fit leaves more than this share of the energy of the reflection at its top or base.
+#: A layer is flagged if the fit leaves more than this share of the energy of its top or base.
 _UNEXPLAINED = 0.3
 
 
@@ -44,7 +44,7 @@ class WaveformSettings:
 
 @dataclass(frozen=True)
 class DebyeWaveform:
-    """`points` has a row for each trace and estimated layer. `example` is the fit at a typical place, and its result."""
+    """`points` has a row for each trace and estimated layer. `example` is a typical place's fit and result."""
 
     survey: Survey
     points: dict[str, np.ndarray]
@@ -172,7 +172,7 @@ def _row(layers: Layers, fit: Fit, layer: int) -> list[float]:
     misfit = fit.unexplained[max(layer - 1, 0) : layer + 1].max()
     reversed_anywhere = bool((fit.parameters[:, STRENGTH] <= 0).any())  # Then the table has a contrast the wrong way.
     codes = limits.verdict(parameters, error, layers.limits(layer), *np.array(fit.band_mhz)[:, None])
-    flag = first_flag(codes, FLAG["misfit"] * (misfit > _UNEXPLAINED or reversed_anywhere))[0]
+    flag = first_flag(codes, FLAG["misfit"] * np.array(misfit > _UNEXPLAINED or reversed_anywhere))[0]
     thickness_m, strength = np.nan, np.nan
     if fit.error[layer, TRAVEL]:
         thickness_m = np.ravel(layers.ground_of(fit.parameters[None]).thickness_m[layer])[0]

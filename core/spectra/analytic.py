@@ -19,13 +19,19 @@ def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarra
 
     The filter is smooth, so a strong early arrival does not ring into later times.
     """
+    return finer_analytic(traces, dt_ns, dominant_mhz, 1)
+
+
+def finer_analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float, factor: int) -> np.ndarray:
+    """As `analytic`, with `factor` samples for each one."""
     samples = traces.shape[1]
     pad = min(int(4000 / dominant_mhz / dt_ns), samples - 1)
     padded = np.pad(traces, ((0, 0), (pad, pad)), mode="reflect")
     length = fft.next_fast_len(padded.shape[1])
     padded = np.pad(padded, ((0, 0), (0, length - padded.shape[1])), mode="edge")
-    response = envelope_filter(fft.rfftfreq(length, dt_ns * 1e-3), dominant_mhz)
-    return fft.ifft(fft.rfft(padded) * response.astype(traces.dtype), length)[:, pad : pad + samples]
+    response = factor * envelope_filter(fft.rfftfreq(length, dt_ns * 1e-3), dominant_mhz)
+    signal = fft.ifft(fft.rfft(padded) * response.astype(traces.dtype), factor * length)
+    return signal[:, factor * pad : factor * (pad + samples)]
 
 
 def envelope_peak(

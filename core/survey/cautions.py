@@ -28,5 +28,7 @@ def warn_of_processing(survey: Survey, task: Task) -> None:
         task.warn("Background removal was applied. It takes away flat reflections, and may have changed the result.")
     if was_preprocessed(survey, "smooth_traces", 1):
         task.warn("Lateral smoothing was applied. It lowers the frequency of dipping reflections, as if by loss.")
+    if any(entry["step"] == "stack" for entry in survey.history):
+        task.warn("Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values.")
     if any(line.gain for line in survey.lines):
         task.log("The recorded gain is undone first.")

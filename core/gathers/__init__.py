@@ -1,0 +1,1 @@
+"""Multi-offset data: geometry, velocities, stacking, and Q* from pairs of reflections."""

@@ -1,0 +1,103 @@
+"""The air wave and the ground wave of a gather, which are straight lines that meet at zero offset and time zero."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..physics.materials import LIGHT_M_NS
+from ..spectra.windowed import refine_peak
+from .semblance import Panel, semblance
+
+SLOWEST_M_NS, FASTEST_M_NS = 0.03, 0.22
+_LEAST_SEMBLANCE = 0.35
+_STEPS_A_PERIOD = 12
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The peak of a direct wave's envelope comes at ``intercept_ns + offset / velocity_m_ns``."""
+
+    intercept_ns: float
+    velocity_m_ns: float
+    velocity_se: float = 0.0
+
+
+def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Intercept and slope, their covariance, and the scatter about the line, with outliers weighed down."""
+    design, trust = np.column_stack([np.ones(len(x)), x]), np.ones(len(x))
+    for _ in range(6):
+        total = weights * trust
+        inverse = np.linalg.pinv(design.T @ (design * total[:, None]))
+        found = inverse @ (design.T @ (total * y))
+        residual = (y - design @ found) * np.sqrt(weights / weights.mean())
+        scatter = 1.4826 * float(np.median(np.abs(residual))) + 1e-12
+        trust = 1 / (1 + (residual / (3 * scatter)) ** 2) ** 2
+    return found, inverse * scatter**2 * weights.mean() * len(x) / max(len(x) - 2, 1), scatter
+
+
+def envelope_peaks(panel: Panel, time_ns: np.ndarray, periods: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Time and height of the envelope's top within so many periods, and whether that is a peak and not a flank."""
+    signal, times = panel.around(time_ns, periods)
+    envelope = np.abs(signal).astype(float)
+    index = envelope.argmax(axis=1)
+    found = (index > 0) & (index < envelope.shape[1] - 1)
+    return times[:, 0] + refine_peak(envelope, index) * panel.dt_ns, envelope.max(axis=1), found
+
+
+def air_wave(panel: Panel, offset_m: np.ndarray) -> Arrival | None:
+    """The first arrival that is coherent at the speed of light, on the traces where it has left the ground wave."""
+    apart = offset_m >= min(0.25 * panel.period_ns, np.median(offset_m))
+    near = panel.time_ns - offset_m[:, None] / LIGHT_M_NS
+    # The air wave is far weaker than the ground wave, so every sample counts by its phase alone.
+    envelope = np.abs(panel.signal)
+    panel.weigh(1 / (envelope + 3e-3 * envelope.max(axis=1, keepdims=True) + 1e-30), apart[:, None])
+    step_ns = panel.period_ns / _STEPS_A_PERIOD
+    intercept_ns = np.arange(near[apart].min(axis=1).max() - panel.period_ns, 0.6 * panel.time_ns[-1], step_ns)
+    coherence, strength, fold = semblance(panel.straight(offset_m, intercept_ns, np.array([LIGHT_M_NS]))[0], 9)
+    clear = (coherence > _LEAST_SEMBLANCE + 2 / apart.sum()) & (strength > 0.4) & (fold >= min(4, apart.sum()))
+    if not clear.any():
+        return None
+    first_ns = intercept_ns[clear.argmax()]
+    signal, times = panel.around(first_ns + panel.period_ns + offset_m / LIGHT_M_NS, 1.5)
+    size = np.abs(signal[apart])
+    mean = np.abs((signal[apart] / (size.max(axis=1, keepdims=True) + 1e-30)).mean(axis=0))
+    peaks = (mean == maximum_filter1d(mean, int(0.7 * panel.period_ns / panel.dt_ns) | 1)) & (mean > 0.3 * mean.max())
+    peaks[[0, -1]] = False
+    if not peaks.any():
+        return None
+    return Arrival(float(np.mean(times[:, peaks.argmax()] - offset_m / LIGHT_M_NS)), LIGHT_M_NS)
+
+
+def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_ns: float) -> Arrival | None:
+    """The strongest slow straight line whose intercept lies between these times."""
+    panel.weigh(1 / (np.abs(panel.signal).max(axis=1, keepdims=True) + 1e-30))
+    step_ns, spread_m = panel.period_ns / _STEPS_A_PERIOD, np.ptp(offset_m)
+    count = int(np.clip(6 * spread_m * (1 / SLOWEST_M_NS - 1 / FASTEST_M_NS) / panel.period_ns, 30, 600))
+    velocity = 1 / np.linspace(1 / FASTEST_M_NS, 1 / SLOWEST_M_NS, count)
+    intercept_ns = np.arange(earliest_ns, latest_ns + step_ns, step_ns)
+    coherence, strength, fold = semblance(panel.straight(offset_m, intercept_ns, velocity), 9)
+    best = np.unravel_index((strength * fold * coherence).argmax(), fold.shape)
+    if coherence[best] < _LEAST_SEMBLANCE / 2 + 2 / len(offset_m) or best[0] in (0, count - 1):
+        return None
+    rough = Arrival(float(intercept_ns[best[1]]), float(velocity[best[0]]))
+    expected_ns = rough.intercept_ns + offset_m / rough.velocity_m_ns
+    time_ns, height, found = envelope_peaks(panel, expected_ns, 0.5)
+    found &= offset_m * (1 / rough.velocity_m_ns - 1 / LIGHT_M_NS) > 0.75 * panel.period_ns
+    if found.sum() < 4 or np.ptp(offset_m[found]) == 0:
+        return Arrival(rough.intercept_ns, rough.velocity_m_ns, rough.velocity_m_ns**2 * panel.period_ns / 4 / spread_m)
+    weights = (height / np.abs(panel.signal).max(axis=1))[found] ** 2
+    (intercept, slowness), covariance, _ = fit_line(offset_m[found], time_ns[found], weights)
+    # Neighbouring traces share their interference, and the near field bends the line a little.
+    error = np.hypot(2 * np.sqrt(covariance[1, 1]), 0.05 * panel.period_ns / np.ptp(offset_m[found]))
+    return Arrival(float(intercept), float(1 / slowness), float(error / slowness**2))
+
+
+def clear_of_direct_waves(
+    time_ns: np.ndarray, offset_m: np.ndarray, ground_m_ns: float | None, margin_ns: float
+) -> np.ndarray:
+    """Whether these times lie after the air wave, and away from the ground wave. The arrays broadcast."""
+    clear = time_ns > offset_m / LIGHT_M_NS + margin_ns
+    return clear & (np.abs(time_ns - offset_m / ground_m_ns) > margin_ns) if ground_m_ns else clear

@@ -1,0 +1,168 @@
+"""A survey's gathers, ready to measure: binned, with offsets, time zero and the ground wave settled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import GprError
+from ..horizons.events import Block
+from ..running import Task, name_some, run_blocks
+from ..spectra.analytic import analytic, dominant_frequency
+from ..survey.antennas import in_crs_of
+from ..survey.frequency import some_lines, survey_frequency
+from ..survey.model import FILE, INSTRUMENT, Line
+from ..survey.store import Survey
+from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line
+from .direct_waves import Arrival, air_wave, ground_wave
+from .semblance import Panel
+
+#: Where a line's time zero came from, beside those of `survey.model`.
+AIR_WAVE = "air wave"
+_MOST_PILOT_TRACES = 200
+#: Antennas usually start 1 m apart at 100 MHz, and half that at 200 MHz.
+_USUAL_FIRST_M_MHZ = 100.0
+_LONGEST_RUN = 2048
+#: Lines with no positions are laid out this far apart.
+_LOCAL_SPACING_M = 20.0
+
+
+def read_traces(survey: Survey, line: Line, traces: np.ndarray) -> Block:
+    """Any traces of a line, in the order given."""
+    ordered = np.sort(traces)
+    runs = np.split(ordered, np.flatnonzero((np.diff(ordered) > 256) | (np.diff(ordered // _LONGEST_RUN) > 0)) + 1)
+    back = np.searchsorted(ordered, traces)
+    samples, clipped = (
+        np.concatenate([read(line, run[0], run[-1] + 1)[run - run[0]] for run in runs])[back]
+        for read in (survey.read, survey.clipped)
+    )
+    return Block(line, samples, clipped)
+
+
+def gather_frequency(survey: Survey, lines: Sequence[Line]) -> float:
+    """The dominant frequency of the arrivals that carry far. The near field at short offsets is much lower."""
+    rough_mhz, found = survey_frequency(survey, lines), []
+    for line in some_lines(lines, 5):
+        traces = analytic(survey.excerpt(line), line.dt_ns, rough_mhz).real * np.maximum(line.time_ns, 0)
+        size = np.abs(traces).max(axis=1, keepdims=True)
+        found.append(dominant_frequency(traces / (size + np.median(size) + 1e-30), line.dt_ns))
+    return float(np.clip(np.median(np.nan_to_num(found, nan=rough_mhz)), rough_mhz / 2, 2 * rough_mhz))
+
+
+@dataclass(frozen=True)
+class Gathers:
+    """`crs` is None, and the places are made up, if no gather has a position. `ground` is by line name."""
+
+    survey: Survey
+    items: Sequence[Gather]
+    dominant_mhz: float
+    bin_m: float
+    crs: str | None
+    unit_m: float
+    ground: dict[str, Arrival | None]
+
+    @classmethod
+    def of(cls, survey: Survey, bin_m: float | None, task: Task, like: Survey | None = None) -> Gathers:
+        """Positions are brought into the CRS of `like`."""
+        lines = in_crs_of(like or survey, survey, [line for line in survey.lines if line.multi_offset])
+        if not lines:
+            raise GprError(
+                f"{survey.path} is a single-offset survey, and this needs several offsets. If its lines are gathers, "
+                "or one offset each, run 'Set gather geometry' first."
+            )
+        if len(lines) < len(survey.lines):
+            others = [line.name for line in survey.lines if not line.multi_offset]
+            task.warn(f"Left out, as single-offset lines: {name_some(others)}.")
+        placed = [line for line in lines if line.positions.known.any()]
+        if placed and len(placed) < len(lines):
+            task.warn(f"Left out, having no positions: {name_some([n.name for n in lines if n not in placed])}.")
+        lines, dominant_mhz = placed or lines, gather_frequency(survey, lines)
+        unit_m = (like or survey).metres_per_unit if placed else 1.0
+        settled = list(run_blocks(lambda line: settle_line(survey, line, dominant_mhz), lines, task))
+        report_settling(lines, [line for line, _ in settled], task)
+        items, sizes = [], []
+        for number, (line, _) in enumerate(settled):
+            gathers, size_m = sort_line(line, unit_m, bin_m)
+            if not placed:
+                gathers = [replace(one, x=one.distance_m, y=number * _LOCAL_SPACING_M) for one in gathers]
+            items += [one for one in gathers if offset_classes(one.offset_m).max() + 1 >= LEAST_OFFSETS]
+            sizes.append(size_m)
+        if not items:
+            raise GprError(f"{survey.path}: no gather has {LEAST_OFFSETS} different offsets. Use a larger bin size.")
+        if not placed:
+            task.warn("The gathers have no positions, so the result is in local metres. 'Set gather geometry' places them.")
+        size_m, fold = float(np.median(sizes)), np.median([len(one.traces) for one in items])
+        task.log(f"{len(items)} gathers of about {fold:.0f} traces" + f", in bins of {size_m:.3g} m" * (size_m < np.inf) + ".")
+        ground = {line.name: arrival for line, arrival in settled}
+        return cls(survey, items, dominant_mhz, size_m, (like or survey).crs if placed else None, unit_m, ground)
+
+    @property
+    def period_ns(self) -> float:
+        return 1000 / self.dominant_mhz
+
+    @property
+    def places_m(self) -> np.ndarray:
+        return np.array([(one.x, one.y) for one in self.items]) * self.unit_m
+
+    @property
+    def reach_m(self) -> float:
+        """How far from its midpoint a gather stands for the ground."""
+        return max(self.bin_m if np.isfinite(self.bin_m) else float(self.items[0].offset_m.max()) / 2, 0.5)
+
+    def ground_m_ns(self, gather: Gather) -> float | None:
+        arrival = self.ground[gather.line.name]
+        return arrival.velocity_m_ns if arrival else None
+
+    def read(self, gather: Gather) -> Block:
+        return read_traces(self.survey, gather.line, gather.traces)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The fields that say where each gather is."""
+        return {
+            "x": np.array([one.x for one in self.items]),
+            "y": np.array([one.y for one in self.items]),
+            "line": np.array([one.line.name for one in self.items], object),
+            "gather": np.array([one.number for one in self.items]),
+            "distance_m": np.array([one.distance_m for one in self.items]),
+        }
+
+
+def settle_line(survey: Survey, line: Line, dominant_mhz: float) -> tuple[Line, Arrival | None]:
+    """The line with its offsets and time zero checked against the direct waves, and its ground wave.
+
+    Time zero goes to the peak of the air wave's envelope, so that peaks of reflections give true travel times.
+    """
+    at, period_ns = line.positions, 1000 / dominant_mhz
+    if not np.isfinite(at.offset_m).any():
+        first_m = round(_USUAL_FIRST_M_MHZ / (line.antenna_mhz or dominant_mhz), 2)
+        line = replace(line, positions=replace(at, offset_m=first_m + at.distance_m, distance_m=np.zeros(line.traces)))
+    usable = np.flatnonzero(np.isfinite(line.positions.offset_m))
+    if len(usable) < LEAST_OFFSETS or np.ptp(line.positions.offset_m[usable]) == 0:
+        raise GprError(f"{survey.path}: line {line.name} has no offsets. State them with 'Set gather geometry'.")
+    some = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_PILOT_TRACES])
+    panel, offset_m = Panel(read_traces(survey, line, some).traces, line, dominant_mhz), line.positions.offset_m[some]
+    air = air_wave(panel, offset_m)
+    zero_ns = air.intercept_ns if air else 0.0
+    ground = ground_wave(panel, offset_m, zero_ns - period_ns, zero_ns + period_ns)
+    if air and (line.time_zero_from == INSTRUMENT or (line.time_zero_from == FILE and abs(zero_ns) > period_ns / 2)):
+        line = replace(line, time_zero_ns=line.time_zero_ns + zero_ns, time_zero_from=AIR_WAVE)
+    return line, ground
+
+
+def report_settling(before: Sequence[Line], after: Sequence[Line], task: Task) -> None:
+    for old, new in zip(before, after):
+        if not np.isfinite(old.positions.offset_m).any():
+            task.warn(
+                f"{old.name} states no first offset. It is taken as {np.nanmin(new.positions.offset_m):g} m, the usual one for "
+                "this antenna. Velocities and angles depend on it, so state it with 'Set gather geometry'."
+            )
+    moved = [new.time_zero_ns - old.time_zero_ns for old, new in zip(before, after) if new.time_zero_ns != old.time_zero_ns]
+    if moved:
+        task.log(f"Time zero is taken from the air wave on {len(moved)} lines, {np.median(moved):+.1f} ns from the stored one.")
+    if unsure := [line.name for line in after if line.time_zero_from == INSTRUMENT]:
+        task.warn(
+            f"No air wave at 0.3 m/ns was found in {name_some(unsure)}, so the instrument's time zero is used. "
+            "Check the offset step: it is the growth of the whole offset, not each antenna's move."
+        )

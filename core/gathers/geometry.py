@@ -1,0 +1,187 @@
+"""Give the traces of a survey their offsets and midpoints, and store them sorted into gathers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..conditioning import filters
+from ..errors import GprError
+from ..running import Task, run_blocks, spans
+from ..survey.model import STATED, Gain, Line, Positions
+from ..survey.placing import LocalFrame
+from ..survey.store import BLOCK_TRACES, Survey
+from ..survey.writer import Block, write_survey
+from .binning import LEAST_OFFSETS, sort_line
+from .gathers import gather_frequency, read_traces, report_settling, settle_line
+
+#: Processing stores a choice by its position, so these only ever grow at the end.
+LAYOUTS = ("stored", "cmp", "warr", "common_source", "offset_files")
+POLARISATIONS = (None, "TE", "TM")
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """docs/gathers.md describes the layouts. None means taken from the data."""
+
+    layout: str = "stored"
+    first_offset_m: float | None = None
+    offset_step_m: float | None = None
+    source_interval_m: float | None = None
+    fold: int | None = None
+    polarisation: str | None = None
+    bin_m: float | None = None
+    time_zero_ns: float | None = None
+    line_spacing_m: float = 1.0
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """A multi-offset line whose traces are those of `parts`, one after another."""
+
+    line: Line
+    parts: Sequence[Line]
+
+
+def set_geometry(
+    survey: Survey, output: str | Path, geometry: Geometry, frame: LocalFrame | None, crs: str | None, task: Task
+) -> Survey:
+    """With a `frame`, which is in `crs`, the lines run along its y axis. Otherwise they keep their routes."""
+    dominant_mhz = gather_frequency(survey, survey.lines)
+    if geometry.layout == "offset_files":
+        profiles = _merged(survey, geometry)
+    else:
+        profiles = [_Profile(_laid_out(survey, line, geometry), [line]) for line in survey.lines]
+    if geometry.time_zero_ns is not None:
+        stated = {"time_zero_ns": geometry.time_zero_ns, "time_zero_from": STATED}
+        profiles = [replace(one, line=replace(one.line, **stated)) for one in profiles]  # type: ignore[arg-type]
+    gathered = [one for one in profiles if one.line.multi_offset]
+    if not gathered:
+        raise GprError(f"{survey.path} holds no gathers as it is stored. Choose the layout in which it was recorded.")
+    if geometry.layout != "offset_files":
+        before = [one.line for one in gathered]
+        after = list(run_blocks(lambda line: settle_line(survey, line, dominant_mhz)[0], before, task.part(0, 0.2)))
+        report_settling(before, after, task)
+        gathered = [replace(one, line=line) for one, line in zip(gathered, after)]
+    if len(gathered) < len(profiles):
+        task.warn(f"{len(profiles) - len(gathered)} single-offset lines are left out.")
+
+    crs, unit_m = (crs or survey.crs, survey.metres_per_unit)
+    if frame is not None:
+        frame, crs, unit_m = frame.on_map(crs)
+    lines, jobs = [], []
+    for number, profile in enumerate(gathered):
+        line = profile.line
+        if frame is not None:
+            along_m = sort_line(line, survey.metres_per_unit, 1e-3)[0] if geometry.layout == "stored" else []
+            distance_m = np.nan_to_num(line.positions.distance_m) * (not along_m)
+            for gather in along_m:
+                distance_m[gather.traces] = gather.distance_m
+            x, y = frame.to_map(np.full(line.traces, number * geometry.line_spacing_m), distance_m, unit_m)
+            line = replace(line, positions=Positions.of(line.traces, x=x, y=y, offset_m=line.positions.offset_m))
+        line, order = _sorted(line, unit_m, geometry.bin_m, task)
+        lines.append(replace(line, polarisation=geometry.polarisation or line.polarisation, gain=Gain()))
+        jobs += [(profile, order[start:stop]) for start, stop in spans(len(order), BLOCK_TRACES)]
+    blocks = run_blocks(lambda job: _read(survey, *job), jobs, task.part(0.2, 1))
+    crs = crs if frame is not None else survey.crs
+    return write_survey(output, lines, blocks, crs=crs, step="geometry", settings=asdict(geometry), task=task, parent=survey)
+
+
+def _need(survey: Survey, **values: float | None) -> None:
+    if missing := [name.replace("_", " ") for name, value in values.items() if value is None]:
+        raise GprError(f"{survey.path}: this layout needs the {' and the '.join(missing)}. Give them from the field notes.")
+
+
+def _on_route(line: Line, offset_m: np.ndarray, midpoint_m: np.ndarray, unit_m: float) -> Line:
+    """Midpoints at these distances from the line's first known position, toward its last."""
+    known = line.positions.places(line.positions.known)
+    x, y = np.full((2, len(midpoint_m)), np.nan)
+    if len(known):
+        heading = known[-1] - known[0]
+        x, y = (known[0] + np.outer(midpoint_m / unit_m, heading / (np.hypot(*heading) or np.inf))).T
+    at = Positions.of(len(midpoint_m), x=x, y=y, distance_m=midpoint_m, offset_m=offset_m)
+    return replace(line, positions=at, multi_offset=True)
+
+
+def _laid_out(survey: Survey, line: Line, geometry: Geometry) -> Line:
+    first_m, step_m, index = geometry.first_offset_m, geometry.offset_step_m, np.arange(line.traces)
+    if geometry.layout == "stored":
+        if first_m is None and step_m is None:
+            return line
+        raise GprError("Offsets are given, but the layout is 'as stored'. Choose the layout that they describe.")
+    if geometry.layout == "common_source":
+        _need(survey, first_offset=first_m, offset_step=step_m, source_interval=geometry.source_interval_m, fold=geometry.fold)
+        source, receiver = np.divmod(index, geometry.fold or 1)
+        if line.traces % (geometry.fold or 1):
+            raise GprError(
+                f"{survey.path}: line {line.name} has {line.traces} traces, which is not a whole number of gathers of "
+                f"{geometry.fold}. A missing or doubled trace would shift every later offset. Check the fold."
+            )
+        offset_m = (first_m or 0) + receiver * (step_m or 0)
+        return _on_route(line, offset_m, source * (geometry.source_interval_m or 0) + offset_m / 2, survey.metres_per_unit)
+    growth_m = index * step_m if step_m else line.positions.distance_m
+    if not (np.isfinite(growth_m).all() and np.ptp(growth_m) > 0):
+        _need(survey, offset_step=None)
+    middle_m = ((first_m or 0) + growth_m.mean()) / 2 * (geometry.layout == "warr")
+    placed = _on_route(line, growth_m + (np.nan if first_m is None else first_m), np.full(line.traces, middle_m), survey.metres_per_unit)
+    # With no first offset, the usual one will be added to these distances.
+    return placed if first_m is not None else replace(placed, positions=replace(placed.positions, distance_m=growth_m))
+
+
+def _merged(survey: Survey, geometry: Geometry) -> list[_Profile]:
+    """Each `fold` lines, in the order of their names, are one profile at rising offsets."""
+    fold, profiles = geometry.fold or len(survey.lines), []
+    if fold < LEAST_OFFSETS or len(survey.lines) % fold:
+        raise GprError(
+            f"{survey.path} has {len(survey.lines)} lines, which do not make profiles of {max(fold, LEAST_OFFSETS)} "
+            "offsets. Import one file for each offset, and check the fold."
+        )
+    for start, stop in spans(len(survey.lines), fold):
+        parts = survey.lines[start:stop]
+        offsets = np.array([line.positions.offset_m[0] for line in parts])
+        if geometry.offset_step_m or not np.isfinite(offsets).all() or len(set(offsets)) < fold:
+            _need(survey, first_offset=geometry.first_offset_m, offset_step=geometry.offset_step_m)
+            offsets = (geometry.first_offset_m or 0) + (geometry.offset_step_m or 0) * np.arange(fold)
+        for line in parts:
+            if not np.isclose(line.dt_ns, parts[0].dt_ns) or not np.isfinite(line.positions.distance_m).all():
+                raise GprError(
+                    f"{survey.path}: line {line.name} has no trace spacing, or another sample interval than "
+                    f"{parts[0].name}. Place the survey first, and import only the files of these profiles."
+                )
+        offset_m = np.repeat(offsets, [line.traces for line in parts])
+        columns = {name: np.concatenate([getattr(n.positions, name) for n in parts]) for name in ("x", "y", "distance_m")}
+        merged = _on_route(parts[0], offset_m, columns["distance_m"], survey.metres_per_unit)
+        if np.ptp(np.nan_to_num([n.positions.places()[0] for n in parts]), axis=0).max() == 0 and np.isfinite(columns["x"]).all():
+            merged = replace(merged, positions=Positions.of(len(offset_m), offset_m=offset_m, **columns))
+        profiles.append(_Profile(replace(merged, samples=min(line.samples for line in parts)), parts))
+    return profiles
+
+
+def _sorted(line: Line, unit_m: float, bin_m: float | None, task: Task) -> tuple[Line, np.ndarray]:
+    """The line with its traces by bin and offset, each at its bin's midpoint, and their earlier numbers."""
+    gathers, _ = sort_line(line, unit_m, bin_m)
+    order, folds = np.concatenate([one.traces for one in gathers]), [len(one.traces) for one in gathers]
+    columns = {name: values[order] for name, values in line.positions.columns().items()}
+    columns.update({name: np.repeat([getattr(one, name) for one in gathers], folds) for name in ("x", "y", "distance_m")})
+    offset_m = columns["offset_m"]
+    task.log(f"{line.name}: {len(gathers)} gathers of up to {max(folds)} traces, {offset_m.min():.3g} to {offset_m.max():.3g} m.")
+    return replace(line, positions=Positions(**columns)), order
+
+
+def _read(survey: Survey, profile: _Profile, traces: np.ndarray) -> Block:
+    samples = np.empty((len(traces), profile.line.samples), np.float32)
+    clipped, first = np.empty(samples.shape, bool), 0
+    for part in profile.parts:
+        own = (traces >= first) & (traces < first + part.traces)
+        if own.any():
+            block = read_traces(survey, part, traces[own] - first)
+            values, mask = block.traces, block.clipped
+            if shift := (part.time_zero_ns - profile.parts[0].time_zero_ns) / part.dt_ns:
+                shifts = np.full(own.sum(), shift)
+                values, mask = filters.advance(values, shifts), filters.advance_mask(mask, shifts)
+            samples[own], clipped[own] = values[:, : samples.shape[1]], mask[:, : samples.shape[1]]
+        first += part.traces
+    return profile.line.name, samples, clipped
