@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingParameterField, QgsProcessingParameterPoint
 
 from ..core.errors import GprError
 from ..core.running import Task
-from ..core.survey.placing import LocalFrame, grid_routes, lines_to_reverse, own_routes, place_survey
+from ..core.survey.placing import LocalFrame, grid_routes, lines_to_reverse, own_routes, place_survey, spaced_by_marks
 from ..core.survey.routes import Route, name_key, read_routes
 from ..core.survey.store import Survey
 from .shared import layers
@@ -30,6 +30,9 @@ class PlaceSurvey(Algorithm):
     Coordinate tables: a folder with one table a line, named after it, or one table with a 'line' column.
     Columns are E, N and optionally Z, with a row for each trace or a 'trace' column. If the tables are in
     local metres, also give the origin and the azimuth of their N axis.
+
+    A line that was triggered by time is spread evenly between its end points. To use its marks instead, give the
+    distance between them under Advanced, or a table with a 'mark' column that counts them from 1.
 
     Tick zigzag if every second line was walked backwards. The traces of a reversed line are stored in the
     opposite order.
@@ -54,6 +57,9 @@ class PlaceSurvey(Algorithm):
                     "LINE_FIELD", "Line layer: name field (empty: 'line' or 'name')", None, "LINES", optional=True
                 ),
                 define.number("TRACE_SPACING", "Grid: trace spacing (m; empty: as recorded)", least=define.POSITIVE),
+                define.number(
+                    "MARK_SPACING", "Distance between marks (m; empty: do not use them)", least=define.POSITIVE
+                ),
             ),
             define.survey_output("Placed survey"),
         ]
@@ -64,6 +70,11 @@ class PlaceSurvey(Algorithm):
         ways = [name for name in ("LINE_SPACING", "LINES", "TABLES", "TABLE") if inputs.given(name)]
         if len(ways) > 1:
             raise GprError(f"Both {ways[0]} and {ways[1]} are given. Place the survey in one way, and clear the other.")
+        mark_spacing_m = inputs.optional_number("MARK_SPACING")
+        if mark_spacing_m and inputs.given("TRACE_SPACING"):
+            raise GprError("Both a trace spacing and a mark spacing are given. Clear one of them.")
+        if mark_spacing_m:
+            survey = spaced_by_marks(survey, mark_spacing_m, task)
         reverse = lines_to_reverse(survey, inputs.switch("ZIGZAG"), inputs.words("REVERSE"))
         frame, crs = inputs.frame(inputs.crs())
         routes = own_routes(survey)
@@ -89,7 +100,8 @@ class PlaceSurvey(Algorithm):
                 name: Route(route.source, *layers.to_crs(route.x, route.y, survey.crs, crs), route.z_m)
                 for name, route in routes.items()
             }
-        settings = {"from": ways[0].lower() if ways else "survey", "frame": frame and vars(frame)}
+        settings: dict[str, Any] = {"from": ways[0].lower() if ways else "survey", "frame": frame and vars(frame)}
+        settings.update({"mark_spacing_m": mark_spacing_m} if mark_spacing_m else {})
         place_survey(survey, output, routes, crs=crs, frame=frame, reverse=reverse, settings=settings, task=task)
 
 

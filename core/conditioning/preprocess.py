@@ -12,6 +12,7 @@ from ..errors import GprError
 from ..running import Task, name_some, run_blocks
 from ..survey.frequency import survey_frequency
 from ..survey.model import FIRST_BREAK, INSTRUMENT, STATED, Gain, Line
+from ..survey.review import LEAST_SAMPLES
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
 from . import filters
@@ -105,6 +106,10 @@ def _check(survey: Survey, settings: PreprocessSettings) -> None:
     if corners is not None and not (len(corners) == 4 and 0 <= corners[0] <= corners[1] < corners[2] <= corners[3]):
         raise GprError("The band-pass needs four rising corners in MHz, such as 12,25,400,600.")
     for line in survey.lines:
+        if line.samples < LEAST_SAMPLES:
+            raise GprError(
+                f"{survey.path}: line {line.name} has only {line.samples} samples. Import the survey without it."
+            )
         highest = max(corners[3] if corners else 0, settings.dewow_mhz or 0)
         if highest > line.nyquist_mhz * (1 + 1e-9):
             raise GprError(

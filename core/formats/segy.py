@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -14,91 +13,80 @@ from ..crs import WGS84
 from ..errors import GprError
 from ..running import Task
 from ..survey.model import Gain, Line, Positions
-from .raw import FOOT_M, RawLine
+from .fixes import Fixes, degrees
+from .gps import gps_track
+from .raw import FOOT_M, RawLine, Reading, checked_interval
+from .segy_layout import Layout, read_layout
 
 #: First words of the text header of our own exports, whose ``KEY=value`` words say what SEG-Y cannot.
 SIGNATURE = "GPR SPECTRA EXPORT"
-_FILE_HEADER_BYTES = 3600
-#: Trace-header fields by first byte: offset, elevation, coordinates and line; scalars, units, delay and interval.
-_LONG_FIELDS = (37, 41, 73, 77, 81, 85, 181, 185, 189)
-_SHORT_FIELDS = (69, 71, 89, 109, 117, 215)
+#: The units that the interval field may be in, in ns. The delay is in a unit a thousand times larger.
+TIME_UNITS_NS = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "fs": 1e-6}
 #: Offsets that spread by more than this many metres, and by half their median, make a gather.
 _OFFSET_SPREAD_M = 0.25
+_ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS = 2, 3, 4
+_PRISM_MARK = 0x5555
+
+Fields = dict[str, np.ndarray]
 
 
-def load_segyio() -> Any:
-    try:
-        import segyio
-    except ImportError as error:
-        raise GprError(
-            "SEG-Y needs the Python package segyio, which QGIS does not ship. On Debian or Ubuntu run "
-            "'sudo apt install python3-segyio'. On Windows run 'python -m pip install --no-deps segyio' in the "
-            "OSGeo4W Shell; on macOS run the same with QGIS's own python3. Then restart QGIS."
-        ) from error
-    return segyio
-
-
-def read_segy(path: Path, task: Task) -> list[RawLine]:
-    segyio = load_segyio()
-    with path.open("rb") as stream:
-        head = stream.read(_FILE_HEADER_BYTES)
-    endian = _byte_order(path, head)
-    own = _own_entries(head[:3200])
-
-    def opened() -> Any:
-        try:
-            return segyio.open(str(path), ignore_geometry=True, endian=endian)
-        except (RuntimeError, OSError, IndexError, ValueError) as error:
-            raise GprError(
-                f"{path} is truncated, or its traces differ in length ({error}). Copy or export it again."
-            ) from error
-
-    with opened() as file:
-        samples = len(file.samples)
-        fields = _trace_fields(file, endian, task)
-        interval = file.bin[3217] if file.bin[3217] > 0 else int(fields[117][0]) % 65536
-        unit_m = FOOT_M if file.bin[3255] == 2 else 1.0
-    if interval <= 0 or samples < 2:
-        raise GprError(f"{path} states no sample interval, or no samples. Export it again with both in its headers.")
+def read_segy(path: Path, reading: Reading) -> list[RawLine]:
+    layout = read_layout(path, reading.task)
+    own = _own_entries(layout.text)
     template = Line(
         path.stem,
-        samples,
-        float(own.get("DT_NS", interval / 1000)),
+        layout.samples,
+        checked_interval(path, _interval_ns(path, layout, own, reading)),
         Positions.of(0),
-        antenna_mhz=float(own["ANTENNA_MHZ"]) if "ANTENNA_MHZ" in own else None,
-        gain=Gain(float(own.get("GAIN_T_POWER", 0)), float(own.get("GAIN_DB_PER_NS", 0))),
+        antenna_mhz=_own_number(path, own, "ANTENNA_MHZ") or None,
+        gain=Gain(_own_number(path, own, "GAIN_T_POWER"), _own_number(path, own, "GAIN_DB_PER_NS")),
     )
+    in_feet = bool(layout.binary["length_unit"] == 2)
+    own_crs = own["CRS"] if re.fullmatch(r"[A-Z_0-9]+:\w+", own.get("CRS", "")) else None
 
     def raw_line(name: str, first: int, last: int) -> RawLine:
-        def read(start: int, stop: int) -> np.ndarray:
-            with opened() as file:
-                return file.trace.raw[first + start : first + stop].reshape(stop - start, samples)
-
-        part = {byte: values[first:last].astype(float) for byte, values in fields.items()}
-        delay_ns = _scaled(part[109], part[215])
+        fields = {key: values[first:last] for key, values in layout.fields.items()}
+        delay_ns = _scaled(fields["delay"], fields["delay_scalar"]) * (1000 * (reading.segy_unit_ns or 1e-3))
         if np.ptp(delay_ns) > 0:
-            task.warn(f"{path.name}: the recording delay differs between traces; the median is used for all.")
-        positions, crs = _positions(path, part, unit_m, bool(own), task)
-        line = replace(template, name=name, positions=positions, time_zero_ns=0.0 - float(np.median(delay_ns)))
-        return RawLine(line, read, crs or own.get("CRS"))
+            reading.task.warn(f"{path.name}: the recording delay differs between traces; the median is used for all.")
+        line = replace(template, name=name, time_zero_ns=0.0 - float(np.median(delay_ns)))
+        raw = RawLine(line, lambda start, stop: layout.read(first + start, first + stop), "SEG-Y", own_crs)
+        if "INSTRUMENT_PROCESSING" in own:
+            raw = replace(raw, processing="gain or filters, noted in the survey that was exported")
+        if layout.is_prism:
+            return _placed_as_prism(path, raw, fields, reading)
+        return _placed(path, replace(raw, in_feet=in_feet), fields, bool(own), reading)
 
-    starts = _line_starts(fields[189], bool(own))
-    names = [unquote(own.get(f"L{fields[189][start]}", f"{path.stem}_{fields[189][start]}")) for start in starts[:-1]]
+    number = layout.fields["line"]
+    starts = [0, len(number)] if layout.is_prism else _line_starts(number, bool(own))
+    names = [unquote(own.get(f"L{number[start]}", f"{path.stem}_{number[start]}")) for start in starts[:-1]]
     if len(names) == 1 and not own:
         names = [path.stem]
     return [raw_line(name, first, last) for name, first, last in zip(names, starts, starts[1:])]
 
 
-def _trace_fields(file: Any, endian: str, task: Task) -> dict[int, np.ndarray]:
-    fields = {}
-    for byte in _LONG_FIELDS + _SHORT_FIELDS:
-        task.step(0.0)
-        if endian == "big" or byte in _LONG_FIELDS:
-            values = file.attributes(byte)[:]
-        else:  # segyio 1.8 misreads whole columns of two-byte fields from little-endian files.
-            values = np.array([header[byte] for header in file.header])
-        fields[byte] = values.astype(np.int16) if byte in _SHORT_FIELDS else values
-    return fields
+def _interval_ns(path: Path, layout: Layout, own: dict[str, str], reading: Reading) -> float:
+    binary, unit_ns = layout.binary, reading.segy_unit_ns
+    in_traces = np.unique(layout.fields["interval"][layout.fields["interval"] > 0])
+    interval = float(binary["interval"] if binary["interval"] > 0 else layout.fields["interval"][0])
+    if "DT_NS" in own and unit_ns is None:
+        return _own_number(path, own, "DT_NS")
+    if binary["revision"] == 2 and binary["exact_interval"] > 0:
+        interval = float(binary["exact_interval"])
+        if unit_ns is None and interval < 0.1:  # Too small for picoseconds: the standard's unit, for once.
+            unit_ns = TIME_UNITS_NS["us"]
+    elif interval <= 0:
+        raise GprError(f"{path} states no sample interval. Export it again with one in its headers.")
+    elif (in_traces != interval).any():
+        reading.task.warn(
+            f"{path.name}: its headers give more than one sample interval ({interval:g} and "
+            f"{in_traces[in_traces != interval][0]}). The first is used for all traces; state it if that is wrong."
+        )
+    if unit_ns is not None:
+        return interval * unit_ns
+    rounding = f", which may be rounded by up to {100 / interval:.1f} %" if interval < 100 else ""
+    reading.assume(path.name, f"the sample interval is taken to be in picoseconds{rounding}.")
+    return interval / 1000
 
 
 def is_gather(offset_m: np.ndarray) -> bool:
@@ -111,63 +99,94 @@ def is_gather(offset_m: np.ndarray) -> bool:
 
 def _line_starts(number: np.ndarray, own: bool) -> list[int]:
     """A file holds several lines when its in-line number (byte 189) holds still over runs of traces."""
-    starts = [0, *(np.flatnonzero(np.diff(number)) + 1).tolist(), len(number)]
-    return starts if own or np.median(np.diff(starts)) >= 8 else [0, len(number)]
+    starts = np.concatenate([[0], np.flatnonzero(np.diff(number)) + 1, [len(number)]])
+    return starts.tolist() if own or np.median(np.diff(starts)) >= 8 else [0, len(number)]
 
 
-def _byte_order(path: Path, head: bytes) -> str:
-    if len(head) < _FILE_HEADER_BYTES:
-        raise GprError(f"{path} is truncated: it is shorter than a SEG-Y header. Copy or export it again.")
-    for order, code in (("big", head[3224] * 256 + head[3225]), ("little", head[3225] * 256 + head[3224])):
-        if code in (1, 2, 3, 5, 8):
-            return order
-    raise GprError(f"{path} is not SEG-Y, or its sample format is not 1, 2, 3, 5 or 8. Export it again as float32.")
-
-
-def _own_entries(text_header: bytes) -> dict[str, str]:
-    text = text_header.decode("cp037")
+def _own_entries(text: str) -> dict[str, str]:
     if SIGNATURE not in text[:80]:
         return {}
     rows = " ".join(text[start + 4 : start + 80] for start in range(0, len(text), 80))
     return dict(re.findall(r"(\w+)=(\S+)", rows))
 
 
+def _own_number(path: Path, own: dict[str, str], key: str) -> float:
+    if not re.fullmatch(r"-?\d{1,9}(\.\d*)?(e-\d+)?", own.get(key, "0")):
+        raise GprError(f"{path}: {key} in its text header is not a number. Export the survey again.")
+    return float(own.get(key, 0))
+
+
 def _scaled(values: np.ndarray, scalar: np.ndarray) -> np.ndarray:
+    scalar = scalar.astype(float)
     return np.where(scalar < 0, values / np.maximum(-scalar, 1), values * np.maximum(scalar, 1))
 
 
-def _positions(
-    path: Path, fields: dict[int, np.ndarray], unit_m: float, own: bool, task: Task
-) -> tuple[Positions, str | None]:
-    traces, scalar = len(fields[71]), fields[71]
+def _points(fields: Fields, task: Task) -> list[np.ndarray]:
+    """Midpoint, source and receiver, each as rows of X and Y; NaN if the file does not fill them."""
 
-    def point(byte: int) -> np.ndarray:
-        pair = _scaled(np.array([fields[byte], fields[byte + 4]]), scalar)
-        return pair if pair.any() else np.full_like(pair, np.nan)
+    def point(name: str) -> np.ndarray:
+        task.step(1.0)
+        if not fields[name].any():
+            return np.broadcast_to(np.nan, fields[name].T.shape)
+        return _scaled(fields[name].T, fields["scalar"])
 
-    source, receiver, middle = point(73), point(81), point(181)
+    source, receiver = point("source"), point("receiver")
     centre = (source + receiver) / 2
-    for fallback in (middle, source, receiver):
-        centre = centre if np.isfinite(centre).any() else fallback
-    known: dict[str, Any] = {}
-    if fields[41].any():
-        known["z_m"] = _scaled(fields[41], fields[69]) * unit_m
-    if own and fields[37].any():
-        known["offset_m"] = fields[37] / 1000
+    for fallback in ("middle", "source", "receiver"):
+        centre = centre if np.isfinite(centre).any() else point(fallback)
+    return [centre, source, receiver]
+
+
+def _placed(path: Path, raw: RawLine, fields: Fields, own: bool, reading: Reading) -> RawLine:
+    traces, scalar, unit_m = len(fields["scalar"]), fields["scalar"], FOOT_M if raw.in_feet else 1.0
+    points = _points(fields, reading.task)
+    centre, known = points[0], {}
+    if fields["elevation"].any():
+        known["z_m"] = _scaled(fields["elevation"], fields["elevation_scalar"]) * unit_m
+    if own and fields["offset"].any():
+        known["offset_m"] = fields["offset"] / 1000
     if not own and not centre[1].any():
-        # Only X is filled: it is the distance along the line. RGPR writes its scalar with the wrong sign.
-        distance = centre[0] / np.where(scalar >= 100, scalar**2, 1)
-        task.log(f"{path.name}: Y is zero throughout, so X is taken as distance along the line.")
-        return Positions.of(traces, distance_m=np.abs(distance - distance[0]) * unit_m, **known), None
+        reading.assume(path.name, "Y is zero throughout, so X is taken as distance along the line.")
+        if (scalar >= 100).any():  # As RGPR writes it.
+            reading.assume(path.name, "the coordinate scalar is taken to divide, although it is positive.")
+        position_m = centre[0] / np.where(scalar >= 100, scalar.astype(float) ** 2, 1) * unit_m
+        offset = fields["offset"]
+        if (scalar == -1000).all() and offset[0] > 0 and (offset == offset[0]).all():  # As GeoScan32 writes it.
+            reading.assume(path.name, "the offset in byte 37 is taken to be in millimetres, like X.")
+            known["offset_m"] = offset / 1000 * unit_m
+        at = Positions.of(traces, distance_m=np.abs(position_m - position_m[0]), **known)
+        return replace(raw, line=replace(raw.line, positions=at), ends_m=(position_m[0], position_m[-1]))
     # A zero among map coordinates is a trace without a position, not a trace at the origin.
     blank = ~centre.any(axis=0)
-    if blank.any() and np.abs(centre[:, ~blank]).max(axis=0).min() > 10 * np.ptp(centre[:, ~blank], axis=1).max() > 0:
-        centre, source, receiver = (np.where(blank, np.nan, pair) for pair in (centre, source, receiver))
-    units = int(fields[89][0])
-    if units == 4:
-        task.warn(f"{path.name}: coordinates in degrees, minutes and seconds are not read.")
-        return Positions.of(traces, **known), None
-    divisor = 3600 if units == 2 else 1
-    for prefix, pair in (("", centre), ("source_", source), ("receiver_", receiver)):
-        known[f"{prefix}x"], known[f"{prefix}y"] = pair / divisor
-    return Positions.of(traces, **known), WGS84 if units in (2, 3) else None
+    if blank.any() and not blank.all():
+        others = centre[:, ~blank]
+        if np.abs(others).max(axis=0).min() > 10 * np.ptp(others, axis=1).max() > 0:
+            points = [np.where(blank, np.nan, pair) for pair in points]
+    units = int(fields["units"][0])
+    if units in (_ARC_SECONDS, _DEGREES, _DEGREES_MINUTES_SECONDS):
+        reading.assume(path.name, "longitude and latitude are taken to be in WGS 84.")
+        points, raw = [_in_degrees(pair, units) for pair in points], replace(raw, crs=WGS84, in_feet=False)
+    for prefix, pair in zip(("", "source_", "receiver_"), points):
+        known[f"{prefix}x"], known[f"{prefix}y"] = pair
+    return replace(raw, line=replace(raw.line, positions=Positions.of(traces, **known)))
+
+
+def _in_degrees(values: np.ndarray, units: int) -> np.ndarray:
+    if units != _DEGREES_MINUTES_SECONDS:
+        return values / 3600 if units == _ARC_SECONDS else values
+    minutes, seconds = np.divmod(np.abs(values), 100)
+    return np.sign(values) * degrees(minutes + seconds / 60)
+
+
+def _placed_as_prism(path: Path, raw: RawLine, fields: Fields, reading: Reading) -> RawLine:
+    traces = len(fields["mark"])
+    packed = fields["fine"] if fields["fine"].any() else fields["coarse"].astype(float)
+    known = {}
+    if packed.any():
+        reading.assume(path.name, "positions are read as Prism stores them, in degrees and minutes of WGS 84.")
+        height = np.where(fields["height"].any(), fields["height"], np.nan)
+        rows = np.column_stack([np.arange(traces), degrees(packed), height, np.zeros(traces)])
+        track = gps_track(path.name, Fixes.of(rows, traces), np.full(traces, np.nan), reading)
+        known = {} if track is None else dict(zip(("x", "y", "z_m"), track.T))
+    line = replace(raw.line, positions=Positions.of(traces, **known))
+    return replace(raw, line=line, crs=WGS84, marks=np.flatnonzero(fields["mark"] == _PRISM_MARK).tolist())

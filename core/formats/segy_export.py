@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -13,17 +14,30 @@ from ..errors import GprError
 from ..running import Task
 from ..staging import Staging
 from ..survey.model import Line
+from ..survey.recorded import import_settings
 from ..survey.store import Survey
 from .raw import FOOT_M
-from .segy import SIGNATURE, load_segyio
+from .segy import SIGNATURE
 
 _INT16, _INT32 = 2**15 - 1, 2**31 - 1
 _TEXT_ROWS, _TEXT_WIDTH = 40, 76
 
 
+def _load_segyio() -> Any:
+    try:
+        import segyio
+    except ImportError as error:
+        raise GprError(
+            "Writing SEG-Y needs the Python package segyio, which QGIS does not ship. On Debian or Ubuntu run "
+            "'sudo apt install python3-segyio'. On Windows run 'python -m pip install --no-deps segyio' in the "
+            "OSGeo4W Shell; on macOS run the same with QGIS's own python3. Then restart QGIS."
+        ) from error
+    return segyio
+
+
 def export_segy(survey: Survey, path: str | Path, task: Task) -> None:
     """Samples go out as stored, gain included; shorter lines are padded with zeros."""
-    segyio = load_segyio()
+    segyio = _load_segyio()
     lines = survey.lines
     dt_ns, samples = lines[0].dt_ns, max(line.samples for line in lines)
     if any(abs(line.dt_ns / dt_ns - 1) > 1e-6 for line in lines):
@@ -86,6 +100,8 @@ def _text_header(survey: Survey, task: Task) -> bytes:
         words.append(f"ANTENNA_MHZ={first.antenna_mhz!r}")
     if first.gain:
         words += [f"GAIN_T_POWER={first.gain.t_power!r}", f"GAIN_DB_PER_NS={first.gain.db_per_ns!r}"]
+    if import_settings(survey).get("instrument_processing"):
+        words.append("INSTRUMENT_PROCESSING=YES")
     names = [f"L{number}={quote(line.name, safe='')}" for number, line in enumerate(survey.lines, 1)]
     rows = [
         f"{SIGNATURE}. SAMPLE INTERVAL IN PICOSECONDS.",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
-from radar_files import write_dt1
+from radar_files import gga, write_dt1, write_dzt, write_gps
 
 from gpr_spectra.core import Survey
 from gpr_spectra.core.crs import authority_code, transform
@@ -81,3 +81,48 @@ def test_one_table_of_markers(place, tmp_path):
 def test_plain_errors(place, options, message):
     with pytest.raises(QgsProcessingException, match=message):
         place(**options)
+
+
+def warnings_of(survey):
+    return " ".join(survey.history[-1]["warnings"])
+
+
+@pytest.fixture(scope="module")
+def timed(run, tmp_path_factory):
+    """A line triggered by time, with marks on its 3rd, 7th and 13th trace. Its third samples count its traces."""
+    path = tmp_path_factory.mktemp("timed") / "T.DZT"
+    write_dzt(path, np.arange(15)[:, None] + 0 * np.arange(16), per_m=0, marks=[2, 6, 12])
+    return run("importsurvey", INPUT=path)["OUTPUT"]
+
+
+@pytest.mark.parametrize("reverse", ["", "T"])
+def test_a_timed_line_by_its_marks(place, timed, tmp_path, reverse):
+    along = np.array([np.nan, np.nan, 0, 1.5, 3, 4.5, 6, 7, 8, 9, 10, 11, 12, np.nan, np.nan])
+    with pytest.raises(QgsProcessingException, match="no trace spacing"):
+        place(SURVEY=timed, ORIGIN=ORIGIN, CRS=CRS)
+    line = place(SURVEY=timed, ORIGIN=ORIGIN, CRS=CRS, MARK_SPACING=6, REVERSE=reverse).lines[0]
+    assert line.positions.y - NORTH == pytest.approx(12 - along[::-1] if reverse else along, nan_ok=True)
+    table = tmp_path / "marks.csv"
+    table.write_text("Mark,E,N\n" + "".join(f"{n + 1},{EAST + 6 * n},{NORTH}\n" for n in range(3)))
+    survey = place(SURVEY=timed, TABLE=table, CRS=CRS, REVERSE=reverse)
+    recorded = survey.read(survey.lines[0])[:, 2].astype(int)
+    assert survey.lines[0].positions.x - EAST == pytest.approx(along[recorded], nan_ok=True)
+    table.write_text(table.read_text().replace("\n3,", "\n4,"))
+    with pytest.raises(QgsProcessingException, match="marks 1 to 4 of line T, which has 3"):
+        place(SURVEY=timed, TABLE=table, CRS=CRS)
+
+
+def test_a_timed_line_by_its_end_points_in_feet(place, timed, tmp_path):
+    (tmp_path / "ends.txt").write_text("X (ft)  Y (ft)  z_ft\n0 0 10\n140 0 10\n")
+    survey = place(SURVEY=timed, TABLE=tmp_path / "ends.txt", ORIGIN=ORIGIN, CRS=CRS)
+    assert_at(survey.lines[0], EAST + 3.048 * np.arange(15), NORTH)
+    assert survey.lines[0].positions.z_m == pytest.approx(3.048) and "spread evenly" in warnings_of(survey)
+
+
+def test_a_route_against_the_gps_track_is_reported(run, place, tmp_path):
+    path = write_dt1(tmp_path / "A.DT1", np.arange(21)[:, None] + np.arange(16), step=1)
+    lon, lat = transform(np.full(21, EAST), NORTH + 20 - np.arange(21.0), CRS, "EPSG:4326")
+    write_gps(path, {n + 1: gga(lon[n], lat[n]) for n in range(21)})
+    grid = {"SURVEY": run("importsurvey", INPUT=path)["OUTPUT"], "LINE_SPACING": 1, "ORIGIN": ORIGIN, "CRS": CRS}
+    assert "against their GPS track or earlier positions: A" in warnings_of(place(**grid))
+    assert warnings_of(place(**grid, REVERSE="A")) == ""

@@ -1,25 +1,17 @@
-import builtins
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from radar_files import gga, write_dt1, write_gps, write_segy
+from radar_files import gga, load, write_dt1, write_gps, write_segy
 
-from gpr_spectra.core import GprError, PreprocessSettings, Task, import_survey, preprocess
+from gpr_spectra.core import GprError, PreprocessSettings, Task, preprocess
 from gpr_spectra.core.crs import authority_code, transform
-from gpr_spectra.core.formats.gps import parse_gga
 from gpr_spectra.core.formats.segy_export import export_segy
 from gpr_spectra.core.survey.clipping import find_clipping
 from synthetic import CRS, EAST, NORTH, reflections, store
 
 TRACES = np.random.default_rng(0).integers(-3000, 3000, (40, 64))
 ALONG = np.arange(40) * 0.25
-
-
-def load(source, tmp_path, **options):
-    task = Task()
-    return import_survey(source, tmp_path / "survey.gpkg", task=task, **options), " ".join(task.warnings)
 
 
 @pytest.mark.parametrize("dtype", ["<i2", "<f4"])
@@ -40,11 +32,6 @@ def test_folder_in_natural_order_with_any_letter_case(tmp_path):
         write_dt1(folder / name, TRACES)
     (folder / "line2.HD").rename(folder / "LINE2.hd")
     assert [line.name for line in load(folder, tmp_path)[0].lines] == ["line2", "line10"]
-
-
-@given(st.floats(-179, 179), st.floats(-80, 80), st.sampled_from(["GP", "GN"]))
-def test_gga_gives_back_its_place(lon, lat, talker):
-    assert parse_gga(gga(lon, lat, talker=talker))[:2] == pytest.approx((lon, lat), abs=1e-7)
 
 
 @pytest.mark.parametrize("backwards", [False, True])
@@ -134,20 +121,6 @@ def test_export_comes_back_whole(tmp_path):
         assert (new.name, new.dt_ns, new.time_zero_ns, new.gain) == (old.name, 0.3125, 12.3, old.gain)
         assert np.array_equal(second.read(new), first.read(old))
         assert new.positions.x == pytest.approx(old.positions.x, abs=0.006)
-
-
-def test_without_segyio_dt1_works_and_segy_says_how_to_install(tmp_path, monkeypatch):
-    real = builtins.__import__
-
-    def without(name, *more):
-        if name == "segyio":
-            raise ImportError(name)
-        return real(name, *more)
-
-    monkeypatch.setattr(builtins, "__import__", without)
-    assert load(write_dt1(tmp_path / "A.DT1", TRACES), tmp_path)[0].lines
-    with pytest.raises(GprError, match="pip install --no-deps segyio"):
-        load(write_segy(tmp_path / "a.sgy", TRACES, ALONG, ALONG), tmp_path)
 
 
 @given(st.floats(0.2, 0.5), st.floats(1e-6, 1e6))

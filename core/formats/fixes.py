@@ -1,0 +1,106 @@
+"""GPS logs: NMEA sentences between trace labels, and COR tables."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..running import Task
+from .text import text_chunks
+
+_PLACE = rb"(\d{3,4}(?:\.\d*)?),([NS]),(\d{3,5}(?:\.\d*)?),([EW]),"
+_CELL, _REST = rb"[^,$*\n]{0,20}", rb"[^$*\n]{0,60}"
+_TIME, _ALTITUDE = b"(" + _CELL + b"),", _CELL + b"," + _CELL + rb",(-?\d{1,6}(?:\.\d*)?)?,"
+#: Sentences that hold a measured fix, best first. Estimated, typed and simulated positions do not match.
+_SENTENCES = {
+    b"GGA": _TIME + _PLACE + rb"0?[1-59]," + _ALTITUDE,
+    b"GNS": _TIME + _PLACE + rb"N{0,5}[ADFPR][A-Z]{0,5}," + _ALTITUDE,
+    b"RMC": _TIME + b"A," + _PLACE + rb"(?!(?:[^,*\n]*,){5}[EMNS])()",
+}
+_DECIMAL, _GAP = rb"\d{1,6}(?:[.,]\d{1,20})?", rb"[\t ,;]+"
+_COR_ROW = re.compile(
+    rb"(?m)^ *(\d{1,9})[\t ,;].{0,60}?(?<=[\t ,;])-?(%b)%b([NS])%b-?(%b)%b([EW])(?:%b(-?%b)(?=[\t ,;]*M))?"
+    % (_DECIMAL, _GAP, _GAP, _DECIMAL, _GAP, _GAP, _DECIMAL)
+)
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """`places` has a row of longitude, latitude and altitude for each index in `trace`, which counts from 0.
+
+    A `stamp` tells a fix that is logged twice from a new one in the same place. `logged` includes the bad fixes.
+    """
+
+    trace: np.ndarray
+    places: np.ndarray
+    stamp: np.ndarray
+    logged: int
+
+    @classmethod
+    def of(cls, rows: np.ndarray, logged: int) -> Fixes:
+        """Keep those rows of trace, longitude, latitude, altitude and stamp that name a place on Earth."""
+        rows = rows[(np.abs(rows[:, 1:3]) <= [180, 90]).all(axis=1) & rows[:, 1:3].any(axis=1)]
+        return cls(rows[:, 0].astype(np.int64), rows[:, 1:4], rows[:, 4], logged)
+
+
+def degrees(packed: np.ndarray) -> np.ndarray:
+    """From NMEA's dddmm.mmm; NaN where the minutes exceed 60."""
+    whole, minutes = np.divmod(np.abs(packed), 100)
+    return np.where(minutes <= 60, np.sign(packed) * (whole + minutes / 60), np.nan)
+
+
+def read_nmea(path: Path, label: bytes, first: int, task: Task) -> Fixes:
+    """Fixes with a right checksum, from any talker.
+
+    The one group of the pattern `label` is the number, from `first`, of the trace that later sentences belong to.
+    """
+    best = None
+    for kind, cells in _SENTENCES.items():
+        pattern = re.compile(label + rb"|\$([A-Z]{2}" + kind + b"," + cells + _REST + rb")\*([0-9A-Fa-f]{2})", re.M)
+        parts, logged, trace = [np.empty((0, 5))], 0, np.nan
+        for chunk in text_chunks(path, task):
+            logged += chunk.count(kind + b",")
+            if found := pattern.findall(chunk):
+                rows, trace = _sentence_rows([np.array(column) for column in zip(*found)], trace, first)
+                parts.append(rows)
+        fixes = Fixes.of(np.concatenate(parts), logged)
+        if len(fixes.trace) >= 2:
+            return fixes
+        best = best if best and best.logged else fixes
+    return best or fixes
+
+
+def _sentence_rows(columns: list[np.ndarray], earlier: float, first: int) -> tuple[np.ndarray, float]:
+    """Rows for `Fixes`, and the trace in force at the end. `earlier` was in force at the start."""
+    label, body, time, lat, north, lon, east, altitude, checksum = columns
+    is_label = label != b""
+    labels = np.concatenate([[earlier], _numbers(label[is_label]) - first])
+    trace = labels[np.cumsum(is_label)]
+    sums = np.bitwise_xor.reduce(body.view(np.uint8).reshape(len(body), -1), axis=1)
+    written = np.array([b"%02X" % value for value in range(256)])[sums]
+    good = ~is_label & np.isfinite(trace) & (np.char.upper(checksum) == written)
+    stamp = np.concatenate([[0], np.cumsum(time[good][1:] != time[good][:-1])])[: good.sum()]
+    lon = degrees(_numbers(lon[good])) * np.where(east[good] == b"W", -1, 1)
+    lat = degrees(_numbers(lat[good])) * np.where(north[good] == b"S", -1, 1)
+    return np.column_stack([trace[good], lon, lat, _numbers(altitude[good]), stamp]), labels[-1]
+
+
+def read_cor(path: Path, task: Task) -> Fixes:
+    """The table of MALA and ImpulseRadar: trace, date, time, latitude, N/S, longitude, E/W, altitude."""
+    parts, logged = [np.empty((0, 5))], 0
+    for chunk in text_chunks(path, task):
+        logged += len(re.findall(rb"(?m)^ *\d", chunk))
+        if found := _COR_ROW.findall(chunk):
+            label, lat, north, lon, east, altitude = (np.array(column) for column in zip(*found))
+            lon, lat, altitude = (_numbers(np.char.replace(cells, b",", b".")) for cells in (lon, lat, altitude))
+            trace = _numbers(label) - 1
+            place = [np.where(east == b"W", -lon, lon), np.where(north == b"S", -lat, lat), altitude]
+            parts.append(np.column_stack([trace, *place, trace]))
+    return Fixes.of(np.concatenate(parts), logged)
+
+
+def _numbers(cells: np.ndarray) -> np.ndarray:
+    return np.where(cells == b"", b"nan", cells).astype(float)

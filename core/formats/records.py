@@ -1,0 +1,80 @@
+"""Binary files of fixed-length records, one a trace, read a block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import GprError
+from ..running import Task, spans
+
+_SCAN_BYTES = 1 << 24
+
+
+def record_type(fields: Mapping[str, tuple[int, Any]], size: int) -> np.dtype:
+    """`fields` gives the offset and numpy format of each name."""
+    offsets, formats = zip(*fields.values())
+    return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
+
+
+def read_bytes(path: Path, start: int, count: int) -> bytes:
+    """Fewer than `count` if the file ends first."""
+    with path.open("rb") as stream:
+        stream.seek(start)
+        return stream.read(count)
+
+
+@dataclass(frozen=True)
+class Records:
+    """`count` records of type `kind`, from byte `start`. It holds no file open, and threads can share it."""
+
+    path: Path
+    kind: np.dtype
+    start: int
+    count: int
+
+    @classmethod
+    def whole(cls, path: Path, kind: np.dtype, start: int, stated: float | None, task: Task) -> Records:
+        """The whole records that the file's size allows. `stated` is the number that a header gives, if any."""
+        count, left_over = divmod(max(path.stat().st_size - start, 0), kind.itemsize)
+        if count == 0:
+            raise GprError(
+                f"{path} is truncated, or its header claims more than it holds: it has no whole trace. "
+                "Copy or export it again."
+            )
+        if left_over and stated is not None and stated > count + 1:
+            raise GprError(
+                f"{path} is truncated: it breaks off in trace {count + 1} of {stated:g}. Copy it from the instrument "
+                f"again, or set the number of traces in its header to {count} to take what is there."
+            )
+        if left_over:
+            task.warn(f"{path.name}: the last trace is truncated; read the {count} whole ones.")
+        if stated is not None and not count <= stated <= count + bool(left_over):
+            task.warn(
+                f"{path.name} holds {count} traces, but its header says {stated:g}. "
+                "It may be truncated, or the header may belong to another file."
+            )
+        return cls(path, kind, start, count)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        found = np.fromfile(self.path, self.kind, stop - start, offset=self.start + start * self.kind.itemsize)
+        if len(found) < stop - start:
+            raise GprError(f"{self.path} changed while it was read. Import it again once it is complete.")
+        return found
+
+    def samples(self, start: int, stop: int) -> np.ndarray:
+        return self.read(start, stop)["samples"]
+
+    def columns(self, names: Sequence[str], task: Task) -> dict[str, np.ndarray]:
+        """Header fields of every record, in one pass."""
+        found = {name: np.empty(self.count, self.kind[name]) for name in names}
+        for start, stop in spans(self.count, max(_SCAN_BYTES // self.kind.itemsize, 1)):
+            task.step(start / self.count)
+            block = self.read(start, stop)
+            for name in names:
+                found[name][start:stop] = block[name]
+        return found
