@@ -10,9 +10,11 @@ from ..algorithms.example_site import ExampleSite
 from ..algorithms.export_segy import ExportSegy
 from ..algorithms.grid_points import GridPoints
 from ..algorithms.horizon_attributes import HorizonAttributes
+from ..algorithms.import_picks import ImportPicks
 from ..algorithms.import_survey import ImportSurvey
 from ..algorithms.place_survey import PlaceSurvey
 from ..algorithms.preprocess import Preprocess
+from ..algorithms.radargram import Radargram
 from ..algorithms.shared.base import ICON
 from ..algorithms.simulate_survey import SimulateSurvey
 from ..algorithms.spectral_slices import SpectralSlices
@@ -24,7 +26,9 @@ ALGORITHMS = (
     PlaceSurvey,
     Preprocess,
     ExportSegy,
+    Radargram,
     TrackHorizon,
+    ImportPicks,
     Dispersion,
     SpectralSlices,
     HorizonAttributes,

@@ -27,6 +27,7 @@ def calls(site, tmp_path_factory):
     """For each algorithm: inputs that work, and the file names of its outputs."""
     folder = tmp_path_factory.mktemp("inputs")
     write_dt1(folder / "A.DT1", np.random.default_rng(0).integers(-99, 99, (3000, 32)))
+    (folder / "picks.csv").write_text("line,trace,time_ns\nline00,1,60\nline00,20,62\nline01,5,61\n")
     (folder / "layers.csv").write_text("eps_inf,base_ns\n4,50\n9,\n")
     survey, gpkg = {"SURVEY": site["SURVEY"]}, {"OUTPUT": "out.gpkg"}
     return {
@@ -34,6 +35,8 @@ def calls(site, tmp_path_factory):
         "placesurvey": ({**survey, "ZIGZAG": True}, gpkg),
         "preprocess": (survey, gpkg),
         "exportsegy": (survey, {"OUTPUT": "out.sgy"}),
+        "radargram": (survey, {"OUTPUT": "out.tif"}),
+        "importpicks": ({**survey, "INPUT": folder / "picks.csv"}, gpkg),
         "trackhorizon": ({**survey, "TIME_NS": 62}, gpkg),
         "dispersion": (
             {**survey, "TOP": site["TOP"], "BASE": site["BASE"]},
