@@ -17,6 +17,7 @@ from .errors import GprError
 #: Side files that describe an earlier file of the same name, and would misdescribe the new one.
 _STALE_ENDINGS = ("-wal", "-shm", ".aux.xml", ".ovr")
 _PREFIX = ".gprspectra-"
+_SPARE_BYTES = 1 << 16
 _ABANDONED_S = 24 * 3600
 
 
@@ -71,8 +72,7 @@ class Staging:
         for file, target in moves:
             self.refuse_input(target)  # Formats such as the shapefile write more files than they were named.
             if file.is_file():
-                with file.open("rb+") as stream:
-                    os.fsync(stream.fileno())  # A network drive may only now report that it is full.
+                _refuse_cut_short(file, target)
                 _refuse_hollow(file, target)
         with ExitStack() as undo:
             for file, target in moves:
@@ -84,6 +84,19 @@ class Staging:
                         "name."
                     ) from error
             undo.pop_all()
+
+
+def _refuse_cut_short(file: Path, target: Path) -> None:
+    """Some writers stay silent when the disk fills. If the file cannot grow now, it may have been cut short."""
+    try:
+        with file.open("rb+") as stream:
+            size = stream.seek(0, os.SEEK_END)
+            stream.write(bytes(_SPARE_BYTES))
+            stream.flush()
+            stream.truncate(size)
+            os.fsync(stream.fileno())  # A network drive may only now report that it is full.
+    except OSError as error:
+        raise GprError(f"Cannot write {target}: {error.strerror}. Free some space or choose another folder.") from error
 
 
 def _refuse_hollow(file: Path, target: Path) -> None:

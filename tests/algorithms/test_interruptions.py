@@ -49,6 +49,7 @@ def calls(run, tmp_path):
         ("radargram", {"SURVEY": at["b.gpkg"], "OUTPUT": at["b.tif"]}),
         ("importpicks", {"SURVEY": at["b.gpkg"], "INPUT": at["picks.csv"], "OUTPUT": at["h.gpkg"]}),
     ]
+    found += [("importpicks", {**found[-1][1], "OUTPUT": str(tmp_path / name)}) for name in ("h.shp", "h.geojson")]
     for name, parameters in found:
         run(name, **parameters)
     return found
