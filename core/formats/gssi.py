@@ -65,6 +65,10 @@ def read_gssi(path: Path, reading: Reading) -> list[RawLine]:
     raws = []
     for channel in range(channels):
         header = _header(path, channel)
+        if header is not None and not header["samples"]:
+            reading.task.warn(f"{path.name}: channel {channel + 1} has no header, and gets the range of the first.")
+            header = first.copy()
+            header["antenna"] = b""
         if header is None or (header["samples"], header["bits"]) != (samples, first["bits"]):
             raise GprError(
                 f"{path}: the header of channel {channel + 1} does not match that of the first. Copy the file from "

@@ -99,8 +99,10 @@ def read_layout(path: Path, task: Task) -> Layout:
     )
     records = Records.whole(path, kind.newbyteorder(order), start, None, task)
     columns = records.columns(list(fields), task)
-    odd = columns["length"] != columns["length"][0]
-    if odd[-1] and (odd[:-1].any() or (path.stat().st_size - start) % kind.itemsize):
+    lengths = columns["length"]
+    odd, fills = (lengths != lengths[0]) & (lengths != 0), (path.stat().st_size - start) % kind.itemsize == 0
+    # Once traces change their length, all later headers are looked for in the wrong place.
+    if (odd.sum() > 1 or (odd[-1] and not fills)) and (lengths[0] == samples or not fills):
         raise _uneven(path)
     if odd.any():
         task.warn(f"{path.name}: {odd.sum()} trace headers state another length than the rest, and may be damaged.")
@@ -126,16 +128,17 @@ def _arrangement(path: Path, binary: Any, order: str, sample_bytes: int, task: T
         data = read_bytes(path, place + 114, 2) if place < size else b""
         return int(np.frombuffer(data, f"{order}u2")[0]) if len(data) == 2 else None
 
-    readings: list[tuple[bool, int, int, int, int]] = []
+    readings: list[tuple[int, int, int, int, int]] = []
     for count, own in product(dict.fromkeys((blocks, 0)), (False, True)):
         start = _FILE_HEADER_BYTES + _TEXT_BYTES * count
         samples = length_at(start) if own else stated
         step = header_bytes + (samples or 0) * sample_bytes
-        if samples and start + step <= size and length_at(start + step) in (None, length_at(start)):
-            fills = (size - start) % step == 0
-            # Only a reading that the headers state, or that fills the file, is more than a guess.
-            if fills or (count == blocks and samples == (stated or samples)):
-                readings.append((not fills, len(readings), start, samples, count))
+        if not samples or start + step > size:
+            continue
+        fills, follows = (size - start) % step == 0, length_at(start + step) in (None, length_at(start))
+        # Two of these three make a reading more than a guess.
+        if fills + follows + (count == blocks and samples == (stated or samples)) >= 2:
+            readings.append((-fills - follows, len(readings), start, samples, count))
     if not readings:
         if stated and _FILE_HEADER_BYTES + _TEXT_BYTES * blocks + header_bytes + stated * sample_bytes <= size:
             raise _uneven(path)

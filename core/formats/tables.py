@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,8 +24,12 @@ _SPACES = " "
 #: A spreadsheet's error, such as #DIV/0!, is a cell and not a comment.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 #: Units of length in m, and of time in ns. Case folding turns the micro sign into the Greek mu.
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": FOOT_M, "feet": FOOT_M, "in": FOOT_M / 12}
-NANOSECONDS = {"ns": 1.0, "ps": 1e-3, "us": 1e3, "\u03bcs": 1e3, "ms": 1e6, "s": 1e9}
+METRES = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("ft", "foot", "feet", "usft", "us ft", "ftus"), FOOT_M),
+    **{"cm": 0.01, "mm": 0.001, "km": 1000.0, "in": FOOT_M / 12, "yd": 3 * FOOT_M},
+}
+NANOSECONDS = {"ns": 1.0, "nsec": 1.0, "nanoseconds": 1.0, "ps": 1e-3, "us": 1e3, "\u03bcs": 1e3, "ms": 1e6, "s": 1e9}
 _UNITS = {*METRES, *NANOSECONDS, "", "-", "deg", "°", "ms/m", "m/ns", "mhz", "unit", "units"}
 
 
@@ -148,6 +153,7 @@ def _split(text: str, separator: str) -> list[str]:
 
 def _heading(heading: str, headings: Headings) -> tuple[str | None, str, bool]:
     """The column that a heading names, its unit, and whether that unit had to be cut off its end, as in z_ft."""
+    heading = unicodedata.normalize("NFKC", heading)
     bracket = re.search(r"[(\[](.*)[)\]]", heading)
     plain = re.sub(r"[\s_-]+", "_", heading.replace(bracket[0] if bracket else "", "").strip().casefold())
     stem, _, ending = plain.rpartition("_")

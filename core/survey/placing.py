@@ -151,7 +151,7 @@ def place_survey(
     for line in survey.lines:
         task.step(0.0)
         if line.name in routes:
-            route = _tied_to_marks(survey, line, routes[line.name], line.name in reverse)
+            route = _tied_to_marks(survey, line, routes[line.name], line.name in reverse, task)
             positions = _follow(line, route, line.name in reverse, unit_m, task)
             if _is_spread_by_count(line, route):
                 evenly.append(line.name)
@@ -255,11 +255,14 @@ def _in_unit(route: Route, unit_m: float) -> Route:
     return route if abs(factor - 1) < 1e-4 else replace(route, x=route.x * factor, y=route.y * factor)
 
 
-def _tied_to_marks(survey: Survey, line: Line, route: Route, reverse: bool) -> Route:
+def _tied_to_marks(survey: Survey, line: Line, route: Route, reverse: bool, task: Task) -> Route:
     """Turn the route's mark numbers into traces. A mark keeps its place even if the line is reversed."""
     if route.mark is None:
         return route
     marks = marked_traces(survey, line)
+    if not len(marks):
+        task.warn(f"Line {line.name} has no marks, so the 'mark' column of its table is not used.")
+        return route
     if route.mark.min() < 1 or route.mark.max() > len(marks):
         raise GprError(
             f"{route.source} names marks {route.mark.min():g} to {route.mark.max():g} of line {line.name}, which has "
@@ -273,7 +276,7 @@ def _has_odometer(line: Line) -> bool:
     """Distances that only marks give may be partly unknown. Those of a partial GPS track do not count."""
     measured = np.isfinite(line.positions.distance_m)
     from_partial_track = not measured.all() and np.array_equal(measured, line.positions.known)
-    return bool(np.nanmax(line.positions.distance_m, initial=0) > 0 and not from_partial_track)
+    return bool(np.fmax.reduce(line.positions.distance_m, initial=0) > 0 and not from_partial_track)
 
 
 def _is_one_vertex_a_trace(line: Line, route: Route) -> bool:
@@ -287,7 +290,7 @@ def _is_spread_by_count(line: Line, route: Route) -> bool:
 def _follow(line: Line, route: Route, reverse: bool, unit_m: float, task: Task) -> Positions:
     """Positions of the line's traces, in their new order, along its route."""
     walked_m, offset_m = line.positions.distance_m, line.positions.offset_m
-    has_odometer, total_m = _has_odometer(line), np.nanmax(walked_m, initial=0)
+    has_odometer, total_m = _has_odometer(line), np.fmax.reduce(walked_m, initial=0)
     if reverse:
         walked_m, offset_m = total_m - walked_m[::-1], offset_m[::-1]
     index = np.arange(line.traces, dtype=float)
@@ -305,7 +308,7 @@ def _follow(line: Line, route: Route, reverse: bool, unit_m: float, task: Task) 
     x, y, z_m = (_along(wanted, knots, values[order]) for values in (route.x, route.y, z_m))
     x = np.where(np.isfinite(y), x, np.nan)
     distance_m = path_length(x, y) * unit_m
-    length_m = np.nanmax(distance_m, initial=0)
+    length_m = np.fmax.reduce(distance_m, initial=0)
     if length_m == 0 and line.traces > 1 and not line.multi_offset:
         raise GprError(f"{route.source}: the route of line {line.name} has no length. Check its coordinates.")
     if not np.isfinite(x).all():

@@ -63,7 +63,7 @@ def _strays(placed: Sequence[Line], crs: str | None) -> list[Line]:
         return []
     middles = np.array([np.median(line.positions.places(line.positions.known), axis=0) for line in placed])
     away_m = np.hypot(*(middles - np.median(middles, axis=0)).T) * reference_systems.metres_per_unit(crs)
-    lengths_m = [np.nanmax(line.positions.distance_m, initial=0) for line in placed]
+    lengths_m = [np.fmax.reduce(line.positions.distance_m, initial=0) for line in placed]
     return [line for line, metres in zip(placed, away_m) if metres > _FAR_M + 2 * max(lengths_m)]
 
 

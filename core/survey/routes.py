@@ -120,7 +120,7 @@ def _route(table: Table) -> Route:
     known = np.isfinite(x) & np.isfinite(y)
     has_trace, has_distance = np.isfinite(trace[known]).all(), np.isfinite(distance_m[known]).all()
     # Beside trace numbers, or as words, marks are only labels.
-    labels = has_trace or not all(cell.isdecimal() or not cell for cell in table.columns.get("mark", ()))
+    labels = has_trace or not all(re.fullmatch(r"\d*([.,]0*)?", cell) for cell in table.columns.get("mark", ()))
     mark = np.full(len(x), np.nan) if labels else table.numbers("mark")
     has_mark = np.isfinite(mark[known]).all()
     if known.sum() < 2:

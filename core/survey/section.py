@@ -145,7 +145,8 @@ def _bands(survey: Survey, line: Line, trace: np.ndarray, rows: int, task: Task)
 
     def load(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         stored = survey.read(line, index[0], index[-1] + 1, gained=True)[index - index[0]]
-        signal = analytic(stored, line.dt_ns, dominant_mhz).real if np.isfinite(dominant_mhz) else stored
+        signal = np.clip(stored, -1e25, 1e25)  # A damaged float would overflow the filter.
+        signal = analytic(signal, line.dt_ns, dominant_mhz).real if np.isfinite(dominant_mhz) else signal
         return stored[:, :rows], signal[:, :rows].astype(np.float32)
 
     groups = np.split(shown, np.searchsorted(shown, [start for start, _ in survey.blocks(line)]))

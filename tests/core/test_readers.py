@@ -192,6 +192,14 @@ def test_dzt_channels_marks_and_time_zero(tmp_path):
     assert [line.name for line in load(tmp_path / "a.dzt", tmp_path, only_lines=["*_ch2"])[0].lines] == ["a_ch2"]
 
 
+def test_a_dzt_channel_with_a_blank_header(tmp_path):
+    path = write_dzt(tmp_path / "a.dzt", TRACES, -TRACES)
+    path.write_bytes(path.read_bytes()[:1024] + bytes(1024) + path.read_bytes()[2048:])
+    survey, warnings = load(path, tmp_path)
+    assert np.array_equal(survey.read(survey.lines[1]), -TRACES) and "channel 2 has no header" in warnings
+    assert [line.antenna_mhz for line in survey.lines] == [100, None]
+
+
 @pytest.mark.parametrize("name", ["none", "300/800D", "", "XR-9"])
 def test_what_a_dzt_does_not_say_is_unknown_until_stated(name, tmp_path):
     path = write_dzt(tmp_path / "a.dzt", TRACES, antennas=[name], per_m=0)

@@ -47,6 +47,8 @@ def test_ibm_floats_as_segyio_writes_them(tmp_path):
         ({"binary": [(3504, "h", -1)], "more_text": b" " * 3200 + b"((SEG: EndText))".ljust(3200)}, None),
         ({"binary": [(3504, "h", 8224)]}, "does not fit"),
         ({"fields": [(114, "h", 0), (116, "h", 0)]}, None),
+        ({"fields": [(114, "h", 64 * (np.arange(40) == 0))]}, None),
+        ({"fields": [(114, "h", np.arange(40))]}, "state another length"),
         ({"fields": [(116, "h", 400)]}, "more than one sample interval"),
         ({"interval_ps": 0, "binary": [(3500, "B", 2), (3272, "d", 0.0008)]}, None),
     ],

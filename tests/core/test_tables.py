@@ -20,6 +20,8 @@ CLEAN = "N,E,Z\n5000000.25,500001.5,10\n5000002.75,500003.5,11\n"
         ("# " + CLEAN).encode(),
         CLEAN.replace("Z\n", "Z\n(m),(m),(m)\n").encode(),
         CLEAN.replace("5000000.25", '"5,000,000.25"').encode(),
+        CLEAN.replace("N,E,Z", "N\uff08m\uff09,E (m),z_cm").replace(",10", ",1000").replace(",11", ",1100").encode(),
+        CLEAN.replace("Z\n", "Z,z_ft\n").encode(),
         b"500001.5 5000000.25 10\n500003.5 5000002.75 11\n",
     ],
 )
@@ -47,3 +49,9 @@ def test_ambiguous_tables_name_the_problem(tmp_path, saved, message):
     (tmp_path / "a.csv").write_text(saved)
     with pytest.raises(GprError, match=message):
         read_routes(tmp_path / "a.csv", ["a"])
+
+
+@pytest.mark.parametrize(("cells", "marks"), [("1 2", [1, 2]), ("1.0 2.0", [1, 2]), ("START F1", None)])
+def test_marks_are_numbers_or_else_labels(tmp_path, cells, marks):
+    (tmp_path / "a.csv").write_text("mark,x,y\n{},0,0\n{},5,0\n".format(*cells.split()))
+    assert np.array_equal(read_routes(tmp_path / "a.csv", ["a"])["a"].mark, marks)
