@@ -12,10 +12,12 @@ from ..algorithms.example_site import ExampleSite
 from ..algorithms.export_segy import ExportSegy
 from ..algorithms.grid_points import GridPoints
 from ..algorithms.horizon_attributes import HorizonAttributes
+from ..algorithms.import_picks import ImportPicks
 from ..algorithms.import_survey import ImportSurvey
 from ..algorithms.material_q import MaterialQ
 from ..algorithms.place_survey import PlaceSurvey
 from ..algorithms.preprocess import Preprocess
+from ..algorithms.radargram import Radargram
 from ..algorithms.shared.base import ICON
 from ..algorithms.simulate_survey import SimulateSurvey
 from ..algorithms.spectral_slices import SpectralSlices
@@ -27,7 +29,9 @@ ALGORITHMS = (
     PlaceSurvey,
     Preprocess,
     ExportSegy,
+    Radargram,
     TrackHorizon,
+    ImportPicks,
     Dispersion,
     Debye,
     DebyeWaveform,
