@@ -115,6 +115,10 @@ class LineTracker:
             pick_along(self.signal(trace, trace), np.array([sample]), self.period, 0.75 * self.period).sample[0]
         )
 
+    def can_join(self, first: int, first_sample: float, last: int, last_sample: float) -> bool:
+        """Whether a reflector could run through both seeds without being too steep to follow."""
+        return first != last and abs(last_sample - first_sample) <= _STEEPEST * self.period * abs(last - first)
+
     def join(self, first: int, first_sample: float, last: int, last_sample: float) -> None:
         """Track between two seeds. The path must end on the second, which carries it across weak stretches."""
         signal = self.signal(first, last)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -16,7 +17,7 @@ from ..survey.frequency import some_lines, survey_frequency
 from ..survey.model import Line
 from ..survey.store import Survey
 from .follow import LineTracker, pick_along
-from .horizon import Horizon
+from .horizon import Horizon, match_horizon
 
 LEAST_QUALITY = 0.5
 #: Picks are carried to lines up to this many line spacings away.
@@ -28,7 +29,7 @@ _START_RUN, _TRIED = 7, 256
 #: A reflector that rises to within this many periods of time zero has merged with the direct wave.
 _DIRECT_WAVE_PERIODS = 3.0
 #: Seeds further apart than this many traces are not joined in one piece, to bound memory.
-_LONGEST_JOIN = 4096
+LONGEST_JOIN = 4096
 
 
 def track_horizon(
@@ -44,18 +45,67 @@ def track_horizon(
     seeds = _place_seeds(survey, lines, start, task) if isinstance(start, Horizon) else {}
     if not isinstance(start, Horizon) and not any(0 <= start <= line.end_ns for line in lines):
         raise GprError(f"{survey.path}: {start:g} ns is outside the record, 0 to {lines[0].end_ns:.0f} ns.")
-    frequency_mhz = _reflector_frequency(survey, lines, start, seeds)
+    frequency_mhz = _reflector_frequency(survey, lines, seeds if isinstance(start, Horizon) else start)
     task.log(f"The reflector's dominant frequency is {frequency_mhz:.0f} MHz.")
     site = _Site(survey, lines, frequency_mhz, least_quality, task)
     shallowest_ns = min(min(at.values()) for at in seeds.values()) if isinstance(start, Horizon) else start
-    site.keep_below(min(_DIRECT_WAVE_PERIODS * 1000 / frequency_mhz, shallowest_ns / 2))
+    site.keep_below(_earliest_ns(frequency_mhz, shallowest_ns))
     for line in lines:
         if line.name in seeds:
             site.track_from_seeds(line, seeds[line.name])
     site.spread()
     if not isinstance(start, Horizon):
         site.start_at(float(start))
-    return site.horizon()
+    return site.horizon(lines)
+
+
+def extend_horizon(survey: Survey, picks: Horizon, task: Task) -> Horizon:
+    """New picks for the lines that have none, tracked from the lines that have some."""
+    lines = survey.profiles(task)
+    names = np.full(len(picks.x), "") if picks.line is None else picks.line
+    times = {}
+    for line in lines:
+        own = names == line.name
+        if own.any():
+            on_line = Horizon(picks.x[own], picks.y[own], picks.time_ns[own], names[own])
+            found = match_horizon(on_line, [line], survey.metres_per_unit)[line.name]
+            found[(found < 0) | (found > line.end_ns)] = np.nan
+            if np.isfinite(found).any():
+                times[line.name] = found
+    if not times:
+        raise GprError(f"{picks.name} has no picks on a line of {survey.path.name}. Pick one line first.")
+    if len(times) == len(lines):
+        raise GprError(f"{picks.name} has picks on every line of {survey.path.name}. Erase a line to track it again.")
+    seeds = {}
+    for name, found in times.items():
+        picked = np.flatnonzero(np.isfinite(found))
+        seeds[name] = {int(trace): float(found[trace]) for trace in picked[:: len(picked) // 5 + 1]}
+    frequency_mhz = _reflector_frequency(survey, lines, seeds)
+    site = _Site(survey, lines, frequency_mhz, LEAST_QUALITY, task)
+    site.keep_below(_earliest_ns(frequency_mhz, min(np.nanmin(found) for found in times.values())))
+    for line in lines:
+        if line.name in times:
+            site.accept(line, times[line.name])
+    site.spread()
+    others = [line for line in lines if line.name not in times]
+    if not any(np.isfinite(site.trackers[line.name].sample).any() for line in others):
+        raise GprError(
+            f"{picks.name} could not be carried to {name_some([line.name for line in others])} of "
+            f"{survey.path.name}. Click a seed on each of those lines that shows the reflector."
+        )
+    return site.horizon(others)
+
+
+def line_tracker(survey: Survey, line: Line, trace: int, time_ns: float) -> LineTracker:
+    """A tracker for one line, set up as `track_horizon` would for one seed on it."""
+    frequency_mhz = _reflector_frequency(survey, [line], {line.name: {trace: time_ns}})
+    tracker = LineTracker(partial(survey.read, line), line.traces, line.dt_ns, frequency_mhz, LEAST_QUALITY)
+    tracker.earliest = (_earliest_ns(frequency_mhz, time_ns) + line.time_zero_ns) / line.dt_ns
+    return tracker
+
+
+def _earliest_ns(frequency_mhz: float, shallowest_ns: float) -> float:
+    return min(_DIRECT_WAVE_PERIODS * 1000 / frequency_mhz, shallowest_ns / 2)
 
 
 def _place_seeds(survey: Survey, lines: Sequence[Line], seeds: Horizon, task: Task) -> dict[str, dict[int, float]]:
@@ -91,14 +141,13 @@ def _place_seeds(survey: Survey, lines: Sequence[Line], seeds: Horizon, task: Ta
     return placed
 
 
-def _reflector_frequency(
-    survey: Survey, lines: Sequence[Line], start: Horizon | float, seeds: dict[str, dict[int, float]]
-) -> float:
+def _reflector_frequency(survey: Survey, lines: Sequence[Line], start: dict[str, dict[int, float]] | float) -> float:
+    """`start` is the placed seeds, or a time."""
     overall_mhz = survey_frequency(survey, lines)
     found = []
-    for line in some_lines([line for line in lines if line.name in seeds] or lines, 5):
-        if isinstance(start, Horizon):
-            spots = list(seeds[line.name].items())[:5]
+    for line in some_lines([line for line in lines if not isinstance(start, dict) or line.name in start], 5):
+        if isinstance(start, dict):
+            spots = list(start[line.name].items())[:5]
             parts = [(survey.read(line, max(at - 2, 0), min(at + 3, line.traces)), time) for at, time in spots]
         else:
             parts = [(survey.excerpt(line), start)]
@@ -144,7 +193,7 @@ class _Site:
         tracker = self.trackers[line.name]
         anchors = [(at, tracker.snap(at, (seeds[at] + line.time_zero_ns) / line.dt_ns)) for at in sorted(seeds)]
         for first, second in zip(anchors, anchors[1:]):
-            if second[0] - first[0] <= _LONGEST_JOIN:
+            if second[0] - first[0] <= LONGEST_JOIN:
                 tracker.join(*first, *second)
             else:
                 middle = (first[0] + second[0]) // 2
@@ -152,6 +201,14 @@ class _Site:
                 tracker.march(*second, middle + 1)
         tracker.march(*anchors[0], 0, guide)
         tracker.march(*anchors[-1], line.traces - 1, guide)
+        self._finish(line)
+
+    def accept(self, line: Line, time_ns: np.ndarray) -> None:
+        """Take a line's picks as they are."""
+        self.trackers[line.name].sample = (time_ns + line.time_zero_ns) / line.dt_ns
+        self._finish(line)
+
+    def _finish(self, line: Line) -> None:
         del self.waiting[line.name]
         self.nearest.pop(line.name, None)
         self._tell_neighbours(line)
@@ -239,9 +296,9 @@ class _Site:
                 self.guide_ns[name][known[closer]] = times[nearest[closer]]
                 self.nearest[name] = float(self.guide_distance[name].min())
 
-    def horizon(self) -> Horizon:
-        picked = [(line, self._picked(line)) for line in self.lines]
-        count, total = sum(len(index) for _, index in picked), sum(line.traces for line in self.lines)
+    def horizon(self, lines: Sequence[Line]) -> Horizon:
+        picked = [(line, self._picked(line)) for line in lines]
+        count, total = sum(len(index) for _, index in picked), sum(line.traces for line in lines)
         if not count:
             raise GprError(
                 f"{self.survey.path}: no coherent reflector was found there. Try another time or seeds, or a lower "

@@ -1,0 +1,154 @@
+"""Grey pictures of a line. Traces are read as they come into view, and gain is for display only."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from ..conditioning.filters import apply_response, filter_response
+from ..spectra.analytic import dominant_frequency
+from ..survey.model import Line
+from ..survey.store import Survey
+from .section import Section
+
+#: Grey levels run from 0 to `WHITE`. The two values above it mark clipped samples and pixels with no data.
+WHITE, CLIPPED, EMPTY = 253, 254, 255
+
+#: Traces that lie in one such run are read together. A survey stores them so.
+_RUN = 256
+_CACHE_BYTES = 96 << 20
+#: The gain and the frequency are measured on three runs of this many traces.
+_SAMPLE = 64
+#: Offset and wow below this share of the dominant frequency are not shown, since gain would turn them into bars.
+_WOW = 0.15
+
+
+@dataclass(frozen=True)
+class Look:
+    """`gain` runs from 0, true amplitudes, to 1, all times equally strong. `contrast` scales the greys."""
+
+    gain: float = 0.8
+    contrast: float = 1.0
+    clipped: bool = False
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What is in view: the positions at the left and right edges, and the times at the top and bottom."""
+
+    left: float
+    right: float
+    top_ns: float
+    bottom_ns: float
+
+
+class Pictures:
+    """Draws one line. `shown` is the traces of its first view, which set the scale of all later ones."""
+
+    def __init__(self, survey: Survey, line: Line, shown: np.ndarray) -> None:
+        self.survey, self.line = survey, line
+        self._rows: OrderedDict[int, tuple[np.ndarray, np.ndarray]] = OrderedDict()
+        self._most = _CACHE_BYTES // (5 * line.samples)
+        self._calibrate(np.concatenate([survey.read(line, *span) for span in _sample_spans(shown)]))
+
+    def _calibrate(self, sample: np.ndarray) -> None:
+        line = self.line
+        #: Some traces as recorded, in runs of neighbours.
+        self.sample = sample
+        self._blank = not np.ptp(sample, axis=1).any()
+        found = np.nan if self._blank or line.samples < 16 else dominant_frequency(sample, line.dt_ns)
+        self.frequency_mhz = found if np.isfinite(found) else line.antenna_mhz or line.nyquist_mhz / 8
+        self._response = filter_response(line.samples, line.dt_ns, _WOW * self.frequency_mhz, None)
+        self._size = np.abs(apply_response(sample, self._response))
+        level = uniform_filter1d(self._size.mean(axis=0), max(int(4000 / self.frequency_mhz / line.dt_ns), 1))
+        self._level = np.ones(line.samples) if self._blank else level / level.max() + 1e-4
+        self._factors: tuple[float, np.ndarray] | None = None
+
+    def factors(self, look: Look) -> np.ndarray:
+        """What each sample is multiplied by, for black at -1 and white at 1."""
+        if self._factors is None or self._factors[0] != look.gain:
+            curve = self._level**-look.gain
+            gained = self._size * curve
+            limit = np.percentile(gained, 99.5) or gained.max() or 1.0
+            self._factors = look.gain, (curve / limit).astype(np.float32)
+        return self._factors[1] * np.float32(look.contrast)
+
+    def missing(self, section: Section, frame: Frame, width: int) -> list[np.ndarray]:
+        """The traces that a picture still needs, in groups for `load`."""
+        traces = np.unique(section.traces[np.concatenate(_columns(section, frame, width)[:2])])
+        self._most = max(self._most, 2 * len(traces))
+        absent = []
+        for trace in traces.tolist():
+            if trace in self._rows:
+                self._rows.move_to_end(trace)
+            else:
+                absent.append(trace)
+        return np.split(np.array(absent), np.flatnonzero(np.diff(np.array(absent) // _RUN)) + 1) if absent else []
+
+    def load(self, traces: np.ndarray) -> None:
+        span, rows = (int(traces[0]), int(traces[-1]) + 1), traces - traces[0]
+        recorded, clipped = self.survey.read(self.line, *span)[rows], self.survey.clipped(self.line, *span)[rows]
+        if self._blank and np.ptp(recorded, axis=1).any():
+            self._calibrate(recorded)
+        for trace, samples, marks in zip(traces.tolist(), apply_response(recorded, self._response), clipped):
+            self._rows[trace] = samples.copy(), marks.copy()
+        while len(self._rows) > self._most:
+            self._rows.popitem(last=False)
+
+    def wiggle(self, recorded: np.ndarray, look: Look) -> np.ndarray:
+        """A recorded trace on the scale of the picture."""
+        return apply_response(recorded, self._response) * self.factors(look)
+
+    def draw(self, section: Section, frame: Frame, look: Look, width: int, height: int) -> np.ndarray:
+        """Levels (height, width), from the traces that have been loaded."""
+        line = self.line
+        before, after, share = _columns(section, frame, width)
+        columns, index = np.unique(np.concatenate([before, after]), return_inverse=True)
+        before, after = index[:width], index[width:]
+        time_ns = frame.top_ns + (np.arange(height) + 0.5) / height * (frame.bottom_ns - frame.top_ns)
+        at = np.clip((time_ns + line.time_zero_ns) / line.dt_ns, 0, line.samples - 1)
+        per_pixel = max(round((at[-1] - at[0]) / height), 1)
+        part = slice(max(int(at[0]) - per_pixel, 0), min(int(at[-1]) + per_pixel + 1, line.samples))
+        rows = [self._rows.get(trace) for trace in section.traces[columns].tolist()]
+        absent = np.zeros(line.samples, np.float32), np.zeros(line.samples, bool)
+
+        values = np.array([(row or absent)[0][part] for row in rows]) * self.factors(look)[part]
+        if per_pixel > 1:
+            values = uniform_filter1d(values, per_pixel, axis=1, mode="nearest")
+            at = at + (per_pixel % 2 == 0) / 2  # An even filter leans half a sample.
+        at = np.minimum(at - part.start, values.shape[1] - 1)
+        above = at.astype(int)
+        below = np.minimum(above + 1, values.shape[1] - 1)
+        values = values[:, above] + (values[:, below] - values[:, above]) * (at - above).astype(np.float32)
+        values = values[before] + (values[after] - values[before]) * share[:, None]
+        levels = ((np.clip(values, -1, 1) + 1) * (WHITE / 2) + 0.5).astype(np.uint8)
+        if look.clipped:
+            marks = maximum_filter1d(np.array([(row or absent)[1][part] for row in rows]), per_pixel, axis=1)
+            levels[marks[:, np.rint(at).astype(int)][np.where(share < 0.5, before, after)]] = CLIPPED
+        loaded = np.array([row is not None for row in rows])
+        levels[~(loaded[before] & loaded[after])] = EMPTY
+        return np.ascontiguousarray(levels.T)
+
+
+def _sample_spans(shown: np.ndarray) -> list[tuple[int, int]]:
+    first, stop = int(shown.min()), int(shown.max()) + 1
+    if stop - first <= 3 * _SAMPLE:
+        return [(first, stop)]
+    starts = [first + (stop - first) * sixths // 6 - _SAMPLE // 2 for sixths in (1, 3, 5)]
+    return [(start, start + _SAMPLE) for start in starts]
+
+
+def _columns(section: Section, frame: Frame, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each pixel across, the two columns of the section that it blends, and the share of the second.
+
+    With more traces than pixels, every second, fourth or eighth is taken, so that panning needs the same ones again.
+    """
+    columns = section.columns(frame.left + (np.arange(width) + 0.5) / width * (frame.right - frame.left))
+    per_pixel = (frame.right - frame.left) / section.step / width
+    stride, last = 2 ** int(np.ceil(np.log2(max(per_pixel, 1)))), len(section.traces) - 1
+    before = (columns // stride).astype(int) * stride
+    after = np.minimum(before + stride, last)
+    return before, after, ((columns - before) / np.maximum(after - before, 1)).astype(np.float32)
