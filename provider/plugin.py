@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
+from typing import Any
 
+from qgis import utils
 from qgis.core import QgsApplication
 
 from .provider import Provider
@@ -12,6 +14,7 @@ from .provider import Provider
 class Plugin:
     def __init__(self) -> None:
         self._provider: Provider | None = None
+        self.launcher: Any = None
 
     def initProcessing(self) -> None:
         """Called on its own by `qgis_process`, where there is no desktop."""
@@ -21,8 +24,15 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if utils.iface is not None:
+            from .panel.launcher import Launcher  # Late, so that the provider loads without any widgets.
+
+            self.launcher = Launcher(utils.iface)
 
     def unload(self) -> None:
+        if self.launcher is not None:
+            self.launcher.remove()
+            self.launcher = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("gprspectra")
             self._provider = None

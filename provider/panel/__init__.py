@@ -1,0 +1,1 @@
+"""The radargram panel. Only `launcher` is imported by the plugin, and only on the desktop."""

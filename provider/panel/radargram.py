@@ -1,0 +1,143 @@
+"""Draws the radargram: the picture, its axes, the crossing lines, the horizons and the cursor."""
+
+from __future__ import annotations
+
+import time
+
+from qgis.PyQt.QtCore import QPointF, QRectF, Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPixmap, QPolygonF, qRgb, qRgba
+
+from ...core.errors import GprError
+from ...core.viewing.along import Crossing
+from ...core.viewing.picture import WHITE, Look
+from .plot import CENTRE, CLIPPING, CURSOR, Axes, Plot, draw_curve, faded, pen
+from .scene import DrawnHorizon, Scene
+
+#: Margins in lines of text. The plots below and beside it use them too.
+LEFT_MARGIN, TOP_MARGIN, BOTTOM_MARGIN = 3.4, 1.1, 1.25
+#: Reading stops after this long, and goes on when the window has answered the user.
+_READING_S = 0.012
+_LEVELS = [qRgb(*[round(255 * level / WHITE)] * 3) for level in range(WHITE + 1)]
+_LEVELS += [QColor(CLIPPING).rgb(), qRgba(128, 128, 128, 60)]
+
+
+class Radargram(Plot):
+    #: A message, when the survey cannot be read.
+    failed = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.scene: Scene | None = None
+        self.look = Look()
+        #: Shown in place of a line.
+        self.notice = ""
+        self._drawn: tuple[object, QPixmap] | None = None
+        self._batches = 0
+        self._labels: list[tuple[QRectF, Crossing]] = []
+        self._reader = QTimer(self)
+        self._reader.setSingleShot(True)
+        self._reader.timeout.connect(self.refresh)
+        self.setMinimumSize(200, 110)
+
+    def axes(self, scene: Scene) -> Axes:
+        at = scene.frame
+        return Axes(self.area(LEFT_MARGIN, TOP_MARGIN, BOTTOM_MARGIN), at.left, at.right, at.top_ns, at.bottom_ns)
+
+    @property
+    def loading(self) -> bool:
+        return bool(self._reader.isActive())
+
+    def _pixels(self, axes: Axes) -> tuple[int, int]:
+        ratio = self.devicePixelRatioF()
+        return round(axes.area.width() * ratio), round(axes.area.height() * ratio)
+
+    def refresh(self) -> None:
+        """Read what has come into view, and draw it."""
+        self._reader.stop()
+        if (scene := self.scene) is not None:
+            deadline = time.perf_counter() + _READING_S
+            try:
+                for traces in scene.pictures.missing(scene.section, scene.frame, self._pixels(self.axes(scene))[0]):
+                    if time.perf_counter() > deadline:
+                        self._reader.start(0)
+                        break
+                    scene.pictures.load(traces)
+                    self._batches += 1
+            except GprError as error:
+                self.failed.emit(str(error))
+        self.update()
+
+    def resizeEvent(self, event: object) -> None:
+        self._reader.start(0)
+
+    def crossing_at(self, point: QPointF) -> Crossing | None:
+        """The crossing whose name is written there."""
+        return next((crossing for box, crossing in self._labels if box.contains(point)), None)
+
+    def paint(self, painter: QPainter) -> None:
+        if (scene := self.scene) is None:
+            self._drawn, self._labels = None, []
+            painter.drawText(self.rect().adjusted(20, 0, -20, 0), CENTRE | Qt.TextFlag.TextWordWrap, self.notice)
+            return
+        axes = self.axes(scene)
+        state = scene.section, axes, self.look, scene.horizons, self._batches, self.ink, self._pixels(axes)
+        if self._drawn is None or self._drawn[0] != state:
+            self._drawn = state, self.picture(lambda painter: self._draw_still(painter, scene, axes))
+        painter.drawPixmap(0, 0, self._drawn[1])
+        painter.setClipRect(axes.area)
+        if scene.column is not None:
+            painter.setPen(pen(faded(CURSOR, 200)))
+            position = float(scene.section.position[scene.column])
+            painter.drawLine(axes.upright(position))
+            if scene.time_ns is not None:
+                centre = axes.point(position, scene.time_ns)
+                painter.drawLine(centre - QPointF(7, 0), centre + QPointF(7, 0))
+
+    def _draw_still(self, painter: QPainter, scene: Scene, axes: Axes) -> None:
+        """All that does not move with the cursor."""
+        width, height = self._pixels(axes)
+        levels = scene.pictures.draw(scene.section, scene.frame, self.look, width, height).tobytes()
+        image = QImage(levels, width, height, width, QImage.Format.Format_Indexed8)
+        image.setColorTable(_LEVELS)
+        painter.drawImage(axes.area, image)
+        self.draw_frame(painter, axes)
+        self.draw_bottom_axis(painter, axes, scene.section.axis)
+        self.draw_left_axis(painter, axes, "Time (ns)")
+        self._draw_crossings(painter, scene, axes)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setClipRect(axes.area)
+        for horizon in sorted(scene.horizons, key=lambda horizon: horizon.active):
+            self._draw_horizon(painter, scene, axes, horizon)
+
+    def _draw_crossings(self, painter: QPainter, scene: Scene, axes: Axes) -> None:
+        self._labels = []
+        shown = [at for at in scene.crossings if axes.left <= scene.section.position[at.column] <= axes.right]
+        # The lines of a dense grid would hide the picture, so they get only a tick.
+        crowded = len(shown) > axes.area.width() / 40
+        for crossing in shown:
+            line = axes.upright(float(scene.section.position[crossing.column]))
+            if crowded:
+                line.setLength(6)
+            painter.setPen(pen("#40e0ff", dashed=not crowded))
+            painter.drawLine(line)
+            width = self.text_width(crossing.line.name) + 8
+            box = QRectF(min(line.x1() - width / 2, self.width() - width), 0, width, axes.area.top())
+            if not self._labels or box.left() > self._labels[-1][0].right():
+                painter.setPen(self.ink)
+                painter.drawText(box, CENTRE, crossing.line.name)
+                self._labels.append((box, crossing))
+
+    def _draw_horizon(self, painter: QPainter, scene: Scene, axes: Axes, horizon: DrawnHorizon) -> None:
+        position = scene.section.position
+        draw_curve(painter, axes, position, horizon.time_ns, pen(horizon.colour, 2.2 if horizon.active else 1.0))
+        painter.setPen(pen("black"))
+        painter.setBrush(QColor(horizon.colour))
+        for crossing, time_ns in zip(scene.crossings, horizon.crossing_ns):
+            if axes.top <= time_ns <= axes.bottom:
+                centre = axes.point(float(position[crossing.column]), time_ns)
+                corners = [centre + QPointF(*corner) for corner in ((-5, 0), (0, -5), (5, 0), (0, 5))]
+                painter.drawPolygon(QPolygonF(corners))
+        painter.setBrush(QColor("white"))
+        for trace, time_ns in horizon.seeds.items():
+            painter.drawEllipse(axes.point(float(position[trace]), time_ns), 3.0, 3.0)
+        painter.setBrush(Qt.BrushStyle.NoBrush)
