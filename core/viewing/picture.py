@@ -59,8 +59,11 @@ class Pictures:
         #: Some traces as recorded, in runs of neighbours.
         self.sample = sample
         self._blank = not np.ptp(sample, axis=1).any()
-        found = np.nan if self._blank or line.samples < 16 else dominant_frequency(sample, line.dt_ns)
-        self.frequency_mhz = found if np.isfinite(found) else line.antenna_mhz or line.nyquist_mhz / 8
+        found = (
+            np.nan if self._blank or line.antenna_mhz or line.samples < 16 else dominant_frequency(sample, line.dt_ns)
+        )
+        #: The antenna's label where there is one, so that all lines of a survey are drawn alike.
+        self.frequency_mhz = line.antenna_mhz or (found if np.isfinite(found) else line.nyquist_mhz / 8)
         self._response = filter_response(line.samples, line.dt_ns, _WOW * self.frequency_mhz, None)
         self._size = np.abs(apply_response(sample, self._response))
         level = uniform_filter1d(self._size.mean(axis=0), max(int(4000 / self.frequency_mhz / line.dt_ns), 1))

@@ -1,4 +1,4 @@
-"""The panel's two toolbars. They only hold the user's choices; the panel acts on them."""
+"""The panel's toolbars. They only hold the user's choices; the panel acts on them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtCore import QEvent, QSize, Qt
 from qgis.PyQt.QtGui import QColor, QIcon, QPixmap
 from qgis.PyQt.QtWidgets import (
     QAction,
@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QLabel,
     QSlider,
     QToolBar,
+    QWidget,
 )
 
 from ...core.viewing.picture import Look
@@ -32,6 +33,7 @@ _TOOL_ICONS = {LOOK: "mActionPan", PICK: "mActionCapturePoint", CORRECT: "mActio
                ERASE: "mActionDeleteSelected"}  # fmt: skip
 #: The contrast doubles in this many steps of its slider.
 _DOUBLING = 20
+_GAP = 8
 
 
 def swatch(colour: str) -> QIcon:
@@ -76,8 +78,8 @@ class Choice(QComboBox):
 
 
 class _Bar(QToolBar):
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
         self.setIconSize(QSize(18, 18))
 
     def button(self, icon: str, text: str, tip: str = "", *, labelled: bool = False) -> Any:
@@ -104,16 +106,34 @@ def _slider(tip: str, least: int, most: int, width: int | None = 84) -> Any:
     return slider
 
 
-class Controls:
-    """`viewing` chooses the line and how it looks. `picking` has the tools, the horizon and the curve."""
+class Controls(QWidget):
+    """Short toolbars that wrap into rows. One long bar would put its lists out of reach in a narrow dock."""
 
     def __init__(self) -> None:
-        self.viewing, self.picking = _Bar(), _Bar()
-        self._fill_viewing(self.viewing)
-        self._fill_picking(self.picking)
+        super().__init__()
+        self._bars = []
+        for fill in (self._fill_line, self._fill_look, self._fill_tools, self._fill_horizon, self._fill_curve):
+            self._bars.append(_Bar(self))
+            fill(self._bars[-1])
+        #: The panel puts this under the radargram.
         self.gather = _slider("Which gather of the line is shown", 0, 0, None)
 
-    def _fill_viewing(self, bar: _Bar) -> None:
+    def event(self, event: Any) -> bool:
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
+            self._wrap()
+        return bool(super().event(event))
+
+    def _wrap(self) -> None:
+        sizes = [bar.sizeHint() for bar in self._bars]
+        height, filled = max(size.height() for size in sizes), [0] * len(sizes)
+        for bar, size in zip(self._bars, sizes):
+            row = next(row for row, used in enumerate(filled) if not used or used + size.width() <= self.width())
+            bar.setGeometry(filled[row], row * height, size.width(), height)
+            filled[row] += size.width() + _GAP
+        self.setMinimumWidth(max(size.width() for size in sizes))
+        self.setFixedHeight(height * sum(map(bool, filled)))
+
+    def _fill_line(self, bar: _Bar) -> None:
         self.open = bar.button("mActionFileOpen", "Open a survey")
         self.survey, self.line = bar.place(Choice("Survey", 11)), bar.place(Choice("Line", 6))
         self.previous = bar.button("mActionArrowUp", "Previous line", "Previous line (Page Up)")
@@ -121,7 +141,8 @@ class Controls:
         self.on_map = bar.button("mActionIdentify", "Choose a line on the map")
         self.on_map.setCheckable(True)
         self.whole = bar.button("mActionZoomFullExtent", "Show the whole line", "Show the whole line (Home)")
-        bar.addSeparator()
+
+    def _fill_look(self, bar: _Bar) -> None:
         self.gain = bar.place(_slider("From true amplitudes to all times equally strong", 0, 100), "Gain")
         self.gain.setValue(round(100 * Look().gain))
         self.contrast = bar.place(_slider("For display only", -2 * _DOUBLING, 4 * _DOUBLING), "Contrast")
@@ -135,14 +156,15 @@ class Controls:
         self.window_ns.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
         self.window_ns.setKeyboardTracking(False)
 
-    def _fill_picking(self, bar: _Bar) -> None:
+    def _fill_tools(self, bar: _Bar) -> None:
         self.tools, self.tool_group = {}, QActionGroup(bar)
         for name, icon in _TOOL_ICONS.items():
             self.tools[name] = bar.button(icon, name, HINTS[name], labelled=True)
             self.tools[name].setCheckable(True)
             self.tool_group.addAction(self.tools[name])
         self.tools[LOOK].setChecked(True)
-        bar.addSeparator()
+
+    def _fill_horizon(self, bar: _Bar) -> None:
         self.horizon = bar.place(Choice("Horizon to pick", 10))
         self.new = bar.button("mActionCreateMemory", "New horizon")
         self.undo, self.redo = bar.button("mActionUndo", "Undo"), bar.button("mActionRedo", "Redo")
@@ -150,7 +172,8 @@ class Controls:
         self.extend = bar.button(
             "mActionStart", "Other lines", "Track this horizon onto the lines that have no picks", labelled=True
         )
-        bar.addSeparator()
+
+    def _fill_curve(self, bar: _Bar) -> None:
         self.curve = bar.place(Choice("Point layer to draw along the line", 8))
         self.field = bar.place(Choice("Field to draw", 5))
 

@@ -109,6 +109,11 @@ class Panel(QgsDockWidget):
         self._show_scene(None)
         self.map.close()
 
+    def enterEvent(self, event: Any) -> None:
+        """Fields may have been added or renamed meanwhile, on layers that the panel does not watch."""
+        self._sync_later()
+        super().enterEvent(event)
+
     def _sync_later(self, *_: Any) -> None:
         self._later.start()
 

@@ -45,13 +45,12 @@ class Body(QWidget):
         whole = QVBoxLayout(self)
         whole.setContentsMargins(0, 0, 0, 0)
         whole.setSpacing(0)
-        whole.addWidget(self.controls.viewing)
-        whole.addWidget(self.controls.picking)
+        whole.addWidget(self.controls)
         whole.addLayout(plots, 1)
         whole.addLayout(footer)
 
     def sizeHint(self) -> QSize:
-        return QSize(1000, 21 * self.view.row)
+        return QSize(1000, 22 * self.view.row)
 
     def say(self, message: str) -> None:
         self.status.setText(message)
@@ -77,6 +76,6 @@ def _readout(scene: Scene) -> str:
         if scene.section.axis == OFFSET:
             parts.append(f"offset {scene.section.position[scene.column]:.2f} m")
         parts.append(f"trace {scene.section.traces[scene.column] + 1}")
-    if scene.time_ns is not None:
-        parts.append(f"{scene.time_ns:.1f} ns")
+        if scene.time_ns is not None:
+            parts.append(f"{scene.time_ns:.1f} ns")
     return ", ".join(parts)

@@ -50,10 +50,9 @@ class Picker(QObject):
 
     def list_layers(self, wanted: str | None = None) -> None:
         found = find_layers(is_horizon)
-        self._controls.horizon.fill([*((layer.id(), layer.name()) for layer in found), ("", "New horizon")], wanted or
-                               self._controls.horizon.key)  # fmt: skip
+        self._controls.horizon.fill([("", "New horizon"), *((layer.id(), layer.name()) for layer in found)], wanted)
         self._colours = {layer.id(): self._colours[layer.id()] for layer in found if layer.id() in self._colours}
-        for row, layer in enumerate(found):
+        for row, layer in enumerate(found, 1):
             if layer.id() not in self._colours:
                 self._colours[layer.id()] = self._free_colour()
             self._controls.horizon.setItemIcon(row, swatch(self._colours[layer.id()]))
@@ -150,6 +149,7 @@ class Picker(QObject):
         if not count:
             return "The chosen horizon has no picks there."
         self._apply(scene, "Erase picks", erased(first, last))
+        self._seeds_of(scene, self.layer.id()).clear()  # Or the next click would join one, across the gap.
         if np.isfinite(self._drawn(scene, self.layer.id()).time_ns[first : last + 1]).all():
             return "These times come from picks on another survey's line. Erase them on that survey."
         return f"Erased {count} picks."

@@ -42,9 +42,10 @@ def ticks(one_end: float, other_end: float, most: float) -> list[tuple[float, st
     """Round values between the ends, with their labels."""
     low, high = sorted((one_end, other_end))
     rough = (high - low) / max(most, 2)
-    power = 10 ** np.floor(np.log10(rough))
-    step = power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough * 0.999)
-    values = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
+    values = np.empty(0)
+    for step in 10 ** np.floor(np.log10(rough)) * np.array([10, 5, 2, 1, 0.5]):
+        if step >= rough * 0.999 or len(values) < 2:
+            values = np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step + 0.0
     return [(value, f"{value:.8g}") for value in values.tolist()]
 
 

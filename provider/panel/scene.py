@@ -69,8 +69,8 @@ class Scene:
         )
 
     def keep_times_of(self, other: Scene) -> None:
-        """Stay zoomed in on the same times when going from line to line."""
-        at = other.frame
+        """Keep the cursor's time, and stay zoomed in on the same times, when going from line to line."""
+        at, self.time_ns = other.frame, other.time_ns
         if at.bottom_ns - at.top_ns < 0.99 * (other.whole.bottom_ns - other.whole.top_ns):
             self.look_at(replace(self.frame, top_ns=at.top_ns, bottom_ns=at.bottom_ns))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.PyQt.QtCore import QPointF, QRectF
+from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QPainter
 
 from ...core.viewing.picture import Look
@@ -81,11 +81,13 @@ class SpectrumPlot(Plot):
         self.held: Spectrum | None = None
         self._source: Spectra | None = None
         self._pointer: QPointF | None = None
+        self._notice = ""
         self.setMouseTracking(True)
         self.setMinimumWidth(9 * self.row)
 
     def show_spectra(self, scene: Scene | None, source: Spectra | None) -> None:
         self.spectra, self._source = [], source
+        self._notice = "" if scene is None else "Point at the radargram to see its spectrum there."
         if scene is not None and source is not None and (trace := scene.trace()) is not None:
             events = [(CURSOR, scene.time_ns), *((at.colour, at.time_ns[scene.column]) for at in scene.horizons)]
             self.spectra = [
@@ -114,6 +116,8 @@ class SpectrumPlot(Plot):
 
     def paint(self, painter: QPainter) -> None:
         if (source := self._source) is None or not self.spectra:
+            painter.setPen(faded(self.ink, 150))
+            painter.drawText(self.rect(), CENTRE | Qt.TextFlag.TextWordWrap, self._notice)
             return
         curves = [(at, at.colour, False) for at in self.spectra] + ([(self.held, self.ink, True)] if self.held else [])
         peak = max((float(at.level_db.max()) for at, *_ in curves if at.level_db is not None), default=0.0)
