@@ -95,6 +95,6 @@ def push(action: Any) -> None:
 
 
 def wheel(widget: Any, point: Any, notches: int, keys: Any = NO_KEY) -> None:
-    turn, phase = QPoint(0, 120 * notches), Qt.ScrollPhase.NoScrollPhase
+    point, turn, phase = QPointF(point), QPoint(0, 120 * notches), Qt.ScrollPhase.NoScrollPhase
     QApplication.sendEvent(widget, QWheelEvent(point, point, QPoint(), turn, NO_BUTTON, keys, phase, False))
     settle()

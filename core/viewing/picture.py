@@ -113,7 +113,8 @@ class Pictures:
         before, after = index[:width], index[width:]
         time_ns = frame.top_ns + (np.arange(height) + 0.5) / height * (frame.bottom_ns - frame.top_ns)
         at = np.clip((time_ns + line.time_zero_ns) / line.dt_ns, 0, line.samples - 1)
-        per_pixel = max(round((at[-1] - at[0]) / height), 1)
+        spread = (frame.bottom_ns - frame.top_ns) / line.dt_ns / height
+        per_pixel = max(round(spread), 1)
         part = slice(max(int(at[0]) - per_pixel, 0), min(int(at[-1]) + per_pixel + 1, line.samples))
         rows = [self._rows.get(trace) for trace in section.traces[columns].tolist()]
         absent = np.zeros(line.samples, np.float32), np.zeros(line.samples, bool)
@@ -129,7 +130,9 @@ class Pictures:
         values = values[before] + (values[after] - values[before]) * share[:, None]
         levels = ((np.clip(values, -1, 1) + 1) * (WHITE / 2) + 0.5).astype(np.uint8)
         if look.clipped:
-            marks = maximum_filter1d(np.array([(row or absent)[1][part] for row in rows]), per_pixel, axis=1)
+            # Wide enough that no clipped sample falls between two pixels.
+            marks = np.array([(row or absent)[1][part] for row in rows])
+            marks = maximum_filter1d(marks, int(np.ceil(spread)), axis=1)
             levels[marks[:, np.rint(at).astype(int)][np.where(share < 0.5, before, after)]] = CLIPPED
         loaded = np.array([row is not None for row in rows])
         levels[~(loaded[before] & loaded[after])] = EMPTY

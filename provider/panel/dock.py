@@ -128,7 +128,8 @@ class Panel(QgsDockWidget):
         active = self._iface.activeLayer()
         wanted = self.controls.survey.key or (None if active is None else active.id())
         self.controls.survey.fill([(layer.id(), layer.name()) for layer in self._surveys.layers()], wanted)
-        if (self.controls.survey.key, self.controls.line.key) != self._asked:
+        asked = self.controls.survey.key, self.controls.line.key
+        if asked != self._asked or self._surveys.outdated(layer_by_id(asked[0])):
             self._open_line()
         self.picker.list_layers()
         self.picker.draw()

@@ -126,6 +126,8 @@ class Picker(QObject):
             if number == trace + 1:
                 self._seeds_of(scene, self.layer.id())[feature_id] = trace, stretch.time_ns[trace - stretch.first]
         count = int(np.isfinite(stretch.time_ns).sum())
+        if count == 1 and abs(old_ns[trace] - stretch.time_ns[trace - stretch.first]) < scene.line.dt_ns:
+            return "That pick is now a seed. The next click is joined to it."
         if count == 1:
             return "Only the seed was picked. Click further along the reflector to join the two, or use Correct."
         return f"Picked {count} traces. Click again where it stops or goes astray."

@@ -5,27 +5,58 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsProject, QgsVectorLayer
 
 from ...algorithms.shared import styles
 from ...algorithms.shared.inputs import layer_file
 from ...core.errors import GprError
+from ...core.survey.model import Line
 from ...core.survey.store import Survey
 from .project import find_layers, is_survey
 
 
+def _stamp(path: Path) -> tuple[int, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+class _WatchedSurvey(Survey):
+    """The panel keeps a survey for hours, and an algorithm may meanwhile write another under its name."""
+
+    def __init__(self, path: Path) -> None:
+        self.source, self._stamp = path, _stamp(path)
+        super().__init__(path)
+
+    @property
+    def replaced(self) -> bool:
+        return _stamp(self.source) != self._stamp
+
+    def read(self, line: Line, start: int = 0, stop: int | None = None, *, gained: bool = False) -> np.ndarray:
+        if self.replaced:
+            raise GprError(f"{self.path} has changed on disk, and is being read anew. Try again.")
+        return super().read(line, start, stop, gained=gained)
+
+
 class Surveys:
-    """Opens a file once, and again if an algorithm has written a new survey under its name."""
+    """Opens a layer's file once, and again when it is `outdated`."""
 
     def __init__(self) -> None:
-        self._open: dict[str, tuple[object, Survey]] = {}
+        self._open: dict[str, _WatchedSurvey] = {}
+
+    def outdated(self, layer: Any) -> bool:
+        survey = None if layer is None else self._open.get(layer.id())
+        return survey is not None and (survey.replaced or survey.source != layer_file(layer))
 
     def of(self, layer: Any) -> Survey:
-        path = layer_file(layer) or Path(layer.name())
-        stamp = path, (path.stat().st_ino, path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
-        if layer.id() not in self._open or self._open[layer.id()][0] != stamp:
-            self._open[layer.id()] = stamp, Survey(path)
-        return self._open[layer.id()][1]
+        if self.outdated(layer):
+            del self._open[layer.id()]
+        if layer.id() not in self._open:
+            self._open[layer.id()] = _WatchedSurvey(layer_file(layer) or Path(layer.name()))
+        return self._open[layer.id()]
 
     def layers(self) -> list[Any]:
         found = find_layers(is_survey)

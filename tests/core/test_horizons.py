@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from gpr_spectra.core import GprError, Horizon, track_horizon
+from gpr_spectra.core import GprError, Horizon, Task, track_horizon
 from gpr_spectra.core.horizons.horizon import match_horizon
+from gpr_spectra.core.horizons.picking import follow_seed, follow_stroke
+from gpr_spectra.core.horizons.tracking import extend_horizon
 from synthetic import EAST, NORTH, band_noise, reflections, store
 
 ALONG = np.arange(300) * 0.5
@@ -84,3 +86,57 @@ def test_a_horizon_serves_another_antenna_with_other_traces(tmp_path):
     survey = store(tmp_path / "a.gpkg", [np.zeros((90, 8))], step_m=0.2)
     horizon = Horizon(EAST + ALONG[:40], np.full(40, NORTH + 0.3), 50 + ALONG[:40], np.full(40, "50 MHz line"))
     assert times(horizon, survey)[0] == pytest.approx(50 + 0.2 * np.arange(90))
+
+
+@pytest.fixture
+def two_reflectors(tmp_path):
+    true = 100 + 15 * np.sin(ALONG / 15)
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(true, 0, 1), (true + 60, 0, 1)]))])
+    return survey, survey.lines[0], true
+
+
+def test_a_clicked_seed_gives_the_picks_of_the_algorithm_within_the_view(two_reflectors):
+    survey, line, true = two_reflectors
+    stretch = follow_seed(survey, line, 100, true[100] + 3, np.full(300, np.nan), {}, (40, 250))
+    assert stretch.traces == slice(40, 251)
+    tracked = track_horizon(survey, seeds((50, true[100] + 3)))
+    assert stretch.time_ns == pytest.approx(tracked.time_ns[40:251], abs=0.01)
+
+
+def test_a_seed_replaces_wrong_picks_and_stops_where_it_meets_right_ones(two_reflectors):
+    survey, line, true = two_reflectors
+    old = true.copy()
+    old[120:160] += 60
+    old[220:240] = np.nan
+    stretch = follow_seed(survey, line, 140, true[140], old, {}, (0, 299))
+    assert stretch.traces == slice(120, 160) and stretch.time_ns == pytest.approx(true[120:160], abs=1)
+
+
+def test_a_seed_is_joined_to_the_next_unless_that_is_on_another_event(two_reflectors):
+    survey, line, true = two_reflectors
+    earlier = {60: true[60], 142: true[142] + 60, 200: true[200], 280: true[280]}
+    stretch = follow_seed(survey, line, 140, true[140], np.full(300, np.nan), earlier, (0, 299))
+    assert stretch.traces == slice(61, 200) and stretch.time_ns == pytest.approx(true[61:200], abs=1)
+    with pytest.raises(GprError, match="outside the record of line L0"):
+        follow_seed(survey, line, 140, -5.0, true, {}, (0, 299))
+
+
+def test_a_stroke_snaps_to_the_reflector_or_stays_as_drawn(two_reflectors):
+    survey, line, true = two_reflectors
+    stroke = {trace: true[trace] + 2.5 for trace in range(80, 19, -10)}
+    assert follow_stroke(survey, line, stroke, snap=True).time_ns == pytest.approx(true[20:81], abs=1)
+    drawn = follow_stroke(survey, line, stroke, snap=False)
+    assert drawn.time_ns == pytest.approx(true[20:81] + 2.5, abs=0.3) and np.isnan(drawn.quality).all()
+
+
+def test_picks_on_one_line_are_carried_to_the_others_only(tmp_path):
+    true = 70 + 5 * np.arange(5)[:, None] + 0.05 * ALONG[:80]
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(row, 0, 0.5), (row - 35, 0, 1)])) for row in true])
+    picks = Horizon(EAST + ALONG[:80], np.full(80, NORTH + 4), true[2], np.full(80, "L2"))
+    found = extend_horizon(survey, picks, Task())
+    assert "L2" not in found.line
+    assert np.delete(times(found, survey), 2, axis=0) == pytest.approx(np.delete(true, 2, axis=0), abs=1.5)
+    with pytest.raises(GprError, match="Pick one line first"):
+        extend_horizon(survey, seeds((5000, 30)), Task())
+    with pytest.raises(GprError, match="on every line"):
+        extend_horizon(survey, track_horizon(survey, 80.0), Task())
