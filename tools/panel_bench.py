@@ -16,7 +16,7 @@ TRACES, SAMPLES, DT_NS, STEP_M = 100_000, 512, 0.8, 0.1
 FRAMES, PIXELS_A_FRAME = 60, 15
 
 
-def reflector_ns(trace: np.ndarray) -> np.ndarray:
+def reflector_ns(trace: Any) -> Any:
     return 180 + 60 * np.sin(trace / 300)
 
 
@@ -88,7 +88,7 @@ def main() -> None:
         add_survey(survey.path)
         launcher = Launcher(Desktop())
         print(f"Open the panel: {milliseconds(launcher.action.trigger):.0f} ms")
-        panel = launcher.panel
+        panel: Any = launcher.panel
         pan(panel, "the first view")
         push(panel.controls.tools["Pick"])
         trace = sum(panel.scene.shown) // 2
