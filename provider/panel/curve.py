@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from qgis.PyQt.QtCore import QLineF, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QLineF, QPointF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QPainter, QPixmap
 
 from ...core.viewing.along import Series, Track
@@ -88,8 +88,11 @@ class CurvePlot(Plot):
         if self._drawn is None or self._drawn[0] != state:
             self._drawn = state, self.picture(lambda painter: self._draw_still(painter, scene, axes))
         painter.drawPixmap(0, 0, self._drawn[1])
-        shades = [self.ink] if len(self.series) == 1 else [self._colour(index) for index in range(len(self.series))]
-        self.draw_legend(painter, axes.area.left(), list(zip(self.readings(), shades)))
+        x = axes.area.left()
+        for index, text in enumerate(self.readings()):
+            painter.setPen(pen(self._colour(index) if len(self.series) > 1 else self.ink))
+            painter.drawText(QPointF(x, self.fontMetrics().ascent()), text)
+            x += self.text_width(text) + self.row
         if scene.column is not None or scene.gathers:
             painter.setClipRect(axes.area)
             painter.setPen(pen(CURSOR))

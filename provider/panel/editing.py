@@ -43,6 +43,12 @@ def new_horizon(crs: str | None, colour: str) -> Any:
     return layer
 
 
+def colour_on_map(layer: Any) -> str:
+    """Empty unless all the layer's points have one colour."""
+    renderer = layer.renderer()
+    return str(renderer.symbol().color().name()) if isinstance(renderer, QgsSingleSymbolRenderer) else ""
+
+
 def change(layer: Any, title: str, remove: Sequence[int], add: Horizon, crs: str | None) -> list[int]:
     """Delete features and add picks, whose places are in `crs`, as one step to undo. Returns the new features' IDs."""
     if not layer.isEditable() and not layer.startEditing():

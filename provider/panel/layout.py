@@ -61,6 +61,7 @@ class Body(QWidget):
         self.view.look = self.controls.look
         self._plots.setRowStretch(1, 0 if self.curve.isHidden() else 1)
         self.controls.show_gathers(*((len(scene.gathers), scene.place) if scene else (0, 0)))
+        self.controls.window_ns.setEnabled(scene is not None)
         self.readout.setText(_readout(scene) if scene else "")
         self.spectrum.show_spectra(scene, spectra)
         self.trace.show_trace(scene, self.view.look, self.spectrum.spectra, spectra.window.length_ns if spectra else 0)

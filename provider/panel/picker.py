@@ -17,7 +17,7 @@ from ...core.horizons.tracking import extend_horizon
 from ...core.running import Task
 from . import editing
 from .controls import Controls, swatch
-from .plot import colour
+from .plot import COLOURS, colour
 from .project import HORIZON_FIELDS, Rows, find_layers, is_horizon, layer_by_id
 from .scene import DrawnHorizon, Scene
 
@@ -54,7 +54,8 @@ class Picker(QObject):
         self._colours = {layer.id(): self._colours[layer.id()] for layer in found if layer.id() in self._colours}
         for row, layer in enumerate(found, 1):
             if layer.id() not in self._colours:
-                self._colours[layer.id()] = self._free_colour()
+                shade = editing.colour_on_map(layer)
+                self._colours[layer.id()] = shade if shade in COLOURS else self._free_colour()
             self._controls.horizon.setItemIcon(row, swatch(self._colours[layer.id()]))
 
     def _free_colour(self) -> str:
@@ -109,9 +110,7 @@ class Picker(QObject):
         return scene
 
     def new(self) -> str:
-        shade = self._free_colour()
-        layer = editing.new_horizon(self._pickable().survey.crs, shade)
-        self._colours[layer.id()] = shade
+        layer = editing.new_horizon(self._pickable().survey.crs, self._free_colour())
         self.list_layers(layer.id())
         return f"{layer.name()} is empty. Click a reflector."
 

@@ -14,7 +14,6 @@ from qgis.PyQt.QtWidgets import QWidget
 COLOURS = ("#e69f00", "#2fa8f0", "#00b884", "#e377c2", "#d55e00", "#b8b000")
 CURSOR, CLIPPING = "#f0308c", "#ff2a1a"
 CENTRE = Qt.AlignmentFlag.AlignCenter
-LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -145,7 +144,8 @@ class Plot(QWidget):
 
     @property
     def ink(self) -> QColor:
-        return self.palette().color(QPalette.ColorGroup.Active, QPalette.ColorRole.WindowText)
+        """By the background: QGIS's dark theme gives plain widgets a text colour that is barely visible."""
+        return QColor("#dcdcdc" if self.palette().color(QPalette.ColorRole.Window).lightness() < 128 else "#1a1a1a")
 
     @property
     def row(self) -> int:
@@ -172,7 +172,7 @@ class Plot(QWidget):
         labels = QRectF(area.left(), area.bottom() + 3, area.width(), self.row)
         painter.drawText(labels, RIGHT, title)
         widest = self.text_width(f"{max(abs(axes.left), abs(axes.right)):.0f}")
-        for value, label in ticks(axes.left, axes.right, area.width() / (widest + 1.5 * self.row)):
+        for value, label in ticks(axes.left, axes.right, area.width() / (widest + self.row)):
             x = axes.x(value)
             painter.drawLine(QLineF(x, area.bottom(), x, area.bottom() + 3))
             if x + self.text_width(label) / 2 + 6 < area.right() - self.text_width(title):
@@ -190,11 +190,3 @@ class Plot(QWidget):
         painter.rotate(-90)
         painter.drawText(QRectF(-area.center().y() - 200, 0, 400, self.row), CENTRE, title)
         painter.restore()
-
-    def draw_legend(self, painter: QPainter, x: float, entries: list[tuple[str, Any]]) -> None:
-        """Words in their colours along the top, as many as fit."""
-        for text, shade in entries:
-            text = self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(self.width() - x))
-            painter.setPen(QColor(shade))
-            painter.drawText(QRectF(x, 0, self.width(), self.row), LEFT, text)
-            x += self.text_width(text) + self.row * 0.7

@@ -129,7 +129,10 @@ class Radargram(Plot):
 
     def _draw_horizon(self, painter: QPainter, scene: Scene, axes: Axes, horizon: DrawnHorizon) -> None:
         position = scene.section.position
-        draw_curve(painter, axes, position, horizon.time_ns, pen(horizon.colour, 2.2 if horizon.active else 1.0))
+        width = 2.4 if horizon.active else 1.4
+        # The dark edge keeps the line visible on the white crest that it follows.
+        for stroke in (pen("#303030", width + 1), pen(horizon.colour, width)):
+            draw_curve(painter, axes, position, horizon.time_ns, stroke)
         painter.setPen(pen("black"))
         painter.setBrush(QColor(horizon.colour))
         for crossing, time_ns in zip(scene.crossings, horizon.crossing_ns):

@@ -83,7 +83,7 @@ class SpectrumPlot(Plot):
         self._pointer: QPointF | None = None
         self._notice = ""
         self.setMouseTracking(True)
-        self.setMinimumWidth(9 * self.row)
+        self.setMinimumWidth(13 * self.row)
 
     def show_spectra(self, scene: Scene | None, source: Spectra | None) -> None:
         self.spectra, self._source = [], source
@@ -126,7 +126,9 @@ class SpectrumPlot(Plot):
         self.draw_frame(painter, axes)
         self.draw_bottom_axis(painter, axes, "MHz")
         self.draw_left_axis(painter, axes, "Power (dB)")
-        self.draw_legend(painter, self.row / 2, [(at.label, shade) for at, shade, _ in curves])
+        pointer = self._pointer if self._pointer is not None and area.contains(self._pointer) else None
+        title = "Spectra" if pointer is None else "{:.0f} MHz, {:.0f} dB".format(*axes.values(pointer))
+        painter.drawText(QRectF(area.left(), 0, area.width(), self.row), CENTRE, title)
         painter.setClipRect(area)
         if source.noise_db is not None:
             x, y = axes.x(source.frequency_mhz), axes.y(source.noise_db - peak)
@@ -141,9 +143,10 @@ class SpectrumPlot(Plot):
             if spectrum.level_db is not None:
                 stroke = pen(shade, 1.0 if dashed else 1.6, dashed)
                 draw_curve(painter, axes, spectrum.frequency_mhz, spectrum.level_db - peak, stroke)
-        if self._pointer is not None and area.contains(self._pointer):
-            frequency_mhz, level_db = axes.values(self._pointer)
+        for row, (spectrum, shade, _) in enumerate(curves):
+            painter.setPen(pen(shade))
+            box = QRectF(area.left(), area.top() + row * self.row, area.width() - 3, self.row)
+            painter.drawText(box, RIGHT, spectrum.label)
+        if pointer is not None:
             painter.setPen(pen(self.ink))
-            painter.drawLine(axes.upright(frequency_mhz))
-            corner = QRectF(area.left(), area.top(), area.width() - 3, self.row)
-            painter.drawText(corner, RIGHT, f"{frequency_mhz:.0f} MHz, {level_db:.0f} dB")
+            painter.drawLine(axes.upright(axes.values(pointer)[0]))
