@@ -42,10 +42,10 @@ class CurvePlot(Plot):
         self._limits = 0.0, 1.0
         self._drawn: tuple[object, QPixmap] | None = None
         self.setMouseTracking(True)
-        self.setMinimumHeight(4 * self.row)
 
     def show_series(self, scene: Scene | None, field: str, series: list[Series]) -> None:
         self.scene, self.field, self.series, self._drawn = scene, field, series, None
+        self.setMinimumHeight((5 if scene is not None and scene.gathers else 4) * self.row)
         values = np.concatenate([np.empty(0), *(part.value[np.isfinite(part.value)] for part in series)])
         if len(values):
             errors = np.concatenate([np.zeros(1), *(part.error[np.isfinite(part.error)] for part in series)])
@@ -116,7 +116,7 @@ class CurvePlot(Plot):
             painter.setBrush(faded(self._colour(index), 70))
             for x, high, low in axes.runs(position, value + error, value - error):
                 painter.drawPolygon(polygon(np.r_[x, x[::-1]], np.r_[high, low[::-1]]))
-            painter.setPen(pen(CLIPPING))
+            painter.setPen(pen(CLIPPING, 2))
             flagged = part.position[part.flag != ""]
             for x in np.unique(axes.x(flagged[axes.in_view(flagged)]).round()).tolist():
                 painter.drawLine(QLineF(x, axes.area.bottom() - 4, x, axes.area.bottom()))

@@ -36,7 +36,7 @@ def new_horizon(crs: str | None, colour: str) -> Any:
     layer = QgsMemoryProviderUtils.createMemoryLayer(
         name, layers.make_fields(_COLUMNS), QgsWkbTypes.Type.Point, layers.qgis_crs(crs)
     )
-    dot = QgsMarkerSymbol.createSimple({"color": colour, "size": "1.2", "outline_style": "no"})
+    dot = QgsMarkerSymbol.createSimple({"color": colour, "size": "0.9", "outline_style": "no"})
     layer.setRenderer(QgsSingleSymbolRenderer(dot))
     project.addMapLayer(layer, False)
     project.layerTreeRoot().insertLayer(0, layer)

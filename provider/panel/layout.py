@@ -12,6 +12,7 @@ from ...core.viewing.spectra import Spectra
 from .controls import Controls
 from .curve import CurvePlot
 from .gestures import View
+from .plot import Plot
 from .scene import Scene
 from .side import SpectrumPlot, TracePlot
 
@@ -23,7 +24,9 @@ class Body(QWidget):
         self.view, self.curve, self.trace, self.spectrum = View(), CurvePlot(), TracePlot(), SpectrumPlot()
         self.status, self.readout = QLabel(), QLabel()
         self.curve.hide()
-        plots = QGridLayout()
+        paper = Plot()
+        plots = QGridLayout(paper)
+        plots.setContentsMargins(0, 0, 0, 0)
         plots.setSpacing(0)
         plots.addWidget(self.view, 0, 0)
         plots.addWidget(self.curve, 1, 0)
@@ -46,7 +49,7 @@ class Body(QWidget):
         whole.setContentsMargins(0, 0, 0, 0)
         whole.setSpacing(0)
         whole.addWidget(self.controls)
-        whole.addLayout(plots, 1)
+        whole.addWidget(paper, 1)
         whole.addLayout(footer)
 
     def sizeHint(self) -> QSize:

@@ -1,4 +1,4 @@
-"""Axes and curves for the panel's plots, drawn in the colours of the theme."""
+"""Axes and curves for the panel's plots, light or dark as the theme is."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from qgis.PyQt.QtWidgets import QWidget
 #: For horizons and series. They stand out on grey, white and black, and colour-blind readers can tell them apart.
 COLOURS = ("#e69f00", "#2fa8f0", "#00b884", "#e377c2", "#d55e00", "#b8b000")
 CURSOR, CLIPPING = "#f0308c", "#ff2a1a"
+_PIECE = 8
 CENTRE = Qt.AlignmentFlag.AlignCenter
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
@@ -103,7 +104,13 @@ class Axes:
 
 
 def polygon(x: np.ndarray, y: np.ndarray) -> QPolygonF:
-    return QPolygonF([QPointF(across, down) for across, down in zip(x.tolist(), y.tolist())])
+    """Filled in place: a Python object for each point would make panning stutter. It must not be empty."""
+    points = QPolygonF()
+    points.fill(QPointF(), len(x))
+    memory = points.data()
+    memory.setsize(16 * len(x))
+    np.frombuffer(memory, np.float64).reshape(-1, 2)[:] = np.column_stack([x, y])
+    return points
 
 
 def draw_curve(painter: QPainter, axes: Axes, position: np.ndarray, values: np.ndarray, stroke: QPen) -> None:
@@ -112,22 +119,21 @@ def draw_curve(painter: QPainter, axes: Axes, position: np.ndarray, values: np.n
     for x, y in axes.runs(position, values):
         if len(x) == 1:
             painter.drawEllipse(QPointF(x[0], y[0]), 1.0, 1.0)
-        elif stroke.style() == Qt.PenStyle.SolidLine and stroke.widthF() > 1:
-            # Qt takes far longer over a wide polyline than over its pieces.
-            ends = np.column_stack([x[:-1], y[:-1], x[1:], y[1:]]).tolist()
-            painter.drawLines([QLineF(*line) for line in ends])
-        else:
-            painter.drawPolyline(polygon(x, y))
+        # Qt takes far longer over one wide polyline than over its pieces.
+        points, piece = polygon(x, y), _PIECE if stroke.widthF() > 1 else len(x)
+        for start in range(0, len(x) - 1, piece):
+            painter.drawPolyline(points.mid(start, piece + 1))
 
 
 class Plot(QWidget):
     """Subclasses draw in `paint`. Margins follow the font, so plots side by side or stacked line up."""
 
     def paint(self, painter: QPainter) -> None:
-        raise NotImplementedError
+        """On its own, a plot is blank paper."""
 
     def paintEvent(self, event: Any) -> None:
         with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor("#262626" if self._dark else "white"))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(self.ink)
             self.paint(painter)
@@ -143,9 +149,13 @@ class Plot(QWidget):
         return still
 
     @property
+    def _dark(self) -> bool:
+        """A theme only chooses between two schemes: its own greys can leave text and curves barely visible."""
+        return bool(self.palette().color(QPalette.ColorRole.Window).lightness() < 128)
+
+    @property
     def ink(self) -> QColor:
-        """By the background: QGIS's dark theme gives plain widgets a text colour that is barely visible."""
-        return QColor("#dcdcdc" if self.palette().color(QPalette.ColorRole.Window).lightness() < 128 else "#1a1a1a")
+        return QColor("#dcdcdc" if self._dark else "#1a1a1a")
 
     @property
     def row(self) -> int:
