@@ -9,7 +9,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 demo: qgis
 	$(PYTHON) -m tools.demo demo
 
-test: qgis
+test: qgis .test-packages/tmm
 	@sh tools/setup.sh python3-pytest python3-hypothesis
 	$(PYTHON) -m pytest $(ARGS)
 
@@ -34,6 +34,11 @@ docs: qgis
 
 qgis:
 	@sh tools/setup.sh $(QGIS_PACKAGES)
+
+# The independent check of the reflectivity. Debian does not package it.
+.test-packages/tmm:
+	@sh tools/setup.sh python3-pip
+	$(PYTHON) -m pip install --quiet --no-deps --target .test-packages tmm==0.1.8
 
 .venv/installed: Makefile
 	@sh tools/setup.sh python3-venv

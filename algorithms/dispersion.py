@@ -92,7 +92,7 @@ class Dispersion(Algorithm):
             radius_m=inputs.optional_number("RADIUS"),
             least_snr_db=inputs.number("MIN_SNR_DB"),
             source_mhz=inputs.optional_number("SOURCE_MHZ"),
-            area=inputs.area("REFERENCE_AREA", survey),
+            area=inputs.area("REFERENCE_AREA", survey.crs),
         )
         further = inputs.horizons("HORIZONS", survey, reading)
         shown = inputs.get("String", "REPORT_LINE").strip()

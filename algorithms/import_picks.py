@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from qgis.core import QgsProcessingParameterFeatureSink
 
-from qgis.core import QgsProcessingParameterFeatureSink, QgsWkbTypes
-
-from ..core.formats.tables import Table
 from ..core.horizons.picks import LOCATE_BY, PICK_HEADINGS, REACH_M, PickSettings, import_picks
 from ..core.running import Task
-from .shared import layers, styles
 from .shared import parameters as define
+from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs, horizon_columns
@@ -56,15 +52,13 @@ class ImportPicks(Algorithm):
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        survey, table, crs = inputs.survey(), inputs.table("INPUT", PICK_HEADINGS), inputs.crs()
+        survey, (table, own_crs) = inputs.survey(), inputs.located_table("INPUT", PICK_HEADINGS, task)
         task.step(0.1)
-        if not table.source.lower().endswith((".csv", ".tsv", ".txt")):
-            table, crs = _with_geometry(table, inputs.source("INPUT"), crs, task)
         settings = PickSettings(
             line=inputs.get("String", "LINE").strip(),
             horizon=inputs.get("String", "HORIZON_NAME").strip(),
             columns=inputs.words("COLUMNS"),
-            crs=crs,
+            crs=inputs.crs() or own_crs,
             locate_by=inputs.choice("LOCATE_BY", LOCATE_BY),
             as_recorded=inputs.choice("COUNTED", ("files", "survey")) == "files",
             first_number=int(inputs.choice("FIRST_NUMBER", ("1", "0"))),
@@ -76,18 +70,3 @@ class ImportPicks(Algorithm):
         outputs.points(
             "OUTPUT", horizon.name, horizon_columns(horizon), survey.crs, styles.style_horizon, task.part(0.7, 1)
         )
-
-
-def _with_geometry(table: Table, source: Any, crs: str | None, task: Task) -> tuple[Table, str | None]:
-    """The points of a layer take the place of any coordinate columns. Returns the CRS that they are in, too."""
-    if QgsWkbTypes.geometryType(source.wkbType()) != QgsWkbTypes.GeometryType.PointGeometry:
-        return table, crs
-    cells: list[tuple[str, str]] = []
-    for feature in source.getFeatures():
-        if len(cells) % 5000 == 0:
-            task.step(0.1)
-        point = None if feature.geometry().isEmpty() else feature.geometry().vertexAt(0)
-        cells.append(("", "") if point is None else (repr(point.x()), repr(point.y())))
-    places = {name: [cells[number - 1][axis] for number in table.row_numbers] for axis, name in enumerate("xy")}
-    units = {name: unit for name, unit in table.units.items() if name not in places}
-    return replace(table, columns={**table.columns, **places}, units=units), crs or layers.core_crs(source.sourceCrs())

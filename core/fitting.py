@@ -10,19 +10,18 @@ import numpy as np
 #: their derivatives (problems, parameters, data).
 Evaluate = Callable[[np.ndarray, np.ndarray], "tuple[np.ndarray, np.ndarray]"]
 
-_MOST_STEPS = 80
 #: A problem is solved when a step changes its misfit by less than this share.
 _TOLERANCE = 1e-9
 
 
 def fit_batch(
-    evaluate: Evaluate, start: np.ndarray, low: np.ndarray, high: np.ndarray
+    evaluate: Evaluate, start: np.ndarray, low: np.ndarray, high: np.ndarray, steps: int = 80
 ) -> tuple[np.ndarray, np.ndarray]:
     """Levenberg-Marquardt within bounds. Returns the parameters and the sum of squares of each problem."""
     best, rows = np.clip(start, low, high), np.arange(len(start))
     misfit, gradient, curvature = _quadratic(*evaluate(best, rows))
     damping, identity = np.full(len(start), 1e-4), np.eye(start.shape[1])
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         if not len(rows):
             break
         now, slope, bend = best[rows], gradient[rows], curvature[rows]

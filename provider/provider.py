@@ -5,11 +5,15 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.avo import Avo
+from ..algorithms.avo_ratio import AvoRatio
+from ..algorithms.cmp_q import CmpQ
 from ..algorithms.debye import Debye
 from ..algorithms.debye_waveform import DebyeWaveform
 from ..algorithms.dispersion import Dispersion
 from ..algorithms.example_site import ExampleSite
 from ..algorithms.export_segy import ExportSegy
+from ..algorithms.gather_geometry import GatherGeometry
 from ..algorithms.grid_points import GridPoints
 from ..algorithms.horizon_attributes import HorizonAttributes
 from ..algorithms.import_picks import ImportPicks
@@ -21,8 +25,13 @@ from ..algorithms.radargram import Radargram
 from ..algorithms.shared.base import ICON
 from ..algorithms.simulate_survey import SimulateSurvey
 from ..algorithms.spectral_slices import SpectralSlices
+from ..algorithms.stack import Stack
+from ..algorithms.survey_design import SurveyDesign
+from ..algorithms.thin_bed import ThinBed
+from ..algorithms.thin_bed_model import ThinBedModel
 from ..algorithms.time_frequency import TimeFrequency
 from ..algorithms.track_horizon import TrackHorizon
+from ..algorithms.velocity_analysis import VelocityAnalysis
 
 ALGORITHMS = (
     ImportSurvey,
@@ -32,14 +41,23 @@ ALGORITHMS = (
     Radargram,
     TrackHorizon,
     ImportPicks,
+    GatherGeometry,
+    VelocityAnalysis,
+    Stack,
     Dispersion,
     Debye,
     DebyeWaveform,
+    CmpQ,
+    Avo,
+    AvoRatio,
+    ThinBed,
     SpectralSlices,
     HorizonAttributes,
     TimeFrequency,
     GridPoints,
     MaterialQ,
+    ThinBedModel,
+    SurveyDesign,
     SimulateSurvey,
     ExampleSite,
 )

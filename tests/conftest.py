@@ -1,9 +1,12 @@
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tools import headless
 
 headless.load_package()
+sys.path.append(str(headless.ROOT / ".test-packages"))
 
 settings.register_profile(
     "quick", max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

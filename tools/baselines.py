@@ -37,3 +37,24 @@ def one_atom_at_a_time(trace: np.ndarray, residual_share: float = 1e-3) -> tuple
         residual, energy, atoms = after, after @ after, atoms + 1
         allowed[max(peak - 8, 0) : peak + 9] = 1
     return atoms, float(energy / total)
+
+
+def semblance_loop(
+    traces: np.ndarray, time_ns: np.ndarray, offset_m: np.ndarray, t0_ns: np.ndarray, velocities: np.ndarray
+) -> np.ndarray:
+    """The same semblance of analytic traces, by `numpy.interp` for each velocity and trace."""
+    from gpr_spectra.core.spectra.analytic import analytic
+
+    signal, rows = analytic(traces, time_ns[1] - time_ns[0], 100.0).astype(complex), []
+    for velocity in velocities:
+        total, energy, fold = np.zeros(len(t0_ns), complex), np.zeros(len(t0_ns)), np.zeros(len(t0_ns))
+        for trace, offset in zip(signal, offset_m):
+            moved_ns = np.sqrt(t0_ns**2 + (offset / velocity) ** 2)
+            live = moved_ns <= np.minimum(1.6 * t0_ns, time_ns[-1])
+            values = np.interp(moved_ns, time_ns, trace) * live
+            total += values
+            energy += np.abs(values) ** 2
+            fold += live
+        above, below = (np.convolve(part, np.ones(7), "same") for part in (np.abs(total) ** 2, energy * fold))
+        rows.append(above / (below + 1e-30))
+    return np.array(rows)

@@ -9,7 +9,7 @@ from typing import Any, Callable
 import numpy as np
 
 from . import cases
-from .baselines import one_atom_at_a_time, ricker_atom
+from .baselines import one_atom_at_a_time, ricker_atom, semblance_loop
 from .headless import DATA, load_package
 
 RESIDUAL_SHARE = 1e-3
@@ -89,6 +89,64 @@ def debye_fit() -> None:
     theirs, (_, misfit) = timed(lambda: model.fit_simplex(ratios(0, few)), 2)
     worst = (found[0][1][:few] / misfit).max()
     print(f"Debye ratio fit: {theirs / few / (ours / count):.0f} times Nelder-Mead; worst misfit ratio {worst:.6f}")
+
+
+def semblance_panel() -> None:
+    from gpr_spectra.core.gathers.semblance import Panel, semblance
+    from gpr_spectra.core.survey.model import Line, Positions
+
+    traces = np.random.default_rng(0).standard_normal((100, 1000)).astype(np.float32)
+    line, offset_m = Line("", 1000, 0.4, Positions.of(100)), np.linspace(0.5, 12, 100)
+    t0_ns, velocity = np.arange(10, 400, 10 / 6), np.geomspace(0.04, 0.2, 110)
+
+    def ours() -> Any:
+        panel = Panel(traces, line, 100.0)
+        panel.weigh(1.0)
+        return semblance(panel.hyperbolas(offset_m, t0_ns, velocity, 0.6), 7)[0]
+
+    seconds, found = timed(ours, 7)
+    loop, plain = timed(lambda: semblance_loop(traces, line.time_ns, offset_m, t0_ns, velocity), 3)
+    print(
+        f"Semblance: {loop / seconds:.1f} times the loop; correlation "
+        f"{np.corrcoef(found[:, 60:150].ravel(), plain[:, 60:150].ravel())[0, 1]:.3f}"
+    )
+
+
+def thin_beds() -> None:
+    from scipy.optimize import least_squares
+
+    from gpr_spectra.core.avo.bed_search import BedSearch, BedSpace, Observed
+    from gpr_spectra.core.avo.broadband import Wavelet
+    from gpr_spectra.core.running import Task
+
+    curves = [(mode, np.linspace(low, high, 25), np.ones(25)) for mode, low, high in (("TE", 8, 49), ("TM", 16, 52))]
+    limits = np.array([[0, 0.85], np.log([1.5, 81])]).T
+    space, rng, count, few = (
+        BedSpace(4.9, 21, Wavelet.ricker(80), curves, 60, limits),
+        np.random.default_rng(0),
+        4096,
+        24,
+    )
+    truth = np.column_stack([rng.uniform(0.1, 0.5, 256), np.log(rng.uniform(3, 18, 256))])
+    data = np.tile(space.ratios(truth), (count // 256, 1)) + 0.03 * rng.standard_normal((count, 50))
+    observed = Observed(data, np.full(data.shape, 0.03**-2), np.zeros((2, 50)))
+
+    def ours() -> np.ndarray:
+        search = BedSearch(space, Task(threads=1))
+        return np.vstack([search.solve(observed.rows(slice(at, at + 256))).best for at in range(0, count, 256)])
+
+    def several_starts(row: np.ndarray) -> float:
+        starts = [(bed_m, np.log(eps)) for bed_m in (0.15, 0.5) for eps in (3, 8, 16)]
+        fits = [least_squares(lambda at: (space.ratios(at[None])[0] - row) / 0.03, at, bounds=limits) for at in starts]
+        return float(min(2 * fit.cost for fit in fits))
+
+    seconds, best = timed(ours)
+    theirs, misfits = timed(lambda: [several_starts(row) for row in data[:few]])
+    ratio = (((space.ratios(best[:few]) - data[:few]) / 0.03) ** 2).sum(axis=1) / misfits
+    print(
+        f"Thin beds: {theirs / few / (seconds / count):.0f} times scipy; misfit ratio mean {ratio.mean():.4f}, "
+        f"worst {ratio.max():.4f}"
+    )
 
 
 def main() -> None:

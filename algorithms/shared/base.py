@@ -7,6 +7,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
@@ -27,9 +28,11 @@ ICON = str(Path(__file__).resolve().parents[2] / "provider" / "icon.svg")
 GROUPS = {
     "surveys": "1. Surveys",
     "horizons": "2. Horizons",
-    "attenuation": "3. Attenuation",
-    "spectra": "4. Spectral slices",
-    "maps": "5. Maps",
+    "gathers": "3. Multi-offset gathers",
+    "attenuation": "4. Attenuation",
+    "avo": "5. AVO",
+    "spectra": "6. Spectral slices",
+    "maps": "7. Maps",
     "modelling": "Examples and modelling",
 }
 
@@ -82,12 +85,13 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, label in self.NUMBERS:
             self.addOutput(QgsProcessingOutputNumber(name, label))
 
-    def _with_output(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        """A script that names no OUTPUT gets a temporary one."""
-        return {"OUTPUT": QgsProcessing.TEMPORARY_OUTPUT, **parameters}
+    def _completed(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """A script that names no OUTPUT gets a temporary one. QGIS would read numpy's numbers as 0."""
+        plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in parameters.items()}
+        return {"OUTPUT": QgsProcessing.TEMPORARY_OUTPUT, **plain}
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        parameters = self._with_output(parameters)
+        parameters = self._completed(parameters)
         for name in self.TABLES:
             if text_table(parameters.get(name)):
                 # QGIS would turn away a table that GDAL cannot open, such as one in UTF-16.
@@ -101,7 +105,7 @@ class Algorithm(QgsProcessingAlgorithm):
             feedback.setProgress(max(100 * fraction, feedback.progress()))
 
         task = Task(progress, feedback.pushInfo, feedback.pushWarning)
-        parameters = self._with_output(parameters)
+        parameters = self._completed(parameters)
         feedback.setProgress(0)
         try:
             with Staging() as staging:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
     QgsGeometry,
-    QgsPoint,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
     QgsProviderRegistry,
+    QgsWkbTypes,
 )
 
 from ...core.errors import GprError
@@ -26,6 +27,8 @@ from ...core.survey.placing import LocalFrame
 from ...core.survey.store import Survey
 from . import layers
 
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xyz", ".pck")
+
 
 def layer_file(layer: Any) -> Path | None:
     """The file behind a layer, if it has one."""
@@ -35,7 +38,7 @@ def layer_file(layer: Any) -> Path | None:
 
 def text_table(value: Any) -> Path | None:
     """The file, if a parameter's value is the path of a text table."""
-    is_table = isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt")) and Path(value).is_file()
+    is_table = isinstance(value, str) and value.lower().endswith(_TEXT_ENDINGS) and Path(value).is_file()
     return Path(value) if is_table else None
 
 
@@ -160,6 +163,22 @@ class Inputs:
         body = [(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
         return table_from_rows(str(path or source.sourceName()), source.fields().names(), body, headings)
 
+    def located_table(self, name: str, headings: Headings, task: Task) -> tuple[Table, str | None]:
+        """A table and its CRS, if it has one. The points of a layer take the place of any columns `x` and `y`."""
+        table = self.table(name, headings)
+        source = None if text_table(table.source) else self.source(name)
+        if source is None or QgsWkbTypes.geometryType(source.wkbType()) != QgsWkbTypes.GeometryType.PointGeometry:
+            return table, None
+        cells: list[tuple[str, str]] = []
+        for feature in source.getFeatures():
+            if len(cells) % 5000 == 0:
+                task.step(0.0)
+            point = None if feature.geometry().isEmpty() else feature.geometry().vertexAt(0)
+            cells.append(("", "") if point is None else (repr(point.x()), repr(point.y())))
+        places = {key: [cells[number - 1][axis] for number in table.row_numbers] for axis, key in enumerate("xy")}
+        units = {key: unit for key, unit in table.units.items() if key not in places}
+        return replace(table, columns={**table.columns, **places}, units=units), layers.core_crs(source.sourceCrs())
+
     def event(self, layer_name: str, time_name: str, survey: Survey, task: Task) -> Horizon | float | None:
         """A horizon layer or its constant-time twin."""
         source, time_ns = self.source(layer_name), self.optional_number(time_name)
@@ -179,25 +198,16 @@ class Inputs:
             self._protect(layer)
         return [_horizon(layer, survey, task) for layer in found]
 
-    def area(self, name: str, survey: Survey) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
-        """A test of which places, in the survey's CRS, lie in the polygons of a layer."""
+    def area(self, name: str, crs: str | None) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+        """A test of which places, given in `crs`, lie in the polygons of a layer."""
         source = self.source(name)
         if source is None:
             return None
-        crs = layers.core_crs(source.sourceCrs())
         shape = QgsGeometry.unaryUnion([feature.geometry() for feature in source.getFeatures()])
         if shape.isEmpty():
             raise GprError(f"{source.sourceName()} holds no polygon. Draw one over the reference ground.")
-
-        def contains(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-            x, y = layers.to_crs(x, y, survey.crs, crs)
-            box, engine = shape.boundingBox(), QgsGeometry.createGeometryEngine(shape.constGet())
-            engine.prepareGeometry()
-            inside = (x >= box.xMinimum()) & (x <= box.xMaximum()) & (y >= box.yMinimum()) & (y <= box.yMaximum())
-            inside[inside] = [engine.intersects(QgsPoint(east, north)) for east, north in zip(x[inside], y[inside])]
-            return inside
-
-        return contains
+        own = layers.core_crs(source.sourceCrs())
+        return lambda x, y: layers.inside(shape, *layers.to_crs(x, y, crs, own))
 
 
 def _horizon(source: Any, survey: Survey, task: Task) -> Horizon:

@@ -14,11 +14,13 @@ from qgis.core import (
     QgsFields,
     QgsGeometry,
     QgsPointXY,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QVariant
 
 from ...core import crs as reference_systems
 from ...core.errors import GprError
+from ...core.mapping.polygons import within_rings
 from ...core.running import Task, spans
 
 _FEATURES_AT_ONCE = 5000
@@ -73,6 +75,16 @@ def read_points(source: Any, fields: Sequence[str], task: Task) -> tuple[np.ndar
 def to_crs(x: np.ndarray, y: np.ndarray, source: str | None, target: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Where either CRS is unknown, the two are taken to be the same."""
     return reference_systems.transform(x, y, source, target) if source and target else (x, y)
+
+
+def inside(shape: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Which places lie in a polygon geometry."""
+    rings = []
+    for part in shape.asGeometryCollection():
+        part.convertToStraightSegment()
+        if part.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
+            rings += [np.array([(point.x(), point.y()) for point in ring]) for ring in part.asPolygon()]
+    return within_rings(rings, x, y)
 
 
 def make_fields(columns: Mapping[str, np.ndarray]) -> Any:

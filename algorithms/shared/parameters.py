@@ -17,6 +17,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterPoint,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
@@ -29,6 +30,7 @@ POINT = QgsProcessing.SourceType.TypeVectorPoint
 LINE = QgsProcessing.SourceType.TypeVectorLine
 POLYGON = QgsProcessing.SourceType.TypeVectorPolygon
 TABLE = QgsProcessing.SourceType.TypeVector
+GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 #: The least value of a number that must be above zero.
 POSITIVE = 1e-4
 
@@ -145,6 +147,16 @@ def table_output(label: str, name: str = "OUTPUT") -> Parameter:
     """A table with no geometry. Any but the main output is made only on request."""
     extra = name != "OUTPUT"
     return QgsProcessingParameterFeatureSink(name, label, TABLE, optional=extra, createByDefault=not extra)
+
+
+def placement() -> list[Parameter]:
+    """Parallel lines from an origin."""
+    return [
+        crs("CRS of the origin"),
+        QgsProcessingParameterPoint("ORIGIN", "Origin", optional=True),
+        number("AZIMUTH", "Azimuth of the lines (degrees from map north)", 0, -360, 360),
+        number("LINE_SPACING", "Line spacing (m; to the right)", 1.0),
+    ]
 
 
 def extra_surveys() -> Parameter:

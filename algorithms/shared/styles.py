@@ -94,14 +94,30 @@ def style_horizon(layer: Any) -> None:
         QgsRendererRange(low, high, _dot(colour, 1.2), f"{low:.1f} to {high:.1f} ns")
         for low, high, colour in zip(edges, edges[1:], _VIRIDIS[::-1])
     ]
+    ranges[0].setLowerValue(-1e6)  # Picks that are corrected later must still be drawn.
+    ranges[-1].setUpperValue(1e6)
     layer.setRenderer(QgsGraduatedSymbolRenderer("time_ns", ranges))
+
+
+def style_picks(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_dot("#0072b2", 1.6)))
+
+
+def style_opposite(layer: Any) -> None:
+    ring = {"color": "0,0,0,0", "size": "2.4", "outline_color": "#d55e00", "outline_width": "0.4"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(ring)))
 
 
 def style_measurements(layer: Any) -> None:
     """Small marks that leave the raster visible, and show where traces were flagged."""
     root = QgsRuleBasedRenderer.Rule(None)
-    for symbol, rule, label in ((_dot("0,0,0,70", 0.35), "=", "measured"), (_dot("#d55e00", 0.9), "<>", "flagged")):
-        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"coalesce(\"flag\", '') {rule} ''", label))
+    for symbol, rule, label in (
+        (_dot("0,0,0,70", 0.35), "IN", "measured"),
+        (_dot("#d55e00", 0.9), "NOT IN", "flagged"),
+    ):
+        root.appendChild(
+            QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"coalesce(\"flag\", '') {rule} ('', 'no_bed')", label)
+        )
     layer.setRenderer(QgsRuleBasedRenderer(root))
 
 

@@ -88,7 +88,7 @@ class RatioModel:
         return own + time * (2 * (ratios.weights * data) @ loss.T + time * spread)
 
     def _start(self, ratios: Ratios, grid: np.ndarray) -> np.ndarray:
-        """The misfit's valley is narrower than any grid. But between two steps the loss is nearly linear in the step."""
+        """The misfit's valley is narrower than any grid. But between two steps the loss is nearly linear."""
         weights, time = ratios.weights, ratios.travel_ns[:, None]
         lower, upper = grid[:-1].reshape(-1, 2), grid[1:].reshape(-1, 2)
         first, change = self.loss(lower), self.loss(upper) - self.loss(lower)

@@ -137,7 +137,7 @@ class Channel:
         """For the frequencies in the mask `band`."""
         events = [self._event(block, at, 0) for block, at in zip(self._pilot.blocks, self._pilot.times)]
         runs = [
-            (Block(block.line, block.traces[good], block.clipped[good]), event.centre_ns[good])
+            (block.traces[good], block.sample(event.centre_ns[good]), block.line.dt_ns)
             for block, event, good in zip(self._pilot.blocks, events, usable(events))
             if good.any()
         ]

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from ..horizons.events import Block
 from ..physics.materials import Material
 from ..spectra.analytic import envelope_filter
-from ..spectra.windowed import Window, fourier, refine_peak
+from ..spectra.windowed import Window, fourier, mean_wavelet, refine_peak
 
 #: The model repeats after this many window lengths.
 _REPEAT = 5
@@ -19,17 +18,17 @@ class WindowBias:
 
     def __init__(
         self,
-        runs: list[tuple[Block, np.ndarray]],
+        runs: list[tuple[np.ndarray, np.ndarray, float]],
         window: Window,
         long_ns: float,
         frequency_mhz: np.ndarray,
         dominant_mhz: float,
     ) -> None:
-        """`runs` are traces with the times of the top's envelope peak; `long_ns` is the room around it."""
-        step_mhz, dt_ns = 1000 / (_REPEAT * max(long_ns, window.length_ns)), runs[0][0].line.dt_ns
+        """`runs` are those of the top, as `mean_wavelet` takes them; `long_ns` is the room around it."""
+        step_mhz, dt_ns = 1000 / (_REPEAT * max(long_ns, window.length_ns)), runs[0][2]
         highest_mhz = min(1.5 * frequency_mhz[-1] + 3000 / window.length_ns, 500 / dt_ns)
         self._axis = np.arange(step_mhz, highest_mhz, step_mhz)
-        self._wavelet = _stack(runs, Window(long_ns, 0.25, lone=True), self._axis)
+        self._wavelet = mean_wavelet(runs, Window(long_ns, 0.25, lone=True), self._axis)
         half = window.half_samples(dt_ns) + 1
         waves = np.exp(2e-3j * np.pi * dt_ns * np.outer(self._axis, np.arange(-half, half + 1)))
         middle = np.full(len(waves), float(half))
@@ -54,17 +53,3 @@ class WindowBias:
         return seen - self._top + material.attenuation_per_m(self._frequency_mhz) * path_m[
             :, None
         ], peak_ns - self._top_ns
-
-
-def _stack(runs: list[tuple[Block, np.ndarray]], window: Window, frequency_mhz: np.ndarray) -> np.ndarray:
-    parts = []
-    for block, time_ns in runs:
-        segments, lag_ns = window.apply(block.traces, block.sample(time_ns), block.line.dt_ns)
-        shift = np.exp(-2e-3j * np.pi * lag_ns[:, :1] * frequency_mhz)
-        parts.append(fourier(segments, block.line.dt_ns, frequency_mhz) * shift)
-    spectra = np.concatenate(parts)
-    spectra /= np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300
-    phase = np.angle(spectra.sum(axis=1))
-    # Doubling the angle makes opposite polarities agree.
-    common = np.angle(np.exp(2j * phase).sum()) / 2
-    return (spectra * np.exp(1j * (common - phase))[:, None]).mean(axis=0)

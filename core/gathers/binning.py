@@ -78,7 +78,8 @@ def sort_line(line: Line, unit_m: float, size_m: float | None) -> tuple[list[Gat
     phases, turns = np.arange(16) / 16, along_m[:20_000] / size_m
     crowding = [(np.cos(np.pi * (turns + phase + 0.5)) ** 200).sum() + 1e-3 * min(phase, 1 - phase) for phase in phases]
     bins = np.rint(along_m / size_m + phases[np.argmin(crowding)]).astype(int)
-    order, gathers = np.lexsort((offset_m[usable], bins)), []
+    order = np.lexsort((offset_m[usable], bins))
+    gathers: list[Gather] = []
     for members in np.split(order, np.flatnonzero(np.diff(bins[order])) + 1):
         x, y = line.positions.places(usable[members]).mean(axis=0).tolist()
         gathers.append(Gather(line, len(gathers) + 1, usable[members], x, y, float(along_m[members].mean())))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import constants
 
 from ..errors import GprError
 from ..horizons.events import FLAG, FLAGS, report_flags
+from ..mapping.gridder import GridSettings, Raster, grid_unflagged
 from ..physics.materials import DB_PER_NEPER
 from ..physics.rays import FlatLayers
 from ..running import Task, run_blocks
@@ -42,6 +43,19 @@ class CmpQ:
 
     def of_layer(self, layer: int) -> Columns:
         return {name: values[self.points["layer"] == layer] for name, values in self.points.items()}
+
+    def raster(self, layer: int, settings: GridSettings, task: Task) -> Raster:
+        """Q* is 1/D of the gridded D, because it cannot be averaged itself."""
+        points = self.of_layer(layer)
+        top_ns = points["top_ns"][points["flag"] == ""]
+        if len(top_ns) and np.ptp(top_ns) > 0.5 * np.median(top_ns):
+            task.warn(
+                f"The top of layer {layer} lies at {top_ns.min():.0f} to {top_ns.max():.0f} ns. Layers are counted by "
+                "picks, so check that every gather has the same ones."
+            )
+        raster = grid_unflagged(points, ["d", "d_se", "alpha_per_m"], settings, self.gathers.unit_m, task)
+        bands = {"q_star": 1 / np.where(raster.bands["d"] > 0, raster.bands["d"], np.nan), **raster.bands}
+        return replace(raster, bands={name: bands[name] for name in UNITS})
 
     def curves(self) -> Columns:
         """Attenuation across the band of each unflagged point, with the spread over angles."""
@@ -80,7 +94,14 @@ def _summary(pairs: Pairs, contrast: float, travel_ns: float) -> list[float]:
     band = pairs.frequency_mhz[pairs.band][[0, -1]].tolist() if pairs.band.any() else [np.nan, np.nan]
     if good.sum() < _LEAST_PAIRS:
         reasons = pairs.flag[(pairs.flag > 0) & (pairs.flag != FLAG["critical"])]
-        return [np.nan, np.nan, np.nan, good.sum(), *band, np.bincount(reasons).argmax() if len(reasons) else FLAG["critical"]]
+        return [
+            np.nan,
+            np.nan,
+            np.nan,
+            good.sum(),
+            *band,
+            np.bincount(reasons).argmax() if len(reasons) else FLAG["critical"],
+        ]
     d, error = pairs.d[good], pairs.d_se[good]
     weights = 1 / (error**2 + np.median(error) ** 2 + 1e-16)
     mean = np.average(d, weights=weights)
@@ -98,10 +119,14 @@ def measure_cmp_q(
     survey, band = gathers.survey, settings.band_mhz
     nyquist_mhz = min(one.line.nyquist_mhz for one in gathers.items)
     if band is not None and not (len(band) == 2 and 0 < band[0] < band[1] <= nyquist_mhz):
-        raise GprError(f"The band needs two rising frequencies, above 0 and up to {nyquist_mhz:g} MHz, such as 200,700.")
+        raise GprError(
+            f"The band needs two rising frequencies, above 0 and up to {nyquist_mhz:g} MHz, such as 200,700."
+        )
     functions = velocities.nearest(gathers.places_m)
     if max(function.shape[1] for function in functions) < 2:
-        task.warn(f"{velocities.name} has one pick at each place. Q* needs the top and the base of a layer: add a pick.")
+        task.warn(
+            f"{velocities.name} has one pick at each place. Q* needs the top and the base of a layer: add a pick."
+        )
     warn_of_processing(survey, task)
     frequency_mhz = frequency_mhz or gathers.items[0].line.antenna_mhz or round(gathers.dominant_mhz)
 

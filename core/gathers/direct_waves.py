@@ -71,6 +71,20 @@ def air_wave(panel: Panel, offset_m: np.ndarray) -> Arrival | None:
     return Arrival(float(np.mean(times[:, peaks.argmax()] - offset_m / LIGHT_M_NS)), LIGHT_M_NS)
 
 
+def runs_straight(panel: Panel, offset_m: np.ndarray, air: Arrival) -> bool:
+    """Whether the near and the far traces both show the speed of light. A reflection has it only in passing."""
+    apart = np.flatnonzero(offset_m >= min(0.25 * panel.period_ns, np.median(offset_m)))
+    for half in np.array_split(apart[np.argsort(offset_m[apart])], 2):
+        heights = []
+        for factor in (0.7, 1.0, 1.3):
+            tilt_m = (factor - 1) * (offset_m - offset_m[half].mean())
+            signal = panel.around(air.intercept_ns + (offset_m + tilt_m) / LIGHT_M_NS, 0)[0][half, 0]
+            heights.append(np.abs(np.exp(1j * np.angle(signal)).mean()))
+        if np.argmax(heights) != 1:
+            return False
+    return True
+
+
 def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_ns: float) -> Arrival | None:
     """The strongest slow straight line whose intercept lies between these times."""
     panel.weigh(1 / (np.abs(panel.signal).max(axis=1, keepdims=True) + 1e-30))
@@ -80,7 +94,7 @@ def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_n
     intercept_ns = np.arange(earliest_ns, latest_ns + step_ns, step_ns)
     coherence, strength, fold = semblance(panel.straight(offset_m, intercept_ns, velocity), 9)
     best = np.unravel_index((strength * fold * coherence).argmax(), fold.shape)
-    if coherence[best] < _LEAST_SEMBLANCE / 2 + 2 / len(offset_m) or best[0] in (0, count - 1):
+    if coherence[best] < _LEAST_SEMBLANCE / 2 + 2 / len(offset_m) or strength[best] < 0.02 or best[0] in (0, count - 1):
         return None
     rough = Arrival(float(intercept_ns[best[1]]), float(velocity[best[0]]))
     expected_ns = rough.intercept_ns + offset_m / rough.velocity_m_ns

@@ -16,7 +16,7 @@ from ..survey.frequency import some_lines, survey_frequency
 from ..survey.model import FILE, INSTRUMENT, Line
 from ..survey.store import Survey
 from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line
-from .direct_waves import Arrival, air_wave, ground_wave
+from .direct_waves import Arrival, air_wave, ground_wave, runs_straight
 from .semblance import Panel
 
 #: Where a line's time zero came from, beside those of `survey.model`.
@@ -92,9 +92,15 @@ class Gathers:
         if not items:
             raise GprError(f"{survey.path}: no gather has {LEAST_OFFSETS} different offsets. Use a larger bin size.")
         if not placed:
-            task.warn("The gathers have no positions, so the result is in local metres. 'Set gather geometry' places them.")
+            task.warn(
+                "The gathers have no positions, so the result is in local metres. 'Set gather geometry' places them."
+            )
         size_m, fold = float(np.median(sizes)), np.median([len(one.traces) for one in items])
-        task.log(f"{len(items)} gathers of about {fold:.0f} traces" + f", in bins of {size_m:.3g} m" * (size_m < np.inf) + ".")
+        task.log(
+            f"{len(items)} gathers of about {fold:.0f} traces"
+            + f", in bins of {size_m:.3g} m" * (size_m < np.inf)
+            + "."
+        )
         ground = {line.name: arrival for line, arrival in settled}
         return cls(survey, items, dominant_mhz, size_m, (like or survey).crs if placed else None, unit_m, ground)
 
@@ -144,9 +150,16 @@ def settle_line(survey: Survey, line: Line, dominant_mhz: float) -> tuple[Line, 
     some = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_PILOT_TRACES])
     panel, offset_m = Panel(read_traces(survey, line, some).traces, line, dominant_mhz), line.positions.offset_m[some]
     air = air_wave(panel, offset_m)
+    # Processed or modelled data may have no air wave, so their time zero yields only to a certain one.
+    if (
+        air
+        and line.time_zero_from != INSTRUMENT
+        and not (line.time_zero_from == FILE and runs_straight(panel, offset_m, air))
+    ):
+        air = None
     zero_ns = air.intercept_ns if air else 0.0
     ground = ground_wave(panel, offset_m, zero_ns - period_ns, zero_ns + period_ns)
-    if air and (line.time_zero_from == INSTRUMENT or (line.time_zero_from == FILE and abs(zero_ns) > period_ns / 2)):
+    if air and (line.time_zero_from == INSTRUMENT or abs(zero_ns) > period_ns / 2):
         line = replace(line, time_zero_ns=line.time_zero_ns + zero_ns, time_zero_from=AIR_WAVE)
     return line, ground
 
@@ -155,12 +168,18 @@ def report_settling(before: Sequence[Line], after: Sequence[Line], task: Task) -
     for old, new in zip(before, after):
         if not np.isfinite(old.positions.offset_m).any():
             task.warn(
-                f"{old.name} states no first offset. It is taken as {np.nanmin(new.positions.offset_m):g} m, the usual one for "
+                f"{old.name} states no first offset. It is taken as {np.nanmin(new.positions.offset_m):g} m, the "
+                "usual one for "
                 "this antenna. Velocities and angles depend on it, so state it with 'Set gather geometry'."
             )
-    moved = [new.time_zero_ns - old.time_zero_ns for old, new in zip(before, after) if new.time_zero_ns != old.time_zero_ns]
+    moved = [
+        new.time_zero_ns - old.time_zero_ns for old, new in zip(before, after) if new.time_zero_ns != old.time_zero_ns
+    ]
     if moved:
-        task.log(f"Time zero is taken from the air wave on {len(moved)} lines, {np.median(moved):+.1f} ns from the stored one.")
+        task.log(
+            f"Time zero is taken from the air wave on {len(moved)} lines, {np.median(moved):+.1f} ns from the "
+            "stored one."
+        )
     if unsure := [line.name for line in after if line.time_zero_from == INSTRUMENT]:
         task.warn(
             f"No air wave at 0.3 m/ns was found in {name_some(unsure)}, so the instrument's time zero is used. "

@@ -87,12 +87,16 @@ def set_geometry(
         jobs += [(profile, order[start:stop]) for start, stop in spans(len(order), BLOCK_TRACES)]
     blocks = run_blocks(lambda job: _read(survey, *job), jobs, task.part(0.2, 1))
     crs = crs if frame is not None else survey.crs
-    return write_survey(output, lines, blocks, crs=crs, step="geometry", settings=asdict(geometry), task=task, parent=survey)
+    return write_survey(
+        output, lines, blocks, crs=crs, step="geometry", settings=asdict(geometry), task=task, parent=survey
+    )
 
 
 def _need(survey: Survey, **values: float | None) -> None:
     if missing := [name.replace("_", " ") for name, value in values.items() if value is None]:
-        raise GprError(f"{survey.path}: this layout needs the {' and the '.join(missing)}. Give them from the field notes.")
+        raise GprError(
+            f"{survey.path}: this layout needs the {' and the '.join(missing)}. Give them from the field notes."
+        )
 
 
 def _on_route(line: Line, offset_m: np.ndarray, midpoint_m: np.ndarray, unit_m: float) -> Line:
@@ -113,7 +117,13 @@ def _laid_out(survey: Survey, line: Line, geometry: Geometry) -> Line:
             return line
         raise GprError("Offsets are given, but the layout is 'as stored'. Choose the layout that they describe.")
     if geometry.layout == "common_source":
-        _need(survey, first_offset=first_m, offset_step=step_m, source_interval=geometry.source_interval_m, fold=geometry.fold)
+        _need(
+            survey,
+            first_offset=first_m,
+            offset_step=step_m,
+            source_interval=geometry.source_interval_m,
+            fold=geometry.fold,
+        )
         source, receiver = np.divmod(index, geometry.fold or 1)
         if line.traces % (geometry.fold or 1):
             raise GprError(
@@ -121,12 +131,19 @@ def _laid_out(survey: Survey, line: Line, geometry: Geometry) -> Line:
                 f"{geometry.fold}. A missing or doubled trace would shift every later offset. Check the fold."
             )
         offset_m = (first_m or 0) + receiver * (step_m or 0)
-        return _on_route(line, offset_m, source * (geometry.source_interval_m or 0) + offset_m / 2, survey.metres_per_unit)
+        return _on_route(
+            line, offset_m, source * (geometry.source_interval_m or 0) + offset_m / 2, survey.metres_per_unit
+        )
     growth_m = index * step_m if step_m else line.positions.distance_m
     if not (np.isfinite(growth_m).all() and np.ptp(growth_m) > 0):
         _need(survey, offset_step=None)
     middle_m = ((first_m or 0) + growth_m.mean()) / 2 * (geometry.layout == "warr")
-    placed = _on_route(line, growth_m + (np.nan if first_m is None else first_m), np.full(line.traces, middle_m), survey.metres_per_unit)
+    placed = _on_route(
+        line,
+        growth_m + (np.nan if first_m is None else first_m),
+        np.full(line.traces, middle_m),
+        survey.metres_per_unit,
+    )
     # With no first offset, the usual one will be added to these distances.
     return placed if first_m is not None else replace(placed, positions=replace(placed.positions, distance_m=growth_m))
 
@@ -152,9 +169,14 @@ def _merged(survey: Survey, geometry: Geometry) -> list[_Profile]:
                     f"{parts[0].name}. Place the survey first, and import only the files of these profiles."
                 )
         offset_m = np.repeat(offsets, [line.traces for line in parts])
-        columns = {name: np.concatenate([getattr(n.positions, name) for n in parts]) for name in ("x", "y", "distance_m")}
+        columns = {
+            name: np.concatenate([getattr(n.positions, name) for n in parts]) for name in ("x", "y", "distance_m")
+        }
         merged = _on_route(parts[0], offset_m, columns["distance_m"], survey.metres_per_unit)
-        if np.ptp(np.nan_to_num([n.positions.places()[0] for n in parts]), axis=0).max() == 0 and np.isfinite(columns["x"]).all():
+        if (
+            np.ptp(np.nan_to_num([n.positions.places()[0] for n in parts]), axis=0).max() == 0
+            and np.isfinite(columns["x"]).all()
+        ):
             merged = replace(merged, positions=Positions.of(len(offset_m), offset_m=offset_m, **columns))
         profiles.append(_Profile(replace(merged, samples=min(line.samples for line in parts)), parts))
     return profiles
@@ -165,9 +187,14 @@ def _sorted(line: Line, unit_m: float, bin_m: float | None, task: Task) -> tuple
     gathers, _ = sort_line(line, unit_m, bin_m)
     order, folds = np.concatenate([one.traces for one in gathers]), [len(one.traces) for one in gathers]
     columns = {name: values[order] for name, values in line.positions.columns().items()}
-    columns.update({name: np.repeat([getattr(one, name) for one in gathers], folds) for name in ("x", "y", "distance_m")})
+    columns.update(
+        {name: np.repeat([getattr(one, name) for one in gathers], folds) for name in ("x", "y", "distance_m")}
+    )
     offset_m = columns["offset_m"]
-    task.log(f"{line.name}: {len(gathers)} gathers of up to {max(folds)} traces, {offset_m.min():.3g} to {offset_m.max():.3g} m.")
+    task.log(
+        f"{line.name}: {len(gathers)} gathers of up to {max(folds)} traces, {offset_m.min():.3g} to "
+        f"{offset_m.max():.3g} m."
+    )
     return replace(line, positions=Positions(**columns)), order
 
 

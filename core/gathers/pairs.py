@@ -16,7 +16,7 @@ from ..physics.materials import LIGHT_M_NS
 from ..physics.rays import FlatLayers
 from ..spectra.analytic import local_frequency
 from ..spectra.noise import noise_power
-from ..spectra.windowed import Window, log_power
+from ..spectra.windowed import Window, log_power, mean_wavelet
 from .direct_waves import clear_of_direct_waves
 from .multiples import first_multiples
 
@@ -96,7 +96,9 @@ class PairMeter:
         near = np.abs(np.take_along_axis(block.traces, sample.reshape(len(offset_m), -1).astype(int), axis=1))
         self._height = np.median(near.reshape(sample.shape).max(axis=2)[: len(offset_m) // 2 + 1], axis=0)
 
-    def _event(self, number: int, window: Window, frequency_mhz: np.ndarray, dominant_mhz: float) -> tuple[Event, np.ndarray]:
+    def _event(
+        self, number: int, window: Window, frequency_mhz: np.ndarray, dominant_mhz: float
+    ) -> tuple[Event, np.ndarray]:
         """A reflection on every trace, and its flags."""
         time_ns, offset_m, period_ns = self._times[number], self._offset_m, 1000 / dominant_mhz
         event = measure_event(self._block, time_ns, window, frequency_mhz, dominant_mhz, period_ns / 2)
@@ -116,7 +118,11 @@ class PairMeter:
         room_ns = np.diff(self._function[0], prepend=0)[max(layer - 1, 0) : layer + 2].min()
         near = slice(len(offset_m) // 3 + 1)
         dominant_mhz = local_frequency(
-            block.traces[near], block.sample(self._times[layer, near]), line.dt_ns, self._overall_mhz, 3000 / self._overall_mhz
+            block.traces[near],
+            block.sample(self._times[layer, near]),
+            line.dt_ns,
+            self._overall_mhz,
+            3000 / self._overall_mhz,
         )
         period_ns = 1000 / dominant_mhz
         length_ns = settings.window_ns or max(min(_PERIODS * period_ns, 0.8 * room_ns), _LEAST_PERIODS * period_ns)
@@ -125,13 +131,17 @@ class PairMeter:
         usual = (dominant_mhz / 2, min(3 * dominant_mhz, line.nyquist_mhz))
         low, high = settings.band_mhz or usual
         frequency_mhz = np.linspace(low, high, _FREQUENCIES)
-        (top, top_flag), (base, base_flag) = (self._event(n, window, frequency_mhz, dominant_mhz) for n in (layer - 1, layer))
+        (top, top_flag), (base, base_flag) = (
+            self._event(n, window, frequency_mhz, dominant_mhz) for n in (layer - 1, layer)
+        )
 
         # Each trace of the base is paired with the top at the offset that has its angle, between two traces.
         rays = self._rays[layer]
         upper = self.layers.first(layer).at_angle(rays.emergence_deg)
         paired = np.flatnonzero(upper.offset_m >= offset_m[0])
-        position = np.interp(upper.offset_m[paired], offset_m + 1e-9 * np.arange(len(offset_m)), np.arange(len(offset_m)))
+        position = np.interp(
+            upper.offset_m[paired], offset_m + 1e-9 * np.arange(len(offset_m)), np.arange(len(offset_m))
+        )
         before, after, share = np.floor(position).astype(int), np.ceil(position).astype(int), position[:, None] % 1
         top_power, base_power = top.power[before] * (1 - share) + top.power[after] * share, base.power[paired]
         emergence_deg = rays.emergence_deg[paired]
@@ -162,16 +172,37 @@ class PairMeter:
         tapered, lag_ns = window.apply(block.traces[shown], centre, line.dt_ns)
         raw = np.interp(centre + lag_ns[0] / line.dt_ns, np.arange(line.samples), block.traces[shown[0]])
         offsets = (upper.offset_m[paired], offset_m[paired])
-        return Pairs(emergence_deg, *offsets, d, d_se, flag, frequency_mhz, band, top_power, base_power, window, (lag_ns[0], raw, tapered[0]))
+        return Pairs(
+            emergence_deg,
+            *offsets,
+            d,
+            d_se,
+            flag,
+            frequency_mhz,
+            band,
+            top_power,
+            base_power,
+            window,
+            (lag_ns[0], raw, tapered[0]),
+        )
 
     def _calibration(
-        self, centre_ns: np.ndarray, traces: np.ndarray, window: Window, frequency_mhz: np.ndarray, weights: np.ndarray, dominant_mhz: float
+        self,
+        centre_ns: np.ndarray,
+        traces: np.ndarray,
+        window: Window,
+        frequency_mhz: np.ndarray,
+        weights: np.ndarray,
+        dominant_mhz: float,
     ) -> Calibration | None:
         """What this window and band read of known losses, applied to the top's own wavelet."""
         block, dt_ns = self._block, self._block.line.dt_ns
         longer = Window(window.length_ns, 0.25, lone=True)
         model, losses = WaveletModel(dt_ns, window.length_ns), loss_ladder(1000 / dominant_mhz)
-        spectra, phase = model.centred(*longer.apply(block.traces[traces], block.sample(centre_ns[traces]), dt_ns))
-        common = float(np.angle(np.exp(2j * phase).sum()) / 2)
-        power = model.observe(spectra.mean(axis=0), losses, common, window, frequency_mhz, dominant_mhz).power
+        wavelet = mean_wavelet(
+            [(block.traces[traces], block.sample(centre_ns[traces]), dt_ns)], longer, model.frequency_mhz
+        )
+        power = model.observe(
+            wavelet, losses, float(np.angle(wavelet.sum())), window, frequency_mhz, dominant_mhz
+        ).power
         return Calibration.fit(losses, ratio_slope(power[:1], power, frequency_mhz, weights, window)[0])

@@ -81,7 +81,9 @@ class Picker:
         """From the top down."""
         kept: list[Pick] = []
         for pick in self._candidates():
-            if self._is_peak(pick) and all(abs(pick.t0_ns - other.t0_ns) >= _LEAST_APART * self._period_ns for other in kept):
+            if self._is_peak(pick) and all(
+                abs(pick.t0_ns - other.t0_ns) >= _LEAST_APART * self._period_ns for other in kept
+            ):
                 pick = self._refined(pick, np.zeros(len(self.offset_m)))
                 trial = sorted([*kept, pick], key=lambda one: one.t0_ns)
                 if _is_possible(trial) and not self._is_multiple(pick, kept):
@@ -96,15 +98,26 @@ class Picker:
         chance = 1 / np.maximum(self._fold, 1)
         score = self._height * np.maximum(self.coherence - chance, 0) * np.sqrt(self._fold)
         row, column = score.argmax(axis=0), np.arange(len(self.t0_ns))
-        best, coherence, height = score[row, column], self.coherence[row, column], self._height[row, column] / self.t0_ns**2
+        best, coherence, height = (
+            score[row, column],
+            self.coherence[row, column],
+            self._height[row, column] / self.t0_ns**2,
+        )
         velocity = self.velocity_m_ns[row]
-        moveout_ns = np.minimum(np.hypot(self.t0_ns, self.offset_m.max() / velocity), (1 + STRETCH) * self.t0_ns) - self.t0_ns
+        moveout_ns = (
+            np.minimum(np.hypot(self.t0_ns, self.offset_m.max() / velocity), (1 + STRETCH) * self.t0_ns) - self.t0_ns
+        )
         good = (best == maximum_filter1d(best, _STEPS_A_PERIOD + 1)) & (moveout_ns > self._period_ns / 2)
-        good &= coherence > self._settings.least_semblance + (1 - self._settings.least_semblance) * 3 * chance[row, column]
+        good &= (
+            coherence > self._settings.least_semblance + (1 - self._settings.least_semblance) * 3 * chance[row, column]
+        )
         good &= (row > 0) & (row < len(self.velocity_m_ns) - 1) & (column > 0) & (column < len(column) - 1)
         good &= best > _WEAKEST * best[good].max(initial=0)
         order = np.flatnonzero(good)[np.argsort(-(best * coherence)[good])]
-        return [Pick(*map(float, values)) for values in zip(*(part[order] for part in (self.t0_ns, velocity, coherence, height)))]
+        return [
+            Pick(*map(float, values))
+            for values in zip(*(part[order] for part in (self.t0_ns, velocity, coherence, height)))
+        ]
 
     def _peaks(self, expected_ns: np.ndarray, t0_ns: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """Times and heights of envelope peaks, the traces that have one, and their share of those that could."""
@@ -143,22 +156,32 @@ class Picker:
         else:
             # Neighbouring traces share their interference, which the regression does not know.
             error = np.sqrt(max(len(offset_m) / 8, 1) * np.diag(covariance))
-            farthest_m = np.sqrt(np.average(offset_m**4, weights=1 / variance) / np.average(offset_m**2, weights=1 / variance))
-            v_se = np.hypot(error[1] * velocity**3 / 2, self._velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING))
+            farthest_m = np.sqrt(
+                np.average(offset_m**4, weights=1 / variance) / np.average(offset_m**2, weights=1 / variance)
+            )
+            v_se = np.hypot(
+                error[1] * velocity**3 / 2, self._velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING)
+            )
             t0_se = np.hypot(error[0] / (2 * t0_ns), 5 * _ENVELOPE_TIMING * period_ns)
             return replace(pick, t0_ns=t0_ns, v_rms_m_ns=velocity, t0_se=float(t0_se), v_rms_se=float(v_se))
         offset_m = self.offset_m
         if pick.v_rms_se:
             return pick
         expected_ns = np.hypot(pick.t0_ns, offset_m / pick.v_rms_m_ns)
-        energy = envelope_peaks(self.panel, expected_ns, 0.25)[1] ** 2 * expected_ns**4 * (expected_ns <= (1 + STRETCH) * pick.t0_ns)
+        energy = (
+            envelope_peaks(self.panel, expected_ns, 0.25)[1] ** 2
+            * expected_ns**4
+            * (expected_ns <= (1 + STRETCH) * pick.t0_ns)
+        )
         farthest_m = np.interp(0.9, np.cumsum(energy) / (energy.sum() + 1e-300), offset_m)
         v_se = self._velocity_error(pick.t0_ns, pick.v_rms_m_ns, float(farthest_m), _SEMBLANCE_TIMING)
         return replace(pick, t0_se=_SEMBLANCE_TIMING * period_ns, v_rms_se=v_se)
 
     def _velocity_error(self, t0_ns: float, velocity: float, offset_m: float, periods: float) -> float:
         """What an error of this many periods at one offset does to the velocity."""
-        return float(periods * self._period_ns * np.hypot(t0_ns, offset_m / velocity) * velocity**3 / max(offset_m, 0.01) ** 2)
+        return float(
+            periods * self._period_ns * np.hypot(t0_ns, offset_m / velocity) * velocity**3 / max(offset_m, 0.01) ** 2
+        )
 
     def _is_multiple(self, pick: Pick, others: list[Pick]) -> bool:
         above = [other for other in others if other.t0_ns < pick.t0_ns]
@@ -188,5 +211,7 @@ def _is_possible(picks: list[Pick]) -> bool:
         return False
     velocity = layers_of(picks).velocity_m_ns
     clear = np.array([pick.semblance >= _CLEAR for pick in picks])
-    doubtful = (velocity[1:] > _DOUBTFUL_RISE * velocity[:-1]) & ~(clear[1:] & clear[:-1])
+    doubtful = (velocity[1:] > _DOUBTFUL_RISE * np.array([pick.v_rms_m_ns for pick in picks[:-1]])) & ~(
+        clear[1:] & clear[:-1]
+    )
     return bool(((velocity > SLOWEST_M_NS) & (velocity < 0.8 * LIGHT_M_NS)).all() and not doubtful.any())

@@ -77,4 +77,8 @@ def semblance(sums: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray, np
     """Semblance over `window` times, the envelope of the mean trace, and the fold."""
     power, energy, fold = sums[..., 0].astype(float) ** 2 + sums[..., 1] ** 2, sums[..., 2].astype(float), sums[..., 3]
     above, below = (uniform_filter1d(values, window, axis=-1) for values in (power, energy * fold))
-    return np.clip(above / np.maximum(below, 1e-14 * below.max() + 1e-300), 0, 1), np.sqrt(power) / np.maximum(fold, 1), fold
+    return (
+        np.clip(above / np.maximum(below, 1e-14 * below.max() + 1e-300), 0, 1),
+        np.sqrt(power) / np.maximum(fold, 1),
+        fold,
+    )

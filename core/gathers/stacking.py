@@ -35,7 +35,13 @@ class StackSettings:
 
 
 def stack_gather(
-    block: Block, offset_m: np.ndarray, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray, stretch: float, ground_m_ns: float | None, period_ns: float
+    block: Block,
+    offset_m: np.ndarray,
+    t0_ns: np.ndarray,
+    v_rms_m_ns: np.ndarray,
+    stretch: float,
+    ground_m_ns: float | None,
+    period_ns: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean of the corrected traces, and where a clipped sample went into it.
 
@@ -80,7 +86,11 @@ def stack_surveys(
         for gathers, partner in zip(sets, partners):
             one = gathers.items[partner[number]]
             ground_m_ns = gathers.ground_m_ns(one)
-            parts.append(stack_gather(gathers.read(one), one.offset_m, t0_ns, v_rms, settings.stretch, ground_m_ns, gathers.period_ns))
+            parts.append(
+                stack_gather(
+                    gathers.read(one), one.offset_m, t0_ns, v_rms, settings.stretch, ground_m_ns, gathers.period_ns
+                )
+            )
         return np.array([trace for trace, _ in parts]), np.any([mask for _, mask in parts], axis=0)
 
     factors = np.ones(1)
@@ -95,7 +105,11 @@ def stack_surveys(
         own = [main.items[number] for number in numbers]
         columns = {key: np.array([getattr(one, key) for one in own]) for key in ("x", "y", "distance_m")}
         old, at = own[0].line, Positions.of(len(own), offset_m=0.0, **columns)
-        lines.append(Line(name, len(t0_ns), dt_ns, at, 0.0, STATED, old.antenna_mhz if len(sets) == 1 else None, old.polarisation))
+        lines.append(
+            Line(
+                name, len(t0_ns), dt_ns, at, 0.0, STATED, old.antenna_mhz if len(sets) == 1 else None, old.polarisation
+            )
+        )
         jobs += [(name, numbers[start:stop]) for start, stop in spans(len(numbers), _GATHERS_AT_ONCE)]
 
     def work(job: tuple[str, list[int]]) -> tuple[str, np.ndarray, np.ndarray]:

@@ -45,7 +45,11 @@ class Velocities:
         kept = np.isfinite(t0_ns) | np.isfinite(v_rms_m_ns)
         if not kept.any():
             raise GprError(f"{name} holds no pick. It needs the fields t0_ns and v_rms_m_ns, with numbers in them.")
-        places_m, picks, labelled = np.nan_to_num(places_m[kept]), np.array([t0_ns, v_rms_m_ns])[:, kept], labelled[kept]
+        places_m, picks, labelled = (
+            np.nan_to_num(places_m[kept]),
+            np.array([t0_ns, v_rms_m_ns])[:, kept],
+            labelled[kept],
+        )
         if labelled.any():
             places_m = places_m[labelled][cKDTree(places_m[labelled]).query(places_m)[1]]
         tree = cKDTree(places_m)
@@ -57,6 +61,12 @@ class Velocities:
             where = " near ({:.1f}, {:.1f})".format(*places_m[own[0]]) if len(members) > 1 else ""
             _check(name, where, *picks[:, own])
         return cls(name, np.array([places_m[own].mean(axis=0) for own in members]), [picks[:, own] for own in members])
+
+    def typical(self, inside: np.ndarray, t0_ns: float) -> Velocities:
+        """One function for all places: that in the mask `inside`, if any is, with the median velocity at this time."""
+        kept = np.flatnonzero(inside) if inside.any() else np.arange(len(inside))
+        found = [self.rms(np.array([number]), np.ones(1), np.array([t0_ns]))[0] for number in kept]
+        return Velocities(self.name, np.zeros((1, 2)), [self.functions[kept[np.argsort(found)[len(kept) // 2]]]])
 
     def nearest(self, places_m: np.ndarray) -> list[np.ndarray]:
         return [self.functions[index] for index in cKDTree(self.places_m).query(places_m)[1]]
@@ -93,4 +103,6 @@ def _check(name: str, where: str, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> 
     interval = FlatLayers.from_rms(t0_ns, v_rms_m_ns).velocity_m_ns
     for index in np.flatnonzero(~(interval <= 1.001 * LIGHT_M_NS)):
         fault = "an imaginary Dix velocity" if np.isnan(interval[index]) else "a Dix velocity above that of light"
-        raise GprError(f"{name}: {pick(index)}{where} gives {fault} below {pick(index - 1)}. Delete or move one of them.")
+        raise GprError(
+            f"{name}: {pick(index)}{where} gives {fault} below {pick(index - 1)}. Delete or move one of them."
+        )

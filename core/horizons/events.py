@@ -35,12 +35,17 @@ FLAG_ADVICE = {
     "straight": "A straight line explains the spectral ratio as well. Map D instead, or widen the band.",
     "direct": "A direct wave crosses the reflection. Use a deeper one, or a shorter window.",
     "multiple": "A multiple lands on the reflection.",
-    "critical": "The ray emerges beyond the critical angle, where a wave through the air interferes. Add short offsets.",
+    "critical": (
+        "The ray emerges beyond the critical angle, where a wave through the air interferes. Add short offsets."
+    ),
     "narrow": "The band that is clear of noise and notches is too narrow. State a band, or try another window.",
     "no_loss": "1/Q* is less than twice its error, so the loss is too small to measure. See the field d.",
+    "no_peak": "Most traces have no envelope peak on the moveout curve. Check the horizon and the velocity.",
     "few_angles": "Too few offsets can be used, or they span too narrow a range of angles.",
     "no_bed": "A half-space explains the ratios, so the thickness is 0.",
-    "ambiguous": "A second bed fits as well. Both are in the points. More offsets, or the other polarisation, would help.",
+    "ambiguous": (
+        "A second bed fits as well. Both are in the points. More offsets, or the other polarisation, would help."
+    ),
     "vague": "The 95 % interval is too wide to mean anything. Average over a larger radius.",
 }
 #: Flags by their codes; 0 is a good point.

@@ -119,9 +119,19 @@ def grid_points(
 def grid_unflagged(
     points: Mapping[str, np.ndarray], names: Sequence[str], settings: GridSettings, unit_m: float, task: Task
 ) -> Raster:
-    """Grid fields of a method's points. Flagged points are gaps, even where they hold a value."""
+    """Grid fields of a method's points. Flagged points are gaps, even where they hold a value.
+
+    A later field may be empty where the first is not. It then reaches halfway to the points that lack it.
+    """
     fields = {name: np.where(points["flag"] == "", points[name], np.nan) for name in names}
-    return grid_points(points["x"], points["y"], fields, settings, unit_m, task)
+    partial = [name for name in names if (np.isnan(fields[name]) & np.isfinite(fields[names[0]])).any()]
+    for name in partial:
+        fields.update({f"{name} known": np.isfinite(fields[name]) * 1.0, name: np.nan_to_num(fields[name])})
+    raster = grid_points(points["x"], points["y"], fields, settings, unit_m, task)
+    for name in partial:
+        known = raster.bands.pop(f"{name} known")
+        raster.bands[name] /= np.where(np.nan_to_num(known) >= 0.5, known, np.nan)
+    return raster
 
 
 def _round(value: float) -> float:

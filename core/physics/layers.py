@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from ..errors import GprError
 from ..formats.tables import Table
 from .forward import Ground
 from .materials import Material
+from .rays import FlatLayers
 
-LAYER_HEADINGS = {
+LAYER_HEADINGS: dict[str, tuple[str, ...]] = {
     name: (name,) for name in ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma", "base_ns", "thickness_m")
 }
+LAYER_HEADINGS["eps_inf"] += ("eps", "permittivity")
 _MATERIAL_COLUMNS = ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma")
 
 
@@ -34,6 +37,22 @@ def materials_from_table(table: Table, least: int = 1) -> list[Material]:
 def ground_from_table(table: Table, frequency_mhz: float) -> Ground:
     """One row a layer from the surface down; `base_ns` holds at `frequency_mhz`."""
     return _stacked(table, materials_from_table(table, 2), frequency_mhz)
+
+
+def overburden_from_table(table: Table, frequency_mhz: float) -> FlatLayers:
+    """The layers that have a base. The table need not list the half-space below them."""
+    has_base = np.isfinite(table.numbers("base_ns")) | np.isfinite(table.numbers("thickness_m"))
+    materials = materials_from_table(table)
+    if has_base[-1]:
+        extra = {name: [*cells, ""] for name, cells in table.columns.items()}
+        table, materials = (
+            replace(table, columns=extra, row_numbers=[*table.row_numbers, 0]),
+            [*materials, materials[-1]],
+        )
+    if len(materials) < 2:
+        raise GprError(f"{table.source} has no boundary. Give a layer its thickness_m or base_ns.")
+    velocity = [material.velocity_m_ns(frequency_mhz) for material in materials[:-1]]
+    return FlatLayers(np.array(_stacked(table, materials, frequency_mhz).thickness_m), np.array(velocity))
 
 
 def unknown_ground(table: Table, frequency_mhz: float) -> tuple[Ground, np.ndarray]:

@@ -46,13 +46,6 @@ class FlatLayers:
     def first(self, count: int) -> FlatLayers:
         return FlatLayers(self.thickness_m[:count], self.velocity_m_ns[:count])
 
-    def down_to(self, t0_ns: float) -> FlatLayers:
-        """Cut at this two-way time; the last layer continues if need be."""
-        count = min(int(np.searchsorted(self.t0_ns, t0_ns)) + 1, len(self.thickness_m))
-        thickness_m = self.thickness_m[:count].copy()
-        thickness_m[-1] += (t0_ns - self.t0_ns[count - 1]) * self.velocity_m_ns[count - 1] / 2
-        return FlatLayers(thickness_m, self.velocity_m_ns[:count])
-
     @property
     def largest_incidence_deg(self) -> float:
         """Reached as the ray turns flat in the fastest layer: equation 5 of Bradford and Deeds (2006)."""
@@ -66,10 +59,12 @@ class FlatLayers:
         legs = 2 * self.thickness_m / cosine
         spreading_m = np.sqrt((legs @ velocity) * (legs / cosine**2 @ velocity)) * cosine[:, 0] / velocity[0]
         emergence, incidence = np.degrees(np.arcsin(sine[:, [0, -1]])).T
-        return Rays((legs * sine).sum(axis=1), legs @ (1 / velocity), legs.sum(axis=1), spreading_m, emergence, incidence)
+        return Rays(
+            (legs * sine).sum(axis=1), legs @ (1 / velocity), legs.sum(axis=1), spreading_m, emergence, incidence
+        )
 
     def at_offset(self, offset_m: np.ndarray) -> Rays:
-        """Solved for the tangent of the angle in the fastest layer, in which the offset is concave and nearly linear."""
+        """Solved for the tangent of the angle in the fastest layer, in which offset is concave and nearly linear."""
         fastest = int(self.velocity_m_ns.argmax())
         ratio = self.velocity_m_ns / self.velocity_m_ns[fastest]
         tangent = np.zeros(len(offset_m))

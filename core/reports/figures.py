@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ..gathers.semblance import Panel
 from ..mapping.gridder import Raster
 from ..spectra.analytic import analytic
 from ..survey.model import Line
@@ -53,6 +54,18 @@ def radargram(axes: Any, survey: Survey, line: Line, span: tuple[int, int], domi
     axes.set_ylabel("Two-way time (ns)")
 
 
+def gather_picture(axes: Any, panel: Panel, offset_m: np.ndarray) -> None:
+    """Traces against offset, with a gain for display that grows with time, and each scaled to its own peak."""
+    step = max(int(panel.period_ns / panel.dt_ns / 16), 1)
+    shown = (panel.signal.real * np.maximum(panel.time_ns, panel.period_ns) ** 1.5)[:, ::step]
+    shown /= np.abs(shown).max(axis=1, keepdims=True) + 1e-30
+    nearest = np.abs(np.linspace(offset_m[0], offset_m[-1], 400)[:, None] - offset_m).argmin(axis=1)
+    extent = (offset_m[0], offset_m[-1], panel.time_ns[-1], panel.time_ns[0])
+    axes.imshow(shown[nearest].T, cmap="gray", vmin=-0.6, vmax=0.6, aspect="auto", extent=extent)
+    axes.set_autoscale_on(False)
+    axes.set(xlabel="Offset (m)", ylabel="Time (ns)")
+
+
 def map_panel(
     axes: Any, raster: Raster, band: str, label: str, colours: str, limits: tuple[float, float] | None = None
 ) -> None:
@@ -70,7 +83,7 @@ def map_axes(axes: Any) -> None:
     axes.locator_params(nbins=3)
     width, height = np.abs(np.diff([axes.get_xlim(), axes.get_ylim()]))[:, 0]
     for axis, own, other in ((axes.xaxis, width, height), (axes.yaxis, height, width)):
-        if own < other / 2:  # A strip has room for one label.
+        if own < 0.7 * other:  # There is room for one label.
             axis.set_ticks([round(np.mean(axis.get_view_interval()), int(own < 4))])
     axes.tick_params(labelsize=8)
     axes.tick_params(axis="y", labelrotation=90)
@@ -92,3 +105,9 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 7)))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def about(values: np.ndarray, neutral: float) -> tuple[float, float]:
+    """Robust limits that lie evenly about a neutral value."""
+    reach = max(abs(limit - neutral) for limit in robust_limits(values))
+    return neutral - reach, neutral + reach

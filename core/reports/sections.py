@@ -48,6 +48,22 @@ _SETTING_NAMES = {
     "horizons": "Horizons",
     "strengths": "Reflection strengths",
     "wavelet_periods": "Wavelet length (periods)",
+    "dominant_mhz": "Dominant frequency (MHz)",
+    "bin_m": "Bin size (m)",
+    "velocities_m_ns": "Velocities sought (m/ns)",
+    "least_semblance": "Least semblance",
+    "velocities": "Velocities",
+    "frequency_mhz": "Attenuation is given at (MHz)",
+    "rays": "Rays",
+    "spreading": "Spreading corrected",
+    "attenuation": "Attenuation (dB/m)",
+    "pattern": "Radiation pattern",
+    "polarisation": "Polarisation",
+    "angles_deg": "Angles of incidence (degrees)",
+    "background_gathers": "Background gathers",
+    "eps_above": "Permittivity above",
+    "eps_below": "Permittivity below",
+    "thickest_m": "Thickest bed sought (m)",
     "least_snr_db": "Least signal-to-noise (dB)",
 }
 
@@ -94,10 +110,14 @@ def closing_sections(
 
 
 def _shown(value: Any) -> Any:
+    if isinstance(value, dict):
+        value = [f"{name} {item}" for name, item in value.items()]
     if isinstance(value, list):
         return ", ".join(map(str, value)) if len(value) <= 12 else f"{len(value)} in all"
     return value
 
 
 def _brief(settings: dict[str, Any]) -> str:
-    return "; ".join(f"{name}: {_shown(value)}" for name, value in settings.items() if value not in (None, [], False))
+    """The import's own summary has what is left out here."""
+    kept = {name: value for name, value in settings.items() if name not in ("recorded", "assumed")}
+    return "; ".join(f"{name}: {_shown(value)}" for name, value in kept.items() if value not in (None, [], False))

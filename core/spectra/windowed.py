@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -103,6 +104,23 @@ def fourier(
     """Fourier transform at any frequencies, so that lines of different intervals share one axis."""
     angle = 2e-3 * np.pi * dt_ns * np.outer(np.arange(segments.shape[1]), frequency_mhz)
     return segments @ (np.cos(angle) * weights * dt_ns) - 1j * (segments @ (np.sin(angle) * weights * dt_ns))
+
+
+def mean_wavelet(
+    runs: Sequence[tuple[np.ndarray, np.ndarray, float]], window: Window, frequency_mhz: np.ndarray
+) -> np.ndarray:
+    """The spectrum of a reflection's mean shape. Each run is traces, the samples of their peaks, and the interval."""
+    parts = []
+    for traces, centre, dt_ns in runs:
+        segments, lag_ns = window.apply(traces, centre, dt_ns)
+        shift = np.exp(-2e-3j * np.pi * lag_ns[:, :1] * frequency_mhz) * (frequency_mhz < 500 / dt_ns)
+        parts.append(fourier(segments, dt_ns, frequency_mhz) * shift)
+    spectra = np.concatenate(parts)
+    spectra /= np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300
+    phase = np.angle(spectra.sum(axis=1))
+    # Doubling the angle makes opposite polarities agree.
+    common = np.angle(np.exp(2j * phase).sum()) / 2
+    return (spectra * np.exp(1j * (common - phase))[:, None]).mean(axis=0)
 
 
 def three_around(values: np.ndarray, index: np.ndarray) -> np.ndarray:

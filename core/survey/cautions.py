@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..running import Task, name_some
+from .recorded import import_settings
 from .store import Survey
 
 
@@ -13,12 +14,11 @@ def was_preprocessed(survey: Survey, setting: str, above: float = 0) -> bool:
 
 
 def warn_of_instrument(survey: Survey, task: Task) -> None:
-    for entry in survey.history:
-        if done := entry["settings"].get("instrument_processing"):
-            task.warn(
-                f"The instrument applied gain or filters to {name_some(list(done))} ({next(iter(done.values()))}). "
-                "They cannot be undone, and may bias spectra and amplitudes."
-            )
+    if done := import_settings(survey).get("instrument_processing"):
+        task.warn(
+            f"The instrument applied gain or filters to {name_some(list(done))} ({next(iter(done.values()))}). "
+            "They cannot be undone, and may bias spectra and amplitudes."
+        )
 
 
 def warn_of_processing(survey: Survey, task: Task) -> None:
@@ -29,6 +29,8 @@ def warn_of_processing(survey: Survey, task: Task) -> None:
     if was_preprocessed(survey, "smooth_traces", 1):
         task.warn("Lateral smoothing was applied. It lowers the frequency of dipping reflections, as if by loss.")
     if any(entry["step"] == "stack" for entry in survey.history):
-        task.warn("Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values.")
+        task.warn(
+            "Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values."
+        )
     if any(line.gain for line in survey.lines):
         task.log("The recorded gain is undone first.")

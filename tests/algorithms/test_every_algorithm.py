@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingFeedback
 from radar_files import write_dt1
+from synthetic_gathers import gather, store_gathers, strip
 
 from gpr_spectra.provider.provider import ALGORITHMS
 
@@ -33,6 +34,12 @@ def calls(run, site, tmp_path_factory):
     (folder / "known.csv").write_text(rows.format("11,3"))
     (folder / "unknown.csv").write_text(rows.format(","))
     layered = run("simulatesurvey", LAYERS=folder / "known.csv", TRACES=9)["OUTPUT"]
+    (folder / "velocities.csv").write_text("t0_ns,v_rms_m_ns\n60,0.1\n120,0.1\n")
+    offset_m = np.arange(0.3, 5, 0.3)
+    traces = gather(offset_m, [(0.1, 60, 0.02, 0.2), (0.1, 60, 0.02, 0.2)])
+    gathers = str(store_gathers(folder / "gathers.gpkg", [[traces] * 8] * 2, offset_m).path)
+    target = {"SURVEY": gathers, "HORIZON_NS": 60, "VELOCITY_M_NS": 0.1}
+    ratios = {**target, "BACKGROUND": strip(-1, 5.5)}
     survey, gpkg = {"SURVEY": site["SURVEY"]}, {"OUTPUT": "out.gpkg"}
     return {
         "importsurvey": ({"INPUT": folder / "A.DT1"}, gpkg),
@@ -52,6 +59,15 @@ def calls(run, site, tmp_path_factory):
         ),
         "debyewaveform": ({"SURVEY": layered, "LAYERS": folder / "unknown.csv"}, {"OUTPUT": "out.tif"}),
         "materialq": ({}, {"OUTPUT": "out.csv"}),
+        "gathergeometry": ({"SURVEY": gathers, "POLARISATION": 1}, gpkg),
+        "velocityanalysis": ({"SURVEY": gathers}, gpkg),
+        "stack": ({"SURVEY": gathers, "VELOCITY_M_NS": 0.1}, gpkg),
+        "cmpq": ({"SURVEY": gathers, "VELOCITIES": folder / "velocities.csv"}, {"OUTPUT": "out.tif"}),
+        "avo": (target, {"OUTPUT": "out.tif", "CURVE": "curve.csv"}),
+        "avoratio": (ratios, {"OUTPUT": "out.tif", "OPPOSITE": "opposite.gpkg"}),
+        "thinbed": ({**ratios, "EPS_ABOVE": 9, "EPS_BELOW": 20}, {"OUTPUT": "out.tif"}),
+        "thinbedmodel": ({}, {"OUTPUT": "out.csv"}),
+        "surveydesign": ({"LAYERS": folder / "layers.csv"}, {"OUTPUT": "out.csv"}),
         "spectralslices": ({**survey, "HORIZON": site["TOP"], "TRANSFORM": 1}, {"OUTPUT": "out.tif", "RGB": "rgb.tif"}),
         "horizonattributes": ({**survey, "HORIZON": site["TOP"]}, {"OUTPUT": "out.tif", "REPORT": "out.html"}),
         "timefrequency": ({**survey, "POINT": "500020,5000000"}, {**gpkg, "REPORT": "out.html"}),

@@ -1,0 +1,1 @@
+"""Amplitude against angle, and thin beds (Bradford and Deeds, 2006)."""

@@ -1,0 +1,86 @@
+"""Curves of amplitude against angle, and their statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+LEAST_ANGLES, LEAST_SPAN_DEG = 4, 10.0
+#: The nearest angles, to which a curve is normalised, reach this far beyond the first.
+_NEAR_DEG = 6.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The usable traces of one gather, by rising angle. `flag` says why there are too few, if there are."""
+
+    t0_ns: float
+    velocity_m_ns: float
+    traces: np.ndarray
+    time_ns: np.ndarray
+    angle_deg: np.ndarray
+    amplitude: np.ndarray
+    flag: int
+
+
+def near_angles(angle_deg: np.ndarray) -> np.ndarray:
+    return (angle_deg <= angle_deg[0] + _NEAR_DEG) | (np.arange(len(angle_deg)) < 2)
+
+
+def row_means(values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """Of the values that are known; NaN where none is."""
+    total = (np.isfinite(values) * weights).sum(axis=-1)
+    return (np.nan_to_num(values) * weights).sum(axis=-1) / np.where(total > 0, total, np.nan)
+
+
+def on_common_angles(curves: Sequence[Curve], angle_deg: np.ndarray) -> np.ndarray:
+    """Amplitudes (curves, angles); NaN where a curve has no trace near. Traces of one angle are averaged first."""
+    rows = np.full((len(curves), len(angle_deg)), np.nan)
+    half = np.gradient(angle_deg) / 2
+    edges = np.concatenate([angle_deg[:1] - half[0], (angle_deg[1:] + angle_deg[:-1]) / 2, angle_deg[-1:] + half[-1]])
+    for row, curve in zip(rows, curves):
+        if not curve.flag:
+            slot = np.searchsorted(edges, curve.angle_deg)
+            count = np.bincount(slot)
+            angles, values = (
+                np.bincount(slot, part)[count > 0] / count[count > 0] for part in (curve.angle_deg, curve.amplitude)
+            )
+            near = np.abs(angles[:, None] - angle_deg).min(axis=0) <= 1.5 * half
+            near &= (angle_deg >= angles[0] - half / 2) & (angle_deg <= angles[-1] + half / 2)
+            row[near] = np.interp(angle_deg[near], angles, values)
+    return rows
+
+
+def typical_angles(curves: Sequence[Curve]) -> np.ndarray:
+    """The angles of a well-filled gather at a middling time, at least a degree apart."""
+    good = [curve for curve in curves if not curve.flag]
+    full = [curve for curve in good if len(curve.traces) >= 0.9 * max(len(one.traces) for one in good)]
+    angle_deg = sorted(full, key=lambda curve: curve.t0_ns)[len(full) // 2].angle_deg
+    starts = [angle_deg[0]]
+    for angle in angle_deg:
+        if angle - starts[-1] >= 1:
+            starts.append(angle)
+    slot = np.searchsorted(starts, angle_deg, "right") - 1
+    return np.bincount(slot, angle_deg) / np.bincount(slot)
+
+
+def fit_trend(angle_deg: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Intercept and gradient against sin^2 for each row, and their errors from the scatter about the line."""
+    known = np.isfinite(values)
+    weights, values, square = weights * known, np.nan_to_num(values), np.sin(np.radians(angle_deg)) ** 2
+    count = np.where(known.sum(axis=1) >= 3, known.sum(axis=1), np.nan)
+    weights = weights / (weights.sum(axis=1) + 0 * count)[:, None]
+    centre = weights @ square
+    arm = square - centre[:, None]
+    spread = (weights * arm**2).sum(axis=1)
+    mean, gradient = (weights * values).sum(axis=1), (weights * arm * values).sum(axis=1) / spread
+    residual = np.sqrt(weights) * (values - mean[:, None] - gradient[:, None] * arm)
+    square = (residual**2).sum(axis=1)
+    # Neighbouring offsets stray together, and then count as fewer.
+    alike = np.clip((residual[:, 1:] * residual[:, :-1]).sum(axis=1) / (square + 1e-300), 0, 0.95)
+    variance = square / np.maximum((count - 2) * (1 - alike) / (1 + alike), 1)
+    return np.array([mean - gradient * centre, gradient]), np.sqrt(
+        [variance * (1 + centre**2 / spread), variance / spread]
+    )

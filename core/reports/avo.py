@@ -1,0 +1,132 @@
+"""The reports on AVO attributes and on ratios to background."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..avo.amplitudes import Amplitudes
+from ..avo.attributes import Avo
+from ..avo.curves import row_means
+from ..avo.ratio import SIGNIFICANT, AvoRatio
+from ..gathers.semblance import Panel
+from ..mapping.gridder import Raster
+from ..running import Task
+from .figures import COLOURS, FIRST, SECOND, about, gather_picture
+from .sections import closing_sections, map_section, open_page
+
+CITATION = (
+    "Method: Bradford, J. H., and J. C. Deeds, 2006, Ground-penetrating radar theory and application of thin-bed "
+    "offset-dependent reflectivity: Geophysics, 71."
+)
+_ANOMALOUS = 3.0
+
+
+def write_avo_report(path: Path, result: Avo, raster: Raster, task: Task) -> None:
+    gathers, points = result.amplitudes.gathers, result.points
+    page, good = open_page("AVO intercept and gradient", gathers.survey, task), points["flag"] == ""
+    if good.any():
+        page.text(
+            f"Measured at {good.sum()} of {len(good)} gathers. The median gradient is "
+            f"{np.median(points['gradient'][good]):.2f}, with a median error of "
+            f"{np.median(points['gradient_se'][good]):.2f}. "
+            "Errors leave out those of the pattern and the attenuation, which tilt every curve alike."
+        )
+    page.warnings(task.warnings)
+    if len(good) > 1:
+        signed = [(name, name.title(), "RdBu_r", about(raster.bands[name], 0)) for name in ("gradient", "product")]
+        map_section(page, gathers.survey, raster, [("intercept", "Intercept", "viridis"), *signed], "")
+    page.heading("Amplitude against angle")
+    page.figure(
+        lambda figure: _curve(figure, result),
+        4.4,
+        "Left: a gather, and the peaks that were measured. Right: the mean of the corrected curves, each over its "
+        "own near-offset value, with their spread, and models normalised in the same way.",
+    )
+    closing_sections(page, gathers.survey, points["flag"], result.used, raster)
+    page.text(CITATION)
+    page.write(path)
+
+
+def _gather(axes: Any, amplitudes: Amplitudes, number: int) -> None:
+    gathers, curve = amplitudes.gathers, amplitudes.curves[number]
+    gather = gathers.items[number]
+    panel = Panel(gathers.read(gather).traces, gather.line, gathers.dominant_mhz)
+    gather_picture(axes, panel, gather.offset_m)
+    axes.plot(gather.offset_m[curve.traces.astype(int)], curve.time_ns, ".", color=SECOND, markersize=4)
+    axes.set_ylim(np.fmin(panel.time_ns[-1], 2.5 * curve.t0_ns), 0)
+
+
+def _curve(figure: Any, result: Avo) -> None:
+    left, right = figure.subplots(1, 2)
+    good = np.flatnonzero(result.amplitudes.flag == 0)
+    _gather(left, result.amplitudes, good[len(good) // 2] if len(good) else 0)
+    curve = result.curve
+    if len(curve["angle_deg"]):
+        right.errorbar(
+            curve["angle_deg"], curve["amplitude"], curve["spread"], fmt="o", color="k", markersize=3, label="Measured"
+        )
+        for (name, label), colour in zip(result.labels.items(), COLOURS):
+            right.plot(curve["angle_deg"], curve[name], color=colour, label=label)
+        right.legend(fontsize=8)
+        right.set_ylim(0, max(2, 1.3 * np.nanmax(curve["amplitude"])))
+    right.set(xlabel="Angle of incidence (degrees)", ylabel="Amplitude over near offset")
+
+
+def write_avo_ratio_report(path: Path, result: AvoRatio, raster: Raster, task: Task) -> None:
+    gathers, points = result.gathers, result.points
+    page = open_page("AVO ratio to background", gathers.survey, task)
+    anomalous = np.abs(np.nan_to_num(points["ratio_near_z"])) > _ANOMALOUS
+    text = (
+        f"At {anomalous.sum()} of {len(anomalous)} gathers the near-offset ratio is over {_ANOMALOUS:g} standard "
+        "deviations from 1."
+    )
+    if len(result.modes) > 1:
+        text += (
+            f" At {np.nansum(points['opposite']):.0f}, TE and TM trend in opposite directions, each by over "
+            f"{SIGNIFICANT:g}."
+        )
+    page.text(text)
+    page.warnings(task.warnings)
+    panels = [("ratio_near", "Near-offset ratio", "RdBu_r", about(raster.bands["ratio_near"], 1))]
+    for mode in result.modes:
+        name = f"gradient_{mode.amplitudes.mode.lower()}"
+        panels.append((name, f"{mode.amplitudes.mode} gradient", "PuOr_r", about(raster.bands[name], 0)))
+    map_section(
+        page, gathers.survey, raster, panels, "Gradients are those of the ratio against the angle's squared sine."
+    )
+    page.heading("Ratios against angle")
+    page.figure(
+        lambda figure: _ratios(figure, result, anomalous),
+        6.0,
+        "Above: mean amplitudes, which still hold the antennas' pattern. Below: their ratio, with the spread of the "
+        "anomalous gathers as bars and that of the background shaded. After figures 4 and 9 of the paper.",
+    )
+    closing_sections(page, gathers.survey, points["flag"], result.used, raster)
+    page.text(CITATION)
+    page.write(path)
+
+
+def _ratios(figure: Any, result: AvoRatio, anomalous: np.ndarray) -> None:
+    columns = figure.subplots(2, len(result.modes), sharex=True, sharey="row", squeeze=False).T
+    near = np.nan_to_num(result.points["ratio_near"], nan=1)
+    groups = (("Dimmer", anomalous & (near < 1), FIRST), ("Brighter", anomalous & (near > 1), SECOND))
+    for (upper, lower), mode, ratio in zip(columns, result.modes, result.at_points()):
+        angle_deg, shape, spread = mode.angle_deg, mode.mean / mode.mean[0], np.hypot(mode.scatter, mode.level)
+        upper.plot(angle_deg, shape, "k.-", label=f"Background ({mode.background.sum()})")
+        lower.fill_between(angle_deg, 1 - spread, 1 + spread, color="0.8")
+        lower.axhline(1, color="k", linewidth=0.8)
+        for label, rows, colour in groups:
+            if rows.any():
+                mean = row_means(ratio[rows].T)
+                known = np.isfinite(mean)
+                upper.plot(angle_deg, mean * shape, ".-", color=colour, label=f"{label} ({rows.sum()})")
+                bars = np.sqrt(row_means((ratio[rows] - mean).T ** 2))
+                lower.errorbar(angle_deg[known], mean[known], bars[known], fmt="o", color=colour, markersize=3)
+        upper.set(title=mode.amplitudes.mode, ylim=(0, None))
+        upper.legend(fontsize=8)
+        lower.set_xlabel("Angle of incidence (degrees)")
+    columns[0, 0].set_ylabel("Amplitude")
+    columns[0, 1].set_ylabel("Ratio to background")

@@ -1,0 +1,133 @@
+"""The report on Q* from gathers."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..gathers.cmp_q import CmpQ
+from ..gathers.pairs import Pairs
+from ..gathers.semblance import Panel
+from ..mapping.gridder import Raster
+from ..physics.rays import FlatLayers
+from ..running import Task
+from .figures import FIRST, SECOND, gather_picture
+from .sections import closing_sections, map_section, open_page
+
+_COLUMNS = {"q_star": "Q*", "alpha_per_m": "Attenuation (1/m)", "sigma_ms_m": "Equivalent conductivity (mS/m)"}
+
+
+def write_cmp_q_report(path: Path, result: CmpQ, raster: Raster, mapped: int, task: Task) -> None:
+    gathers = result.gathers
+    page = open_page("Q* from gathers", gathers.survey, task)
+    rows = []
+    for layer in np.unique(result.points["layer"]):
+        points = result.of_layer(layer)
+        good = points["flag"] == ""
+        cells = [f"flagged '{points['flag'][0]}'", "", "", ""]
+        if good.any():
+            cells = [
+                f"{np.median(points[name][good]):.3g} ± {np.median(points[f'{name}_se'][good]):.2g}"
+                for name in _COLUMNS
+            ]
+            cells.insert(2, f"{np.median(points['alpha_db_m'][good]):.3g}")
+        rows.append([layer, f"{good.sum()} of {len(good)}", *cells])
+    q_star, alpha, sigma = _COLUMNS.values()
+    page.table(["Layer", "Gathers", q_star, alpha, "(dB/m)", sigma], rows)
+    page.text(
+        f"Medians, with median errors, at {result.frequency_mhz:g} MHz. A ratio gives only the part of attenuation "
+        "that grows with frequency; loss from DC conductivity comes on top."
+    )
+    page.warnings(task.warnings)
+    if len(gathers.items) > 1:
+        panels = [("q_star", "Q*", "viridis"), ("alpha_per_m", "Attenuation (1/m)", "magma")]
+        map_section(page, gathers.survey, raster, panels, f"Layer {mapped}.")
+    number, function, found = result.example
+    gather = gathers.items[number]
+    own = (result.points["line"] == gather.line.name) & (result.points["gather"] == gather.number)
+    points = {name: values[own] for name, values in result.points.items()}
+    page.heading(gather.name[0].upper() + gather.name[1:])
+    page.figure(
+        partial(_section, result=result, points=points),
+        4.6,
+        "The reflections, thick where their pairs were used, and each layer's attenuation with its 95 % interval.",
+    )
+    for row, pairs in enumerate(found):
+        if len(pairs.flag):
+            page.heading(f"Layer {row + 2}: {function[0, row]:.1f} to {function[0, row + 1]:.1f} ns")
+            point = {name: values[row] for name, values in points.items()}
+            page.figure(
+                partial(_layer, pairs=pairs, point=point),
+                5.6,
+                "Each curve is one emergence angle; grey ones are flagged. The band in use is shaded. Bars against "
+                "frequency are the spread over angles, and those against angle are regression errors.",
+            )
+    closing_sections(page, gathers.survey, result.points["flag"], result.used, raster)
+    page.write(path)
+
+
+def _section(figure: Any, result: CmpQ, points: dict[str, np.ndarray]) -> None:
+    number, function, found = result.example
+    gather = result.gathers.items[number]
+    left, right = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [2, 1]})
+    panel = Panel(result.gathers.read(gather).traces, gather.line, result.gathers.dominant_mhz)
+    gather_picture(left, panel, gather.offset_m)
+    layers = FlatLayers.from_rms(*function)
+    for count in range(1, function.shape[1] + 1):
+        left.plot(gather.offset_m, layers.first(count).at_offset(gather.offset_m).time_ns, color=SECOND, linewidth=0.7)
+    for row, pairs in enumerate(found):
+        for count, offset_m in ((row + 1, pairs.top_offset_m), (row + 2, pairs.base_offset_m)):
+            used = offset_m[pairs.flag == 0]
+            left.plot(used, layers.first(count).at_offset(used).time_ns, ".", color=SECOND, markersize=4)
+    top_ns, base_ns = points["top_ns"], points["base_ns"]
+    good = points["flag"] == ""
+    right.barh(
+        (top_ns + base_ns)[good] / 2,
+        points["alpha_per_m"][good],
+        (base_ns - top_ns)[good],
+        xerr=1.96 * points["alpha_per_m_se"][good],
+        color=FIRST,
+        edgecolor="w",
+    )
+    right.set(xlabel=f"Attenuation at {result.frequency_mhz:g} MHz (1/m)", xlim=(0, None))
+    left.set_ylim(min(panel.time_ns[-1], 2 * function[0, -1]), 0)
+
+
+def _layer(figure: Any, pairs: Pairs, point: dict[str, Any]) -> None:
+    (wavelet, top, base), (ratio, by_frequency, by_angle) = figure.subplots(2, 3)
+    lag_ns, raw, tapered = pairs.wavelet
+    wavelet.plot(lag_ns, raw, color="0.6", label="Raw")
+    wavelet.plot(lag_ns, tapered, color=FIRST, label="Detrended, tapered")
+    wavelet.set(xlabel="Time (ns)", ylabel="A wavelet of the top", yticks=[])
+    wavelet.legend(fontsize=7)
+    frequency_mhz, good = pairs.frequency_mhz, pairs.flag == 0
+    upper, lower = (np.sqrt(power / (power.max(axis=1, keepdims=True) + 1e-300)) for power in (pairs.top, pairs.base))
+    curves = (
+        (top, upper, "Top spectrum"),
+        (base, lower, "Base spectrum"),
+        (ratio, np.log((lower + 1e-9) / (upper + 1e-9)), "ln(base / top)"),
+    )
+    for axes, values, label in curves:
+        for rows, colour in ((values[~good], "0.8"), (values[good], FIRST)):
+            if len(rows):
+                axes.plot(frequency_mhz, rows[:: max(len(rows) // 12, 1)].T, color=colour, linewidth=0.7)
+        if pairs.band.any():
+            axes.axvspan(*frequency_mhz[pairs.band][[0, -1]], color="0.94", zorder=0)
+        axes.set(xlabel="Frequency (MHz)", ylabel=label)
+    per_d = np.pi * 1e-3 / point["v_interval_m_ns"]
+    if np.isfinite(point["d"]):
+        at = np.linspace(point["low_mhz"], point["high_mhz"], 9)
+        by_frequency.errorbar(
+            at, per_d * at * point["d"], per_d * at * point["d_spread"], fmt="o-", color=FIRST, markersize=3
+        )
+    by_frequency.set(xlabel="Frequency (MHz)", ylabel="Attenuation (1/m)")
+    for rows, colour in ((~good, "0.7"), (good, FIRST)):
+        alpha, error = per_d * point["frequency_mhz"] * np.array([pairs.d[rows], pairs.d_se[rows]])
+        if (known := np.isfinite(alpha + error)).any():
+            by_angle.errorbar(
+                pairs.emergence_deg[rows][known], alpha[known], error[known], fmt=".", color=colour, elinewidth=0.6
+            )
+    by_angle.set(xlabel="Emergence angle (degrees)", ylabel=f"At {point['frequency_mhz']:g} MHz (1/m)")

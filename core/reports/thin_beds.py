@@ -1,0 +1,157 @@
+"""The reports on a thin-bed model and on a thin-bed inversion."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..avo.bed_model import THICK_WAVELENGTHS, BedModel
+from ..avo.thin_bed import ThinBeds
+from ..mapping.gridder import Raster
+from ..running import Task
+from .avo import CITATION
+from .figures import COLOURS, FIRST, SECOND, plain_log_ticks
+from .page import Page
+from .sections import closing_sections, map_section, open_page
+
+
+def thickness_advice(model: BedModel) -> str:
+    share = model.bed_m / model.wavelength_m
+    advice = "the Fresnel equations describe its top" if share >= THICK_WAVELENGTHS else "it needs thin-bed analysis"
+    return (
+        f"The bed is {share:.2f} wavelengths thick at {model.wavelet.dominant_mhz:.0f} MHz, so {advice}. "
+        f"The limit is {THICK_WAVELENGTHS} wavelengths, or {THICK_WAVELENGTHS * model.wavelength_m:.2f} m."
+    )
+
+
+def write_bed_model_report(path: Path, model: BedModel, table: dict[str, np.ndarray], task: Task) -> None:
+    page = Page("Thin-bed model", task)
+    above, bed, below = (f"{material.eps_inf:g}" for material in (model.above, model.bed, model.below))
+    page.text(
+        f"{model.bed_m:g} m of permittivity {bed}, between {above} above and {below} below. {thickness_advice(model)}"
+    )
+    page.table(
+        ["Boundary", "Brewster angle (degrees)", "Critical angle (degrees)"],
+        [
+            (name, *(f"{angle:.1f}" if angle > 0 else "none" for angle in pair))
+            for name, pair in model.special_angles().items()
+        ],
+    )
+    page.heading("Amplitude against angle")
+    page.figure(
+        lambda figure: _angles(figure, model, table),
+        3.8,
+        "Envelope peaks over the source's. Thin lines are beds of 0.1, 0.25, 0.5 and 0.75 wavelengths; from 0.5 on, "
+        "the peak is that of the top. After figure 3 of Bradford and Deeds (2006).",
+    )
+    page.heading("Wedge and tuning")
+    page.figure(
+        lambda figure: _wedge(figure, model),
+        3.8,
+        "At normal incidence: the traces, the reflection coefficient at each frequency, and three of its rows beside "
+        "the envelope's peak. The dashed line is this bed. After figure 8 of Bradford and Wu (2007).",
+    )
+    page.write(path)
+
+
+def _angles(figure: Any, model: BedModel, table: dict[str, np.ndarray]) -> None:
+    te, tm, ratio = figure.subplots(1, 3, sharex=True)
+    angle_deg = table["angle_deg"]
+    for axes, mode, colour in ((te, "TE", FIRST), (tm, "TM", SECOND)):
+        key = mode.lower()
+        for share in (0.1, 0.25, 0.5, 0.75):
+            axes.plot(
+                angle_deg, model.amplitude(share * model.wavelength_m, angle_deg, mode), color="0.75", linewidth=0.6
+            )
+        axes.plot(angle_deg, table[key], color=colour, linewidth=2, label="This bed")
+        axes.plot(angle_deg, table[f"{key}_no_bed"], "k--", linewidth=1, label="No bed")
+        axes.plot(angle_deg, table[f"{key}_top"], "k:", linewidth=1, label="Its top alone")
+        axes.set(ylabel=f"{mode} amplitude", ylim=(0, 1.02))
+        ratio.plot(angle_deg, table[f"ratio_{key}"], color=colour, label=mode)
+    ratio.set(ylabel="Bed over no bed", ylim=(0, 2))
+    for axes in (te, tm, ratio):
+        axes.set_xlabel("Angle of incidence (degrees)")
+        axes.legend(fontsize=8)
+
+
+def _wedge(figure: Any, model: BedModel) -> None:
+    wedge, spectra, tuning = figure.subplots(1, 3, sharex=True)
+    wavelet, dominant_mhz = model.wavelet, model.wavelet.dominant_mhz
+    bed_m = np.linspace(0, np.clip(1.3 * model.bed_m, 0.5 * model.wavelength_m, 1.5 * model.wavelength_m), 200)
+    response = model.response(bed_m[:, None], wavelet.frequency_mhz, 0.0, "TE")
+    repeat_ns = 1000 / wavelet.frequency_mhz[0]
+    traces = np.roll(wavelet.traces(response, 256).real, 64, axis=1)
+    limit, extent = np.abs(traces).max(), (0, bed_m[-1], 0.75 * repeat_ns, -0.25 * repeat_ns)
+    wedge.imshow(traces.T, cmap="gray", vmin=-limit, vmax=limit, aspect="auto", extent=extent)
+    wedge.set(ylabel="Time from the top (ns)", ylim=(0.55 * repeat_ns, -0.2 * repeat_ns))
+    frequency_mhz = np.linspace(0.1, 3.5, 171) * dominant_mhz
+    size = np.abs(model.response(bed_m[:, None], frequency_mhz, 0.0, "TE"))
+    figure.colorbar(spectra.pcolormesh(bed_m, frequency_mhz, size.T, shading="nearest"), ax=spectra)
+    spectra.set_ylabel("Frequency (MHz)")
+    for index, colour in zip((45, 95, 133), COLOURS):
+        tuning.plot(bed_m, size[:, index], color=colour, label=f"{frequency_mhz[index]:.0f} MHz")
+    tuning.plot(bed_m, wavelet.peak(response), "k", label="Envelope")
+    tuning.set(ylabel="Amplitude", ylim=(0, None))
+    tuning.legend(fontsize=8)
+    for axes in (wedge, spectra, tuning):
+        axes.axvline(model.bed_m, color="red", linestyle="--", linewidth=0.8)
+        axes.set(xlabel="Thickness (m)", xlim=(0, bed_m[-1]))
+
+
+def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Task) -> None:
+    survey, points = result.ratios.gathers.survey, result.points
+    page, good = open_page("Thin-bed thickness", survey, task), points["flag"] == ""
+    text = f"A bed was found at {good.sum()} of {len(good)} gathers, and none at {(points['flag'] == 'no_bed').sum()}."
+    if good.any():
+        bed_m, eps, bed_se, eps_se = (
+            np.median(points[name][good]) for name in ("bed_m", "bed_eps", "bed_m_se", "bed_eps_se")
+        )
+        text += f" Its median thickness is {bed_m:.2f} ± {bed_se:.2f} m, and its permittivity {eps:.2f} ± {eps_se:.2f}."
+    page.text(text)
+    page.warnings(task.warnings)
+    panels = [("bed_m", "Thickness (m)", "viridis"), ("bed_eps", "Permittivity", "cividis")]
+    map_section(page, survey, raster, panels, "The thickness is 0 where a half-space explains the ratios.")
+    evidence = result.beds.no_bed_misfit - result.beds.misfit
+    with_bed = np.flatnonzero(np.isfinite(points["bed_eps"][result.solved]))
+    row = with_bed[np.argsort(evidence[with_bed])[len(with_bed) // 2]] if len(with_bed) else int(evidence.argmax())
+    name = result.ratios.gathers.items[result.solved[row]].name
+    page.heading(name[0].upper() + name[1:])
+    page.figure(
+        lambda figure: _fit(figure, result, row),
+        4.2,
+        "Left: the ratios with the errors that weigh them, and the best bed's. Right: the misfit of every bed that was "
+        "tried. A second valley as deep as the first is a second solution.",
+    )
+    closing_sections(page, survey, points["flag"], result.used, raster)
+    page.text(CITATION)
+    page.write(path)
+
+
+def _fit(figure: Any, result: ThinBeds, row: int) -> None:
+    left, right = figure.subplots(1, 2)
+    search, observed, best = result.search, result.observed.rows(np.array([row])), result.beds.best[row]
+    ends = np.cumsum([len(angle_deg) for _, angle_deg, _ in search.space.curves])[:-1]
+    parts = (
+        np.split(values[0], ends) for values in (observed.ratio, observed.weights, search.space.ratios(best[None]))
+    )
+    for (mode, angle_deg, _), ratio, weights, model in zip(search.space.curves, *parts):
+        colour, known = FIRST if mode == "TE" else SECOND, weights > 0
+        left.errorbar(
+            angle_deg[known], ratio[known], weights[known] ** -0.5, fmt="o", color=colour, markersize=3, elinewidth=0.6
+        )
+        left.plot(angle_deg, model, color=colour, label=mode)
+    left.axhline(1, color="0.6", linewidth=0.8)
+    left.set(xlabel="Angle of incidence (degrees)", ylabel="Ratio to background")
+    left.legend(fontsize=8)
+    surface = observed.misfits(search.table.reshape(-1, search.table.shape[2])).reshape(search.table.shape[:2])
+    above = np.log10(np.maximum(surface - result.beds.misfit[row], 0) + 1)
+    image = right.pcolormesh(
+        search.grid[..., 0], np.exp(search.grid[..., 1]), above, cmap="magma_r", vmin=0, shading="gouraud"
+    )
+    figure.colorbar(image, ax=right, label="log10(chi-squared above the least + 1)")
+    for (bed_m, log_eps), marker in ((best, "+"), (result.beds.second[row], "x")):
+        right.plot(bed_m, np.exp(log_eps), marker, color="#00c8ff", markersize=10)
+    right.set(xlabel="Thickness (m)", ylabel="Permittivity", yscale="log")
+    plain_log_ticks(right.yaxis)

@@ -1,0 +1,148 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from synthetic_gathers import DT_NS, LIGHT, SAMPLES, interface, store_gathers, strip
+
+from synthetic import reflections
+from tools import gather_cases
+from tools.results import cells, columns
+
+EPS, BED_M = (6.0, 3.5, 18.0), 0.22
+VELOCITY = LIGHT / np.sqrt(EPS[0])
+TARGET = {"HORIZON_NS": 65, "VELOCITY_M_NS": VELOCITY}
+POINTS = {"POINTS": "TEMPORARY_OUTPUT"}
+OFFSETS = {"TE": np.arange(0.6, 8, 0.4), "TM": np.arange(1.5, 8.5, 0.35)}
+
+
+def profile(rng, mode, anomalous):
+    clean = interface(OFFSETS[mode], mode, EPS, 0.0)
+    noise = 0.004 * np.abs(clean).max()
+    return [(anomalous if at >= 14 else clean) + noise * rng.standard_normal(clean.shape) for at in range(20)]
+
+
+def two_surveys(folder, anomaly):
+    """TM has other offsets, and one line for the two of TE. The last six gathers of each are anomalous."""
+    rng = np.random.default_rng(0)
+    te = [profile(rng, "TE", anomaly("TE")) for _ in range(2)]
+    tm = store_gathers(folder / "tm.gpkg", [profile(rng, "TM", anomaly("TM"))], OFFSETS["TM"], north_m=0.4)
+    paths = {"SURVEY": store_gathers(folder / "te.gpkg", te, OFFSETS["TE"], spacing_m=0.8).path, "SURVEY_TM": tm.path}
+    return {**paths, **TARGET, "BACKGROUND": strip(-1, 9.5)}
+
+
+@pytest.fixture(scope="module")
+def bed(run, tmp_path_factory):
+    return two_surveys(tmp_path_factory.mktemp("bed"), lambda mode: interface(OFFSETS[mode], mode, EPS, BED_M))
+
+
+def test_the_bed_is_found_and_only_there(run, bed, tmp_path):
+    result = run("thinbed", **bed, EPS_ABOVE=EPS[0], EPS_BELOW=EPS[2], **POINTS, REPORT=tmp_path / "r.html")
+    points, raster = columns(result["POINTS"]), cells(result["OUTPUT"])
+    inside = points["distance_m"] >= 13.5
+    assert (points["flag"][~inside] == "no_bed").all() and (points["bed_m"][~inside] == 0).all()
+    assert np.median(points["bed_m"][inside]) == pytest.approx(BED_M, rel=0.1)
+    assert np.median(points["bed_eps"][inside]) == pytest.approx(EPS[1], rel=0.1)
+    assert list(raster)[2] == "bed_m" and np.nanmin(raster["bed_m"]) == 0
+    assert np.nanmedian(raster["bed_eps"]) == pytest.approx(EPS[1], rel=0.1)
+    assert Path(result["REPORT"]).read_text().count("<img") == 2
+
+
+def test_attenuation_does_not_oppose_te_and_tm_and_can_be_corrected(run, tmp_path):
+    def dimmed(mode):
+        return interface(OFFSETS[mode], mode, EPS, 0.0) * np.exp(-0.05 * np.hypot(8, OFFSETS[mode]))[:, None]
+
+    given = two_surveys(tmp_path, dimmed)
+    result = run(
+        "avoratio",
+        **given,
+        **POINTS,
+        OPPOSITE="TEMPORARY_OUTPUT",
+        CURVES="TEMPORARY_OUTPUT",
+        REPORT=tmp_path / "r.html",
+    )
+    points, curves = columns(result["POINTS"]), columns(result["CURVES"])
+    inside = points["distance_m"] >= 13.5
+    assert points["ratio_near"][inside] == pytest.approx(np.exp(-0.4), rel=0.02)
+    assert (points["gradient_te_z"][inside] < -3).all() and (points["gradient_tm_z"][inside] < -3).all()
+    assert not points["opposite"][inside].any() and result["OPPOSITE"].featureCount() == points["opposite"].sum()
+    assert set(curves["mode"]) == {"TE", "TM"} and curves["ratio"][curves["background"] == 1].mean() == pytest.approx(1)
+    corrected = run("avoratio", **given, **POINTS, ATTENUATION=strip(13.5, 30, "alpha_per_m:double", 0.05))
+    assert columns(corrected["POINTS"])["ratio_near"] == pytest.approx(1, abs=0.015)
+
+
+def test_a_bed_of_middling_permittivity_opposes_te_and_tm(run, tmp_path):
+    given = two_surveys(tmp_path, lambda mode: interface(OFFSETS[mode], mode, (6, 10, 18), 0.25))
+    points = columns(run("avoratio", **given, **POINTS)["POINTS"])
+    assert (points["opposite"] == (points["distance_m"] >= 13.5)).mean() > 0.95
+
+
+@pytest.mark.parametrize("correction", [{"ATTENUATION_DB_M": 0.8686}, {"SIGMA_MS_M": 2e3 * 0.1 / (4e-7 * np.pi * 1e8)}])
+def test_avo_recovers_a_known_gradient(run, tmp_path, correction):
+    offset_m = np.arange(0.5, 19, 0.25)
+    path_m = np.hypot(6, offset_m)
+    height = (1 - 0.6 * (offset_m / path_m) ** 2) * np.exp(-0.1 * path_m) / path_m
+    traces = reflections(
+        [(path_m / 0.1, 0, height), (offset_m / 0.1, 0, 0.3 * np.exp(-0.1 * offset_m) / (1 + offset_m) ** 1.5)],
+        dt_ns=DT_NS,
+        samples=SAMPLES,
+        phase_deg=70,
+    )
+    survey = store_gathers(tmp_path / "a.gpkg", [[traces, 2 * traces, traces]], offset_m).path
+    options = {"HORIZON_NS": 63, "VELOCITY_M_NS": 0.1, "PATTERN": 2, "MAX_ANGLE": 89, "EPS_BELOW": 20, **correction}
+    result = run("avo", SURVEY=survey, **options, **POINTS, CURVE="TEMPORARY_OUTPUT", REPORT=tmp_path / "r.html")
+    points, curve = columns(result["POINTS"]), columns(result["CURVE"])
+    assert points["gradient"] / points["intercept"] == pytest.approx(-0.6, abs=0.03)
+    assert points["intercept"] == pytest.approx([1, 2, 1], rel=0.03)
+    assert points["product"] == pytest.approx(points["gradient"] * points["intercept"])
+    assert (points["offsets"] < len(offset_m)).all() and curve["fresnel"][-1] > 1.5
+
+
+def test_plain_errors(run, bed, tmp_path):
+    far = store_gathers(
+        tmp_path / "far.gpkg", [[interface(OFFSETS["TM"], "TM", EPS, 0)] * 6], OFFSETS["TM"], north_m=15
+    )
+    for change, message in (
+        ({"BACKGROUND": strip(-1, 1.5)}, "holds 4 gathers"),
+        ({"MAX_ANGLE": 11}, "too narrow"),
+        ({"SURVEY_TM": far.path}, "does not overlap"),
+        ({"HORIZON_NS": 900}, "outside the record"),
+        ({"VELOCITY_M_NS": None}, "Give either picks"),
+    ):
+        with pytest.raises(QgsProcessingException, match=message):
+            run("avoratio", **{**bed, **change})
+
+
+def test_a_measured_ricker_is_a_ricker(run, tmp_path):
+    time_ns = np.arange(-30, 30, 0.4)
+    square = (np.pi * 0.08 * time_ns) ** 2
+    rows = "".join(f"{t + 47:.1f};{a:.6f}\n" for t, a in zip(time_ns, (1 - 2 * square) * np.exp(-square)))
+    (tmp_path / "wavelet.csv").write_text("time_ns;amplitude\n" + rows)
+    own, usual = run("thinbedmodel", WAVELET=tmp_path / "wavelet.csv"), run("thinbedmodel", REPORT=tmp_path / "r.html")
+    assert columns(own["OUTPUT"])["tm"] == pytest.approx(columns(usual["OUTPUT"])["tm"], abs=2e-3)
+    assert usual["WAVELENGTHS"] == pytest.approx(0.3 * 8.5**0.5 / 3.747, rel=1e-3) and usual["CRITICAL_DEG"] is None
+    assert "needs thin-bed analysis" in Path(usual["REPORT"]).read_text()
+
+
+@pytest.mark.parametrize("half_space", ["", "30,\n"])
+def test_survey_design_is_equations_4_and_5(run, tmp_path, half_space):
+    (tmp_path / "layers.csv").write_text("eps,thickness_m\n5,3\n20,2\n" + half_space)
+    result = run("surveydesign", LAYERS=tmp_path / "layers.csv", ANGLE=20)
+    angle = np.radians(20)
+    assert result["OFFSET_M"] == pytest.approx(2 * (3 * np.tan(np.arcsin(2 * np.sin(angle))) + 2 * np.tan(angle)))
+    assert result["LARGEST_ANGLE_DEG"] == pytest.approx(30)
+    assert run("surveydesign", LAYERS=tmp_path / "layers.csv", ANGLE=45)["OFFSET_M"] is None
+
+
+def test_thin_bed_reference(run, data):
+    ratios, beds = gather_cases.thin_bed_ratios(), gather_cases.thin_bed_inversion()
+    assert ratios["ratio_near"] == pytest.approx(0.52, abs=0.04) and ratios["ratio_outside"] == pytest.approx(
+        1, abs=0.03
+    )
+    assert ratios["gradient_te"] < 0 < ratios["gradient_tm"]
+    assert (beds["bed_m"], beds["bed_eps"]) == pytest.approx((0.3, 8.5), rel=0.1) and beds["no_bed_outside"] >= 0.95
+
+
+def test_field_warr_gives_a_whole_curve(run, data):
+    curve = gather_cases.warr_curve()
+    assert np.ptp(curve["angle_deg"]) > 45 and ((curve["amplitude"] > 0.5) & (curve["amplitude"] < 2)).all()
