@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsGeometry,
     QgsPointXY,
+    QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingOutputFile,
     QgsProcessingOutputHtml,
@@ -18,26 +19,30 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..core.attenuation.dispersion import UNITS, measure_dispersion
-from ..core.horizons.tracking import track_horizon
-from ..core.mapping.gridder import GridSettings
-from ..core.reports.dispersion import write_dispersion_report
 from ..core.running import Task
 from ..core.survey import example
-from ..core.survey.simulation import simulate_survey
+from .example_maps import DISPERSION_REPORT, map_attenuation, map_smear
 from .example_project import LAYERS, write_project
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
-from .shared.outputs import Outputs, horizon_columns, write_features, write_points, write_raster
+from .shared.outputs import Outputs, horizon_columns, write_features, write_points
 
-_PROJECT, _REPORT = "example_site.qgz", "dispersion.html"
+#: The outputs that are files but not layers.
+_FILES = {
+    "PROJECT": ("example_site.qgz", "QGIS project"),
+    "LAYOUT_PNG": ("example_site.png", "Print layout, as a picture"),
+    "LAYOUT_PDF": ("example_site.pdf", "Print layout, as a document"),
+}
 
 
 class ExampleSite(Algorithm):
-    """Start here if you are new, or have no data at hand. Makes a synthetic site: a 100 MHz survey over a sand
-    aquifer with an aged fuel plume, its water table and bedrock horizons, the plume's outline, wells, a D map
-    with its report, and a QGIS project that shows them. Everything in it is made up.
+    """Start here if you are new, or have no data at hand. Makes a synthetic site: a sand aquifer with an aged fuel
+    plume, its outline and wells, radar surveys, and a map with a report by each family of methods. Everything in it
+    is made up.
+
+    The D map and its survey are added to this project. Open example_site.qgz in the folder for the other maps and
+    surveys, and for a print layout, which is also there as PNG and PDF.
 
     Then try 'Track horizon' at 62 ns and 140 ns, and 'Dispersion (D) map' between the two.
     """
@@ -55,39 +60,38 @@ class ExampleSite(Algorithm):
         for name, layer in LAYERS.items():
             kind = QgsProcessingOutputRasterLayer if layer.is_raster else QgsProcessingOutputVectorLayer
             self.addOutput(kind(name, layer.title))
-        self.addOutput(QgsProcessingOutputFile("PROJECT", "QGIS project"))
+        for name, (_, title) in _FILES.items():
+            self.addOutput(QgsProcessingOutputFile(name, title))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
 
+    def flags(self) -> Any:
+        """A print layout can only be made on the main thread."""
+        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
+
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        folder, context, crs = outputs.folder("OUTPUT", _PROJECT), inputs.context, example.CRS
-        path = {name: folder / layer.file for name, layer in LAYERS.items()}
+        folder, context, crs = outputs.folder("OUTPUT", _FILES["PROJECT"][0]), inputs.context, example.CRS
         task.log(example.NOTICE)
-        survey = simulate_survey(
-            example.ground_at, path["SURVEY"], example.ACQUISITION, example.FRAME, crs, task.part(0, 0.3)
-        )
-        top = track_horizon(survey, example.WATER_TABLE_NS, task=task.part(0.3, 0.4))
-        base = track_horizon(survey, example.BEDROCK_NS, task=task.part(0.4, 0.5))
-        top, base = replace(top, name=LAYERS["TOP"].title), replace(base, name=LAYERS["BASE"].title)
-        result = measure_dispersion(survey, top, base, task=task.part(0.5, 0.7))
-        writing = task.part(0.7, 1)
-        raster = result.raster(GridSettings(), writing)
-        write_raster(
-            path["DISPERSION"], raster, crs, UNITS, {**survey.provenance(result.used), "notice": example.NOTICE}
-        )
-        write_dispersion_report(folder / _REPORT, result, raster, None, None, writing)
+        top, base = map_attenuation(folder, task.part(0, 0.4))
+        map_smear(folder, task.part(0.4, 0.9))
+        writing = task.part(0.9, 0.95)
         for name, points in (
             ("TOP", horizon_columns(top)),
             ("BASE", horizon_columns(base)),
             ("WELLS", example.wells()),
         ):
-            write_points(path[name], points, crs, context, writing)
-        outline = QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in zip(*example.plume_outline())]])
-        name_column = {"name": np.array(["synthetic plume"])}
-        write_features(path["PLUME"], name_column, [outline], QgsWkbTypes.Type.Polygon, crs, context, writing)
-        write_project(folder / _PROJECT)
+            write_points(folder / LAYERS[name].file, points, crs, context, writing)
+        for name, label, corners in (
+            ("PLUME", "synthetic plume", example.plume_outline()),
+            ("BACKGROUND", "clean ground", example.background_outline()),
+        ):
+            outline = QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in zip(*corners)]])
+            columns, kind = {"name": np.array([label])}, QgsWkbTypes.Type.Polygon
+            write_features(folder / LAYERS[name].file, columns, [outline], kind, crs, context, writing)
+        write_project(*(folder / file for file, _ in _FILES.values()))
 
         final = Path(outputs.results["OUTPUT"])
-        outputs.results.update(PROJECT=str(final / _PROJECT), REPORT=str(final / _REPORT))
+        outputs.results.update({name: str(final / file) for name, (file, _) in _FILES.items()})
+        outputs.results["REPORT"] = str(final / DISPERSION_REPORT)
         for name, layer in LAYERS.items():
             outputs.results[name] = str(final / layer.file)
             if layer.visible and inputs.switch("LOAD") and context.project():

@@ -15,6 +15,9 @@ from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
 
+#: What the end of a field's name says of its unit.
+_UNITS = {"_m_ns": "m/ns", "_per_m": "1/m", "_ms_m": "mS/m", "_db_m": "dB/m", "_ns": "ns", "_mhz": "MHz", "_m": "m"}
+
 
 class GridPoints(Algorithm):
     """Use this to map any field of a point layer, such as a horizon's time_ns, or to grid measurements again
@@ -45,7 +48,10 @@ class GridPoints(Algorithm):
         outputs.raster_path("OUTPUT")
         x, y, (cells, flags) = layers.read_points(source, [field, "flag"], task.part(0, 0.3))
         values = np.array(
-            [np.nan if isinstance(flag, str) and flag else layers.as_number(cell) for cell, flag in zip(cells, flags)]
+            [
+                np.nan if isinstance(flag, str) and flag not in ("", "no_bed") else layers.as_number(cell)
+                for cell, flag in zip(cells, flags)
+            ]
         )
         if not np.isfinite(values).any():
             raise GprError(f"{source.sourceName()} has no unflagged number in a field '{field}'. Choose another field.")
@@ -60,6 +66,6 @@ class GridPoints(Algorithm):
             field,
             raster,
             crs,
-            {},
+            {field: next((unit for ending, unit in _UNITS.items() if field.endswith(ending)), "")},
             {"parameters": {"input": source.sourceName(), "field": field, **vars(settings)}},
         )

@@ -73,8 +73,7 @@ def map_crs(crs: str, x: np.ndarray, y: np.ndarray, what: str) -> str:
     if parsed.IsLocal() or not known.any():
         return str(parsed.ExportToWkt())
     middle_x, middle_y = np.median(x[known]), np.median(y[known])
-    step = 0.0 if parsed.IsGeographic() else 100.0
-    lon, lat = transform(np.array([middle_x, middle_x + step]), np.full(2, middle_y), crs, WGS84)
+    lon, lat = transform(np.array([middle_x]), np.array([middle_y]), crs, WGS84)
     # A false easting exists to keep real coordinates large, so small ones are local metres or degrees.
     small = (
         max(abs(middle_x), abs(middle_y)) < 2000 and parsed.IsProjected() and parsed.GetProjParm("false_easting") > 1e5
@@ -85,11 +84,25 @@ def map_crs(crs: str, x: np.ndarray, y: np.ndarray, what: str) -> str:
             "Choose the CRS that they were recorded in, and check that easting and northing are not swapped. "
             "Local coordinates need no CRS, or an origin in 'Place survey'."
         )
+    return fit_for_maps(str(parsed.ExportToWkt()), middle_x, middle_y)
+
+
+def fit_for_maps(crs: str, x: float, y: float) -> str:
+    """`crs` itself if it keeps distances at this place, or cannot say where that is; otherwise the local UTM zone."""
+    parsed = reference(crs)
+    step = 0.0 if parsed.IsGeographic() else 100.0
+    lon, lat = (
+        transform(np.array([x, x + step]), np.full(2, y), crs, WGS84)
+        if not parsed.IsLocal()
+        else np.full((2, 2), np.nan)
+    )
+    if not np.isfinite(lon).all():
+        return crs
     if not parsed.IsGeographic():
         east = ((lon[1] - lon[0] + 180) % 360 - 180) * np.cos(np.radians(lat[0]))
         ground_m = _METRES_PER_DEGREE * np.hypot(east, lat[1] - lat[0])
         if abs(ground_m / (step * parsed.GetLinearUnits()) - 1) < _MAX_STRETCH:
-            return str(parsed.ExportToWkt())
+            return crs
     zone = int((lon[0] + 180) // 6) % 60 + 1
     return str(reference(f"EPSG:{(32600 if lat[0] >= 0 else 32700) + zone}").ExportToWkt())
 

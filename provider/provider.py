@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..algorithms.anomalies import Anomalies
 from ..algorithms.avo import Avo
 from ..algorithms.avo_ratio import AvoRatio
 from ..algorithms.cmp_q import CmpQ
+from ..algorithms.compare_plume import ComparePlume
 from ..algorithms.debye import Debye
 from ..algorithms.debye_waveform import DebyeWaveform
 from ..algorithms.dispersion import Dispersion
@@ -33,6 +37,7 @@ from ..algorithms.time_frequency import TimeFrequency
 from ..algorithms.track_horizon import TrackHorizon
 from ..algorithms.velocity_analysis import VelocityAnalysis
 
+MODELS = Path(__file__).parent / "models"
 ALGORITHMS = (
     ImportSurvey,
     PlaceSurvey,
@@ -55,6 +60,8 @@ ALGORITHMS = (
     HorizonAttributes,
     TimeFrequency,
     GridPoints,
+    Anomalies,
+    ComparePlume,
     MaterialQ,
     ThinBedModel,
     SurveyDesign,
@@ -79,6 +86,12 @@ class Provider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:
             self.addAlgorithm(algorithm())
+        # A model finds its steps through the registry, so the plugin loads this list again once it is registered.
+        registered = QgsApplication.processingRegistry().providerById(self.id()) is not None
+        for path in sorted(MODELS.glob("*.model3")) if registered else ():
+            model = QgsProcessingModelAlgorithm()
+            if model.fromFile(str(path)):
+                self.addAlgorithm(model)
 
     def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
         """A survey is a GeoPackage, whatever the user's own default is."""

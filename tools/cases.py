@@ -32,6 +32,7 @@ class ReferenceSite:
         outline = np.array(
             json.loads((folder / "plume.geojson").read_text())["features"][0]["geometry"]["coordinates"][0]
         )
+        self._outline = folder / "plume.geojson"
         self._plume = Polygon(outline)
         self._edge = cKDTree(np.concatenate([np.linspace(a, b, 20) for a, b in zip(outline, outline[1:])]))
         self.survey = run("importsurvey", FOLDER=folder, CRS="EPSG:32617")["OUTPUT"]
@@ -50,6 +51,10 @@ class ReferenceSite:
         picks = {"top_ns": columns(self.top), "base_ns": columns(self.base)}
         hits = [(np.abs(at["time_ns"] - self._true(at, name)) <= tolerance_ns).sum() for name, at in picks.items()]
         return float(min(hits) / len(self.truth))
+
+    def against_plume(self) -> dict[str, Any]:
+        raster = run("dispersion", SURVEY=self.survey, TOP=self.top, BASE=self.base)["OUTPUT"]
+        return run("compareplume", INPUT=raster, PLUME=self._outline)
 
     def score(self, **options: Any) -> dict[str, float]:
         result = run(

@@ -114,8 +114,7 @@ def _attenuation(inputs: Inputs, crs: str | None, task: Task) -> Callable[[np.nd
         shapes = [feature.geometry() for feature in source.getFeatures() if not feature.geometry().isEmpty()]
 
         def in_polygons(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-            east, north = layers.to_crs(east, north, crs, own)
-            return np.select([layers.inside(shape, east, north) for shape in shapes], list(values), np.nan)
+            return np.select([layers.inside(shape, own, east, north, crs) for shape in shapes], list(values), np.nan)
 
         return in_polygons
     places, group = np.unique(np.column_stack(layers.to_crs(x[known], y[known], own, crs)), axis=0, return_inverse=True)

@@ -21,6 +21,7 @@ from ...core.errors import GprError
 from ...core.formats.tables import Headings, Table, read_table, table_from_rows
 from ...core.horizons.horizon import Horizon
 from ...core.mapping.gridder import METHODS, GridSettings
+from ...core.mapping.reading import Band, read_band
 from ...core.running import Task
 from ...core.staging import Staging
 from ...core.survey.placing import LocalFrame
@@ -118,11 +119,7 @@ class Inputs:
 
     def surveys(self) -> list[Survey]:
         """SURVEY, then EXTRA_SURVEYS."""
-        extra = self.get("LayerList", "EXTRA_SURVEYS") if self.given("EXTRA_SURVEYS") else []
-        named = self._parameters.get("EXTRA_SURVEYS")
-        if isinstance(named, list) and len(extra) < len(named):
-            raise GprError(f"EXTRA_SURVEYS: cannot open all of {', '.join(map(str, named))}. Check the paths.")
-        found = [self.survey(), *(self._survey(layer, "EXTRA_SURVEYS") for layer in extra)]
+        found = [self.survey(), *(self._survey(layer, "EXTRA_SURVEYS") for layer in self._layers("EXTRA_SURVEYS"))]
         return list({survey.path: survey for survey in found}.values())
 
     def _survey(self, layer: Any, name: str) -> Survey:
@@ -131,6 +128,26 @@ class Inputs:
             raise GprError(f"'{layer.name() if layer else name}' is not a survey. Choose one made by 'Import survey'.")
         self._staging.protect(path)
         return Survey(path)
+
+    def band(self, name: str, number: int) -> Band:
+        return self._band(self.get("RasterLayer", name), name, number, None)
+
+    def bands(self, name: str, like: Band) -> list[Band]:
+        """The first band of each raster, on the cells of `like`."""
+        return [self._band(layer, name, 1, like) for layer in self._layers(name)]
+
+    def _band(self, layer: Any, name: str, number: int, like: Band | None) -> Band:
+        if layer is None:
+            raise GprError(f"{name}: cannot open {self._parameters.get(name)} as a raster. Check the path.")
+        self._protect(layer)
+        return read_band(layer.source(), number, layers.core_crs(layer.crs()), like)
+
+    def _layers(self, name: str) -> list[Any]:
+        """QGIS passes over the layers that it cannot open."""
+        found, named = self.get("LayerList", name) if self.given(name) else [], self._parameters.get(name)
+        if self.given(name) and len(found) < (len(named) if isinstance(named, list) else 1):
+            raise GprError(f"{name}: cannot open all of {named}. Check the paths.")
+        return list(found)
 
     def source(self, name: str) -> Any:
         """The features of a layer parameter, or None."""
@@ -193,7 +210,7 @@ class Inputs:
         return event
 
     def horizons(self, name: str, survey: Survey, task: Task) -> list[Horizon]:
-        found = self.get("LayerList", name) if self.given(name) else []
+        found = self._layers(name)
         for layer in found:
             self._protect(layer)
         return [_horizon(layer, survey, task) for layer in found]
@@ -203,11 +220,13 @@ class Inputs:
         source = self.source(name)
         if source is None:
             return None
-        shape = QgsGeometry.unaryUnion([feature.geometry() for feature in source.getFeatures()])
+        shape = QgsGeometry.unaryUnion(
+            [feature.geometry() for feature in source.getFeatures() if feature.hasGeometry()]
+        )
         if shape.isEmpty():
-            raise GprError(f"{source.sourceName()} holds no polygon. Draw one over the reference ground.")
+            raise GprError(f"{source.sourceName()} holds no polygon. Draw one, and save the layer.")
         own = layers.core_crs(source.sourceCrs())
-        return lambda x, y: layers.inside(shape, *layers.to_crs(x, y, crs, own))
+        return lambda x, y: layers.inside(shape, own, x, y, crs)
 
 
 def _horizon(source: Any, survey: Survey, task: Task) -> Horizon:

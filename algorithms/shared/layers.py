@@ -77,14 +77,15 @@ def to_crs(x: np.ndarray, y: np.ndarray, source: str | None, target: str | None)
     return reference_systems.transform(x, y, source, target) if source and target else (x, y)
 
 
-def inside(shape: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def inside(shape: Any, shape_crs: str | None, x: np.ndarray, y: np.ndarray, crs: str | None) -> np.ndarray:
     """Which places lie in a polygon geometry."""
     rings = []
     for part in shape.asGeometryCollection():
         part.convertToStraightSegment()
         if part.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
             rings += [np.array([(point.x(), point.y()) for point in ring]) for ring in part.asPolygon()]
-    return within_rings(rings, x, y)
+    moved = [np.column_stack(to_crs(ring[:, 0], ring[:, 1], shape_crs, crs)) for ring in rings]
+    return within_rings([ring for ring in moved if np.isfinite(ring).all()], x, y)
 
 
 def make_fields(columns: Mapping[str, np.ndarray]) -> Any:
@@ -117,6 +118,12 @@ def add_features(sink: Any, columns: Mapping[str, np.ndarray], geometries: Any, 
             features.append(feature)
         if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
             raise GprError(f"Cannot write features: {sink.lastError()}. Free some space or choose another output.")
+
+
+def from_wkb(data: bytes) -> Any:
+    geometry = QgsGeometry()
+    geometry.fromWkb(data)
+    return geometry
 
 
 def point_geometries(x: np.ndarray, y: np.ndarray) -> Any:

@@ -67,21 +67,26 @@ def write_raster(
     units: Mapping[str, str],
     metadata: Mapping[str, Any],
     one_scale: bool = False,
+    shown: str | None = None,
 ) -> None:
-    """A GeoTIFF with its style beside it. The colours span the first band, or all of them if `one_scale`."""
+    """A GeoTIFF with the style of its first band, or of `shown`, beside it. `one_scale` makes the colours span all."""
     write_geotiff(path, raster, crs, units, metadata)
-    styles.save_raster_style(path, np.array(list(raster.bands.values())[: None if one_scale else 1]))
+    name = shown or next(iter(raster.bands))
+    values = np.array(list(raster.bands.values())) if one_scale else raster.bands[name]
+    styles.save_raster_style(path, list(raster.bands).index(name) + 1, name, values, units.get(name, ""))
 
 
 def _geometries(points: Mapping[str, np.ndarray]) -> tuple[Any, Any]:
-    """A geometry for each row, and their type. Columns without `x` make a plain table."""
+    """A geometry for each row, and their type. They come from `x` and `y`, or WKB in `polygon`; else it is a table."""
+    if "polygon" in points:
+        return map(layers.from_wkb, points["polygon"]), QgsWkbTypes.Type.Polygon
     if "x" not in points:
         return repeat(QgsGeometry()), QgsWkbTypes.Type.NoGeometry
     return layers.point_geometries(points["x"], points["y"]), QgsWkbTypes.Type.Point
 
 
 def _attributes(points: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {name: values for name, values in points.items() if name not in ("x", "y")}
+    return {name: values for name, values in points.items() if name not in ("x", "y", "polygon")}
 
 
 def _inert(values: np.ndarray) -> np.ndarray:

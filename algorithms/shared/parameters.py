@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterPoint,
     QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
     QgsProcessingParameterVectorLayer,
@@ -147,6 +149,13 @@ def table_output(label: str, name: str = "OUTPUT") -> Parameter:
     """A table with no geometry. Any but the main output is made only on request."""
     extra = name != "OUTPUT"
     return QgsProcessingParameterFeatureSink(name, label, TABLE, optional=extra, createByDefault=not extra)
+
+
+def raster_band() -> list[Parameter]:
+    return [
+        QgsProcessingParameterRasterLayer("INPUT", "Raster"),
+        QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True),
+    ]
 
 
 def placement() -> list[Parameter]:

@@ -8,8 +8,10 @@ from typing import Any, Callable
 import numpy as np
 from osgeo import gdal
 from qgis.core import (
+    QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
@@ -18,6 +20,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsRendererRange,
     QgsRuleBasedRenderer,
     QgsSingleBandPseudoColorRenderer,
@@ -31,38 +34,50 @@ Style = Callable[[Any], None]
 
 #: Viridis, spelled out because a fresh or headless profile may have no style database.
 _VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"]
-_OPACITY = 0.85
+#: Blue to red through light grey, even in lightness on both sides.
+_DIVERGING = ["#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f0f0f0", "#fddbc7", "#f4a582", "#d6604d", "#b2182b"]
+#: Bands that have a neutral value: that value, and the least reach of the colours to each side of it.
+_NEUTRAL = {
+    **dict.fromkeys(("z", "ratio_near_z", "gradient_te_z", "gradient_tm_z"), (0.0, 4.0)),
+    **dict.fromkeys(("gradient", "product", "gradient_te", "gradient_tm"), (0.0, 0.05)),
+    "ratio_near": (1.0, 0.1),
+}
+#: Units that a legend shows after its numbers. The others say only that there is none.
+_SHOWN_UNITS = ("m", "ns", "MHz", "1/m", "m/ns", "mS/m", "dB/m", "degrees", "rasters")
+_OPACITY = 0.8
 
 
-def _ramp() -> Any:
-    last = len(_VIRIDIS) - 1
-    stops = [QgsGradientStop(index / last, QColor(colour)) for index, colour in enumerate(_VIRIDIS)][1:-1]
-    return QgsGradientColorRamp(QColor(_VIRIDIS[0]), QColor(_VIRIDIS[-1]), False, stops)
+def _ramp(colours: list[str]) -> Any:
+    stops = [QgsGradientStop(index / (len(colours) - 1), QColor(colour)) for index, colour in enumerate(colours)][1:-1]
+    return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
 
 
-def save_raster_style(path: Path, values: np.ndarray) -> None:
-    """Write the style of band 1, scaled to `values`, where QGIS finds it on opening the raster."""
-    low, high = robust_limits(values)
+def save_raster_style(path: Path, number: int, name: str, values: np.ndarray, unit: str) -> None:
+    """Write the style of one band, scaled to `values`, where QGIS finds it on opening the raster."""
+    colours, (low, high) = _VIRIDIS, robust_limits(values)
+    if name in _NEUTRAL:
+        neutral, least = _NEUTRAL[name]
+        colours, reach = _DIVERGING, max(least, abs(low - neutral), abs(high - neutral))
+        low, high = neutral - reach, neutral + reach
     decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12))
-    low, high = round(low, decimals), round(high, decimals)
-    ramp = QgsColorRampShader(low, high, _ramp(), QgsColorRampShader.Type.Interpolated)
-    levels = np.linspace(low, high, len(_VIRIDIS)).tolist()
+    low, high, unit = round(low, decimals), round(high, decimals), f" {unit}" * (unit in _SHOWN_UNITS)
+    ramp = QgsColorRampShader(low, high, _ramp(colours), QgsColorRampShader.Type.Interpolated)
     ramp.setColorRampItemList(
         [
-            QgsColorRampShader.ColorRampItem(level, QColor(colour), f"{level:.{decimals}f}")
-            for level, colour in zip(levels, _VIRIDIS)
+            QgsColorRampShader.ColorRampItem(level, QColor(colour), f"{level:.{decimals}f}{unit}")
+            for level, colour in zip(np.linspace(low, high, len(colours)).tolist(), colours)
         ]
     )
     legend = QgsColorRampLegendNodeSettings()
-    legend.setMinimumLabel(f"\u2264 {low:.{decimals}f}")
-    legend.setMaximumLabel(f"\u2265 {high:.{decimals}f}")
+    legend.setMinimumLabel(f"\u2264 {low:.{decimals}f}{unit}")
+    legend.setMaximumLabel(f"\u2265 {high:.{decimals}f}{unit}")
     ramp.setLegendSettings(legend)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
     gdal.PushErrorHandler("CPLQuietErrorHandler")  # It complains of a constant or empty band.
     layer = QgsRasterLayer(str(path), path.stem, "gdal")
     gdal.PopErrorHandler()
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), number, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     renderer.setOpacity(_OPACITY)
@@ -97,6 +112,16 @@ def style_horizon(layer: Any) -> None:
     ranges[0].setLowerValue(-1e6)  # Picks that are corrected later must still be drawn.
     ranges[-1].setUpperValue(1e6)
     layer.setRenderer(QgsGraduatedSymbolRenderer("time_ns", ranges))
+
+
+def style_outlines(layer: Any) -> None:
+    categories = [
+        QgsRendererCategory(
+            name, QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.5"}), name
+        )
+        for name, colour in (("high", "#67001f"), ("low", "#053061"))
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer("direction", categories))
 
 
 def style_picks(layer: Any) -> None:

@@ -168,7 +168,8 @@ class BedSearch:
         best, least = fit_batch(
             lambda at, rows: self._linearise(observed.rows(rows), at, exact=True),
             found[:, 0],
-            *self.space.limits,
+            self.space.limits[0],
+            self.space.limits[1],
             steps=3,
         )
 

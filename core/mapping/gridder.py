@@ -23,7 +23,7 @@ METHODS = ("linear", "kriging")
 _WIDEST_GAP_M, _WIDEST_STEPS = 10.0, 20
 #: A small site gets finer cells, to have about this many along its longer side.
 _LEAST_CELLS = 50
-_MOST_CELLS = 50_000_000
+MOST_CELLS = 50_000_000
 _CELLS_AT_ONCE = 4096
 
 
@@ -89,7 +89,7 @@ def grid_points(
     )
     left, bottom = np.floor((origin + shown.min(axis=0) - rim) / cell) * cell
     columns, rows = np.ceil((origin + shown.max(axis=0) + rim - [left, bottom]) / cell).astype(int).tolist()
-    if rows * columns > _MOST_CELLS:
+    if rows * columns > MOST_CELLS:
         raise GprError(
             f"Cells of {cell * unit_m:.3g} m make a raster of {columns} by {rows}, which is too large. "
             "Choose a larger cell size, and check for points far off the site."

@@ -47,12 +47,13 @@ def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict
             5.0,
             "Red, green and blue are {}, {} and {}. Grey is a usual spectrum.".format(*blend.bands),
         )
-    page.heading("Peak and notch")
-    _maps(
-        page,
-        [(one, next(iter(one.bands)), label, "viridis", None) for label, one in extras.items()],
-        "A notch is mapped only where the spectrum falls and rises again. Two separate reflections also make one.",
-    )
+    if extras:
+        page.heading("Peak and notch")
+        _maps(
+            page,
+            [(one, next(iter(one.bands)), label, "viridis", None) for label, one in extras.items()],
+            "A notch is mapped only where the spectrum falls and rises again. Two separate reflections also make one.",
+        )
     page.heading("Spectrum and horizon")
     page.figure(
         lambda figure: _spectrum(figure, result),

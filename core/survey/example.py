@@ -6,6 +6,8 @@ as Bradford (2007) found at Wurtsmith.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..physics.forward import Ground
@@ -19,11 +21,16 @@ FRAME = LocalFrame(500_000.0, 5_000_000.0, 70.0)
 ACQUISITION = Acquisition(
     lines=21, traces=121, line_spacing_m=2.0, trace_spacing_m=0.5, phase_deg=30.0, direct_wave=0.6, noise=0.0007, seed=7
 )
+#: A second antenna, to span the aquifer's relaxation near 265 MHz.
+HIGH_ACQUISITION = replace(
+    ACQUISITION, antenna_mhz=250.0, traces=61, trace_spacing_m=1.0, record_ns=190.0, noise=0.0001, seed=8
+)
 #: Times near which the water table and the bedrock reflect.
 WATER_TABLE_NS, BEDROCK_NS = 62.0, 140.0
 
 _SOURCE_Y, _LENGTH = 9.0, 42.0
 _WELLS = [(19, 14), (23, 24), (15, 29), (21, 36), (17, 45), (6, 12), (34, 18), (5, 38), (35, 44), (22, 56)]
+_WELLS += [(12, 21), (27, 31), (25, 43), (10, 50), (29, 7), (13, 38)]
 
 
 def _axis_x(y: np.ndarray) -> np.ndarray:
@@ -45,6 +52,11 @@ def plume_outline() -> tuple[np.ndarray, np.ndarray]:
     angle = np.linspace(0, 2 * np.pi, 73)
     y = _SOURCE_Y + _LENGTH * (1 - np.cos(angle)) / 2
     return FRAME.to_map(_axis_x(y) + _width(y) * np.sin(angle), y, 1.0)
+
+
+def background_outline() -> tuple[np.ndarray, np.ndarray]:
+    """Clean ground beside the plume."""
+    return FRAME.to_map(np.array([34.0, 42, 42, 34, 34]), np.array([-1.0, -1, 61, 61, -1]), 1.0)
 
 
 def wells() -> dict[str, np.ndarray]:

@@ -5,7 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingFeedback
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateTransformContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsVectorFileWriter,
+)
 from radar_files import write_dt1
 from synthetic_gathers import gather, store_gathers, strip
 
@@ -39,7 +49,13 @@ def calls(run, site, tmp_path_factory):
     traces = gather(offset_m, [(0.1, 60, 0.02, 0.2), (0.1, 60, 0.02, 0.2)])
     gathers = str(store_gathers(folder / "gathers.gpkg", [[traces] * 8] * 2, offset_m).path)
     target = {"SURVEY": gathers, "HORIZON_NS": 60, "VELOCITY_M_NS": 0.1}
-    ratios = {**target, "BACKGROUND": strip(-1, 5.5)}
+    ratios = {**target, "BACKGROUND": folder / "clean.gpkg"}
+    QgsVectorFileWriter.writeAsVectorFormatV3(
+        strip(-1, 5.5),
+        str(ratios["BACKGROUND"]),
+        QgsCoordinateTransformContext(),
+        QgsVectorFileWriter.SaveVectorOptions(),
+    )
     survey, gpkg = {"SURVEY": site["SURVEY"]}, {"OUTPUT": "out.gpkg"}
     return {
         "importsurvey": ({"INPUT": folder / "A.DT1"}, gpkg),
@@ -72,6 +88,8 @@ def calls(run, site, tmp_path_factory):
         "horizonattributes": ({**survey, "HORIZON": site["TOP"]}, {"OUTPUT": "out.tif", "REPORT": "out.html"}),
         "timefrequency": ({**survey, "POINT": "500020,5000000"}, {**gpkg, "REPORT": "out.html"}),
         "gridpoints": ({"INPUT": site["BASE"], "FIELD": "time_ns"}, {"OUTPUT": "out.tif"}),
+        "anomalies": ({"INPUT": site["DISPERSION"]}, {"OUTPUT": "out.tif", "POLYGONS": "out.gpkg"}),
+        "compareplume": ({"INPUT": site["DISPERSION"], "PLUME": site["WELLS"]}, {"REPORT": "out.html"}),
         "simulatesurvey": ({"LAYERS": folder / "layers.csv", "LINES": 4}, gpkg),
         "examplesite": ({"LOAD": False}, {"OUTPUT": "."}),
     }
@@ -107,6 +125,34 @@ def test_progress_then_cancel_keeps_the_earlier_outputs(run, calls, tmp_path, na
         run(name, Watcher(cancel_at=max(percent for percent in watcher.seen if percent < 95)), **inputs, **outputs)
     assert contents(tmp_path.iterdir()) == earlier
     assert [path.stat().st_mtime_ns for path in sorted(tmp_path.iterdir())] == stamps
+
+
+@pytest.mark.parametrize("name", [name for name in IDS if name != "examplesite"])
+def test_as_a_step_of_a_model(run, calls, tmp_path, name):
+    """A survey, if it takes one, comes from an earlier step."""
+    import processing
+
+    inputs, names = calls[name]
+    inputs = {key: str(value) if isinstance(value, Path) else value for key, value in inputs.items()}
+    source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm("model")
+    earlier, step = (QgsProcessingModelChildAlgorithm(f"gprspectra:{one}") for one in ("preprocess", name))
+    for key, value in inputs.items():
+        step.addParameterSources(key, [source.fromStaticValue(value)])
+    if "SURVEY" in inputs:
+        earlier.setChildId("earlier")
+        earlier.addParameterSources("SURVEY", [source.fromStaticValue(inputs["SURVEY"])])
+        model.addChildAlgorithm(earlier)
+        step.addParameterSources("SURVEY", [source.fromChildOutput("earlier", "OUTPUT")])
+    key = next(iter(names))
+    output = QgsProcessingModelOutput("result")
+    output.setChildId("step")
+    output.setChildOutputName(key)
+    step.setChildId("step")
+    step.setModelOutputs({"result": output})
+    model.addChildAlgorithm(step)
+    model.updateDestinationParameters()
+    processing.run(model, {model.destinationParameterDefinitions()[0].name(): str(tmp_path / names[key])})
+    assert (tmp_path / names[key]).stat().st_size > 0
 
 
 def test_an_input_cannot_be_an_output(run, site, calls):

@@ -41,8 +41,30 @@ def test_the_example_project_opens_and_says_it_is_synthetic(site):
     project = QgsProject()
     assert project.read(site["PROJECT"]) and "Synthetic" in project.title()
     layers = list(project.mapLayers().values())
-    assert len(layers) == 6 and all(layer.isValid() and layer.crs().authid() == example.CRS for layer in layers)
+    assert len(layers) == 15 and all(layer.isValid() and layer.crs().authid() == example.CRS for layer in layers)
     assert "synthetic" in Path(site["REPORT"]).read_text()
+
+
+def test_the_example_has_a_print_layout(site):
+    project = QgsProject()
+    project.read(site["PROJECT"])
+    (layout,) = project.layoutManager().printLayouts()
+    kinds = [type(item).__name__.replace("QgsLayoutItem", "") for item in layout.items()]
+    assert kinds.count("Map") == 4 and {"Legend", "ScaleBar", "Picture"} <= set(kinds)
+    assert (
+        Path(site["LAYOUT_PDF"]).read_bytes().startswith(b"%PDF") and gdal.Open(site["LAYOUT_PNG"]).RasterXSize > 1000
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "band", "inside", "outside"),
+    [("DEBYE", "eps_dc", 22.1, 20.6), ("AVO_RATIO", "ratio_near", 0.52, 1.0), ("THIN_BED", "bed_m", 0.28, 0.0)],
+)
+def test_the_other_example_maps_show_their_ground(site, name, band, inside, outside):
+    raster = cells(site[name])
+    strength = example.plume_strength(*local(raster))
+    found = [np.nanmedian(raster[band][zone]) for zone in (strength > 0.97, strength < 0.01)]
+    assert found == pytest.approx([inside, outside], abs=0.1 * abs(inside - outside))
 
 
 def test_the_raster_is_north_up_named_compressed_and_styled(site):

@@ -1,0 +1,108 @@
+"""Robust z-scores of a raster, the outlines of its anomalies, and how many rasters agree."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from osgeo import gdal, ogr
+from scipy import ndimage
+
+from ..errors import GprError
+from ..running import Task
+from .gridder import Raster
+from .reading import Band
+
+#: Processing stores a choice by its position, so these only ever grow at the end.
+DIRECTIONS = ("both", "high", "low")
+_LEAST_CELLS = 10
+
+
+@dataclass(frozen=True)
+class Scores:
+    """`sign` is 1 in high anomalies, -1 in low ones, and otherwise 0."""
+
+    band: Band
+    centre: float
+    spread: float
+    z: np.ndarray
+    sign: np.ndarray
+
+
+def robust_scores(band: Band, background: np.ndarray | None, direction: str, threshold: float, task: Task) -> Scores:
+    """``(value - median) / (1.4826 MAD)``, of the cells in the mask `background` or else of all."""
+    values, known = band.values, np.isfinite(band.values)
+    clean = values[known if background is None else known & background]
+    if len(clean) < _LEAST_CELLS:
+        raise GprError(
+            f"The background holds {len(clean)} cells of {band.source}, and needs {_LEAST_CELLS}. "
+            "Draw it over more of the map, and check its CRS."
+        )
+    centre = float(np.median(clean))
+    spread = 1.4826 * float(np.median(np.abs(clean - centre)))
+    if spread <= 1e-9 * np.nanmax(np.abs(values - centre)):
+        # Such as a thickness that is 0 wherever there is no bed.
+        errors = band.error[band.error > 0] if band.error is not None else np.empty(0)
+        spread = float(np.median(errors)) if len(errors) else float(np.nanmean(np.abs(values - centre))) / 3
+        task.warn(
+            f"Most of the background of {band.source} has one value, so its z-scores show place but not strength."
+        )
+    z = (values - centre) / (spread or 1.0)
+    task.log(f"{band.source}, {band.name}: the background is {centre:.4g}, with a spread of {spread:.3g}.")
+    high, low = (np.nan_to_num(side * z) >= threshold for side in (1, -1))
+    return Scores(band, centre, spread, z, 1 * (high & (direction != "low")) - 1 * (low & (direction != "high")))
+
+
+def agreement(scores: Sequence[Scores]) -> Raster:
+    """How many rasters are anomalous in each cell, and how many have a value there."""
+    mapped = np.sum([np.isfinite(one.z) for one in scores], axis=0).astype(float)
+    mapped[mapped == 0] = np.nan
+    agreeing = np.sum([one.sign != 0 for one in scores], axis=0) + 0 * mapped
+    return replace(scores[0].band.raster, bands={"agreeing": agreeing, "mapped": mapped})
+
+
+def outlines(
+    scores: Scores, agreeing: np.ndarray, least_m2: float | None, task: Task
+) -> tuple[dict[str, np.ndarray], list[bytes]]:
+    """The fields of each anomaly, the largest first, and its polygon as WKB. By default it needs four cells."""
+    band = scores.band
+    high, count = ndimage.label(scores.sign > 0)
+    low = ndimage.label(scores.sign < 0)[0]
+    labels = (high + np.where(low > 0, low + count, 0)).astype(np.int32)
+    area_m2 = np.bincount(labels.ravel()) * band.cell_m2
+    kept = 1 + np.flatnonzero(area_m2[1:] >= (3.99 * band.cell_m2 if least_m2 is None else least_m2))
+    kept = kept[np.argsort(-area_m2[kept], kind="stable")]
+    sign = np.where(kept <= count, 1, -1)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (np.bincount(labels.ravel(), np.nan_to_num(values).ravel()) * band.cell_m2)[kept] / area_m2[kept]
+
+    columns = {
+        "direction": np.where(sign > 0, "high", "low").astype(object),
+        "area_m2": area_m2[kept],
+        "z_mean": mean(scores.z),
+        "z_peak": sign * np.array(ndimage.maximum(np.abs(np.nan_to_num(scores.z)), labels, kept) if len(kept) else []),
+        "value_mean": mean(band.values),
+        "value_se": mean(band.error) if band.error is not None else np.full(len(kept), np.nan),
+        "agreeing": mean(agreeing),
+    }
+    faint = np.abs(columns["value_mean"] - scores.centre) < 2 * np.nan_to_num(columns["value_se"])
+    if faint.any():
+        task.warn(f"{faint.sum()} of {len(kept)} anomalies differ from the background by under two standard errors.")
+    task.log(f"{len(kept)} anomalies, covering {area_m2[kept].sum():.0f} m2.")
+    shapes = _polygons(labels * np.isin(labels, kept), band.raster)
+    return columns, [shapes[label] for label in kept]
+
+
+def _polygons(labels: np.ndarray, raster: Raster) -> dict[int, bytes]:
+    rows, columns = labels.shape
+    dataset = gdal.GetDriverByName("MEM").Create("", columns, rows, 1, gdal.GDT_Int32)
+    dataset.SetGeoTransform((raster.left, raster.cell_width, 0, raster.top, 0, -raster.cell_height))
+    band = dataset.GetRasterBand(1)
+    band.WriteRaster(0, 0, columns, rows, labels.astype(np.int32).tobytes())
+    store = ogr.GetDriverByName("Memory").CreateDataSource("")
+    layer = store.CreateLayer("outlines", None, ogr.wkbPolygon)
+    layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
+    gdal.Polygonize(band, band, layer, 0)
+    return {feature["label"]: bytes(feature.GetGeometryRef().ExportToWkb()) for feature in layer}

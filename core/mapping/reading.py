@@ -1,0 +1,93 @@
+"""Read one band of any raster as a north-up `Raster` in a CRS that keeps distances."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+
+from .. import crs as reference_systems
+from ..errors import GprError
+from .gridder import MOST_CELLS, Raster
+
+
+@dataclass(frozen=True)
+class Band:
+    """`raster` has this one band, under `name`. `error` is the band of its standard errors, if the file has one."""
+
+    source: str
+    name: str
+    unit: str
+    raster: Raster
+    crs: str | None
+    error: np.ndarray | None = None
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.raster.bands[self.name]
+
+    @property
+    def cell_m2(self) -> float:
+        return self.raster.cell_width * self.raster.cell_height * reference_systems.metres_per_unit(self.crs) ** 2
+
+    def centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """x and y of every cell."""
+        raster, (rows, columns) = self.raster, self.values.shape
+        x, y = (
+            raster.left + (np.arange(columns) + 0.5) * raster.cell_width,
+            raster.top - (np.arange(rows) + 0.5) * raster.cell_height,
+        )
+        return np.broadcast_to(x, (rows, columns)), np.broadcast_to(y[:, None], (rows, columns))
+
+
+def read_band(source: str, number: int, crs: str | None, like: Band | None = None) -> Band:
+    """`crs` is the raster's own. With `like`, the band is resampled to that one's cells."""
+    dataset = gdal.Open(source)
+    if dataset is None or not 1 <= number <= dataset.RasterCount:
+        raise GprError(
+            f"{source} cannot be read as a raster with a band {number}. Choose a GeoTIFF and one of its bands."
+        )
+    if dataset.RasterXSize * dataset.RasterYSize > MOST_CELLS:
+        raise GprError(f"{source} has over {MOST_CELLS:,} cells. Clip it to the site, or resample it.")
+    bands = [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
+    names = [band.GetDescription() for band in bands]
+    name, unit = names[number - 1] or f"band {number}", bands[number - 1].GetUnitType()
+    numbers = [number, names.index(f"{name}_se") + 1] if f"{name}_se" in names else [number]
+    scales = [(bands[n - 1].GetScale() or 1.0, bands[n - 1].GetOffset() or 0.0) for n in numbers]
+
+    left, width, turn, top, tilt, height = dataset.GetGeoTransform()
+    target, options = crs, {}
+    if like is not None:
+        west, east, south, north = like.raster.extent
+        rows, columns = like.values.shape
+        target, options = like.crs, {"outputBounds": (west, south, east, north), "width": columns, "height": rows}
+    elif crs:
+        target = reference_systems.fit_for_maps(
+            crs, left + width * dataset.RasterXSize / 2, top + height * dataset.RasterYSize / 2
+        )
+    if options or target != crs or turn or tilt or height > 0:
+        systems = {"srcSRS": crs, "dstSRS": target} if crs and target else {}
+        chosen = gdal.Translate("", dataset, format="MEM", bandList=numbers)
+        dataset = gdal.Warp(
+            "", chosen, format="MEM", outputType=gdal.GDT_Float64, dstNodata=np.nan, **systems, **options
+        )
+        if dataset is None:
+            raise GprError(f"{source} cannot be put on the map: {gdal.GetLastErrorMsg()}. Check its CRS.")
+        numbers, (left, width, _, top, _, height) = [1, 2][: len(numbers)], dataset.GetGeoTransform()
+    values = [_values(dataset.GetRasterBand(n)) * scale + offset for n, (scale, offset) in zip(numbers, scales)]
+    if not np.isfinite(values[0]).any():
+        where = f" on the ground of {like.source}" if like else ""
+        raise GprError(
+            f"{Path(source).name} has no values in {name}{where}. If every trace was flagged, its report says why."
+        )
+    raster = Raster(left, top, width, -height, {name: values[0]})
+    return Band(Path(source).name, name, unit, raster, target, values[1] if len(values) > 1 else None)
+
+
+def _values(band: gdal.Band) -> np.ndarray:
+    shape = (band.YSize, band.XSize)
+    values = np.frombuffer(band.ReadRaster(buf_type=gdal.GDT_Float64), float).reshape(shape)
+    known = np.frombuffer(band.GetMaskBand().ReadRaster(), np.uint8).reshape(shape) > 0
+    return np.where(known & np.isfinite(values), values, np.nan)

@@ -1,0 +1,119 @@
+"""The report on a comparison with a plume."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import crs as reference_systems
+from ..mapping.comparison import Comparison
+from ..mapping.surrogates import TRIALS
+from ..running import Task
+from .figures import FIRST, SECOND, map_panel, robust_limits
+from .page import Page
+
+
+def verdict(result: Comparison) -> str:
+    side = "higher" if result.contrast > 0 else "lower" if result.contrast < 0 else "the same"
+    chance = "is unlikely to be chance" if result.p_value < 0.05 else "could well be chance"
+    return (
+        f"The median of {result.band.name} is {side} in the plume. The match has an AUC of {result.auc:.3f}, and "
+        f"{chance} "
+        f"(p = {result.p_value:.3f})."
+    )
+
+
+def write_plume_report(path: Path, result: Comparison, plume: str, direction: str, task: Task) -> None:
+    band, wells, inside = result.band, result.wells, result.inside
+    page = Page(f"{band.name} compared with {plume}", task)
+    page.text(verdict(result))
+    page.warnings([*task.warnings, "An anomaly is not proof of contamination. Confirm it by sampling."])
+    things = "wells" if wells else "cells"
+    rows = [
+        (
+            f"{things.title()} inside and outside",
+            f"{inside.sum()} and {(~inside).sum()}",
+            f"Inside is {wells.field} above {wells.threshold:g}" if wells else "",
+        ),
+        (
+            "Contrast",
+            f"{result.contrast:.3g}",
+            f"The median inside less that outside, {np.median(result.values[~inside]):.3g}",
+        ),
+        (
+            "AUC",
+            f"{result.auc:.3f}",
+            f"The chance that a value inside is {'above' if result.sign > 0 else 'below'} one outside",
+        ),
+        (
+            "Overlap",
+            f"{result.overlap:.0%}",
+            f"Of the {inside.sum()} most anomalous {things}, those inside. Chance gives {inside.mean():.0%}.",
+        ),
+        (
+            "p-value",
+            f"{result.p_value:.3f}",
+            f"Against {TRIALS} random maps of the same smoothness, {'two' if direction == 'both' else 'one'}-sided",
+        ),
+    ]
+    if wells:
+        rows.insert(
+            2, ("Rank correlation", f"{result.rank_correlation:.2f}", f"Spearman's, of {band.name} with {wells.field}")
+        )
+    page.table(["Measure", "Value", "Meaning"], rows)
+    page.heading("Map")
+    page.figure(lambda figure: _map(figure, result), 5.0, f"{band.source}, in {reference_systems.describe(band.crs)}.")
+    page.heading("Evidence")
+    page.figure(
+        lambda figure: _evidence(figure, result),
+        3.4,
+        "Left: the values. Middle: how much of the plume a threshold finds, against how much clean ground it takes in. "
+        "Right: the match of the random maps, and that of this one.",
+    )
+    page.write(path)
+
+
+def _map(figure: Any, result: Comparison) -> None:
+    axes, band = figure.subplots(), result.band
+    map_panel(axes, band.raster, band.name, _plain(band.name), "viridis")
+    if result.plume is not None and min(result.plume.shape) > 1:
+        axes.contour(*band.centres(), result.plume, [0.5], colors="red", linewidths=1.2)
+    if result.wells:
+        axes.scatter(result.wells.x, result.wells.y, c=np.where(result.inside, "red", "white"), edgecolors="k", s=36)
+
+
+def _plain(text: str) -> str:
+    """matplotlib would read dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def _evidence(figure: Any, result: Comparison) -> None:
+    left, middle, right = figure.subplots(1, 3)
+    values, inside, name = result.values, result.inside, _plain(result.band.name)
+    if result.wells:
+        left.scatter(result.wells.concentration, values, c=np.where(inside, SECOND, FIRST))
+        left.set(
+            xlabel=_plain(result.wells.field),
+            ylabel=name,
+            xscale="log" if result.wells.concentration.min() > 0 else "linear",
+        )
+    else:
+        edges = np.linspace(*robust_limits(values), 40)
+        for label, part, colour in (("Outside", ~inside, FIRST), ("Inside", inside, SECOND)):
+            left.hist(
+                np.clip(values[part], edges[0], edges[-1]), edges, density=True, color=colour, alpha=0.7, label=label
+            )
+        left.set(xlabel=name, yticks=[])
+        left.legend(fontsize=8)
+    cuts = np.append(np.inf, np.unique(np.percentile(result.sign * values, np.linspace(0, 100, 201)))[::-1])
+    middle.plot(
+        *(1 - np.searchsorted(np.sort(result.sign * values[part]), cuts) / part.sum() for part in (~inside, inside)),
+        color=FIRST,
+    )
+    middle.plot([0, 1], [0, 1], ":k")
+    middle.set(xlabel="Share of clean ground", ylabel="Share of the plume")
+    right.hist(result.chance, 30, color="0.7")
+    right.axvline(result.score, color="red")
+    right.set(xlabel="Rank correlation with the plume", yticks=[], xlim=(-1, 1))

@@ -1,0 +1,94 @@
+"""The models in the toolbox, each from a folder of files to a comparison with a plume."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qgis.core import QgsApplication
+from radar_files import write_segy
+from synthetic_gathers import interface, strip
+
+from synthetic import CRS, EAST, NORTH, band_noise
+from tools.debye_trials import GROUND, TIMES_NS, layered_trace
+from tools.results import cells
+
+ALONG_M = np.arange(30.0)
+INSIDE = (ALONG_M > 16.5) & (ALONG_M < 24.5)
+OFFSET_M = np.arange(0.6, 7, 0.6)
+
+
+def layered(folder, antennas, tau_ns):
+    """The second layer relaxes more in the plume."""
+    ground, rng = (
+        [GROUND[0], (10.0, 2.0, np.where(INSIDE, 13.0, 11.5)[:, None], tau_ns, 4.5), GROUND[2]],
+        np.random.default_rng(0),
+    )
+    for peak_mhz in antennas:
+        traces = layered_trace(ground, peak_mhz, 0.8, True)
+        for number in range(3):
+            noise = band_noise(rng, traces.shape, 1e-4 * np.abs(traces).max(), peak_mhz)
+            write(folder / f"{peak_mhz}_{number}.sgy", traces + noise, 0.8, ALONG_M, number, 0 * ALONG_M)
+    return {"TOP_NS": TIMES_NS[0], "BASE_NS": TIMES_NS[1]}
+
+
+def smeared(folder, offset_m):
+    rng = np.random.default_rng(0)
+    clean, bed = (interface(offset_m, "TE", (6, 10, 18), bed_m) for bed_m in (0, 0.25))
+    for number in range(3):
+        traces = np.vstack([bed if inside else clean for inside in INSIDE])
+        traces += 2e-3 * np.abs(clean).max() * rng.standard_normal(traces.shape)
+        write(
+            folder / f"{number}.sgy",
+            traces,
+            0.4,
+            np.repeat(ALONG_M, len(offset_m)),
+            number,
+            np.tile(offset_m, len(ALONG_M)),
+        )
+    return {"HORIZON_NS": 66}
+
+
+def write(path, traces, dt_ns, along_m, number, offset_m):
+    y = np.full(len(along_m), NORTH + 2.0 * number)
+    write_segy(path, traces, EAST + along_m, y, interval_ps=round(1000 * dt_ns), offset=offset_m)
+
+
+MODELS = {
+    "Dispersion from files": (lambda folder: layered(folder, [100], 0.2), "d", 1),
+    "Debye relaxation from files": (
+        lambda folder: {**layered(folder, [40, 100], 3.0), "EPS_INF": 10, "SIGMA_MS_M": 2},
+        "eps_dc",
+        1,
+    ),
+    "AVO ratio from files": (
+        lambda folder: {**smeared(folder, OFFSET_M), "BACKGROUND": strip(-1, 10)},
+        "ratio_near",
+        -1,
+    ),
+    "Spectral slices from files": (
+        lambda folder: {**smeared(folder, OFFSET_M[:1]), "FREQUENCIES_MHZ": "100"},
+        "100 MHz",
+        -1,
+    ),
+}
+
+
+def test_every_shipped_model_is_tried(run):
+    provider = QgsApplication.processingRegistry().providerById("gprspectra")
+    assert {one.name() for one in provider.algorithms() if hasattr(one, "childAlgorithms")} == set(MODELS)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_from_files_to_a_comparison(run, tmp_path, name):
+    make, band, sign = MODELS[name]
+    (tmp_path / "files").mkdir()
+    model = QgsApplication.processingRegistry().algorithmById(f"gprspectra:{name}")
+    assert model.validate()[0] and "not proof" in model.shortHelpString()
+    names = {one.name(): one.defaultFileExtension() for one in model.destinationParameterDefinitions()}
+    outputs = {key: tmp_path / f"{key.split(':')[0]}.{ending}" for key, ending in names.items()}
+    run(name, FOLDER=tmp_path / "files", CRS=CRS, PLUME=strip(16.5, 24.5), **make(tmp_path / "files"), **outputs)
+    raster = cells(tmp_path / "map.tif")
+    inside, outside = np.abs(raster["x"] - EAST - 20.5) < 2, raster["x"] < EAST + 12
+    assert sign * (np.nanmedian(raster[band][inside]) / np.nanmedian(raster[band][outside]) - 1) > 0.08
+    assert ("higher" if sign > 0 else "lower") + " in the plume" in Path(tmp_path / "compare.html").read_text()
+    assert (tmp_path / "map.qml").exists()
