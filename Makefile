@@ -1,17 +1,20 @@
 # QGIS's bindings belong to the system's Python, which need not be the first on PATH.
 PYTHON ?= /usr/bin/python3
 QGIS_PACKAGES = qgis python3-qgis python3-gdal python3-scipy python3-matplotlib python3-segyio fonts-dejavu-core
+TEST_PACKAGES = python3-pytest python3-hypothesis python3-pip python3-setuptools python3-wheel git
 # One BLAS thread: the plugin runs its own.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint validate bench docs qgis
+.PHONY: demo test test-3.40 lint validate bench docs zip qgis
 
 demo: qgis
 	$(PYTHON) -m tools.demo demo
 
-test: qgis .test-packages/tmm
-	@sh tools/setup.sh python3-pytest python3-hypothesis
+test: qgis .test-packages/installed
 	$(PYTHON) -m pytest $(ARGS)
+
+test-3.40:
+	sh tools/newer_host.sh $(ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -26,19 +29,23 @@ validate: qgis
 bench: qgis
 	@sh tools/setup.sh python3-venv
 	test -d .venv-bench || $(PYTHON) -m venv --system-site-packages .venv-bench
-	.venv-bench/bin/pip install --quiet --no-deps pylops==2.2.0
-	.venv-bench/bin/python -m tools.bench
+	.venv-bench/bin/pip install --quiet --no-deps pylops==2.2.0 impdar==1.2.1 h5py==3.10.0
+	.venv-bench/bin/python -m tools.bench $(ARGS)
 
 docs: qgis
 	$(PYTHON) -m tools.interface
 
+zip:
+	$(PYTHON) -m tools.archive dist
+
 qgis:
 	@sh tools/setup.sh $(QGIS_PACKAGES)
 
-# The independent check of the reflectivity. Debian does not package it.
-.test-packages/tmm:
-	@sh tools/setup.sh python3-pip
-	$(PYTHON) -m pip install --quiet --no-deps --target .test-packages tmm==0.1.8
+# tmm is the independent check of the reflectivity. Debian does not package it.
+.test-packages/installed: Makefile
+	@sh tools/setup.sh $(TEST_PACKAGES)
+	$(PYTHON) -m pip install --quiet --no-deps --upgrade --target .test-packages tmm==0.2.0
+	touch $@
 
 .venv/installed: Makefile
 	@sh tools/setup.sh python3-venv

@@ -46,13 +46,11 @@ class GridPoints(Algorithm):
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         source, field = inputs.source("INPUT"), inputs.get("String", "FIELD")
         outputs.raster_path("OUTPUT")
-        x, y, (cells, flags) = layers.read_points(source, [field, "flag"], task.part(0, 0.3))
-        values = np.array(
-            [
-                np.nan if isinstance(flag, str) and flag not in ("", "no_bed") else layers.as_number(cell)
-                for cell, flag in zip(cells, flags)
-            ]
+        x, y, (cells, flags) = layers.read_points(
+            source, [field, "flag"], task.part(0, 0.3), inputs.whole_layer("INPUT")
         )
+        flagged = np.array([isinstance(flag, str) and flag not in ("", "no_bed") for flag in flags], bool)
+        values = np.where(flagged, np.nan, layers.as_numbers(cells))
         if not np.isfinite(values).any():
             raise GprError(f"{source.sourceName()} has no unflagged number in a field '{field}'. Choose another field.")
         own_crs = layers.core_crs(source.sourceCrs())

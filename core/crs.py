@@ -28,6 +28,11 @@ def reference(crs: str) -> osr.SpatialReference:
     return result
 
 
+def reference_or_local(crs: str | None) -> osr.SpatialReference:
+    """For a GeoPackage, where GDAL would record a missing CRS as an undefined geographic one."""
+    return reference(crs or 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]')
+
+
 def authority_code(crs: str) -> str | None:
     parsed = reference(crs)
     authority, code = parsed.GetAuthorityName(None), parsed.GetAuthorityCode(None)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from typing import Callable, TypeVar
 
 Item = TypeVar("Item")
@@ -14,6 +14,8 @@ Result = TypeVar("Result")
 
 #: More threads than this only add memory: the kernels are bound by memory traffic.
 MAX_THREADS = 8
+#: While it waits for a block, the runner listens for a cancel this often.
+_LISTEN_S = 0.25
 
 
 def _ignore(_: object) -> None:
@@ -25,6 +27,9 @@ class Task:
 
     `progress` gets the fraction done, and stops the work by raising. `log` and `warn` get sentences;
     those for `warn` are also kept in `warnings`.
+
+    Blocks of work run on `threads` threads, or on an `executor` such as a Dask cluster's, with that many blocks
+    under way at once. An executor in other processes must be able to send closures, as Dask can.
     """
 
     def __init__(
@@ -33,24 +38,30 @@ class Task:
         log: Callable[[str], None] = _ignore,
         warn: Callable[[str], None] = _ignore,
         threads: int | None = None,
+        executor: Executor | None = None,
     ) -> None:
         self._progress, self._log, self._warn = progress, log, warn
         self._start, self._span = 0.0, 1.0
         self.threads = threads or min(os.cpu_count() or 1, MAX_THREADS)
+        self.executor = executor
         self.warnings: list[str] = []
+
+    def __reduce__(self) -> tuple[type[Task], tuple[()]]:
+        """A task that is sent to another process arrives with no one to report to."""
+        return Task, ()
 
     def step(self, fraction: float) -> None:
         self._progress(self._start + self._span * fraction)
 
     def part(self, start: float, stop: float) -> Task:
         """A task whose 0 to 1 is this task's `start` to `stop`."""
-        part = copy.copy(self)
-        part._start, part._span = self._start + self._span * start, self._span * (stop - start)
+        part = Task()
+        vars(part).update(vars(self), _start=self._start + self._span * start, _span=self._span * (stop - start))
         return part
 
     def aside(self) -> Task:
         """A task for side work. Its warnings are only logged, so that they are not read as about the main result."""
-        return Task(self.step, self._log, self._log, self.threads)
+        return Task(self.step, self._log, self._log, self.threads, self.executor)
 
     def log(self, message: str) -> None:
         self._log(message)
@@ -65,9 +76,9 @@ class Task:
 
 
 def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task) -> Iterator[Result]:
-    """Yield `work(item)` in order, computed on threads with only a few results in memory at once."""
+    """Yield `work(item)` in order, computed by the task's workers with only a few results in memory at once."""
     task.step(0.0)
-    with ThreadPoolExecutor(task.threads) as pool:
+    with nullcontext(task.executor) if task.executor else ThreadPoolExecutor(task.threads) as pool:
         pending: deque[Future[Result]] = deque()
         submitted = 0
         try:
@@ -75,6 +86,8 @@ def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task
                 while submitted < len(items) and len(pending) <= task.threads:
                     pending.append(pool.submit(work, items[submitted]))
                     submitted += 1
+                while not wait([pending[0]], _LISTEN_S).done:
+                    task.step(done / len(items))
                 result = pending.popleft().result()
                 task.step((done + 1) / len(items))
                 yield result

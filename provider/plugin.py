@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 from qgis import utils
@@ -15,6 +16,7 @@ class Plugin:
     def __init__(self) -> None:
         self._provider: Provider | None = None
         self.launcher: Any = None
+        self._template: Any = None
 
     def initProcessing(self) -> None:
         """Called on its own by `qgis_process`, where there is no desktop."""
@@ -29,8 +31,15 @@ class Plugin:
             from .panel.launcher import Launcher  # Late, so that the provider loads without any widgets.
 
             self.launcher = Launcher(utils.iface)
+            with suppress(ImportError):  # The toolbox's menu is no part of QGIS's stable interface.
+                from .templates import OpenAsTemplate
+
+                self._template = OpenAsTemplate()
 
     def unload(self) -> None:
+        if self._template is not None:
+            self._template.remove()
+            self._template = None
         if self.launcher is not None:
             self.launcher.remove()
             self.launcher = None

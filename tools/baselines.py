@@ -58,3 +58,23 @@ def semblance_loop(
         above, below = (np.convolve(part, np.ones(7), "same") for part in (np.abs(total) ** 2, energy * fold))
         rows.append(above / (below + 1e-30))
     return np.array(rows)
+
+
+def pylops_pursuit(traces: np.ndarray) -> list[tuple[int, float]]:
+    """Matching pursuit on unit Ricker wavelets: two phases, half-octave steps, every sample."""
+    import pylops
+
+    samples, operators = traces.shape[1], []
+    for frequency in 2.0 ** (-np.arange(15) / 2) / 3:
+        half = min(int(2 / frequency), samples // 2 - 1)
+        atom = ricker_atom(np.arange(-half, half + 1), frequency)
+        for part in (atom.real, atom.imag):
+            operators.append(pylops.signalprocessing.Convolve1D(samples, part / np.linalg.norm(part), offset=half))
+    dictionary, found = pylops.HStack(operators), []
+    for trace in traces.astype(float):
+        size = np.linalg.norm(trace)
+        _, atoms, cost = pylops.optimization.sparsity.omp(
+            dictionary, trace, niter_outer=2 * samples, niter_inner=0, sigma=RESIDUAL_SHARE**0.5 * size
+        )
+        found.append((atoms, (cost[-1] / size) ** 2))
+    return found

@@ -33,6 +33,9 @@ def names() -> set[str]:
             for index in range(len(parameter.options()) if parameter.type() == "enum" else 0):
                 found.add(f"{algorithm.id()} option {parameter.name()} {index}")
         found |= {f"{algorithm.id()} output {output.name()}" for output in algorithm.outputDefinitions()}
+    provider = start_qgis()[0].processingRegistry().providerById("gprspectra")
+    for model in (one for one in provider.algorithms() if hasattr(one, "childAlgorithms")):
+        found |= {f"{model.id()} parameter {parameter.name()}" for parameter in model.parameterDefinitions()}
     for name in core.__all__:
         found.add(f"core {name}")
         if name != "GprError":

@@ -140,7 +140,8 @@ class Inputs:
         if layer is None:
             raise GprError(f"{name}: cannot open {self._parameters.get(name)} as a raster. Check the path.")
         self._protect(layer)
-        return read_band(layer.source(), number, layers.core_crs(layer.crs()), like)
+        band = read_band(layer.source(), number, layers.core_crs(layer.crs()), like)
+        return replace(band, source=layer.name()) if Path(band.source).stem == "OUTPUT" else band
 
     def _layers(self, name: str) -> list[Any]:
         """QGIS passes over the layers that it cannot open."""
@@ -164,6 +165,10 @@ class Inputs:
         if isinstance(value, QgsProcessingFeatureSourceDefinition):
             return QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), self.context)
         return self.get("VectorLayer", name)
+
+    def whole_layer(self, name: str) -> Any:
+        """The layer of a features parameter, unless only some of its features are meant."""
+        return None if isinstance(self._parameters[name], QgsProcessingFeatureSourceDefinition) else self._layer(name)
 
     def _protect(self, layer: Any) -> None:
         if path := layer_file(layer):
@@ -201,7 +206,7 @@ class Inputs:
         source, time_ns = self.source(layer_name), self.optional_number(time_name)
         if source is not None and time_ns is not None:
             raise GprError(f"Both {layer_name} and {time_name} are given. Clear the layer or the time.")
-        return time_ns if source is None else _horizon(source, survey, task)
+        return time_ns if source is None else _horizon(source, self.whole_layer(layer_name), survey, task)
 
     def required_event(self, name: str, survey: Survey, task: Task) -> Horizon | float:
         event = self.event(name, f"{name}_NS", survey, task)
@@ -213,7 +218,7 @@ class Inputs:
         found = self._layers(name)
         for layer in found:
             self._protect(layer)
-        return [_horizon(layer, survey, task) for layer in found]
+        return [_horizon(layer, layer, survey, task) for layer in found]
 
     def area(self, name: str, crs: str | None) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
         """A test of which places, given in `crs`, lie in the polygons of a layer."""
@@ -229,13 +234,13 @@ class Inputs:
         return lambda x, y: layers.inside(shape, own, x, y, crs)
 
 
-def _horizon(source: Any, survey: Survey, task: Task) -> Horizon:
+def _horizon(source: Any, layer: Any, survey: Survey, task: Task) -> Horizon:
     name = source.sourceName()
     if source.fields().lookupField("time_ns") < 0:
         raise GprError(f"{name} has no field time_ns. Add it, with two-way times in ns, or use 'Track horizon'.")
-    x, y, (times, lines) = layers.read_points(source, ["time_ns", "line"], task)
-    time_ns = np.array([layers.as_number(value) for value in times])
+    x, y, (times, lines) = layers.read_points(source, ["time_ns", "line"], task, layer)
+    time_ns = layers.as_numbers(times)
     if not np.isfinite(time_ns).any():
         raise GprError(f"{name} holds no point with a number in time_ns. Fill that field, in ns from time zero.")
     x, y = layers.to_crs(x, y, layers.core_crs(source.sourceCrs()), survey.crs)
-    return Horizon(x, y, time_ns, np.array([layers.as_text(value) for value in lines]), name=name)
+    return Horizon(x, y, time_ns, layers.as_texts(lines), name=name)

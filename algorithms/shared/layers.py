@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from qgis.core import (
     QgsFields,
     QgsGeometry,
     QgsPointXY,
+    QgsProviderRegistry,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QVariant
 
 from ...core import crs as reference_systems
 from ...core.errors import GprError
+from ...core.mapping.point_files import read_point_file
 from ...core.mapping.polygons import within_rings
 from ...core.running import Task, spans
 
@@ -57,8 +60,37 @@ def qgis_crs(crs: str | None) -> Any:
     return QgsCoordinateReferenceSystem(code) if code else QgsCoordinateReferenceSystem.fromWkt(crs)
 
 
-def read_points(source: Any, fields: Sequence[str], task: Task) -> tuple[np.ndarray, np.ndarray, list[list[Any]]]:
-    """x, y and a list of values for each field. A field that the source lacks is all None."""
+def as_numbers(values: Sequence[Any]) -> np.ndarray:
+    if set(map(type, values)) <= {float, int, type(None)}:
+        return np.array(values, float)
+    return np.array([as_number(value) for value in values])
+
+
+def as_texts(values: Sequence[Any]) -> np.ndarray:
+    """A column that holds few different texts, such as line names."""
+    values = (
+        [None if isinstance(value, QVariant) else value for value in values]
+        if QVariant in set(map(type, values))
+        else values
+    )
+    texts = {value: as_text(value) for value in set(values)}
+    return np.array(list(map(texts.__getitem__, values)), object)
+
+
+def read_points(
+    source: Any, fields: Sequence[str], task: Task, layer: Any = None
+) -> tuple[np.ndarray, np.ndarray, list[list[Any]]]:
+    """x, y and a list of values for each field. A field that the source lacks is all None.
+
+    Pass the source's `layer` if the source is the whole of it: a large GeoPackage is then read in bulk.
+    """
+    if layer is not None and layer.providerType() == "ogr" and not (layer.isModified() or layer.subsetString()):
+        parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+        stored = layer.fields().count() == layer.dataProvider().fields().count()  # No joined or virtual fields.
+        if stored and parts["path"].lower().endswith(".gpkg"):
+            found = read_point_file(Path(parts["path"]), as_text(parts.get("layerName")) or None, fields, task)
+            if found is not None:
+                return found
     indices = [source.fields().lookupField(name) for name in fields]
     places, rows = [], []
     for count, feature in enumerate(source.getFeatures()):

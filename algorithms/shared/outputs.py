@@ -12,8 +12,11 @@ from qgis.core import (
     QgsDataSourceUri,
     QgsGeometry,
     QgsProcessing,
+    QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
@@ -21,10 +24,13 @@ from ...core.errors import GprError
 from ...core.horizons.horizon import Horizon
 from ...core.mapping.geotiff import write_geotiff
 from ...core.mapping.gridder import Raster
+from ...core.mapping.point_files import write_point_file
 from ...core.running import Task
 from ...core.staging import Staging
 from . import layers, styles
 
+#: More points than this are written in bulk, and to a temporary file rather than to memory.
+_MANY_POINTS = 30_000
 _NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "mssql:", "oracle:", "spatialite:", "hana:")
 
 
@@ -57,7 +63,14 @@ def write_features(
 
 
 def write_points(path: Path, points: Mapping[str, np.ndarray], crs: str | None, context: Any, task: Task) -> None:
-    write_features(path, _attributes(points), *_geometries(points), crs, context, task)
+    if _is_large(points) and path.suffix.lower() == ".gpkg":
+        write_point_file(path, points, crs, task)
+    else:
+        write_features(path, _attributes(points), *_geometries(points), crs, context, task)
+
+
+def _is_large(points: Mapping[str, np.ndarray]) -> bool:
+    return len(points.get("x", ())) > _MANY_POINTS
 
 
 def write_raster(
@@ -167,6 +180,13 @@ class Outputs:
             self.on_loading(name, title, style)
             return
 
+        if _is_large(points) and destination in (QgsProcessing.TEMPORARY_OUTPUT, "memory:"):
+            path = Path(QgsProcessingUtils.generateTempFilename(f"{name}.gpkg"))
+            write_point_file(path, points, crs, task)
+            self._hand_over(name, QgsVectorLayer(str(path), title, "ogr"))
+            self.on_loading(name, title, style)
+            return
+
         def fill(task: Task) -> None:
             columns, (geometries, kind) = _attributes(points), _geometries(points)
             sink, self.results[name] = self._algorithm.parameterAsSink(
@@ -182,6 +202,17 @@ class Outputs:
             self._last_steps.append(lambda: fill(Task()))
         else:
             fill(task)
+
+    def _hand_over(self, name: str, layer: Any) -> None:
+        """Make a layer the result, as Processing does with one in memory."""
+        self._context.temporaryLayerStore().addMapLayer(layer)
+        self.results[name], asked = layer.id(), self._parameters.get(name)
+        if isinstance(asked, QgsProcessingOutputLayerDefinition) and asked.destinationProject:
+            details = QgsProcessingContext.LayerDetails(
+                asked.destinationName or layer.name(), asked.destinationProject, name
+            )
+            details.forceName = True
+            self._context.addLayerToLoadOnCompletion(layer.id(), details)
 
     def numbers(self, **values: float) -> None:
         """NaN becomes NULL."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ import numpy as np
 from ..errors import GprError
 from ..horizons.events import FLAG, FLAGS, Times, event_times, report_flags, room_between
 from ..horizons.horizon import Horizon
+from ..mapping.geotiff import write_geotiff
 from ..mapping.gridder import GridSettings, Raster, grid_points
 from ..running import Task
+from ..staging import Staging
 from ..survey.cautions import warn_of_processing, was_preprocessed
 from ..survey.frequency import require_one_antenna
 from ..survey.model import Line, trace_columns
@@ -35,6 +38,12 @@ class Dispersion:
     points: dict[str, np.ndarray]
     plan: Plan
     used: dict[str, Any]
+
+    def write_geotiff(self, path: str | Path, cell_size_m: float | None = None, task: Task | None = None) -> None:
+        """The map that the Processing algorithm makes, written whole or not at all."""
+        raster = self.raster(GridSettings(cell_size_m=cell_size_m), task or Task())
+        with Staging([self.survey.path]) as staging:
+            write_geotiff(staging.path(path), raster, self.survey.crs, UNITS, self.survey.provenance(self.used))
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""

@@ -42,8 +42,8 @@ class DebyeSettings:
     radius_m: float | None = None
 
     def __post_init__(self) -> None:
-        if not (self.eps_inf >= 1 and self.sigma_ms_m >= 0):
-            raise GprError("Give the layer's eps_inf, at least 1, and its conductivity in mS/m, at least 0.")
+        if not (self.eps_inf > 1 and self.sigma_ms_m >= 0):
+            raise GprError("Give the layer's eps_inf, above 1, and its conductivity in mS/m, at least 0.")
         if self.band_mhz is not None and not (len(self.band_mhz) == 2 and 0 < self.band_mhz[0] < self.band_mhz[1]):
             raise GprError("The band is empty. It needs two rising frequencies above zero in MHz, such as 10,300.")
 

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..errors import GprError
 from ..running import Task, run_blocks, spans
 from .kriging import Variogram, fit_variogram, kriging_weights
+from .neighbourhoods import Neighbourhoods, quick_tree
 from .spacing import sampling, triangulate
 
 METHODS = ("linear", "kriging")
@@ -24,7 +25,10 @@ _WIDEST_GAP_M, _WIDEST_STEPS = 10.0, 20
 #: A small site gets finer cells, to have about this many along its longer side.
 _LEAST_CELLS = 50
 MOST_CELLS = 50_000_000
-_CELLS_AT_ONCE = 4096
+#: Cells are filled in square tiles with this side, or a smaller one where the points are denser than the cells.
+_TILE = 64
+#: More nodes than this are triangulated tile by tile, which bounds the memory and the wait for a cancel.
+_ONE_MESH = 15_000
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,9 @@ def grid_points(
     values = np.column_stack(list(fields.values()))[placed]
     good = np.isfinite(values[:, 0])
 
+    task.step(0.0)
     spacing = sampling(places)
+    task.step(0.0)
     across, joined = 4 * spacing.along, False
     if spacing.across and spacing.across <= max(1.05 * _WIDEST_GAP_M / unit_m, _WIDEST_STEPS * spacing.along):
         across, joined = spacing.across, True
@@ -96,19 +102,21 @@ def grid_points(
         )
     top = bottom + rows * cell
     kriged = settings.method == "kriging"
-    result = np.full((len(fields) + kriged, rows * columns), np.nan, np.float32)
+    planes = np.full((len(fields) + kriged, rows, columns), np.nan, np.float32)
     if good.any():
-        surface = _Surface(places[good], values[good], max(across, cell), cell, reach, rim, kriged)
-        gaps = cKDTree(places[~good]) if not good.all() else None
+        surface = _Surface(places[good], values[good], max(across, cell), cell, reach, rim, kriged, task.part(0, 0.2))
+        gaps = quick_tree(places[~good]) if not good.all() else None
 
-        def fill(span: tuple[int, int]) -> np.ndarray:
-            row, column = np.divmod(np.arange(*span), columns)
-            return surface.at(np.column_stack([left + (column + 0.5) * cell, top - (row + 0.5) * cell]) - origin, gaps)
+        def fill(tile: tuple[slice, slice]) -> np.ndarray:
+            row, column = np.mgrid[tile]
+            targets = np.column_stack([left + (column.ravel() + 0.5) * cell, top - (row.ravel() + 0.5) * cell])
+            return surface.at(targets - origin, gaps).T.reshape(-1, *row.shape)
 
-        pieces = spans(rows * columns, _CELLS_AT_ONCE)
-        for (start, stop), piece in zip(pieces, run_blocks(fill, pieces, task)):
-            result[:, start:stop] = piece.T
-    planes = result.reshape(-1, rows, columns)
+        tiles = [
+            (slice(*down), slice(*over)) for down in spans(rows, surface.tile) for over in spans(columns, surface.tile)
+        ]
+        for tile, piece in zip(tiles, run_blocks(fill, tiles, task.part(0.2, 1))):
+            planes[(slice(None), *tile)] = piece
     bands = dict(zip(fields, planes))
     if kriged:
         name = f"{next(iter(fields))}_se"
@@ -124,11 +132,11 @@ def grid_unflagged(
     A later field may be empty where the first is not. It then reaches halfway to the points that lack it.
     """
     fields = {name: np.where(points["flag"] == "", points[name], np.nan) for name in names}
-    partial = [name for name in names if (np.isnan(fields[name]) & np.isfinite(fields[names[0]])).any()]
-    for name in partial:
+    patchy = [name for name in names if (np.isnan(fields[name]) & np.isfinite(fields[names[0]])).any()]
+    for name in patchy:
         fields.update({f"{name} known": np.isfinite(fields[name]) * 1.0, name: np.nan_to_num(fields[name])})
     raster = grid_points(points["x"], points["y"], fields, settings, unit_m, task)
-    for name in partial:
+    for name in patchy:
         known = raster.bands.pop(f"{name} known")
         raster.bands[name] /= np.where(np.nan_to_num(known) >= 0.5, known, np.nan)
     return raster
@@ -153,13 +161,26 @@ class _Surface:
     """Interpolates good points; `rim` is how far it reaches beyond the outermost of them."""
 
     def __init__(
-        self, places: np.ndarray, values: np.ndarray, across: float, cell: float, reach: float, rim: float, kriged: bool
+        self,
+        places: np.ndarray,
+        values: np.ndarray,
+        across: float,
+        cell: float,
+        reach: float,
+        rim: float,
+        kriged: bool,
+        task: Task,
     ) -> None:
-        self.points, self.reach, self.rim, self.kriged = cKDTree(places), reach, rim, kriged
-        self.slack = min(cell, across) / 4
+        self.points, self.reach, self.rim, self.kriged = quick_tree(places), reach, rim, kriged
+        self.slack, self._across = min(cell, across) / 4, across
         nodes, self.values, count = _block_means(places, values, across / 2 if kriged else across / 4)
-        self.nodes = cKDTree(nodes)
-        self.mesh = triangulate(nodes)
+        task.step(0.0)
+        self._tiled = len(nodes) > _ONE_MESH
+        # On a regular grid, four nodes share each circle. A nudge makes all tiles draw the same diagonals, and faster.
+        nudge = 1e-4 * across * np.random.default_rng(0).random(nodes.shape) if self._tiled else 0.0
+        self.nodes = quick_tree(nodes + nudge)
+        self.mesh = None if self._tiled else triangulate(nodes)
+        self.tile = _TILE if not self._tiled or cell < across / 2 else _TILE // 2
         self.variogram: Variogram | None = None
         if kriged and len(nodes) < 10:
             raise GprError("Kriging needs values at ten places or more. Use linear gridding.")
@@ -167,11 +188,8 @@ class _Surface:
             self.variogram = fit_variogram(self.nodes, self.values[:, 0])
         else:
             # A kernel that ends short of the next line smooths along the lines only.
-            radius = 0.85 * across
-            pairs = self.nodes.sparse_distance_matrix(self.nodes, radius, output_type="ndarray")
-            weights = (1 - (pairs["v"] / radius) ** 2) * count[pairs["j"]]
-            kernel = sparse.csr_matrix((weights, (pairs["i"], pairs["j"])), shape=(len(nodes),) * 2)
-            self.values = (kernel @ self.values) / (kernel @ np.ones((len(nodes), 1)))
+            around = Neighbourhoods(nodes, count, 0.85 * across)
+            self.values = np.vstack(list(run_blocks(partial(around.mean, self.values), around.pieces, task)))
         if self.mesh is not None:
             self.mesh.transform  # noqa: B018  Computed on first use, which must not be from two threads.
 
@@ -195,14 +213,20 @@ class _Surface:
         """Barycentric weights inside triangles that span no more than a gap; elsewhere the nearest node."""
         index = np.repeat(self.nodes.query(targets)[1][:, None], 3, axis=1)
         weights = np.full((len(targets), 3), 1 / 3)
-        if self.mesh is None:
+        mesh, members = self.mesh, np.arange(self.nodes.n) if not self._tiled else np.empty(0, int)
+        if self._tiled and len(targets):
+            low, high = targets.min(axis=0), targets.max(axis=0)
+            half = (high - low).max() / 2 + min(3 * self.reach, 2 * (high - low).max() + 3 * self._across)
+            members = np.array(sorted(self.nodes.query_ball_point((low + high) / 2, half, p=np.inf)), int)
+            mesh = triangulate(self.nodes.data[members])
+        if mesh is None:
             return index, weights, np.zeros(len(targets), bool)
-        triangle = self.mesh.find_simplex(targets)
-        corners = self.mesh.points[self.mesh.simplices[triangle]]
+        triangle = mesh.find_simplex(targets)
+        corners = mesh.points[mesh.simplices[triangle]]
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        affine = self.mesh.transform[triangle]
+        affine = mesh.transform[triangle]
         first_two = np.einsum("nij,nj->ni", affine[:, :2], targets - affine[:, 2])
         inside = (triangle >= 0) & (longest <= 3 * self.reach) & np.isfinite(first_two).all(axis=1)
-        index[inside] = self.mesh.simplices[triangle[inside]]
+        index[inside] = members[mesh.simplices[triangle[inside]]]
         weights[inside] = np.column_stack([first_two, 1 - first_two.sum(axis=1)])[inside]
         return index, weights, inside

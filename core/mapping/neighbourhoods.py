@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..running import spans
@@ -18,6 +19,11 @@ def fresnel_radius_m(lines: Sequence[Line], time_ns: float, period_ns: float) ->
     """The Fresnel radius in typical ground, which averaging costs no resolution; at least a few traces."""
     fresnel_m = _TYPICAL_M_NS / 2 * np.sqrt(max(time_ns, period_ns) * period_ns)
     return float(max(fresnel_m, 2.5 * np.median(np.nan_to_num([line.spacing_m for line in lines]))))
+
+
+def quick_tree(places: np.ndarray) -> cKDTree:
+    """Built several times faster than a balanced one, and as quick to ask on the even spread of a survey."""
+    return cKDTree(places, balanced_tree=False, compact_nodes=False)
 
 
 def group_places(places_m: np.ndarray, size_m: float) -> tuple[np.ndarray, np.ndarray]:
@@ -44,11 +50,16 @@ class Neighbourhoods:
         reach_m: float = 0.0,
     ) -> None:
         self._count, self._radius_m, self._reach_m = count, radius_m, reach_m
-        self._tree, self._own = cKDTree(places_m), centres is None
+        self._tree, self._own = quick_tree(places_m), centres is None
         self._centres = places_m if centres is None else centres
         probe = places_m[:: max(len(count) // 200, 1)]
         crowd = self._tree.query_ball_point(probe, radius_m, return_length=True).max()
         self.pieces = spans(len(self._centres), int(np.clip(500_000 // crowd, 16, 4096)))
+
+    def mean(self, values: np.ndarray, piece: tuple[int, int]) -> np.ndarray:
+        """The averages of `values`, which have a row a measurement, at some of the centres."""
+        row, member, weight, _ = self.pairs(*piece)
+        return sparse.csr_matrix((weight, (row, member)), shape=(piece[1] - piece[0], len(values))) @ values
 
     def pairs(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Row (from `start`), measurement, weight and distance of each pair. The weights of a row sum to 1."""

@@ -14,6 +14,7 @@ import numpy as np
 from .. import crs as reference_systems
 from ..errors import GprError
 from ..running import Task, name_some, spans
+from ..sqlite_files import read_only
 from .model import Gain, Line, Positions
 
 FORMAT_VERSION = 1
@@ -126,11 +127,8 @@ class Survey:
         return found
 
     def _query(self, sql: str, values: tuple[Any, ...] = ()) -> list[Any]:
-        uri = self.path.as_uri()
-        if not uri.startswith("file:///"):  # A network share: SQLite wants the host inside the path.
-            uri = "file:////" + uri[len("file://") :]
         try:
-            with closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as database:
+            with closing(read_only(self.path)) as database:
                 return database.execute(sql, values).fetchall()
         except sqlite3.Error as error:
             raise GprError(

@@ -114,9 +114,9 @@ def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
     source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
     if source is None:
         raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
-    # GDAL would otherwise record a missing CRS as an undefined geographic one.
-    system = reference_systems.reference(crs or 'LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]')
-    layer = source.CreateLayer("lines", system, ogr.wkbLineString, ["SPATIAL_INDEX=NO"])
+    layer = source.CreateLayer(
+        "lines", reference_systems.reference_or_local(crs), ogr.wkbLineString, ["SPATIAL_INDEX=NO"]
+    )
     kinds = {"line": ogr.OFTString, "traces": ogr.OFTInteger, "samples": ogr.OFTInteger, "dt_ns": ogr.OFTReal,
              "antenna_mhz": ogr.OFTReal, "time_zero_ns": ogr.OFTReal}  # fmt: skip
     for name, kind in kinds.items():

@@ -1,0 +1,84 @@
+"""Points to and from a GeoPackage in bulk, with no Python call for each one."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import ogr
+
+from .. import crs as reference_systems
+from ..errors import GprError
+from ..running import Task, spans
+from ..sqlite_files import quoted, read_only
+
+#: A GeoPackage's point with no envelope: its header, then well-known binary.
+_BLOB = np.dtype([("head", "S4"), ("srs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+_HEAD = b"GP\x00\x01"
+_ROWS_AT_ONCE = 20_000
+
+
+def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | None, task: Task) -> None:
+    """One layer, named after the file, from the columns `x` and `y` and a field for each other. NaN becomes NULL."""
+    fields = {name: values for name, values in points.items() if name not in ("x", "y")}
+    source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
+    if source is None:
+        raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
+    layer = source.CreateLayer(path.stem, reference_systems.reference_or_local(crs), ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
+    for name, values in fields.items():
+        layer.CreateField(
+            ogr.FieldDefn(name, {"f": ogr.OFTReal, "i": ogr.OFTInteger}.get(values.dtype.kind, ogr.OFTString))
+        )
+    layer = source = None
+    x, y, count = points["x"], points["y"], len(points["x"])
+    names = ", ".join(map(quoted, ["geom", *fields]))
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            table, system = database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns").fetchone()
+            insert = f"INSERT INTO {quoted(table)} ({names}) VALUES (?{', ?' * len(fields)})"
+            for start, stop in spans(count, _ROWS_AT_ONCE):
+                task.step(start / count)
+                blobs = np.empty(stop - start, _BLOB)
+                for name, value in zip(_BLOB.names or (), (_HEAD, system, 1, 1, x[start:stop], y[start:stop])):
+                    blobs[name] = value
+                cells = [values[start:stop].tolist() for values in fields.values()]
+                database.executemany(insert, zip(blobs.view(f"V{_BLOB.itemsize}").tolist(), *cells))
+            extent = [float(value) for value in (x.min(), y.min(), x.max(), y.max())]
+            database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", extent)
+            database.commit()
+    except sqlite3.Error as error:
+        raise GprError(f"Cannot write {path.name}: {error}. Free some space or choose another folder.") from error
+
+
+def read_point_file(
+    path: Path, layer: str | None, fields: Sequence[str], task: Task
+) -> tuple[np.ndarray, np.ndarray, list[list[Any]]] | None:
+    """x, y and a list for each field, all None if it is absent. Returns None unless the layer is plain 2D points."""
+    try:
+        with closing(read_only(path)) as database:
+            found = database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns").fetchall()
+            found = [row for row in found if layer in (None, row[0])]
+            if len(found) != 1:
+                return None
+            table, geometry = map(quoted, found[0])
+            present = {row[1].lower() for row in database.execute(f"PRAGMA table_info({table})")}
+            names = ", ".join(quoted(name) if name.lower() in present else "NULL" for name in fields)
+            cursor = database.execute(f"SELECT {geometry}, {names} FROM {table} WHERE {geometry} IS NOT NULL")
+            blobs, columns = [np.empty(0, _BLOB)], [[] for _ in fields]  # type: ignore[var-annotated]
+            while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+                task.step(0.5)
+                data, *cells = zip(*rows)
+                if set(map(len, data)) != {_BLOB.itemsize}:
+                    return None
+                blobs.append(np.frombuffer(b"".join(data), _BLOB))
+                for column, more in zip(columns, cells):
+                    column += more
+    except sqlite3.Error:
+        return None
+    points = np.concatenate(blobs)
+    plain = (points["head"] == _HEAD) & (points["order"] == 1) & (points["kind"] == 1)
+    return (points["x"].copy(), points["y"].copy(), columns) if plain.all() else None
