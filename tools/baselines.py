@@ -60,7 +60,7 @@ def semblance_loop(
     return np.array(rows)
 
 
-def pylops_pursuit(traces: np.ndarray) -> list[tuple[int, float]]:
+def pylops_pursuit(traces: np.ndarray, residual_share: float = 1e-3) -> list[tuple[int, float]]:
     """Matching pursuit on unit Ricker wavelets: two phases, half-octave steps, every sample."""
     import pylops
 
@@ -74,7 +74,7 @@ def pylops_pursuit(traces: np.ndarray) -> list[tuple[int, float]]:
     for trace in traces.astype(float):
         size = np.linalg.norm(trace)
         _, atoms, cost = pylops.optimization.sparsity.omp(
-            dictionary, trace, niter_outer=2 * samples, niter_inner=0, sigma=RESIDUAL_SHARE**0.5 * size
+            dictionary, trace, niter_outer=2 * samples, niter_inner=0, sigma=residual_share**0.5 * size
         )
         found.append((atoms, (cost[-1] / size) ** 2))
     return found

@@ -73,8 +73,8 @@ def as_texts(values: Sequence[Any]) -> np.ndarray:
         if QVariant in set(map(type, values))
         else values
     )
-    texts = {value: as_text(value) for value in set(values)}
-    return np.array(list(map(texts.__getitem__, values)), object)
+    numbers = {value: number for number, value in enumerate(set(values))}
+    return np.array([as_text(value) for value in numbers], str)[np.fromiter(map(numbers.__getitem__, values), int)]
 
 
 def read_points(

@@ -68,8 +68,8 @@ def measure_dispersion(
         top = base
     if top is None:
         raise GprError("Give a top horizon or a top time, or choose a reference that needs none.")
-    base_times = event_times(survey, lines, base, "base")
-    top_times = base_times if top is base else event_times(survey, lines, top, "top")
+    base_times = event_times(survey, lines, base, "base", task.part(0, 0))
+    top_times = base_times if top is base else event_times(survey, lines, top, "top", task.part(0, 0))
     paired = top is not base and settings.reference != "area"
     room_ns = room_between(survey, top_times, base_times) if settings.reference == "horizon" or paired else np.inf
     if paired:

@@ -36,7 +36,7 @@ def dispersion_section(
         raise GprError("A section needs at least two horizons. Add a top, or further horizons.")
     survey = main.survey
     depths = [
-        np.nanmedian(np.concatenate(list(event_times(survey, main.lines, event, "section").values())))
+        np.nanmedian(np.concatenate(list(event_times(survey, main.lines, event, "section", task.part(0, 0)).values())))
         for event in events
     ]
     events = [events[index] for index in np.argsort(depths)]

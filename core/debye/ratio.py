@@ -81,7 +81,10 @@ def measure_debye(
     lines, antennas = sort_antennas(surveys, task.part(0, 0.02))
     for one in surveys:
         warn_of_processing(one, task)
-    top_ns, base_ns = event_times(survey, lines, top, "top"), event_times(survey, lines, base, "base")
+    top_ns, base_ns = (
+        event_times(survey, lines, top, "top", task.part(0, 0)),
+        event_times(survey, lines, base, "base", task.part(0, 0)),
+    )
     room_ns = room_between(survey, top_ns, base_ns)
     channels = _channels(antennas, top, base, room_ns, task.part(0.02, 0.05))
     radius_m = settings.radius_m

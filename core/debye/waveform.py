@@ -68,7 +68,7 @@ def fit_waveforms(
     layers = Layers(*unknown_ground(table, reference_mhz), reference_mhz, (frequencies[0] / 4, 3 * frequencies[-1]))
     sought = np.flatnonzero(layers.empty.any(axis=1))
     mapped = _check_layers(table, layers, sought + 1, settings.layer, len(horizons))
-    events = _events(survey, lines, layers, horizons, table)
+    events = _events(survey, lines, layers, horizons, table, task)
     period_ns = 1000 / frequencies[0]
     radius_m = settings.radius_m
     if radius_m is None:
@@ -210,10 +210,10 @@ def _check_layers(table: Table, layers: Layers, sought: np.ndarray, layer: int |
 
 
 def _events(
-    survey: Survey, lines: Sequence[Line], layers: Layers, horizons: Sequence[Horizon], table: Table
+    survey: Survey, lines: Sequence[Line], layers: Layers, horizons: Sequence[Horizon], table: Table, task: Task
 ) -> list[Horizon | float]:
     for horizon in horizons:
-        event_times(survey, lines, horizon, "given")
+        event_times(survey, lines, horizon, "given", task.part(0, 0))
     if horizons:
         return [horizons[index] for index in np.argsort([np.nanmedian(horizon.time_ns) for horizon in horizons])]
     times_ns = [float(time) for time in layers.ground.base_times_ns(layers.reference_mhz)]

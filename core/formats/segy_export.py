@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import textwrap
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -17,27 +16,16 @@ from ..survey.model import Line
 from ..survey.recorded import import_settings
 from ..survey.store import Survey
 from .raw import FOOT_M
+from .records import record_type
 from .segy import SIGNATURE
 
 _INT16, _INT32 = 2**15 - 1, 2**31 - 1
 _TEXT_ROWS, _TEXT_WIDTH = 40, 76
-
-
-def _load_segyio() -> Any:
-    try:
-        import segyio
-    except ImportError as error:
-        raise GprError(
-            "Writing SEG-Y needs the Python package segyio, which QGIS does not ship. On Debian or Ubuntu run "
-            "'sudo apt install python3-segyio'. On Windows run 'python -m pip install --no-deps segyio' in the "
-            "OSGeo4W Shell; on macOS run the same with QGIS's own python3. Then restart QGIS."
-        ) from error
-    return segyio
+_SHORT_FIELDS = {29, 69, 71, 89, 109, 115, 117, 215}
 
 
 def export_segy(survey: Survey, path: str | Path, task: Task) -> None:
     """Samples go out as stored, gain included; shorter lines are padded with zeros."""
-    segyio = _load_segyio()
     lines = survey.lines
     dt_ns, samples = lines[0].dt_ns, max(line.samples for line in lines)
     if any(abs(line.dt_ns / dt_ns - 1) > 1e-6 for line in lines):
@@ -48,24 +36,34 @@ def export_segy(survey: Survey, path: str | Path, task: Task) -> None:
     interval_ps = round(dt_ns * 1000)
     if not 0 < interval_ps <= _INT16 or samples > _INT16:
         raise GprError(f"{survey.path}: {samples} samples at {dt_ns:g} ns do not fit SEG-Y's 16-bit header fields.")
-    spec = segyio.spec()
-    spec.format, spec.samples, spec.tracecount = 5, range(samples), sum(line.traces for line in lines)
     in_feet = abs(survey.metres_per_unit - FOOT_M) < 1e-4
-    with Staging([survey.path]) as staging, segyio.create(str(staging.path(path)), spec) as file:
-        file.text[0] = _text_header(survey, task)
-        file.bin.update({3213: 1, 3215: 0, 3217: interval_ps, 3219: interval_ps, 3255: 2 if in_feet else 1})
-        written = 0
+    written, total = 0, sum(line.traces for line in lines)
+    with Staging([survey.path]) as staging, staging.path(path).open("wb") as stream:
+        stream.write(_text_header(survey, task) + _binary_header(interval_ps, samples, in_feet))
         for number, line in enumerate(lines, 1):
+            trace = np.arange(1, line.traces + 1)
+            columns = {1: trace, 5: written + trace, 193: trace, **_header_columns(line, FOOT_M if in_feet else 1.0)}
             constants = {29: 1, 89: 1, 115: samples, 117: interval_ps, 189: number}
-            columns = _header_columns(line, FOOT_M if in_feet else 1.0)
+            columns.update({byte: np.full(line.traces, value) for byte, value in constants.items()})
+            fields = {str(byte): (byte - 1, ">i2" if byte in _SHORT_FIELDS else ">i4") for byte in columns}
+            kind = record_type({**fields, "samples": (240, (">f4", (samples,)))}, 240 + 4 * samples)
             for start, stop in survey.blocks(line):
-                task.step(written / spec.tracecount)
-                block = np.pad(survey.read(line, start, stop, gained=True), ((0, 0), (0, samples - line.samples)))
-                for index, trace in enumerate(block, start):
-                    varying = {byte: values[index] for byte, values in columns.items()}
-                    file.header[written] = {**constants, **varying, 1: index + 1, 5: written + 1, 193: index + 1}
-                    file.trace[written] = trace
-                    written += 1
+                task.step((written + start) / total)
+                records = np.zeros(stop - start, kind)
+                records["samples"][:, : line.samples] = survey.read(line, start, stop, gained=True)
+                for byte, values in columns.items():
+                    records[str(byte)] = values[start:stop]
+                stream.write(records.view(np.uint8).tobytes())
+            written += line.traces
+
+
+def _binary_header(interval_ps: int, samples: int, in_feet: bool) -> bytes:
+    """Every field in use is two bytes wide. The keys are first bytes in the file, as the standard counts them."""
+    fields = {3213: 1, 3217: interval_ps, 3219: interval_ps, 3221: samples, 3223: samples, 3225: 5}
+    words = np.zeros(200, ">i2")
+    for byte, value in {**fields, 3255: 2 if in_feet else 1}.items():
+        words[(byte - 3201) // 2] = value
+    return words.tobytes()
 
 
 def _divisor(values: np.ndarray, limit: int, finest: int) -> int:
@@ -75,7 +73,7 @@ def _divisor(values: np.ndarray, limit: int, finest: int) -> int:
     return finest
 
 
-def _header_columns(line: Line, unit_m: float) -> dict[int, list[int]]:
+def _header_columns(line: Line, unit_m: float) -> dict[int, np.ndarray]:
     """Trace-header values by first byte. SEG-Y has no NULL, so unknown becomes zero."""
     at = line.positions
     pairs = {73: (at.source_x, at.x), 77: (at.source_y, at.y), 81: (at.receiver_x, at.x), 85: (at.receiver_y, at.y)}
@@ -88,7 +86,7 @@ def _header_columns(line: Line, unit_m: float) -> dict[int, list[int]]:
     columns.update({37: np.nan_to_num(at.offset_m) * 1000, 41: height, 45: height})
     for byte, value in {69: -1000, 71: -scale, 109: -line.time_zero_ns * time_scale, 215: -time_scale}.items():
         columns[byte] = np.full(line.traces, value)
-    return {byte: np.rint(values).astype(int).tolist() for byte, values in columns.items()}
+    return {byte: np.rint(values) for byte, values in columns.items()}
 
 
 def _text_header(survey: Survey, task: Task) -> bytes:
@@ -114,4 +112,4 @@ def _text_header(survey: Survey, task: Task) -> bytes:
     if len(rows) > _TEXT_ROWS or max(map(len, names)) > _TEXT_WIDTH:
         task.warn("Not every line name fits the SEG-Y text header; those lines keep their number only.")
     rows = (rows + [""] * _TEXT_ROWS)[:_TEXT_ROWS]
-    return "".join(f"C{number:2d} {row}".ljust(80) for number, row in enumerate(rows, 1)).encode("ascii")
+    return "".join(f"C{number:2d} {row}".ljust(80) for number, row in enumerate(rows, 1)).encode("cp037")

@@ -1,6 +1,7 @@
 """Where the traces of a SEG-Y file lie, and how their samples are stored.
 
-segyio is not used for this: it opens no truncated file, and its releases differ in byte orders and sample types.
+segyio is not used, here or for export: QGIS does not ship it, it opens no truncated file, and its releases differ
+in byte orders and sample types.
 """
 
 from __future__ import annotations

@@ -131,9 +131,9 @@ def usable(events: Sequence[Event]) -> list[np.ndarray]:
     return good if any(mask.any() for mask in good) else [event.power.any(axis=1) for event in events]
 
 
-def event_times(survey: Survey, lines: Sequence[Line], event: Horizon | float, role: str) -> Times:
+def event_times(survey: Survey, lines: Sequence[Line], event: Horizon | float, role: str, task: Task) -> Times:
     """An event's time at each trace, or an error if it misses the survey."""
-    times = match_horizon(event, lines, survey.metres_per_unit)
+    times = match_horizon(event, lines, survey.metres_per_unit, task)
     name = f"{event.name}: the {role} horizon" if isinstance(event, Horizon) else f"The {role} time, {event:g} ns,"
     if not any(np.isfinite(at).any() for at in times.values()):
         raise GprError(f"{name} lies off the survey {survey.path.name}. Check that it is from this site, and its CRS.")

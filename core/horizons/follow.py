@@ -6,7 +6,7 @@ is then checked, and the tracker trusts it only as far as its picks look like on
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
@@ -18,6 +18,8 @@ from ..spectra.windowed import cut, refine_peak
 _STRETCH = 192
 #: The path is planned this many traces beyond what is kept of it.
 _LOOK_AHEAD = 32
+#: A stretch is first searched this many periods up and down, and scored with this many more around them.
+_LEAST_REACH, _MARGIN = 2.0, 4.0
 _STATES_PER_PERIOD = 12
 #: The steepest dip followed, in periods a trace. Beyond half a period the reflector is spatially aliased.
 _STEEPEST = 0.42
@@ -106,8 +108,21 @@ class LineTracker:
 
     def signal(self, first: int, last: int) -> np.ndarray:
         """Analytic traces from `first` to `last` inclusive, in that direction."""
-        traces = self._read(min(first, last), max(first, last) + 1)
-        return analytic(traces if last >= first else traces[::-1], self._dt_ns, self._frequency_mhz)
+        return analytic(self._traces(first, last), self._dt_ns, self._frequency_mhz)
+
+    def _traces(self, first: int, last: int) -> np.ndarray:
+        return self._read(min(first, last), max(first, last) + 1)[:: 1 if last >= first else -1]
+
+    def _onward(self, traces: np.ndarray, sample: float, reach: float) -> Picks:
+        """Picks on the best path from `sample`. Only the times within `reach` are searched, unless it leaves them."""
+        half = reach + _MARGIN * self.period
+        first, last = int(max(sample - half, 0)), int(min(sample + half, traces.shape[1]))
+        signal = analytic(traces[:, first:last], self._dt_ns, self._frequency_mhz)
+        path = self._best_path(signal, sample - first, None)
+        if last - first < traces.shape[1] and np.abs(path + first - sample).max() > reach:
+            return self._onward(traces, sample, np.inf)
+        picks = pick_along(signal, path, self.period, self.period / 3)
+        return replace(picks, sample=picks.sample + first)
 
     def snap(self, trace: int, sample: float) -> float:
         """The envelope peak that a seed means."""
@@ -129,11 +144,11 @@ class LineTracker:
     def march(self, trace: int, sample: float, last: int, guide: np.ndarray | None = None) -> None:
         """Track from a pick towards trace `last`. `guide` is where other lines expect the reflector."""
         step = 1 if last >= trace else -1
-        height = 0.0
+        height, reach = 0.0, _LEAST_REACH * self.period
         while True:
             index = np.arange(trace, last + step, step)[: _STRETCH + _LOOK_AHEAD]
-            signal = self.signal(index[0], index[-1])
-            picks = pick_along(signal, self._best_path(signal, sample, None), self.period, self.period / 3)
+            picks = self._onward(self._traces(index[0], index[-1]), sample, reach)
+            reach = max(1.5 * np.abs(picks.sample - sample).max(), _LEAST_REACH * self.period)
             height = height or float(np.median(picks.height[:_FOUND]))
             good = self._good(picks, height)
             end = len(index) if index[-1] == last else _STRETCH

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..running import Task
 from ..survey.model import Line, path_length
 
 #: Picks serve a line of another name from this far, or from one trace spacing if that is more.
@@ -31,7 +32,9 @@ class Horizon:
     name: str = "horizon"
 
 
-def match_horizon(horizon: Horizon | float, lines: Sequence[Line], unit_m: float) -> dict[str, np.ndarray]:
+def match_horizon(
+    horizon: Horizon | float, lines: Sequence[Line], unit_m: float, task: Task | None = None
+) -> dict[str, np.ndarray]:
     """The horizon's time at each trace of each line; NaN where it has a gap or does not reach.
 
     A line takes the picks that carry its name and lie on it, and failing that those of the line or
@@ -51,6 +54,8 @@ def match_horizon(horizon: Horizon | float, lines: Sequence[Line], unit_m: float
     members = dict(zip(labels.tolist(), np.split(order, np.cumsum(np.bincount(group))[:-1])))
     own_names = {line.name for line in lines}
     for line in lines:
+        if task:
+            task.step(0.0)
         route = _Route(line, unit_m)
         picks = members.get(line.name, np.empty(0, int))
         along, aside = route.project(places[picks], _NAMED_REACH * route.reach)

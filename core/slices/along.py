@@ -42,7 +42,7 @@ class Along:
         lines = survey.profiles(task)
         require_one_antenna(survey, lines)
         warn_of_instrument(survey, task)
-        times = event_times(survey, lines, horizon, "given")
+        times = event_times(survey, lines, horizon, "given", task.part(0, 0))
         pilot, overall_mhz = Pilot.read(survey, lines, times, task), survey_frequency(survey, lines)
         name = horizon.name if isinstance(horizon, Horizon) else f"{horizon:g} ns"
         return cls(survey, lines, times, pilot, pilot.frequency(overall_mhz, 4000 / overall_mhz), name)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,7 +55,8 @@ class Window:
         baseline = Window(max(self.length_ns, self.baseline_ns))
         half, outer = self.half_samples(dt_ns), baseline.half_samples(dt_ns)
         segments, lag = cut(traces, centre, outer)
-        lag_ns = lag * dt_ns
+        # Where all the traces share a centre, one row of weights serves them all.
+        lag_ns = (lag[:1] if (centre == centre[:1]).all() else lag) * dt_ns
         weights = baseline.weights(lag_ns)
         if self.lone:
             weights = weights * (1 - weights) + 1e-12
@@ -63,7 +65,8 @@ class Window:
         level = (weights * segments).sum(axis=1, keepdims=True)
         slope = (weights * arm * segments).sum(axis=1, keepdims=True) / (weights * arm**2).sum(axis=1, keepdims=True)
         inner = np.s_[:, outer - half : outer + half + 1]
-        return (segments - level - slope * arm)[inner] * self.weights(lag_ns[inner]), lag_ns[inner]
+        tapered = (segments - level - slope * arm)[inner] * self.weights(lag_ns[inner])
+        return tapered, np.broadcast_to(lag_ns[inner], tapered.shape)
 
     def power(
         self,
@@ -102,8 +105,14 @@ def fourier(
     segments: np.ndarray, dt_ns: float, frequency_mhz: np.ndarray, weights: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """Fourier transform at any frequencies, so that lines of different intervals share one axis."""
-    angle = 2e-3 * np.pi * dt_ns * np.outer(np.arange(segments.shape[1]), frequency_mhz)
-    return segments @ (np.cos(angle) * weights * dt_ns) - 1j * (segments @ (np.sin(angle) * weights * dt_ns))
+    cosine, sine = _waves(segments.shape[1], dt_ns, np.asarray(frequency_mhz, float).tobytes())
+    return segments @ (cosine * weights) - 1j * (segments @ (sine * weights))
+
+
+@lru_cache(maxsize=8)
+def _waves(samples: int, dt_ns: float, frequencies: bytes) -> tuple[np.ndarray, np.ndarray]:
+    angle = 2e-3 * np.pi * dt_ns * np.outer(np.arange(samples), np.frombuffer(frequencies))
+    return np.cos(angle) * dt_ns, np.sin(angle) * dt_ns
 
 
 def mean_wavelet(

@@ -121,11 +121,27 @@ def test_instrument_gain_survives_an_export(tmp_path):
     assert list(load(tmp_path / "a.sgy", tmp_path)[0].history[0]["settings"]["instrument_processing"]) == ["a"]
 
 
-def test_without_segyio_every_layout_is_read_and_export_says_how_to_install(tmp_path, monkeypatch):
+def test_without_segyio_every_layout_is_read_and_exported(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "segyio", None)
     for number, (ending, _, write) in enumerate(LAYOUTS.values()):
         write(tmp_path / f"L{number}{ending}", TRACES, dt_ns=0.8, step=0.25)
     survey, _ = load(tmp_path, tmp_path)
     assert [np.array_equal(survey.read(line)[:, 2:], TRACES[:, 2:]) for line in survey.lines] == [True] * len(LAYOUTS)
-    with pytest.raises(GprError, match=r"Debian.*apt install python3-segyio.*Windows.*--no-deps segyio.*macOS"):
-        export_segy(survey, tmp_path / "out.sgy", Task())
+    export_segy(survey, tmp_path / "out.sgy", Task())
+    again, _ = load(tmp_path / "out.sgy", tmp_path)
+    assert [line.name for line in again.lines] == [line.name for line in survey.lines]
+    assert all(np.array_equal(again.read(line)[:, 2:], TRACES[:, 2:]) for line in again.lines)
+
+
+def test_segyio_reads_an_export(tmp_path):
+    segyio = pytest.importorskip("segyio")
+    _, survey, _ = line_of(tmp_path, reading={"crs": CRS})
+    export_segy(survey, tmp_path / "out.sgy", Task())
+    line = survey.lines[0]
+    with segyio.open(str(tmp_path / "out.sgy"), ignore_geometry=True) as file:
+        assert np.array_equal(file.trace.raw[:], TRACES)
+        assert file.bin[segyio.BinField.Interval] == round(line.dt_ns * 1000)
+        assert bytes(file.text[0]).startswith(b"C 1 GPR SPECTRA")
+        assert file.attributes(segyio.TraceField.TRACE_SEQUENCE_FILE)[:].tolist() == list(range(1, 41))
+        divisor = -file.header[0][segyio.TraceField.SourceGroupScalar]
+        assert file.attributes(segyio.TraceField.CDP_X)[:] / divisor == pytest.approx(line.positions.x, abs=1e-3)
