@@ -2,7 +2,7 @@
 PYTHON ?= /usr/bin/python3
 QGIS_PACKAGES = qgis python3-qgis python3-gdal python3-scipy python3-matplotlib fonts-dejavu-core
 TEST_PACKAGES = python3-pytest python3-hypothesis python3-segyio python3-pip python3-setuptools python3-wheel git
-# One BLAS thread: the plugin runs its own.
+# The baselines, and tests of single kernels, run outside the block runner that holds BLAS to one thread.
 export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test test-3.40 lint validate bench docs zip qgis

@@ -9,6 +9,8 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import nullcontext
 from typing import Callable, TypeVar
 
+from .blas import one_blas_thread
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -78,7 +80,7 @@ class Task:
 def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task) -> Iterator[Result]:
     """Yield `work(item)` in order, computed by the task's workers with only a few results in memory at once."""
     task.step(0.0)
-    with nullcontext(task.executor) if task.executor else ThreadPoolExecutor(task.threads) as pool:
+    with one_blas_thread(), nullcontext(task.executor) if task.executor else ThreadPoolExecutor(task.threads) as pool:
         pending: deque[Future[Result]] = deque()
         submitted = 0
         try:

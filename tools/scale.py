@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -89,7 +90,9 @@ def measure(traces: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "lines").mkdir()
         write_lines(Path(name) / "lines", traces)
-        done = subprocess.run([sys.executable, "-m", "tools.scale", name], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        as_users_have_it = {key: value for key, value in os.environ.items() if key != "OPENBLAS_NUM_THREADS"}
+        command = [sys.executable, "-m", "tools.scale", name]
+        done = subprocess.run(command, cwd=ROOT, env=as_users_have_it, stdout=subprocess.PIPE, check=True)
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 

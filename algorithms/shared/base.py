@@ -17,6 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ...core.blas import one_blas_thread
 from ...core.errors import CancelledError, GprError
 from ...core.running import Task
 from ...core.staging import Staging
@@ -108,7 +109,7 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = self._completed(parameters)
         feedback.setProgress(0)
         try:
-            with Staging() as staging:
+            with one_blas_thread(), Staging() as staging:
                 outputs = Outputs(self, parameters, context, staging)
                 self.execute(Inputs(self, parameters, context, staging), outputs, task)
                 task.step(1.0)

@@ -6,6 +6,7 @@ import pytest
 from radar_files import write_segy
 
 from gpr_spectra.core import Task, import_survey, measure_dispersion, preprocess, track_horizon
+from gpr_spectra.core.blas import thread_controls
 from gpr_spectra.core.errors import CancelledError
 from gpr_spectra.core.running import run_blocks
 from synthetic import CRS, EAST, NORTH, band_noise, reflections
@@ -46,6 +47,18 @@ def test_a_cancel_is_heard_while_a_block_runs():
     with pytest.raises(CancelledError):
         list(run_blocks(lambda _: heard.wait(20), [0], Task(progress)))
     assert asked == [0, 0]
+
+
+@pytest.mark.skipif(thread_controls() is None, reason="this numpy does not use OpenBLAS")
+def test_blas_has_one_thread_until_the_last_of_two_runs_ends():
+    get, put = thread_controls()
+    before = get()
+    put(2)
+    first, second = (run_blocks(lambda _: get(), range(3), Task()) for _ in range(2))
+    assert [next(first), next(second), *first] == [1] * 4 and get() == 1
+    second.close()
+    assert get() == 2
+    put(before)
 
 
 @pytest.mark.filterwarnings("default")
