@@ -20,7 +20,7 @@ from ..core.mapping.geotiff import write_geotiff
 from ..core.reports.radargram import grey_limits, write_radargram_picture
 from ..core.running import Task
 from ..core.survey.routes import required_line
-from ..core.survey.section import SectionSettings, make_radargram
+from ..core.viewing.radargram import SectionSettings, make_radargram
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

@@ -1,27 +1,18 @@
 """The plugin away from this checkout: as an archive, as a clone, and as a library."""
 
 import ast
-import os
 import re
 import shutil
-import subprocess
 import sys
 import zipfile
 
 import pytest
+from manual import QGIS_PROCESS, blocks, call, fresh_profile, shell
 
 from tools import archive
 from tools.headless import PACKAGE, ROOT
 
-QGIS_PROCESS = shutil.which("qgis_process.bin") or "qgis_process"  # Debian 12's launcher script is broken.
 SOURCES = [path for folder in ("algorithms", "core", "provider") for path in (ROOT / folder).rglob("*.py")]
-
-
-def call(*words, cwd, **more):
-    environment = {**{key: value for key, value in os.environ.items() if key != "PYTHONPATH"}, **more}
-    done = subprocess.run(list(map(str, words)), cwd=cwd, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +57,7 @@ def test_nothing_that_the_repositorys_scanner_blocks():
 def test_the_archive_makes_the_example_in_a_fresh_profile(tmp_path):
     with zipfile.ZipFile(archive.build(tmp_path)) as packed:
         packed.extractall(tmp_path / "plugins")
-    profile = {"QGIS_PLUGINPATH": str(tmp_path / "plugins"), "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path / "profile")}
-    profile["QT_QPA_PLATFORM"] = "offscreen"
+    profile = fresh_profile(tmp_path)
     call(QGIS_PROCESS, "plugins", "enable", PACKAGE, cwd=tmp_path, **profile)
     assert "gprspectra:Dispersion from files" in call(QGIS_PROCESS, "list", cwd=tmp_path, **profile)
     call(QGIS_PROCESS, "run", "gprspectra:examplesite", "--", f"OUTPUT={tmp_path / 'site'}", cwd=tmp_path, **profile)
@@ -76,12 +66,15 @@ def test_the_archive_makes_the_example_in_a_fresh_profile(tmp_path):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_pip_gives_the_library_without_qgis(repository, tmp_path, source):
-    pip, offline = [sys.executable, "-m", "pip"], ["--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
-    wanted = f"git+{repository.as_uri()}"
-    if source == "wheel":
-        call(*pip, "wheel", *offline, "--wheel-dir", tmp_path, repository, cwd=tmp_path)
-        (wanted,) = tmp_path.glob("*.whl")
-    call(*pip, "install", *offline, "--target", tmp_path / "site", wanted, cwd=tmp_path)
+    """By the manual's own commands, kept off the network and out of the system's folders."""
+    offline = {
+        "PIP_NO_DEPS": "1",
+        "PIP_NO_INDEX": "1",
+        "PIP_NO_BUILD_ISOLATION": "0",
+        "PIP_TARGET": str(tmp_path / "site"),
+    }
+    (commands,) = [block for block in blocks("scripting", "sh", "Without QGIS") if source in block]
+    shell(commands, repository, REPOSITORY=repository.as_uri(), **offline)
     installed = tmp_path / "site" / PACKAGE
     assert {path.relative_to(installed) for path in (installed / "core").rglob("*.py")} == {
         path.relative_to(ROOT) for path in (ROOT / "core").rglob("*.py")

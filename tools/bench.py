@@ -225,14 +225,11 @@ def field_matching() -> list[str]:
     return [
         "## Wavelet matching",
         "All three methods aim for 0.1 % residual energy on dewowed field traces of 1,000 samples. We take 440 "
-        "traces, the "
-        "loop every 20th of them and PyLops every 110th.",
+        "traces, the loop every 20th of them and PyLops every 110th.",
         table(header, [matching(name, traces) for name, traces in sets.items()]),
-        "The loop is the paper's, one atom at a time, with a least-squares amplitude so that it converges. Much "
-        "of our lead "
-        "comes from needing fewer atoms. On some Isola traces the loop gives up short of the target, after 2,000 "
-        "tries. "
-        "PyLops 2.2 runs matching pursuit on Ricker wavelets of two phases at half-octave steps.",
+        "The loop is the paper's, one atom at a time, with a least-squares amplitude so that it converges. Much of "
+        "our lead comes from needing fewer atoms. On some Isola traces the loop gives up short of the target, after "
+        "2,000 tries. PyLops 2.2 runs matching pursuit on Ricker wavelets of two phases at half-octave steps.",
     ]
 
 
@@ -246,11 +243,9 @@ def main() -> None:
     kernels = [band_pass(), debye_fit(), semblance_panel(), thin_beds()]
     text = page(
         "# Speed",
-        "`make bench` prints this page; `ARGS=--million` adds a million traces, which needs 10 GB of scratch "
-        "space. It was run "
-        f"on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
-        f"{np.__version__} and scipy "
-        f"{scipy.__version__}. The [panel](panel.md) has its own figures.",
+        "`make bench` prints this page; `ARGS=--million` adds a million traces, which needs 10 GB of scratch space. "
+        f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
+        f"{np.__version__} and scipy {scipy.__version__}. The [panel](panel.md) has its own figures.",
         "## Kernels",
         "On one core, with times in ms.",
         table(["Work", "Ours", "Baseline", "Its time", "Speed-up", "Result"], kernels),

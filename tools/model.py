@@ -105,9 +105,8 @@ def models() -> dict[Path, Any]:
             Step("compare", "compareplume", compared, {"INPUT": "map"}, {"REPORT": "Comparison"}),
         ]
         advice = (
-            f"{what} The files must hold their positions; if they do not, open this model in the modeler, add a "
-            "step that "
-            "places them after the import, and save it as your own. An anomaly is not proof of contamination."
+            f"{what} The files must hold their positions; if they do not, open this model in the modeler, add a step "
+            "that places them after the import, and save it as your own. An anomaly is not proof of contamination."
         )
         return build(name, "Models: from files to a plume comparison", steps, advice)
 

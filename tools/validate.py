@@ -65,17 +65,14 @@ def dispersion() -> list[str]:
         f"Tracked times are within 1 ns at {share(clean.tracked_within(1))} of the clean traces and "
         f"{share(noisy.tracked_within(1))} of the noisy ones. Against the plume, the noisy map has an AUC of "
         f"{match['AUC']:.3f} and p = {match['P_VALUE']:.3f}.",
-        f"**Isola, line XLINEA2.** From two seeds, the lake bed passes five model-labelled picks within "
+        "**Isola, line XLINEA2.** From two seeds, the lake bed passes five model-labelled picks within "
         f"{np.abs(lake['misses_ns']).max():.1f} ns. The median D of the water is {lake['d']:.3f}, with a median "
-        "standard "
-        f"error of {lake['d_se']:.3f}; on the deepest part it is {lake['d_deep']:.3f}. Cold fresh water has about "
-        "0.014.",
-        f"**Flagogna.** {share(gravel['measured'])} of the traces of {gravel['lines']} lines have a value. The "
-        "median D is "
-        f"{gravel['d']:.3f} with a median standard error of {gravel['d_se']:.3f}, so the gravel's loss is too small to "
-        f"measure over 50 ns. D spreads by {gravel['spread']:.3f}, which points to layering. There are no "
-        "stripes: the map's "
-        f"gradient across the lines is {gravel['stripes']:.2f} of that along them.",
+        f"standard error of {lake['d_se']:.3f}; on the deepest part it is {lake['d_deep']:.3f}. Cold fresh water has "
+        "about 0.014.",
+        f"**Flagogna.** {share(gravel['measured'])} of the traces of {gravel['lines']} lines have a value. The median "
+        f"D is {gravel['d']:.3f} with a median standard error of {gravel['d_se']:.3f}, so the gravel's loss is too "
+        f"small to measure over 50 ns. D spreads by {gravel['spread']:.3f}, which points to layering. There are no "
+        f"stripes: the map's gradient across the lines is {gravel['stripes']:.2f} of that along them.",
     ]
 
 
@@ -117,20 +114,17 @@ def debye(folder: Path) -> list[str]:
         "Q* at 100 MHz by equation 11, by the exact slope and by a two-octave fit.",
         table(["Material", "Independent", "Ours"], zip(soils["material"], independent, ours)),
         "## Debye relaxation",
-        "Table 1 of Bradford (2009), at 25, 50, 100 and 200 MHz. Each cell is `eps_dc`, then `tau` in ns. Noisy "
-        "means the "
-        "paper's 2 %, averaged over 55 traces.",
+        "Table 1 of Bradford (2009), at 25, 50, 100 and 200 MHz. Each cell is `eps_dc`, then `tau` in ns. Noisy means "
+        "the paper's 2 %, averaged over 55 traces.",
         table(["Case", "Layer 2", "Layer 3, on clay"], rows),
-        "Ratios misread layer 3 with no flag, because its reflection from the clay changes with frequency. In "
-        "layer 2 that "
-        "effect alone adds 2 to 4 % to `eps_dc`, so the default's closeness there is partly luck.",
-        f"In 100 seeded noise trials on another ground, the intervals of `eps_dc` and `tau` hold the truth in "
-        f"{share(ratio['eps_dc'], 0)} and {share(ratio['tau_ns'], 0)} of ratio fits, with reflections that are "
-        "the same at "
-        f"all frequencies, and in {share(waveform['eps_dc'], 0)} and {share(waveform['tau_ns'], 0)} of waveform fits.",
-        f"**Flagogna.** With one antenna and no measurable loss, {flags.get('', 0)} of {sum(flags.values())} "
-        "traces get a "
-        f"value. {share(flags['bound'] / sum(flags.values()), 0)} end on a bound, and nearly all the rest are "
+        "Ratios misread layer 3 with no flag, because its reflection from the clay changes with frequency. In layer 2 "
+        "that effect alone adds 2 to 4 % to `eps_dc`, so the default's closeness there is partly luck.",
+        "In 100 seeded noise trials on another ground, the intervals of `eps_dc` and `tau` hold the truth in "
+        f"{share(ratio['eps_dc'], 0)} and {share(ratio['tau_ns'], 0)} of ratio fits, with reflections that are the "
+        f"same at all frequencies, and in {share(waveform['eps_dc'], 0)} and {share(waveform['tau_ns'], 0)} of "
+        "waveform fits.",
+        f"**Flagogna.** With one antenna and no measurable loss, {flags.get('', 0)} of {sum(flags.values())} traces "
+        f"get a value. {share(flags['bound'] / sum(flags.values()), 0)} end on a bound, and nearly all the rest are "
         "`straight` or `unspanned`.",
     ]
 
@@ -242,9 +236,8 @@ def slices() -> list[str]:
     ]
     return [
         "## Spectral slices",
-        "A 100 MHz survey over a meandering bed up to 11.5 cm thick. The ratios are background over channel, "
-        "where the bed "
-        "is over 9 cm; the true one at 222.5 MHz is 3.9. The thinnest bed that shows a notch is "
+        "A 100 MHz survey over a meandering bed up to 11.5 cm thick. The ratios are background over channel, where "
+        "the bed is over 9 cm; the true one at 222.5 MHz is 3.9. The thinnest bed that shows a notch is "
         f"{100 * next(iter(found.values()))['thinnest bed found']:.1f} cm.",
         table(
             [
@@ -268,9 +261,8 @@ def plumes() -> list[str]:
     }
     return [
         "## Comparison with a plume",
-        "The share of 300 seeded random maps of 40 by 56 cells, with no anomaly, that get p under 0.05. It "
-        "should be 5 %, "
-        "give or take 2.5.",
+        "The share of 300 seeded random maps of 40 by 56 cells, with no anomaly, that get p under 0.05. It should be "
+        "5 %, give or take 2.5.",
         table(
             ["Maps", "False matches"],
             [[label, share(plume_trials.false_matches(300, **kind))] for label, kind in kinds.items()],
@@ -284,13 +276,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         text = page(
             "# Validation",
-            "`make validate` writes this page, in about eight minutes. It runs the algorithms with default "
-            "settings on the "
-            "surveys in `../shared/data`. The synthetic ones come from a solver written apart from the plugin. "
-            "Isola, Flagogna "
-            "and Cornino are by E. Huber, from RGPR, and the WARR is by A. Plattner, from GPRPy. Errors are "
-            "standard errors, "
-            "and coverage is the share of 95 % intervals that hold the truth. [Speed](speed.md) has its own page.",
+            "`make validate` writes this page, in about eight minutes. It runs the algorithms with default settings "
+            "on the surveys in `../shared/data`. The synthetic ones come from a solver written apart from the plugin. "
+            "Isola, Flagogna and Cornino are by E. Huber, from RGPR, and the WARR is by A. Plattner, from GPRPy. "
+            "Errors are standard errors, and coverage is the share of 95 % intervals that hold the truth. "
+            "[Speed](speed.md) has its own page.",
             *dispersion(),
             *debye(Path(folder)),
             *gathers(),

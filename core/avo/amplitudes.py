@@ -160,8 +160,8 @@ def measure_amplitudes(
         span = f"span {np.ptp(angles):.0f} degrees" if len(angles) else "are all outside the stated range"
         raise GprError(
             f"{survey.path}: the angles of incidence {span}, which is too narrow: AVO needs {LEAST_SPAN_DEG:.0f} "
-            "degrees "
-            f"and {LEAST_ANGLES} offsets. Widen the range, or record longer offsets; 'Survey design' says how long."
+            f"degrees and {LEAST_ANGLES} offsets. Widen the range, or record longer offsets; 'Survey design' says how "
+            "long."
         )
     used = {
         "horizon": horizon.name if isinstance(horizon, Horizon) else f"{horizon:g} ns",

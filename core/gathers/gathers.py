@@ -169,8 +169,8 @@ def report_settling(before: Sequence[Line], after: Sequence[Line], task: Task) -
         if not np.isfinite(old.positions.offset_m).any():
             task.warn(
                 f"{old.name} states no first offset. It is taken as {np.nanmin(new.positions.offset_m):g} m, the "
-                "usual one for "
-                "this antenna. Velocities and angles depend on it, so state it with 'Set gather geometry'."
+                "usual one for this antenna. Velocities and angles depend on it, so state it with 'Set gather "
+                "geometry'."
             )
     moved = [
         new.time_zero_ns - old.time_zero_ns for old, new in zip(before, after) if new.time_zero_ns != old.time_zero_ns

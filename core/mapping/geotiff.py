@@ -11,7 +11,7 @@ import numpy as np
 from osgeo import gdal
 
 from .. import crs as reference_systems
-from ..errors import GprError
+from ..errors import GprError, writing
 from .gridder import Raster
 
 NO_DATA = float(np.finfo(np.float32).min)
@@ -26,6 +26,11 @@ def write_geotiff(
     """
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise GprError(f"{path.name}: rasters are written as GeoTIFF. Give the output a name that ends in .tif.")
+    with writing(path):
+        _write(path, raster, crs, units, metadata)
+
+
+def _write(path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any]) -> None:
     first = next(iter(raster.bands.values()))
     (rows, columns), is_picture = first.shape, first.dtype == np.uint8
     options = ["COMPRESS=DEFLATE", "TILED=YES", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
@@ -33,7 +38,7 @@ def write_geotiff(
     kind = gdal.GDT_Byte if is_picture else gdal.GDT_Float32
     dataset = gdal.GetDriverByName("GTiff").Create(str(path), columns, rows, len(raster.bands), kind, options)
     if dataset is None:
-        raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
+        raise RuntimeError(gdal.GetLastErrorMsg())
     gdal.ErrorReset()
     dataset.SetGeoTransform((raster.left, raster.cell_width, 0, raster.top, 0, -raster.cell_height))
     if crs is not None:
@@ -51,4 +56,4 @@ def write_geotiff(
         band.WriteRaster(0, 0, columns, rows, values.tobytes())
     dataset.FlushCache()
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
-        raise GprError(f"Cannot write {path.name}: {gdal.GetLastErrorMsg()}. Free some space or choose another folder.")
+        raise RuntimeError(gdal.GetLastErrorMsg())

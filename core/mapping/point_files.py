@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from osgeo import ogr
 
-from .. import crs as reference_systems
-from ..errors import GprError
+from ..errors import writing
+from ..geopackage import create_layer
 from ..running import Task, spans
 from ..sqlite_files import quoted, read_only
 
@@ -20,23 +20,17 @@ from ..sqlite_files import quoted, read_only
 _BLOB = np.dtype([("head", "S4"), ("srs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 _HEAD = b"GP\x00\x01"
 _ROWS_AT_ONCE = 20_000
+_KINDS = {"f": ogr.OFTReal, "i": ogr.OFTInteger}
 
 
 def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | None, task: Task) -> None:
     """One layer, named after the file, from the columns `x` and `y` and a field for each other. NaN becomes NULL."""
     fields = {name: values for name, values in points.items() if name not in ("x", "y")}
-    source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    if source is None:
-        raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
-    layer = source.CreateLayer(path.stem, reference_systems.reference_or_local(crs), ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
-    for name, values in fields.items():
-        layer.CreateField(
-            ogr.FieldDefn(name, {"f": ogr.OFTReal, "i": ogr.OFTInteger}.get(values.dtype.kind, ogr.OFTString))
-        )
-    layer = source = None
+    kinds = {name: _KINDS.get(values.dtype.kind, ogr.OFTString) for name, values in fields.items()}
     x, y, count = points["x"], points["y"], len(points["x"])
     names = ", ".join(map(quoted, ["geom", *fields]))
-    try:
+    with writing(path):
+        create_layer(path, path.stem, crs, ogr.wkbPoint, kinds)
         with closing(sqlite3.connect(path)) as database:
             table, system = database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns").fetchone()
             insert = f"INSERT INTO {quoted(table)} ({names}) VALUES (?{', ?' * len(fields)})"
@@ -50,8 +44,6 @@ def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | No
             extent = [float(value) for value in (x.min(), y.min(), x.max(), y.max())]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", extent)
             database.commit()
-    except sqlite3.Error as error:
-        raise GprError(f"Cannot write {path.name}: {error}. Free some space or choose another folder.") from error
 
 
 def read_point_file(

@@ -44,6 +44,13 @@ class Band:
 
 def read_band(source: str, number: int, crs: str | None, like: Band | None = None) -> Band:
     """`crs` is the raster's own. With `like`, the band is resampled to that one's cells."""
+    try:
+        return _read_band(source, number, crs, like)
+    except RuntimeError as error:  # GDAL's, where exceptions are on.
+        raise GprError(f"{source} cannot be read as a map: {error}. Choose a GeoTIFF, and check its CRS.") from error
+
+
+def _read_band(source: str, number: int, crs: str | None, like: Band | None) -> Band:
     dataset = gdal.Open(source)
     if dataset is None or not 1 <= number <= dataset.RasterCount:
         raise GprError(

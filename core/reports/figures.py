@@ -111,3 +111,8 @@ def about(values: np.ndarray, neutral: float) -> tuple[float, float]:
     """Robust limits that lie evenly about a neutral value."""
     reach = max(abs(limit - neutral) for limit in robust_limits(values))
     return neutral - reach, neutral + reach
+
+
+def plain(text: str) -> str:
+    """matplotlib would read text between dollar signs as a formula."""
+    return text.replace("$", r"\$")

@@ -12,7 +12,7 @@ import numpy as np
 from ..physics.materials import Material
 from ..physics.quality import attenuation_slope, material_curves
 from ..running import Task
-from .figures import COLOURS, log_axis
+from .figures import COLOURS, log_axis, plain
 from .page import Page
 
 #: The base case of the 2009 sensitivity figure.
@@ -73,7 +73,7 @@ def _properties(figure: Any, curves: Curves) -> None:
     for axes, (column, label) in zip(panels, labels.items()):
         axes.set_prop_cycle(color=COLOURS)
         for name, curve in curves.items():
-            axes.plot(_FREQUENCY_MHZ, curve[column], label=name)
+            axes.plot(_FREQUENCY_MHZ, curve[column], label=plain(name))
         axes.set_ylabel(label)
         log_axis(axes)
     panels[1].legend(fontsize=8)
@@ -83,7 +83,7 @@ def _q_star(figure: Any, curves: Curves) -> None:
     axes = figure.subplots()
     axes.set_prop_cycle(color=COLOURS)
     for name, curve in curves.items():
-        colour = axes.plot(_FREQUENCY_MHZ, curve["q_star"], label=name)[0].get_color()
+        colour = axes.plot(_FREQUENCY_MHZ, curve["q_star"], label=plain(name))[0].get_color()
         axes.plot(_FREQUENCY_MHZ, curve["q_star_slope"], ":", color=colour)
         axes.plot(_FREQUENCY_MHZ[::10], curve["q_star_fit"][::10], "+", color=colour)
     if any(np.isfinite(curve["q_star_slope"]).any() for curve in curves.values()):
@@ -100,7 +100,7 @@ def _reflection(figure: Any, curves: Curves) -> None:
         axes.set_ylabel(label)
         log_axis(axes)
     for name, curve in curves.items():
-        size.plot(_FREQUENCY_MHZ, curve["reflection"], label=name)
+        size.plot(_FREQUENCY_MHZ, curve["reflection"], label=plain(name))
         phase.plot(_FREQUENCY_MHZ, (curve["reflection_phase_deg"] + 90) % 360 - 90)
     size.legend(fontsize=8)
 

@@ -11,7 +11,7 @@ from .. import crs as reference_systems
 from ..mapping.comparison import Comparison
 from ..mapping.surrogates import TRIALS
 from ..running import Task
-from .figures import FIRST, SECOND, map_panel, robust_limits
+from .figures import FIRST, SECOND, map_panel, plain, robust_limits
 from .page import Page
 
 
@@ -20,8 +20,7 @@ def verdict(result: Comparison) -> str:
     chance = "is unlikely to be chance" if result.p_value < 0.05 else "could well be chance"
     return (
         f"The median of {result.band.name} is {side} in the plume. The match has an AUC of {result.auc:.3f}, and "
-        f"{chance} "
-        f"(p = {result.p_value:.3f})."
+        f"{chance} (p = {result.p_value:.3f})."
     )
 
 
@@ -77,25 +76,20 @@ def write_plume_report(path: Path, result: Comparison, plume: str, direction: st
 
 def _map(figure: Any, result: Comparison) -> None:
     axes, band = figure.subplots(), result.band
-    map_panel(axes, band.raster, band.name, _plain(band.name), "viridis")
+    map_panel(axes, band.raster, band.name, plain(band.name), "viridis")
     if result.plume is not None and min(result.plume.shape) > 1:
         axes.contour(*band.centres(), result.plume, [0.5], colors="red", linewidths=1.2)
     if result.wells:
         axes.scatter(result.wells.x, result.wells.y, c=np.where(result.inside, "red", "white"), edgecolors="k", s=36)
 
 
-def _plain(text: str) -> str:
-    """matplotlib would read dollar signs as a formula."""
-    return text.replace("$", r"\$")
-
-
 def _evidence(figure: Any, result: Comparison) -> None:
     left, middle, right = figure.subplots(1, 3)
-    values, inside, name = result.values, result.inside, _plain(result.band.name)
+    values, inside, name = result.values, result.inside, plain(result.band.name)
     if result.wells:
         left.scatter(result.wells.concentration, values, c=np.where(inside, SECOND, FIRST))
         left.set(
-            xlabel=_plain(result.wells.field),
+            xlabel=plain(result.wells.field),
             ylabel=name,
             xscale="log" if result.wells.concentration.min() > 0 else "linear",
         )

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..survey.section import Radargram
-from .figures import SECOND
+from ..viewing.radargram import Radargram
+from .figures import SECOND, plain
 
 #: Colours that stand out on grey, and that colour-blind readers can tell apart.
 _HORIZON_COLOURS = (SECOND, "#56b4e9", "#cc79a7", "#009e73", "#f0e442", "#d55e00")
@@ -24,11 +24,6 @@ def grey_limits(values: np.ndarray) -> tuple[float, float]:
     swing = np.abs(known - middle)
     half = float(np.percentile(swing, 99) or swing.max() or 1.0) if known.size else 1.0
     return middle - half, middle + half
-
-
-def plain(text: str) -> str:
-    """matplotlib would read text between dollar signs as a formula."""
-    return text.replace("$", r"\$")
 
 
 def draw_radargram(axes: Any, section: Radargram, band: str = "balanced", velocity_m_ns: float | None = None) -> None:

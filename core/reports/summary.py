@@ -12,11 +12,11 @@ from .. import crs as reference_systems
 from ..running import Task, name_some
 from ..survey.model import Line
 from ..survey.recorded import import_settings, marked_traces
-from ..survey.section import SectionSettings, make_radargram
 from ..survey.store import Survey
-from .figures import FIRST, SECOND, map_axes
+from ..viewing.radargram import SectionSettings, make_radargram
+from .figures import FIRST, SECOND, map_axes, plain
 from .page import Page
-from .radargram import draw_radargram, plain
+from .radargram import draw_radargram
 
 _STATED = {
     "antenna_mhz": "Stated antenna frequency (MHz)",

@@ -14,7 +14,8 @@ import numpy as np
 from osgeo import ogr
 
 from .. import crs as reference_systems
-from ..errors import GprError
+from ..errors import GprError, writing
+from ..geopackage import create_layer
 from ..running import Task, spans
 from ..staging import Staging
 from .model import Line
@@ -59,7 +60,7 @@ def write_survey(
     crs = None if crs is None else reference_systems.reference(crs).ExportToWkt()
     with Staging([parent.path] if parent else []) as staging:
         staged = staging.path(path)
-        try:
+        with writing(path):
             _write_layer(staged, lines, crs)
             with closing(sqlite3.connect(staged)) as database:
                 database.executescript(_SCHEMA)
@@ -78,8 +79,6 @@ def write_survey(
                     ],
                 )
                 database.commit()
-        except sqlite3.Error as error:
-            raise GprError(f"Cannot write {path.name}: {error}. Free some space or choose another folder.") from error
     return Survey(path)
 
 
@@ -111,16 +110,9 @@ def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None
 
 def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
     """The layer that QGIS shows. It is only a picture: nothing is read back from it."""
-    source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    if source is None:
-        raise GprError(f"Cannot create {path.name}. Free some space or choose another folder.")
-    layer = source.CreateLayer(
-        "lines", reference_systems.reference_or_local(crs), ogr.wkbLineString, ["SPATIAL_INDEX=NO"]
-    )
     kinds = {"line": ogr.OFTString, "traces": ogr.OFTInteger, "samples": ogr.OFTInteger, "dt_ns": ogr.OFTReal,
              "antenna_mhz": ogr.OFTReal, "time_zero_ns": ogr.OFTReal}  # fmt: skip
-    for name, kind in kinds.items():
-        layer.CreateField(ogr.FieldDefn(name, kind))
+    source, layer = create_layer(path, "lines", crs, ogr.wkbLineString, kinds)
     layer.StartTransaction()
     for line in lines:
         feature = ogr.Feature(layer.GetLayerDefn())
@@ -136,3 +128,4 @@ def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
             feature.SetGeometry(geometry)
         layer.CreateFeature(feature)
     layer.CommitTransaction()
+    del layer, source

@@ -1,7 +1,6 @@
-"""From a folder of raw lines to a map, as a graphical model and from the command line."""
+"""From a folder of raw lines to a map, as a graphical model; and the plugin's comings and goings."""
 
 import os
-import shutil
 import subprocess
 import sys
 
@@ -47,29 +46,6 @@ def test_as_a_graphical_model(run, raw, tmp_path):
     )
     check(tmp_path / "d.tif")
     assert (tmp_path / "d.qml").exists() and (tmp_path / "d.html").exists()
-
-
-def test_from_qgis_process(raw, tmp_path):
-    (tmp_path / PACKAGE).symlink_to(ROOT)
-    environment = {**os.environ, "QT_QPA_PLATFORM": "offscreen", "QGIS_PLUGINPATH": str(tmp_path)}
-    environment["QGIS_CUSTOM_CONFIG_PATH"] = str(tmp_path / "profile")
-    # Debian 12's launcher script passes a flag that the program rejects.
-    program = shutil.which("qgis_process.bin") or "qgis_process"
-
-    def call(*words):
-        done = subprocess.run([program, *words], env=environment, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-
-    call("plugins", "enable", PACKAGE)
-    for name, keys, source, target in (
-        ("importsurvey", ["FOLDER"], None, "a.gpkg"),
-        ("placesurvey", ["TABLES", "CRS", "ORIGIN", "AZIMUTH", "ZIGZAG"], "a.gpkg", "b.gpkg"),
-        ("preprocess", [], "b.gpkg", "c.gpkg"),
-        ("dispersion", ["TOP_NS", "BASE_NS"], "c.gpkg", "d.tif"),
-    ):
-        values = [f"{key}={raw[key]}" for key in keys] + [f"SURVEY={source}"] * bool(source)
-        call("run", f"gprspectra:{name}", "--", *values, f"OUTPUT={target}")
-    check(tmp_path / "d.tif")
 
 
 def test_the_plugin_can_be_disabled_and_enabled_again(tmp_path):

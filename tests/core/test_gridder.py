@@ -77,6 +77,13 @@ def test_one_line_gives_an_unbroken_strip(bend):
     assert np.isnan(bands["v"][aside > 3]).all()
 
 
+def test_a_large_survey_has_no_seams_between_its_tiles():
+    along, across = (values.ravel() for values in np.meshgrid(np.arange(0, 60, 0.1), np.arange(0, 40, 0.2)))
+    x, y, bands = gridded(along, across, 3 * along - 2 * across, cell_size_m=0.13)
+    within = (np.abs(x - 30) < 29) & (np.abs(y - 20) < 19)
+    assert np.abs(bands["v"] - (3 * x - 2 * y))[within].max() < 0.05
+
+
 def test_an_absurd_cell_size_is_refused():
     with pytest.raises(GprError, match="larger cell size"):
         gridded(ALONG, ACROSS, ALONG, cell_size_m=0.001)

@@ -10,20 +10,20 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..errors import GprError
 from ..horizons.horizon import Horizon, match_horizon
-from ..mapping.gridder import Raster
+from ..mapping.gridder import MOST_CELLS, Raster
 from ..running import Task, run_blocks
 from ..spectra.analytic import analytic, dominant_frequency
-from .model import Line
-from .recorded import marked_traces
-from .review import LEAST_SAMPLES
-from .store import Survey
+from ..survey.model import Line
+from ..survey.recorded import marked_traces
+from ..survey.review import LEAST_SAMPLES
+from ..survey.store import Survey
+from .section import DISTANCE, OFFSET, TRACE
 
-MOST_CELLS = 50_000_000
 #: Unless a cell size is given, a longer line is thinned to this many cells.
 _USUAL_CELLS = 6_000_000
 #: Cells further than this many trace spacings from every trace stay empty.
 _REACH = 3.0
-_AXIS_LABELS = {"distance_m": "Distance (m)", "offset_m": "Offset (m)", "trace": "Trace"}
+_AXIS_LABELS = {"distance_m": DISTANCE, "offset_m": OFFSET, "trace": TRACE}
 
 
 @dataclass(frozen=True)
