@@ -56,12 +56,12 @@ class Avo(Algorithm):
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         outputs.raster_path("OUTPUT")
         pattern = inputs.choice("PATTERN", PATTERNS)
-        (amplitudes,) = avo.read_amplitudes(inputs, task.part(0, 0.7), pattern)
+        (amplitudes,) = avo.read_amplitudes(inputs, task.part(0, 0.6), pattern)
         gathers = amplitudes.gathers
         area = inputs.area("AREA", gathers.crs)
         inside = area(*(gathers.places_m / gathers.unit_m).T) if area else np.ones(len(gathers.items), bool)
         model = Comparison(*(inputs.optional_number(name) for name in ("EPS_ABOVE", "EPS_BED", "EPS_BELOW", "BED_M")))
-        result = avo_attributes(amplitudes, inside, model, pattern, task)
+        result = avo_attributes(amplitudes, inside, model, pattern, task.part(0.6, 0.7))
         raster = grid_unflagged(result.points, list(UNITS), inputs.grid_settings(), gathers.unit_m, task.part(0.7, 0.8))
         outputs.raster("OUTPUT", "AVO intercept", raster, gathers.crs, UNITS, gathers.survey.provenance(result.used))
         if outputs.wanted("REPORT"):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -52,8 +51,9 @@ def write_lines(folder: Path, traces: int) -> None:
         (folder / f"line{number:04d}.sgy").write_bytes(bytes(head) + records.tobytes())
 
 
-def _peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def _memory_mb(key: str) -> float:
+    """From Linux's own count: `getrusage` would carry over the peak of the parent process."""
+    return int(Path("/proc/self/status").read_text().split(f"{key}:")[1].split()[0]) / 1024
 
 
 def watched(algorithm: str, **parameters: Any) -> tuple[dict[str, Any], float, float]:
@@ -72,7 +72,7 @@ def watched(algorithm: str, **parameters: Any) -> tuple[dict[str, Any], float, f
 
 def chain(folder: Path) -> dict[str, Any]:
     start_qgis()
-    idle_mb, seconds, waits = _peak_mb(), {}, {}
+    idle_mb, seconds, waits = _memory_mb("VmRSS"), {}, {}
 
     def step(name: str, algorithm: str, **parameters: Any) -> Any:
         result, seconds[name], waits[name] = watched(algorithm, **parameters)
@@ -82,7 +82,7 @@ def chain(folder: Path) -> dict[str, Any]:
     survey = step("preprocess", "preprocess", SURVEY=raw, OUTPUT=folder / "survey.gpkg")
     top, base = (step(f"track {at}", "trackhorizon", SURVEY=survey, TIME_NS=at) for at in (70, 160))
     step("dispersion", "dispersion", SURVEY=survey, TOP=top, BASE=base, POINTS="TEMPORARY_OUTPUT")
-    return {"seconds": seconds, "waits": waits, "memory_mb": _peak_mb() - idle_mb}
+    return {"seconds": seconds, "waits": waits, "memory_mb": _memory_mb("VmHWM") - idle_mb}
 
 
 def measure(traces: int) -> dict[str, Any]:

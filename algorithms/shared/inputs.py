@@ -174,27 +174,26 @@ class Inputs:
         if path := layer_file(layer):
             self._staging.protect(path)
 
-    def table(self, name: str, headings: Headings) -> Table:
+    def table(self, name: str, headings: Headings, task: Task | None = None) -> Table:
         """Text files go through our own reader, which copes with more than GDAL's does."""
         path = text_table(self._parameters[name]) or layer_file(self._layer(name))
         if path and text_table(str(path)):
             self._staging.protect(path)
             return read_table(path, headings)
         source = self.source(name)
-        rows = [[layers.as_text(cell) for cell in feature.attributes()] for feature in source.getFeatures()]
+        features = layers.features(source, task or Task())
+        rows = [[layers.as_text(cell) for cell in feature.attributes()] for feature in features]
         body = [(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
         return table_from_rows(str(path or source.sourceName()), source.fields().names(), body, headings)
 
     def located_table(self, name: str, headings: Headings, task: Task) -> tuple[Table, str | None]:
         """A table and its CRS, if it has one. The points of a layer take the place of any columns `x` and `y`."""
-        table = self.table(name, headings)
+        table = self.table(name, headings, task.part(0, 0))
         source = None if text_table(table.source) else self.source(name)
         if source is None or QgsWkbTypes.geometryType(source.wkbType()) != QgsWkbTypes.GeometryType.PointGeometry:
             return table, None
         cells: list[tuple[str, str]] = []
-        for feature in source.getFeatures():
-            if len(cells) % 5000 == 0:
-                task.step(0.0)
+        for feature in layers.features(source, task.part(0, 0)):
             point = None if feature.geometry().isEmpty() else feature.geometry().vertexAt(0)
             cells.append(("", "") if point is None else (repr(point.x()), repr(point.y())))
         places = {key: [cells[number - 1][axis] for number in table.row_numbers] for axis, key in enumerate("xy")}

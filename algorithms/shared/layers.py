@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +77,14 @@ def as_texts(values: Sequence[Any]) -> np.ndarray:
     return np.array([as_text(value) for value in numbers], str)[np.fromiter(map(numbers.__getitem__, values), int)]
 
 
+def features(source: Any, task: Task) -> Iterator[Any]:
+    """One by one, with progress and a chance to cancel."""
+    for count, feature in enumerate(source.getFeatures()):
+        if count % _FEATURES_AT_ONCE == 0:
+            task.step(count / max(source.featureCount(), count + 1))
+        yield feature
+
+
 def read_points(
     source: Any, fields: Sequence[str], task: Task, layer: Any = None
 ) -> tuple[np.ndarray, np.ndarray, list[list[Any]]]:
@@ -93,9 +101,7 @@ def read_points(
                 return found
     indices = [source.fields().lookupField(name) for name in fields]
     places, rows = [], []
-    for count, feature in enumerate(source.getFeatures()):
-        if count % _FEATURES_AT_ONCE == 0:
-            task.step(count / max(source.featureCount(), count + 1))
+    for feature in features(source, task):
         if not feature.geometry().isEmpty():
             point, attributes = feature.geometry().vertexAt(0), feature.attributes()
             places.append((point.x(), point.y()))

@@ -45,6 +45,7 @@ def avo_attributes(amplitudes: Amplitudes, inside: np.ndarray, comparison: Compa
     curves, flag = amplitudes.curves, amplitudes.flag
     found, errors = np.full((2, 2, len(curves)), np.nan)
     for number in np.flatnonzero(flag == 0):
+        task.step(number / len(curves))
         curve = curves[number]
         trend = fit_trend(curve.angle_deg, curve.amplitude[None], np.ones(len(curve.traces)))
         found[:, [number]], errors[:, [number]] = trend

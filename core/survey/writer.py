@@ -25,6 +25,8 @@ from .store import FORMAT_VERSION, Survey
 Block = tuple[str, np.ndarray, np.ndarray]
 
 _STORED_TRACES = 256
+#: One flush of a whole large survey to disk would leave a cancel unheard for seconds.
+_FLUSH_BYTES = 128 << 20
 _MOST_VERTICES = 2000
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
@@ -96,6 +98,7 @@ def _write_line(database: sqlite3.Connection, line: Line) -> None:
 
 def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None:
     written: dict[str, int] = {}
+    pending = 0
     for name, samples, clipped in blocks:
         first = written.get(name, 0)
         for start, stop in spans(len(samples), _STORED_TRACES):
@@ -106,6 +109,10 @@ def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None
                 "INSERT INTO gpr_blocks VALUES (?, ?, ?, ?, ?)", (name, first + start, first + stop, packed, data)
             )
         written[name] = first + len(samples)
+        pending += 4 * samples.size
+        if pending > _FLUSH_BYTES:
+            database.commit()
+            pending = 0
 
 
 def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
