@@ -164,9 +164,10 @@ def matching(name: str, traces: np.ndarray) -> list[str]:
     blocks = [np.tile(traces, (4, 1))] * 6
 
     def on_threads(count: int) -> float:
-        return timed(lambda: list(run_blocks(lambda block: decompose(block, DT_NS), blocks, Task(threads=count))), 2)[0]
+        return timed(lambda: list(run_blocks(lambda block: decompose(block, DT_NS), blocks, Task(threads=count))))[0]
 
-    return [name, f"{1e3 * ours:.2f}", *ratios, ", ".join(atoms), f"{on_threads(1) / on_threads(2):.2f}"]
+    one, two = np.min([[on_threads(1), on_threads(2)] for _ in range(4)], axis=0)
+    return [name, f"{1e3 * ours:.2f}", *ratios, ", ".join(atoms), f"{one / two:.2f}"]
 
 
 def stft_seconds(traces: int) -> float:

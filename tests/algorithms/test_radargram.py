@@ -9,7 +9,8 @@ from qgis.core import QgsProcessingException, QgsRasterLayer
 from radar_files import gga, write_dt1, write_dzt, write_gps, write_segy
 
 from gpr_spectra.core import Survey, Task
-from gpr_spectra.core.survey import section, store
+from gpr_spectra.core.survey import store
+from gpr_spectra.core.viewing import radargram
 from synthetic import CRS, EAST, NORTH, reflections
 from synthetic import store as stored
 from tools.results import cells, columns, memory_layer
@@ -56,7 +57,7 @@ def test_a_stretch_and_the_limit_on_cells(run, survey, monkeypatch):
     ):
         with pytest.raises(QgsProcessingException, match=message):
             run("radargram", SURVEY=survey, **options)
-    monkeypatch.setattr(section, "_USUAL_CELLS", 7000)
+    monkeypatch.setattr(radargram, "_USUAL_CELLS", 7000)
     assert np.array_equal(cells(run("radargram", SURVEY=survey)["OUTPUT"])["amplitude"][:, :20], -TRACES[::3].T)
 
 
