@@ -65,7 +65,7 @@ def test_the_section_does_not_depend_on_blocks_or_threads(survey, monkeypatch):
     found, opened = [], Survey(survey)
     for size, threads in ((1024, 1), (7, 4)):
         monkeypatch.setattr(store, "BLOCK_TRACES", size)
-        made = section.make_radargram(opened, opened.lines[0], [], section.SectionSettings(), Task(threads=threads))
+        made = radargram.make_radargram(opened, opened.lines[0], [], radargram.SectionSettings(), Task(threads=threads))
         found.append(made.raster.bands["balanced"])
     assert np.allclose(*found, rtol=0, atol=1e-3)
 
