@@ -186,7 +186,12 @@ def large_surveys(sizes: list[int]) -> list[str]:
         for traces, one in zip(sizes, found)
     ]
     stft_s, totals = stft_seconds(sizes[0]), [sum(one["seconds"].values()) for one in found]
-    growth = f" A million traces take {totals[-1] / totals[0]:.1f} times as long as {sizes[0]:,}." * (len(sizes) > 1)
+    growth = ""
+    if len(sizes) > 1:
+        growth = (
+            f" A million traces take {totals[1] / np.mean(totals[::2]):.1f} times as long as the mean of the "
+            "smaller runs."
+        )
     header = [
         "Traces",
         "Import",
@@ -246,12 +251,13 @@ def main() -> None:
         "# Speed",
         "`make bench` prints this page; `ARGS=--million` adds a million traces, which needs 10 GB of scratch space. "
         f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
-        f"{np.__version__} and scipy {scipy.__version__}. The [panel](panel.md) has its own figures.",
+        f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
+        "from run to run. The [panel](panel.md) has its own figures.",
         "## Kernels",
         "On one core, with times in ms.",
         table(["Work", "Ours", "Baseline", "Its time", "Speed-up", "Result"], kernels),
         *field_matching(),
-        *large_surveys([100_000, 1_000_000][: 1 + ("--million" in sys.argv)]),
+        *large_surveys([100_000, 1_000_000, 100_000] if "--million" in sys.argv else [100_000]),
     )
     print(text, end="")
 
