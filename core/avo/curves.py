@@ -56,7 +56,8 @@ def on_common_angles(curves: Sequence[Curve], angle_deg: np.ndarray) -> np.ndarr
 def typical_angles(curves: Sequence[Curve]) -> np.ndarray:
     """The angles of a well-filled gather at a middling time, at least a degree apart."""
     good = [curve for curve in curves if not curve.flag]
-    full = [curve for curve in good if len(curve.traces) >= 0.9 * max(len(one.traces) for one in good)]
+    most = max(len(curve.traces) for curve in good)
+    full = [curve for curve in good if len(curve.traces) >= 0.9 * most]
     angle_deg = sorted(full, key=lambda curve: curve.t0_ns)[len(full) // 2].angle_deg
     starts = [angle_deg[0]]
     for angle in angle_deg:
