@@ -83,7 +83,7 @@ def _wells(inputs: Inputs, source: Any, crs: str | None, task: Task) -> Wells:
         field = likely[0]
         task.log(f"The concentration is taken from '{field}'.")
     x, y, (cells,) = layers.read_points(source, [field], task)
-    values = np.array([layers.as_number(cell) for cell in cells])
+    values = layers.as_numbers(cells)
     absent = np.array([bool(_NOT_DETECTED.fullmatch(layers.as_text(cell))) for cell in cells], bool)
     values[absent] = np.nanmin(np.append(values, 0.0))
     if unread := [layers.as_text(cell) for cell, value in zip(cells, values) if np.isnan(value)]:

@@ -7,6 +7,7 @@ from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterD
 
 from ..core.crs import map_crs, metres_per_unit
 from ..core.errors import GprError
+from ..core.horizons.events import MEASURED
 from ..core.mapping.gridder import grid_points
 from ..core.running import Task
 from .shared import layers
@@ -49,7 +50,7 @@ class GridPoints(Algorithm):
         x, y, (cells, flags) = layers.read_points(
             source, [field, "flag"], task.part(0, 0.3), inputs.whole_layer("INPUT")
         )
-        flagged = np.array([isinstance(flag, str) and flag not in ("", "no_bed") for flag in flags], bool)
+        flagged = np.array([isinstance(flag, str) and flag not in MEASURED for flag in flags], bool)
         values = np.where(flagged, np.nan, layers.as_numbers(cells))
         if not np.isfinite(values).any():
             raise GprError(f"{source.sourceName()} has no unflagged number in a field '{field}'. Choose another field.")

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from qgis.core import QgsProcessingParameterEnum
-
 from ..core.errors import GprError
 from ..core.formats.finding import READERS
 from ..core.formats.gprmax import COMPONENTS
@@ -19,11 +15,6 @@ from .shared.outputs import Outputs
 
 _TIME_UNITS = {"": "Automatic (picoseconds)", "ps": "Picoseconds", "ns": "Nanoseconds", "us": "Microseconds",
                "fs": "Femtoseconds"}  # fmt: skip
-
-
-def _optional_choice(name: str, label: str, options: Sequence[str]) -> define.Parameter:
-    """Optional, so that models made before it existed stay valid."""
-    return QgsProcessingParameterEnum(name, label, list(options), defaultValue=0, optional=True)
 
 
 class ImportSurvey(Algorithm):
@@ -56,8 +47,8 @@ class ImportSurvey(Algorithm):
                 define.number("SEPARATION", "Antenna separation (m; empty: from the files)", least=define.POSITIVE),
                 define.number("TRACE_SPACING", "Trace spacing (m; empty: from the files)", least=define.POSITIVE),
                 interval,
-                _optional_choice("TIME_UNIT", "SEG-Y: unit of the sample interval", list(_TIME_UNITS.values())),
-                _optional_choice("COMPONENT", "gprMax: field", ["The strongest electric one", *COMPONENTS]),
+                define.later_choice("TIME_UNIT", "SEG-Y: unit of the sample interval", list(_TIME_UNITS.values())),
+                define.later_choice("COMPONENT", "gprMax: field", ["The strongest electric one", *COMPONENTS]),
                 define.text("ONLY_LINES", "Only these lines (names, with commas; * stands for any text)"),
             ),
             define.survey_output("Imported survey"),

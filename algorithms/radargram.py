@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import Any
-
-from osgeo import gdal
 from qgis.core import (
-    QgsContrastEnhancement,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterDestination,
-    QgsRasterLayer,
-    QgsSingleBandGrayRenderer,
 )
 
 from ..core.mapping.geotiff import write_geotiff
-from ..core.reports.radargram import grey_limits, write_radargram_picture
+from ..core.reports.radargram import write_radargram_picture
 from ..core.running import Task
 from ..core.survey.routes import required_line
 from ..core.viewing.radargram import SectionSettings, make_radargram
@@ -84,7 +77,7 @@ class Radargram(Algorithm):
         write_geotiff(
             raster_path, section.raster, None, {}, {"algorithm": self.id(), **survey.provenance(used), "axes": axes}
         )
-        _save_grey_style(raster_path, list(section.raster.bands).index(band) + 1, section.raster.bands[band])
+        styles.save_grey_style(raster_path, list(section.raster.bands).index(band) + 1, section.raster.bands[band])
         outputs.on_loading("OUTPUT", f"Radargram {name}", styles.load_saved_style)
         task.step(0.75)
         if picture:
@@ -95,18 +88,3 @@ class Radargram(Algorithm):
                 del outputs.results["PICTURE"]
         points = section.horizon_points()
         outputs.points("SECTION_HORIZONS", f"Horizons on {name}", points, None, styles.keep_style, task.part(0.9, 1))
-
-
-def _save_grey_style(path: Path, band: int, values: Any) -> None:
-    gdal.PushErrorHandler("CPLQuietErrorHandler")  # It complains of a constant band.
-    layer = QgsRasterLayer(str(path), path.stem, "gdal")
-    gdal.PopErrorHandler()
-    stretch = QgsContrastEnhancement(layer.dataProvider().dataType(band))
-    stretch.setContrastEnhancementAlgorithm(QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
-    low, high = grey_limits(values)
-    stretch.setMinimumValue(low)
-    stretch.setMaximumValue(high)
-    renderer = QgsSingleBandGrayRenderer(layer.dataProvider(), band)
-    renderer.setContrastEnhancement(stretch)
-    layer.setRenderer(renderer)
-    layer.saveNamedStyle(str(path.with_suffix(".qml")))

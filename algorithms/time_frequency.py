@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from qgis.core import (
-    QgsProcessingOutputNumber,
     QgsProcessingOutputString,
-    QgsProcessingParameterFeatureSink,
     QgsProcessingParameterPoint,
 )
 
@@ -31,6 +29,7 @@ class TimeFrequency(Algorithm):
     """
 
     ID, TITLE, GROUP = "timefrequency", "Time-frequency of one trace", "spectra"
+    NUMBERS = (("RESIDUAL_PERCENT", "Residual energy (%)"),)
 
     def parameters(self) -> list[define.Parameter]:
         return [
@@ -43,16 +42,13 @@ class TimeFrequency(Algorithm):
                 define.switch("STOP_AT_NOISE", "Stop at the line's noise level, if that comes first", False),
                 define.integer("MAX_ATOMS", "Stop at this many atoms (empty: half the samples)", least=1),
             ),
-            QgsProcessingParameterFeatureSink("OUTPUT", "Atoms", define.TABLE),
-            QgsProcessingParameterFeatureSink(
-                "RECONSTRUCTION", "Reconstruction", define.TABLE, optional=True, createByDefault=False
-            ),
+            define.table_output("Atoms"),
+            define.table_output("Reconstruction", "RECONSTRUCTION"),
             define.report(),
         ]
 
     def initAlgorithm(self, configuration: object = None) -> None:
         super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputNumber("RESIDUAL_PERCENT", "Residual energy (%)"))
         self.addOutput(QgsProcessingOutputString("FLAG", "Empty, or why the decomposition is incomplete"))
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:

@@ -1,7 +1,8 @@
-"""Start a GeoPackage with GDAL. Surveys and large point layers then fill theirs through SQLite."""
+"""What the readers and writers of GeoPackages share. GDAL starts a file, and SQLite fills and reads it."""
 
 from __future__ import annotations
 
+import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,3 +22,15 @@ def create_layer(path: Path, name: str, crs: str | None, shape: int, fields: Map
     for field, kind in fields.items():
         layer.CreateField(ogr.FieldDefn(field, kind))
     return source, layer
+
+
+def read_only(path: Path) -> sqlite3.Connection:
+    uri = path.resolve().as_uri()
+    if not uri.startswith("file:///"):  # A network share: SQLite wants the host inside the path.
+        uri = "file:////" + uri[len("file://") :]
+    return sqlite3.connect(f"{uri}?mode=ro", uri=True)
+
+
+def quoted(name: str) -> str:
+    """A table's or a column's name as SQL, whatever it holds."""
+    return '"' + name.replace('"', '""') + '"'

@@ -107,7 +107,7 @@ def _attenuation(inputs: Inputs, crs: str | None, task: Task) -> Callable[[np.nd
         return None
     own = layers.core_crs(source.sourceCrs())
     x, y, (cells,) = layers.read_points(source, ["alpha_per_m"], task)
-    values = np.array([layers.as_number(cell) for cell in cells])
+    values = layers.as_numbers(cells)
     if not (known := values >= 0).any():
         raise GprError(f"{source.sourceName()} has no number in a field alpha_per_m. Add it, in 1/m: dB/m over 8.686.")
     if QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PolygonGeometry:

@@ -102,11 +102,14 @@ def survey_output(label: str) -> Parameter:
     return QgsProcessingParameterVectorDestination("OUTPUT", label, LINE)
 
 
-def transform(order: Sequence[str]) -> Parameter:
+def later_choice(name: str, label: str, options: Sequence[str]) -> Parameter:
     """Optional, so that models made before it existed stay valid."""
+    return QgsProcessingParameterEnum(name, label, list(options), defaultValue=0, optional=True)
+
+
+def transform(order: Sequence[str]) -> Parameter:
     labels = {"stft": "Short-time Fourier transform", "stockwell": "S-transform", "matching": "Wavelet matching"}
-    options = [labels[name] for name in order]
-    return QgsProcessingParameterEnum("TRANSFORM", "Take spectra by", options, defaultValue=0, optional=True)
+    return later_choice("TRANSFORM", "Take spectra by", [labels[name] for name in order])
 
 
 def amplitude_conditioning() -> list[Parameter]:

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
+    QgsContrastEnhancement,
     QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
@@ -23,12 +24,15 @@ from qgis.core import (
     QgsRendererCategory,
     QgsRendererRange,
     QgsRuleBasedRenderer,
+    QgsSingleBandGrayRenderer,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
 )
 from qgis.PyQt.QtGui import QColor
 
+from ...core.horizons.events import MEASURED
 from ...core.reports.figures import robust_limits
+from ...core.reports.radargram import grey_limits
 
 Style = Callable[[Any], None]
 
@@ -74,15 +78,33 @@ def save_raster_style(path: Path, number: int, name: str, values: np.ndarray, un
     ramp.setLegendSettings(legend)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
-    gdal.PushErrorHandler("CPLQuietErrorHandler")  # It complains of a constant or empty band.
-    layer = QgsRasterLayer(str(path), path.stem, "gdal")
-    gdal.PopErrorHandler()
+    layer = _open_raster(path)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), number, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     renderer.setOpacity(_OPACITY)
     layer.setRenderer(renderer)
     layer.saveNamedStyle(str(path.with_suffix(".qml")))
+
+
+def save_grey_style(path: Path, number: int, values: np.ndarray) -> None:
+    """The same for a band of a radargram."""
+    layer, (low, high) = _open_raster(path), grey_limits(values)
+    stretch = QgsContrastEnhancement(layer.dataProvider().dataType(number))
+    stretch.setContrastEnhancementAlgorithm(QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
+    stretch.setMinimumValue(low)
+    stretch.setMaximumValue(high)
+    renderer = QgsSingleBandGrayRenderer(layer.dataProvider(), number)
+    renderer.setContrastEnhancement(stretch)
+    layer.setRenderer(renderer)
+    layer.saveNamedStyle(str(path.with_suffix(".qml")))
+
+
+def _open_raster(path: Path) -> Any:
+    gdal.PushErrorHandler("CPLQuietErrorHandler")  # It complains of a constant or empty band.
+    layer = QgsRasterLayer(str(path), path.stem, "gdal")
+    gdal.PopErrorHandler()
+    return layer
 
 
 def load_saved_style(layer: Any) -> None:
@@ -140,9 +162,7 @@ def style_measurements(layer: Any) -> None:
         (_dot("0,0,0,70", 0.35), "IN", "measured"),
         (_dot("#d55e00", 0.9), "NOT IN", "flagged"),
     ):
-        root.appendChild(
-            QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"coalesce(\"flag\", '') {rule} ('', 'no_bed')", label)
-        )
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"coalesce(\"flag\", '') {rule} {MEASURED}", label))
     layer.setRenderer(QgsRuleBasedRenderer(root))
 
 

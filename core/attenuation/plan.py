@@ -19,7 +19,7 @@ from ..physics.forward import ricker_spectrum
 from ..running import Task
 from ..spectra.noise import line_noise
 from ..spectra.transforms import TRANSFORMS
-from ..spectra.windowed import TAPERS, Window, peak_frequency
+from ..spectra.windowed import LEAKAGE, TAPERS, Window, peak_frequency
 from ..survey.frequency import survey_frequency
 from ..survey.model import Line
 from ..survey.store import Survey
@@ -30,8 +30,6 @@ from .survey_model import seen_clutter, seen_wavelets
 
 #: Window lengths in periods of the deeper event: the usual one, and the least that is chosen unasked.
 _REFLECTION_PERIODS, _CLUTTER_PERIODS, _LEAST_PERIODS = 3.5, 6.0, 2.0
-#: Power further below the peak than this may be leakage.
-_DYNAMIC_RANGE = 10**-2.2
 #: Relative variance of a reflection's power that is not noise. For clutter it is 1.
 _REFLECTION_SCATTER = 0.03
 _FLANK = 0.05
@@ -202,7 +200,7 @@ def _choose_band(
     else:
         clear = wide >= min(1000 / window.length_ns, peaks[1] / 2)
         for mean, peak in zip((top, base), peaks):
-            clear &= mean.signal > np.maximum(mean.noise, _DYNAMIC_RANGE * np.interp(peak, wide, mean.signal))
+            clear &= mean.signal > np.maximum(mean.noise, LEAKAGE * np.interp(peak, wide, mean.signal))
         # Where nothing is clear the points will be flagged, but they still need a band to be judged in.
         clear |= (wide > 0.7 * peaks[1]) & (wide < 1.4 * peaks[1])
         run = np.cumsum(~clear)

@@ -8,14 +8,12 @@ from typing import Any, Callable
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.spatial import cKDTree
 
 from ..errors import GprError
 from ..gathers.gathers import Gathers
 from ..horizons.events import FLAG, FLAGS, first_flag, report_flags
 from ..mapping.spacing import sampling
 from ..running import Task
-from ..survey.antennas import require_overlap
 from .amplitudes import Amplitudes
 from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, fit_trend, near_angles, on_common_angles, row_means, typical_angles
 
@@ -123,10 +121,7 @@ class AvoRatio:
 
 def _partners(main: Gathers, other: Gathers) -> np.ndarray:
     """The nearest gather of the other survey, up to a little over half its line spacing away."""
-    reach_m = max(other.reach_m, 0.6 * (sampling(other.places_m).across or 0))
-    require_overlap(main.survey, main.places_m, other.survey, other.places_m, reach_m)
-    away, nearest = cKDTree(other.places_m).query(main.places_m)
-    return np.where(away <= reach_m, nearest, -1)
+    return main.partners(other, max(other.reach_m, 0.6 * (sampling(other.places_m).across or 0)))
 
 
 def avo_ratios(

@@ -45,9 +45,7 @@ class ThinBeds:
     used: dict[str, Any]
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
-        """Where there is no bed, its thickness is 0 and not a gap."""
-        flag = np.where(self.points["flag"] == "no_bed", "", self.points["flag"])
-        return grid_unflagged({**self.points, "flag": flag}, list(UNITS), settings, self.ratios.gathers.unit_m, task)
+        return grid_unflagged(self.points, list(UNITS), settings, self.ratios.gathers.unit_m, task)
 
 
 def background_wavelet(mode: ModeRatios) -> Wavelet:

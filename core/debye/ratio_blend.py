@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..spectra.windowed import LEAKAGE
 from .ratio_fit import RIPPLE, RatioModel, Ratios
 from .ratio_spectra import Averages, Channel
 
-#: Power further below an event's peak than this may be leakage.
-_DYNAMIC_RANGE = 10**-2.2
 #: A frequency is used while noise leaves the log amplitude of an average surer than this.
 _NOISIEST = 0.2
 _BIAS_ROUNDS = 3
@@ -36,7 +35,7 @@ def clear_band(channel: Channel, traces: float) -> np.ndarray:
     octaves = np.abs(np.log2(channel.frequency_mhz / channel.base_mhz))
     near = octaves <= max(1, octaves.min())
     for power in (top[0], base[0]):
-        clear &= power > _DYNAMIC_RANGE * power[near].max()
+        clear &= power > LEAKAGE * power[near].max()
     clear &= (channel.frequency_mhz < min(line.nyquist_mhz for line in channel.antenna.lines)) & (octaves < 2.5)
     clear &= channel.frequency_mhz * channel.window.length_ns >= 1000  # One cycle in the window.
     run = np.cumsum(~clear)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
@@ -132,7 +133,7 @@ def fit_waveforms(
                     f"{GIVEN_ERROR:.0%} wrong. Check the table."
                 )
     used = {
-        "layers": table.source.replace("\\", "/").rsplit("/", 1)[-1],
+        "layers": Path(table.source).name,
         "layer": mapped,
         "horizons": [horizon.name for horizon in horizons] or "none",
         "antennas_mhz": [round(frequency) for frequency in frequencies],

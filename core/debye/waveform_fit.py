@@ -16,6 +16,7 @@ from scipy.optimize import least_squares
 
 from ..physics.forward import Ground
 from ..physics.materials import Material
+from ..spectra.windowed import LEAKAGE
 from . import limits
 from .waveform_data import OVERSAMPLING, Average, find_reflections
 
@@ -28,8 +29,6 @@ GIVEN_ERROR = 0.1
 _CONTRADICTING_SHARE, _CONTRADICTING_GAIN = 0.01, 18.0
 #: Weights even out the noise down to this share of its strongest power, and of the signal's.
 _WHITENING_RANGE, _LEAST_NOISE = 1e-3, 1e-9
-#: A frequency holds signal down to this share of an antenna's strongest power.
-_DYNAMIC_RANGE = 10**-2.2
 _NUDGE = 1e-6
 
 
@@ -299,6 +298,6 @@ class WaveformFit:
         for antenna in self.antennas:
             data = antenna.data
             power = gaussian_filter1d(np.abs(data.spectrum - antenna.residual) ** 2, 1.0)
-            clear = (power > np.maximum(_DYNAMIC_RANGE * power.max(), antenna.noise)) | (power == power.max())
+            clear = (power > np.maximum(LEAKAGE * power.max(), antenna.noise)) | (power == power.max())
             found += np.maximum(data.frequency_mhz[clear][[0, -1]], data.dominant_mhz / 5).tolist()
         return min(found), max(found)

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..errors import GprError
 from ..horizons.events import Block
 from ..running import Task, name_some, run_blocks
 from ..spectra.analytic import analytic, dominant_frequency
-from ..survey.antennas import in_crs_of
+from ..survey.antennas import in_crs_of, require_overlap
 from ..survey.frequency import some_lines, survey_frequency
 from ..survey.model import FILE, INSTRUMENT, Line
 from ..survey.store import Survey
@@ -116,6 +117,13 @@ class Gathers:
     def reach_m(self) -> float:
         """How far from its midpoint a gather stands for the ground."""
         return max(self.bin_m if np.isfinite(self.bin_m) else float(self.items[0].offset_m.max()) / 2, 0.5)
+
+    def partners(self, other: Gathers, reach_m: float) -> np.ndarray:
+        """For each gather, the number of the nearest in another survey; -1 where none is within reach."""
+        own, others = self.places_m, other.places_m
+        require_overlap(self.survey, own, other.survey, others, reach_m)
+        away, nearest = cKDTree(others).query(own)
+        return np.where(away <= reach_m, nearest, -1)
 
     def ground_m_ns(self, gather: Gather) -> float | None:
         arrival = self.ground[gather.line.name]

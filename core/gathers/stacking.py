@@ -9,11 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import map_coordinates, uniform_filter1d
-from scipy.spatial import cKDTree
 
 from ..horizons.events import Block
 from ..running import Task, run_blocks, spans
-from ..survey.antennas import require_overlap
 from ..survey.model import STATED, Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import write_survey
@@ -67,11 +65,7 @@ def stack_surveys(
     first = surveys[0]
     sets = [Gathers.of(survey, settings.bin_m, task.part(0, 0.1), first) for survey in surveys]
     main, places_m = sets[0], sets[0].places_m
-    partners = [np.arange(len(places_m))]
-    for other in sets[1:]:
-        require_overlap(first, places_m, other.survey, other.places_m, other.reach_m)
-        away, nearest = cKDTree(other.places_m).query(places_m)
-        partners.append(np.where(away <= other.reach_m, nearest, -1))
+    partners = [np.arange(len(places_m)), *(main.partners(other, other.reach_m) for other in sets[1:])]
     # A stack with an antenna missing has another spectrum, which would read as an anomaly.
     whole = np.flatnonzero((np.array(partners) >= 0).all(axis=0))
     if len(whole) < len(places_m):

@@ -51,6 +51,8 @@ FLAG_ADVICE = {
 #: Flags by their codes; 0 is a good point.
 FLAGS = ("", *FLAG_ADVICE)
 FLAG = {name: code for code, name in enumerate(FLAGS)}
+#: Points with these flags hold a result, and go on the map. Where there is no bed, its thickness is 0.
+MEASURED = ("", "no_bed")
 #: Samples that the taper weighs less than this may be clipped, or missing, without harm.
 _NEGLIGIBLE = 0.05
 

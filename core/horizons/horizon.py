@@ -31,6 +31,11 @@ class Horizon:
     trace: np.ndarray | None = None
     name: str = "horizon"
 
+    @property
+    def line_names(self) -> np.ndarray:
+        """`line`, or empty names where there is none."""
+        return np.full(len(self.x), "") if self.line is None else self.line
+
 
 def match_horizon(
     horizon: Horizon | float, lines: Sequence[Line], unit_m: float, task: Task | None = None

@@ -62,7 +62,7 @@ def track_horizon(
 def extend_horizon(survey: Survey, picks: Horizon, task: Task) -> Horizon:
     """New picks for the lines that have none, tracked from the lines that have some."""
     lines = survey.profiles(task)
-    names = np.full(len(picks.x), "") if picks.line is None else picks.line
+    names = picks.line_names
     times = {}
     for line in lines:
         own = names == line.name

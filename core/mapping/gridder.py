@@ -14,9 +14,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import GprError
+from ..horizons.events import MEASURED
 from ..running import Task, run_blocks, spans
 from .kriging import Variogram, fit_variogram, kriging_weights
-from .neighbourhoods import Neighbourhoods, quick_tree
+from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers
 from .spacing import sampling, triangulate
 
 METHODS = ("linear", "kriging")
@@ -131,7 +132,8 @@ def grid_unflagged(
 
     A later field may be empty where the first is not. It then reaches halfway to the points that lack it.
     """
-    fields = {name: np.where(points["flag"] == "", points[name], np.nan) for name in names}
+    measured = np.isin(points["flag"], MEASURED)
+    fields = {name: np.where(measured, points[name], np.nan) for name in names}
     patchy = [name for name in names if (np.isnan(fields[name]) & np.isfinite(fields[names[0]])).any()]
     for name in patchy:
         fields.update({f"{name} known": np.isfinite(fields[name]) * 1.0, name: np.nan_to_num(fields[name])})
@@ -150,8 +152,7 @@ def _round(value: float) -> float:
 
 def _block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean place, mean values and number of the points in each square of side `size`."""
-    column, row = np.floor(places / size + 1e-6).astype(np.int64).T
-    block = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+    block = square_numbers(places, size)
     count = np.bincount(block)
     means = np.column_stack([np.bincount(block, column) / count for column in np.column_stack([places, values]).T])
     return means[:, :2], means[:, 2:], count

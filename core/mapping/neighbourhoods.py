@@ -26,10 +26,15 @@ def quick_tree(places: np.ndarray) -> cKDTree:
     return cKDTree(places, balanced_tree=False, compact_nodes=False)
 
 
+def square_numbers(places: np.ndarray, size: float) -> np.ndarray:
+    """For places that are not negative: which of the occupied squares of this side each lies in."""
+    column, row = np.floor(places / size + 1e-6).astype(np.int64).T
+    return np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+
+
 def group_places(places_m: np.ndarray, size_m: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean of the places in each square of this side, and the number of each place's square."""
-    column, row = np.floor((places_m - places_m.min(axis=0)) / max(size_m, 1e-3) + 1e-6).astype(np.int64).T
-    group = np.unique(row * (column.max() + 1) + column, return_inverse=True)[1]
+    group = square_numbers(places_m - places_m.min(axis=0), max(size_m, 1e-3))
     count = np.bincount(group)
     return np.column_stack([np.bincount(group, values) / count for values in places_m.T]), group
 

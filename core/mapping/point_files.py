@@ -12,9 +12,8 @@ import numpy as np
 from osgeo import ogr
 
 from ..errors import writing
-from ..geopackage import create_layer
+from ..geopackage import create_layer, quoted, read_only
 from ..running import Task, spans
-from ..sqlite_files import quoted, read_only
 
 #: A GeoPackage's point with no envelope: its header, then well-known binary.
 _BLOB = np.dtype([("head", "S4"), ("srs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])

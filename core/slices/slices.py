@@ -14,7 +14,7 @@ from ..mapping.gridder import GridSettings, Raster, grid_points
 from ..running import Task, run_blocks
 from ..spectra.noise import line_noise
 from ..spectra.transforms import TRANSFORMS
-from ..spectra.windowed import Window
+from ..spectra.windowed import LEAKAGE, Window
 from ..survey.model import Line
 from ..survey.store import Survey
 from .along import Along, Columns, Piece
@@ -26,8 +26,8 @@ WINDOW_PERIODS = {"matching": 2.0, "stft": 3.5, "stockwell": 6.0}
 #: For a bed whose permittivity lies between its neighbours', or beyond both: its thickness in wavelengths at the notch.
 NOTCH_WAVELENGTHS = {"between": 0.25, "beyond": 0.5}
 _BASELINE_PERIODS = 6.0
-#: Chosen frequencies are at least this many times the noise, and no more than `_RANGE` below the peak.
-_CLEAR, _RANGE = 4.0, 10**-2.2
+#: Chosen frequencies are at least this many times the noise.
+_CLEAR = 4.0
 #: Peaks and notches are sought down to this far below the peak.
 _SEARCH_RANGE = 10**-4.5
 _SEARCHED = 64
@@ -219,7 +219,7 @@ def _clear_band(wide: np.ndarray, signal: np.ndarray, noise: np.ndarray, depth: 
 
 def _choose(wide: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> list[float]:
     """Four frequencies: below the peak, on it, and two up to the top of the clear band, where thin beds show."""
-    low, high = _clear_band(wide, signal, noise, _RANGE)
+    low, high = _clear_band(wide, signal, noise, LEAKAGE)
     inside = (wide >= low) & (wide <= high)
     peak = float(np.clip(wide[inside][signal[inside].argmax()], 1.2 * low, high / 1.2))
     step = 10.0 ** np.floor(np.log10(peak / 10))

@@ -10,6 +10,8 @@ import numpy as np
 
 #: Share of a window's length that is tapered, by name. The paper's STFT uses a Hann window.
 TAPERS = {"tukey": 0.5, "hann": 1.0}
+#: Power further below a spectrum's peak than this share may be leakage from the window.
+LEAKAGE = 10**-2.2
 
 
 def cut(traces: np.ndarray, centre: np.ndarray, half: int) -> tuple[np.ndarray, np.ndarray]:

@@ -13,8 +13,8 @@ import numpy as np
 
 from .. import crs as reference_systems
 from ..errors import GprError
+from ..geopackage import read_only
 from ..running import Task, name_some, spans
-from ..sqlite_files import read_only
 from .model import Gain, Line, Positions
 
 FORMAT_VERSION = 1

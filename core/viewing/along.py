@@ -81,7 +81,7 @@ class Track:
         """The horizon's time at each trace, as the algorithms match it, but never from the survey's other lines."""
         if not self.placed:
             return np.full(self.line.traces, np.nan)
-        names = _names(horizon)
+        names = horizon.line_names
         own = ~np.isin(names, self._others)
         mine = Horizon(horizon.x[own], horizon.y[own], horizon.time_ns[own], names[own])
         return match_horizon(mine, [self.line], self._unit_m)[self.line.name]
@@ -92,7 +92,7 @@ class Track:
         A line with picks of its own uses no others, and dense picks stop sparse ones from being interpolated. So
         the times that it had in those ways outside the stretch become picks too.
         """
-        at, names = self.line.positions, _names(horizon)
+        at, names = self.line.positions, horizon.line_names
         trace, distance = self.nearest(horizon.x, horizon.y, _NAMED * self._near)
         named = (names == self.line.name) & np.isfinite(distance)
         # Traces that were recorded standing still share a place, and so a pick.
@@ -127,7 +127,7 @@ class Track:
     def time_at(self, crossing: Crossing, horizon: Horizon) -> float:
         """The crossing line's own pick there, or NaN."""
         at = crossing.line.positions
-        own = (_names(horizon) == crossing.line.name) & np.isfinite(horizon.time_ns)
+        own = (horizon.line_names == crossing.line.name) & np.isfinite(horizon.time_ns)
         distance = np.hypot(horizon.x[own] - at.x[crossing.trace], horizon.y[own] - at.y[crossing.trace])
         near = distance <= np.fmax(self._near, crossing.line.spacing_m / self._unit_m)
         return float(horizon.time_ns[own][near][distance[near].argmin()]) if near.any() else np.nan
@@ -168,10 +168,6 @@ def nearest_line(survey: Survey, x: float, y: float) -> tuple[float, Line] | Non
             share = np.clip(-(places * leg).sum(axis=1) / np.maximum((leg**2).sum(axis=1), 1e-18), 0, 1)
             found.append((float(np.hypot(*(places + share[:, None] * leg).T).min()), line))
     return min(found, key=lambda pair: pair[0], default=None)
-
-
-def _names(horizon: Horizon) -> np.ndarray:
-    return np.full(len(horizon.x), "") if horizon.line is None else horizon.line
 
 
 def _step(places: np.ndarray) -> float:

@@ -151,8 +151,7 @@ class Rows(QObject):
         return [row[index] for row in self._current().values()]
 
     def numbers(self, field: str) -> np.ndarray:
-        cells = self._column(field)
-        return np.array([cell if isinstance(cell, float) else layers.as_number(cell) for cell in cells], float)
+        return layers.as_numbers(self._column(field))
 
     def texts(self, field: str) -> np.ndarray:
         return np.array([layers.as_text(cell) for cell in self._column(field)], str)
