@@ -12,9 +12,9 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from ..core.errors import GprError
 from ..core.mapping.anomalies import DIRECTIONS, agreement, outlines, robust_scores
-from ..core.running import Task
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

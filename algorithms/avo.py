@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.avo.attributes import UNITS, Comparison, avo_attributes
 from ..core.mapping.gridder import grid_unflagged
+from ..core.methods.avo.attributes import UNITS, Comparison, avo_attributes
 from ..core.physics.radiation import PATTERNS
 from ..core.reports.avo import write_avo_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import avo, styles
 from .shared import parameters as define
 from .shared.base import Algorithm

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterFeatureSink
 
-from ..core.avo.ratio import UNITS, report_ratios
 from ..core.mapping.gridder import grid_unflagged
+from ..core.methods.avo.ratio import UNITS, report_ratios
 from ..core.reports.avo import write_avo_ratio_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import avo, styles
 from .shared import parameters as define
 from .shared.base import Algorithm

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..core.errors import GprError
-from ..core.gathers.cmp_q import UNITS, measure_cmp_q
-from ..core.gathers.pairs import PairSettings
+from ..core.methods.velocity.cmp_q import UNITS, measure_cmp_q
+from ..core.methods.velocity.pairs import PairSettings
 from ..core.reports.cmp_q import write_cmp_q_report
-from ..core.running import Task
-from ..core.spectra.windowed import TAPERS
+from ..core.signal.windowed import TAPERS
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import gathers, styles
 from .shared import parameters as define
 from .shared.base import Algorithm

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingParameterFeatureSource, QgsProcessingParameterField, QgsWkbTypes
 
-from ..core.errors import GprError
 from ..core.mapping.anomalies import DIRECTIONS
 from ..core.mapping.comparison import Wells, compare_outline, compare_wells
 from ..core.reports.plume import verdict, write_plume_report
-from ..core.running import Task, name_some
+from ..core.support.errors import GprError
+from ..core.support.running import Task, name_some
 from .shared import layers
 from .shared import parameters as define
 from .shared.base import Algorithm

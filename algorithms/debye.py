@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..core.debye.limits import UNITS, mean_and_spread
-from ..core.debye.ratio import RECIPES, DebyeSettings, measure_debye
 from ..core.mapping.gridder import grid_unflagged
+from ..core.methods.debye.limits import UNITS, mean_and_spread
+from ..core.methods.debye.ratio import RECIPES, DebyeSettings, measure_debye
 from ..core.reports.debye import write_ratio_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

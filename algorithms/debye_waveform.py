@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterMultipleLayers
 
-from ..core.debye.limits import UNITS
-from ..core.debye.waveform import STRENGTHS, WaveformSettings, fit_waveforms
+from ..core.formats.layers import LAYER_HEADINGS
 from ..core.mapping.gridder import grid_unflagged
-from ..core.physics.layers import LAYER_HEADINGS
+from ..core.methods.debye.limits import UNITS
+from ..core.methods.debye.waveform import STRENGTHS, WaveformSettings, fit_waveforms
 from ..core.reports.debye import write_waveform_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterMultipleLayers
 
-from ..core.attenuation.dispersion import UNITS, measure_dispersion
-from ..core.attenuation.section import dispersion_section
-from ..core.attenuation.settings import ESTIMATORS, MODES, REFERENCES, DispersionSettings
-from ..core.errors import GprError
+from ..core.methods.attenuation.dispersion import UNITS, measure_dispersion
+from ..core.methods.attenuation.section import dispersion_section
+from ..core.methods.attenuation.settings import ESTIMATORS, MODES, REFERENCES, DispersionSettings
 from ..core.reports.dispersion import write_dispersion_report
-from ..core.running import Task
-from ..core.spectra.transforms import TRANSFORMS
-from ..core.spectra.windowed import TAPERS
+from ..core.signal.transforms import TRANSFORMS
+from ..core.signal.windowed import TAPERS
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ..core.formats.segy_export import export_segy
-from ..core.running import Task
+from ..core.preparation.segy_export import export_segy
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs

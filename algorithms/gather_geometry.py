@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.gathers.geometry import LAYOUTS, POLARISATIONS, Geometry, set_geometry
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import gathers
 from .shared import parameters as define
 from .shared.base import Algorithm

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterDestination
 
-from ..core.crs import map_crs, metres_per_unit
-from ..core.errors import GprError
 from ..core.horizons.events import MEASURED
 from ..core.mapping.gridder import grid_points
-from ..core.running import Task
+from ..core.support.crs import map_crs, metres_per_unit
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import layers
 from .shared import parameters as define
 from .shared.base import Algorithm

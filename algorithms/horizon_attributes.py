@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..core.methods.slices.attributes import UNITS, measure_attributes
 from ..core.reports.slices import write_attributes_report
-from ..core.running import Task
-from ..core.slices.attributes import UNITS, measure_attributes
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingParameterFeatureSink
 
 from ..core.horizons.picks import LOCATE_BY, PICK_HEADINGS, REACH_M, PickSettings, import_picks
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

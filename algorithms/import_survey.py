@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..core.errors import GprError
 from ..core.formats.finding import READERS
 from ..core.formats.gprmax import COMPONENTS
+from ..core.preparation.importing import import_survey
 from ..core.reports.summary import write_import_summary
-from ..core.running import Task
-from ..core.survey.importing import import_survey
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.errors import GprError
+from ..core.formats.layers import LAYER_HEADINGS, checked_material, materials_from_table
 from ..core.physics import presets
-from ..core.physics.layers import LAYER_HEADINGS, checked_material, materials_from_table
 from ..core.physics.materials import Material
 from ..core.physics.quality import material_curves
 from ..core.reports.materials import write_material_report
-from ..core.running import Task
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

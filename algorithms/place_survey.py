@@ -7,10 +7,17 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsProcessingParameterPoint
 
-from ..core.errors import GprError
-from ..core.running import Task
-from ..core.survey.placing import LocalFrame, grid_routes, lines_to_reverse, own_routes, place_survey, spaced_by_marks
-from ..core.survey.routes import Route, name_key, read_routes
+from ..core.formats.routes import Route, name_key, read_routes
+from ..core.preparation.placing import (
+    LocalFrame,
+    grid_routes,
+    lines_to_reverse,
+    own_routes,
+    place_survey,
+    spaced_by_marks,
+)
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from ..core.survey.store import Survey
 from .shared import layers
 from .shared import parameters as define

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..core.conditioning.preprocess import TIME_ZERO_MODES, PreprocessSettings, preprocess
-from ..core.running import Task
+from ..core.preparation.preprocess import TIME_ZERO_MODES, PreprocessSettings, preprocess
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs

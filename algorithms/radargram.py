@@ -9,11 +9,11 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
+from ..core.formats.routes import required_line
+from ..core.imaging.radargram import SectionSettings, make_radargram
 from ..core.mapping.geotiff import write_geotiff
 from ..core.reports.radargram import write_radargram_picture
-from ..core.running import Task
-from ..core.survey.routes import required_line
-from ..core.viewing.radargram import SectionSettings, make_radargram
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

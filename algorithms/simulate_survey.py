@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterPoint
 
-from ..core.crs import middle_of
-from ..core.physics.layers import LAYER_HEADINGS, ground_from_table
-from ..core.running import Task
-from ..core.survey import example
-from ..core.survey.placing import LocalFrame
-from ..core.survey.simulation import Acquisition, simulate_survey
+from ..core.formats.layers import LAYER_HEADINGS, ground_from_table
+from ..core.preparation.placing import LocalFrame
+from ..core.support.crs import middle_of
+from ..core.support.running import Task
+from ..core.synthetic import example
+from ..core.synthetic.simulation import Acquisition, simulate_survey
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs

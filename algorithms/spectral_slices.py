@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..core.errors import GprError
 from ..core.mapping.geotiff import write_geotiff
+from ..core.methods.slices.slices import NOTCH_WAVELENGTHS, WINDOW_PERIODS, SliceSettings, colour_blend, measure_slices
 from ..core.reports.slices import write_slices_report
-from ..core.running import Task
-from ..core.slices.slices import NOTCH_WAVELENGTHS, WINDOW_PERIODS, SliceSettings, colour_blend, measure_slices
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.avo.design import design_table
-from ..core.physics.layers import LAYER_HEADINGS, overburden_from_table
-from ..core.running import Task
+from ..core.formats.layers import LAYER_HEADINGS, overburden_from_table
+from ..core.methods.avo.design import design_table
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

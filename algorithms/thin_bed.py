@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..core.avo.thin_bed import UNITS, invert_beds
+from ..core.methods.avo.thin_bed import UNITS, invert_beds
 from ..core.reports.thin_beds import write_thin_bed_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import avo, styles
 from .shared import parameters as define
 from .shared.base import Algorithm

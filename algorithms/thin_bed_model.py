@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.avo.bed_model import BedModel
-from ..core.avo.broadband import WAVELET_HEADINGS, Wavelet
+from ..core.methods.avo.bed_model import BedModel
+from ..core.methods.avo.broadband import WAVELET_HEADINGS, Wavelet
 from ..core.physics.materials import Material
 from ..core.reports.thin_beds import thickness_advice, write_bed_model_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

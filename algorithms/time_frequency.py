@@ -7,9 +7,9 @@ from qgis.core import (
     QgsProcessingParameterPoint,
 )
 
+from ..core.methods.slices.one_trace import TraceSettings, analyse_trace, nearest_trace
 from ..core.reports.slices import write_trace_report
-from ..core.running import Task
-from ..core.slices.one_trace import TraceSettings, analyse_trace, nearest_trace
+from ..core.support.running import Task
 from .shared import layers, styles
 from .shared import parameters as define
 from .shared.base import Algorithm

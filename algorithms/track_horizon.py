@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterFeatureSink
 
-from ..core.errors import GprError
 from ..core.horizons.tracking import LEAST_QUALITY, track_horizon
-from ..core.running import Task
+from ..core.support.errors import GprError
+from ..core.support.running import Task
 from .shared import parameters as define
 from .shared import styles
 from .shared.base import Algorithm

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterFeatureSink
 
-from ..core.gathers.picking import PickSettings
-from ..core.gathers.velocity_analysis import analyse_velocities
+from ..core.methods.velocity.picking import PickSettings
+from ..core.methods.velocity.velocity_analysis import analyse_velocities
 from ..core.reports.velocities import write_velocity_report
-from ..core.running import Task
+from ..core.support.running import Task
 from .shared import gathers, styles
 from .shared import parameters as define
 from .shared.base import Algorithm

@@ -3,14 +3,14 @@
 The names in `__all__` are public and keep working from release to release. Everything else may change.
 """
 
-from .attenuation.dispersion import measure_dispersion
-from .attenuation.settings import DispersionSettings
-from .conditioning.preprocess import PreprocessSettings, preprocess
-from .errors import GprError
 from .horizons.horizon import Horizon
 from .horizons.tracking import track_horizon
-from .running import Task
-from .survey.importing import import_survey
+from .methods.attenuation.dispersion import measure_dispersion
+from .methods.attenuation.settings import DispersionSettings
+from .preparation.importing import import_survey
+from .preparation.preprocess import PreprocessSettings, preprocess
+from .support.errors import GprError
+from .support.running import Task
 from .survey.store import Survey
 
 __all__ = [

@@ -15,7 +15,7 @@ from ..algorithms.compare_plume import ComparePlume
 from ..algorithms.debye import Debye
 from ..algorithms.debye_waveform import DebyeWaveform
 from ..algorithms.dispersion import Dispersion
-from ..algorithms.example_site import ExampleSite
+from ..algorithms.example.site import ExampleSite
 from ..algorithms.export_segy import ExportSegy
 from ..algorithms.gather_geometry import GatherGeometry
 from ..algorithms.grid_points import GridPoints

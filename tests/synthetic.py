@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpr_spectra.core.running import Task
+from gpr_spectra.core.support.running import Task
 from gpr_spectra.core.survey.model import Line, Positions
 from gpr_spectra.core.survey.writer import write_survey
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from gpr_spectra.core.running import Task
+from gpr_spectra.core.support.running import Task
 from gpr_spectra.core.survey.model import Line, Positions
 from gpr_spectra.core.survey.writer import write_survey
 from synthetic import CRS, EAST, NORTH, reflections

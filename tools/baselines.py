@@ -43,7 +43,7 @@ def semblance_loop(
     traces: np.ndarray, time_ns: np.ndarray, offset_m: np.ndarray, t0_ns: np.ndarray, velocities: np.ndarray
 ) -> np.ndarray:
     """The same semblance of analytic traces, by `numpy.interp` for each velocity and trace."""
-    from gpr_spectra.core.spectra.analytic import analytic
+    from gpr_spectra.core.signal.analytic import analytic
 
     signal, rows = analytic(traces, time_ns[1] - time_ns[0], 100.0).astype(complex), []
     for velocity in velocities:

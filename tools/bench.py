@@ -48,7 +48,7 @@ def _row(what: str, baseline: str, ours_s: float, theirs_s: float, note: str) ->
 def band_pass() -> list[str]:
     from impdar.lib.NoInitRadarData import NoInitRadarData
 
-    from gpr_spectra.core.conditioning import filters
+    from gpr_spectra.core.signal import filters
 
     traces, theirs = np.random.default_rng(0).standard_normal((10_240, 1000), np.float32), NoInitRadarData()
     theirs.data, theirs.dt = traces.T.copy(), DT_NS * 1e-9
@@ -63,8 +63,8 @@ def band_pass() -> list[str]:
 
 
 def debye_fit() -> list[str]:
-    from gpr_spectra.core.debye.limits import bounds
-    from gpr_spectra.core.debye.ratio_fit import RatioModel, Ratios
+    from gpr_spectra.core.estimators.debye import RatioModel, Ratios
+    from gpr_spectra.core.methods.debye.limits import bounds
 
     model = RatioModel(13.9, 3.29, np.geomspace(10, 440, 56), 70.0, bounds(13.9, (10, 440)))
     rng, count, few = np.random.default_rng(0), 2048, 256
@@ -112,9 +112,9 @@ def semblance_panel() -> list[str]:
 
 
 def thin_beds() -> list[str]:
-    from gpr_spectra.core.avo.bed_search import BedSearch, BedSpace, Observed
-    from gpr_spectra.core.avo.broadband import Wavelet
-    from gpr_spectra.core.running import Task
+    from gpr_spectra.core.methods.avo.bed_search import BedSearch, BedSpace, Observed
+    from gpr_spectra.core.methods.avo.broadband import Wavelet
+    from gpr_spectra.core.support.running import Task
 
     curves = [(mode, np.linspace(low, high, 25), np.ones(25)) for mode, low, high in (("TE", 8, 49), ("TM", 16, 52))]
     limits = np.array([[0, 0.85], np.log([1.5, 81])]).T
@@ -149,8 +149,8 @@ def thin_beds() -> list[str]:
 
 
 def matching(name: str, traces: np.ndarray) -> list[str]:
-    from gpr_spectra.core.running import Task, run_blocks
-    from gpr_spectra.core.spectra.matching import decompose
+    from gpr_spectra.core.signal.matching import decompose
+    from gpr_spectra.core.support.running import Task, run_blocks
 
     seconds, found = timed(lambda: decompose(traces, DT_NS), 4)
     ours, ratios, atoms = seconds / len(traces), [], [f"{len(found.atoms.trace) / len(traces):.0f}"]

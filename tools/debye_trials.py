@@ -74,10 +74,10 @@ def coverage(folder: Path, method: str, trials: int) -> dict[str, float]:
     """The share of 95 % intervals that hold the truth. Each trial is one fit, to the mean of 12 traces."""
     load_package()
     from gpr_spectra.core import Task
-    from gpr_spectra.core.debye.ratio import DebyeSettings, measure_debye
-    from gpr_spectra.core.debye.waveform import WaveformSettings, fit_waveforms
+    from gpr_spectra.core.formats.layers import LAYER_HEADINGS
     from gpr_spectra.core.formats.tables import read_table
-    from gpr_spectra.core.physics.layers import LAYER_HEADINGS
+    from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
+    from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
 
     (folder / "layers.csv").write_text(TABLE)
     table, held = read_table(folder / "layers.csv", LAYER_HEADINGS), []

@@ -21,7 +21,7 @@ def reflector_ns(trace: Any) -> Any:
 
 
 def write_long_line(path: Path) -> Any:
-    from gpr_spectra.core.running import Task, spans
+    from gpr_spectra.core.support.running import Task, spans
     from gpr_spectra.core.survey.model import Line, Positions
     from gpr_spectra.core.survey.writer import write_survey
 

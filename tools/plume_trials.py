@@ -16,7 +16,7 @@ def false_matches(
     from gpr_spectra.core.mapping.comparison import Wells, compare_outline, compare_wells
     from gpr_spectra.core.mapping.gridder import Raster
     from gpr_spectra.core.mapping.reading import Band
-    from gpr_spectra.core.running import Task
+    from gpr_spectra.core.support.running import Task
 
     rng, (row, column), found = np.random.default_rng(2), np.mgrid[:40, :56], []
     for _ in range(trials):

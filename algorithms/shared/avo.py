@@ -8,11 +8,11 @@ import numpy as np
 from qgis.core import QgsProcessingParameterVectorLayer, QgsWkbTypes
 from scipy.spatial import cKDTree
 
-from ...core.avo.amplitudes import Amplitudes, AmplitudeSettings, horizon_at, measure_amplitudes
-from ...core.avo.ratio import AvoRatio, avo_ratios
-from ...core.errors import GprError
 from ...core.gathers.gathers import Gathers
-from ...core.running import Task
+from ...core.methods.avo.amplitudes import Amplitudes, AmplitudeSettings, horizon_at, measure_amplitudes
+from ...core.methods.avo.ratio import AvoRatio, avo_ratios
+from ...core.support.errors import GprError
+from ...core.support.running import Task
 from . import gathers, layers
 from . import parameters as define
 from .inputs import Inputs

@@ -17,10 +17,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.blas import one_blas_thread
-from ...core.errors import CancelledError, GprError
-from ...core.running import Task
-from ...core.staging import Staging
+from ...core.support.blas import one_blas_thread
+from ...core.support.errors import CancelledError, GprError
+from ...core.support.running import Task
+from ...core.support.staging import Staging
 from .inputs import Inputs, text_table
 from .outputs import Outputs
 from .parameters import Parameter

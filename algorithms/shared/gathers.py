@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.crs import metres_per_unit
-from ...core.errors import GprError
 from ...core.formats.tables import NANOSECONDS
 from ...core.gathers.gathers import Gathers
 from ...core.gathers.velocities import VELOCITY_HEADINGS, Velocities
-from ...core.running import Task
+from ...core.support.crs import metres_per_unit
+from ...core.support.errors import GprError
+from ...core.support.running import Task
 from . import layers
 from . import parameters as define
 from .inputs import Inputs

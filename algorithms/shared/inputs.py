@@ -17,14 +17,14 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...core.errors import GprError
 from ...core.formats.tables import Headings, Table, read_table, table_from_rows
 from ...core.horizons.horizon import Horizon
 from ...core.mapping.gridder import METHODS, GridSettings
 from ...core.mapping.reading import Band, read_band
-from ...core.running import Task
-from ...core.staging import Staging
-from ...core.survey.placing import LocalFrame
+from ...core.preparation.placing import LocalFrame
+from ...core.support.errors import GprError
+from ...core.support.running import Task
+from ...core.support.staging import Staging
 from ...core.survey.store import Survey
 from . import layers
 

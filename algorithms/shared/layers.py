@@ -20,11 +20,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QVariant
 
-from ...core import crs as reference_systems
-from ...core.errors import GprError
 from ...core.mapping.point_files import read_point_file
 from ...core.mapping.polygons import within_rings
-from ...core.running import Task, spans
+from ...core.support import crs as reference_systems
+from ...core.support.errors import GprError
+from ...core.support.running import Task, spans
 
 _FEATURES_AT_ONCE = 5000
 

@@ -20,13 +20,13 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...core.errors import GprError
 from ...core.horizons.horizon import Horizon
 from ...core.mapping.geotiff import write_geotiff
 from ...core.mapping.gridder import Raster
 from ...core.mapping.point_files import write_point_file
-from ...core.running import Task
-from ...core.staging import Staging
+from ...core.support.errors import GprError
+from ...core.support.running import Task
+from ...core.support.staging import Staging
 from . import layers, styles
 
 #: More points than this are written in bulk, and to a temporary file rather than to memory.

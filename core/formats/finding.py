@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..errors import GprError
-from ..running import name_some
+from ..support.errors import GprError
+from ..support.running import name_some
 from ..survey.model import natural_order
 from . import gprmax
 from .gpz import read_gpz

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..running import Task
+from ..support.running import Task
 from .text import text_chunks
 
 _PLACE = rb"(\d{3,4}(?:\.\d*)?),([NS]),(\d{3,5}(?:\.\d*)?),([EW]),"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ..errors import GprError
+from ..support.errors import GprError
 from ..survey.model import Line, Positions, natural_order
 from .raw import RawLine, Reading, checked_interval, checked_samples
 from .records import read_bytes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from ..running import Task
+from ..support.running import Task
 from .fixes import Fixes
 from .raw import Reading
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from ..errors import GprError
-from ..running import Task
+from ..support.errors import GprError
+from ..support.running import Task
 from ..survey.model import natural_order
 from .pulseekko import read_pulseekko
 from .raw import RawLine, Reading

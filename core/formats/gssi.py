@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..crs import WGS84
-from ..errors import GprError
+from ..support.crs import WGS84
+from ..support.errors import GprError
 from .fixes import read_nmea
 from .gps import gps_track
 from .raw import RawLine, Reading, checked_interval, checked_samples, even_distances, frequency_in, instrument_line

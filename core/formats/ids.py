@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import GprError
+from ..support.errors import GprError
 from .raw import RawLine, Reading, checked_samples, even_distances, instrument_line
 from .records import Records, read_bytes, record_type
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..crs import WGS84
-from ..errors import GprError
+from ..support.crs import WGS84
+from ..support.errors import GprError
 from .fixes import Fixes, read_nmea
 from .gps import gps_track
 from .raw import FOOT_M, RawLine, Reading, checked_samples, even_distances, instrument_line

@@ -13,8 +13,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..errors import GprError
-from ..running import Task, name_some
+from ..support.errors import GprError
+from ..support.running import Task, name_some
 from ..survey.model import INSTRUMENT, Line, Positions
 from .text import Header
 

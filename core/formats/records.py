@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import GprError
-from ..running import Task, spans
+from ..support.errors import GprError
+from ..support.running import Task, spans
 
 _SCAN_BYTES = 1 << 24
 

@@ -9,9 +9,9 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ..crs import WGS84
-from ..errors import GprError
-from ..running import Task
+from ..support.crs import WGS84
+from ..support.errors import GprError
+from ..support.running import Task
 from ..survey.model import Gain, Line, Positions
 from .fixes import Fixes, degrees
 from .gps import gps_track

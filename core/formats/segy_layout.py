@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import GprError
-from ..running import Task
+from ..support.errors import GprError
+from ..support.running import Task
 from .raw import checked_samples
 from .records import Records, read_bytes, record_type
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import GprError
+from ..support.errors import GprError
 from .raw import FOOT_M
 from .text import text_lines
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import GprError
-from ..running import Task
+from ..support.errors import GprError
+from ..support.running import Task
 
 _CHUNK_CHARACTERS = 1 << 21
 _MOST_HEADER_BYTES = 1 << 22

@@ -1,1 +1,1 @@
-"""Multi-offset data: geometry, velocities, stacking, and Q* from pairs of reflections."""
+"""Multi-offset geometry, moveout and stacks."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ..physics.materials import LIGHT_M_NS
-from ..spectra.windowed import refine_peak
+from ..signal.windowed import refine_peak
 from .semblance import Panel, semblance
 
 SLOWEST_M_NS, FASTEST_M_NS = 0.03, 0.22

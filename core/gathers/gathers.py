@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..errors import GprError
 from ..horizons.events import Block
-from ..running import Task, name_some, run_blocks
-from ..spectra.analytic import analytic, dominant_frequency
-from ..survey.antennas import in_crs_of, require_overlap
-from ..survey.frequency import some_lines, survey_frequency
+from ..preparation.antennas import in_crs_of, require_overlap
+from ..preparation.frequency import some_lines, survey_frequency
+from ..signal.analytic import analytic, dominant_frequency
+from ..support.errors import GprError
+from ..support.running import Task, name_some, run_blocks
 from ..survey.model import FILE, INSTRUMENT, Line
 from ..survey.store import Survey
 from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..conditioning import filters
-from ..errors import GprError
-from ..running import Task, run_blocks, spans
+from ..preparation.placing import LocalFrame
+from ..signal import filters
+from ..support.errors import GprError
+from ..support.running import Task, run_blocks, spans
 from ..survey.model import STATED, Gain, Line, Positions
-from ..survey.placing import LocalFrame
 from ..survey.store import BLOCK_TRACES, Survey
 from ..survey.writer import Block, write_survey
 from .binning import LEAST_OFFSETS, sort_line

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..spectra.analytic import finer_analytic
+from ..signal.analytic import finer_analytic
 from ..survey.model import Line
 
 #: Traces are resampled to at least this many samples a period, so that the nearest sample will do.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates, uniform_filter1d
 
 from ..horizons.events import Block
-from ..running import Task, run_blocks, spans
+from ..support.running import Task, run_blocks, spans
 from ..survey.model import STATED, Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import write_survey

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..errors import GprError
 from ..physics.materials import LIGHT_M_NS
 from ..physics.rays import FlatLayers
+from ..support.errors import GprError
 
 VELOCITY_HEADINGS = {
     "t0_ns": ("t0_ns", "t0", "time_ns"),

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import GprError
-from ..running import Task
-from ..spectra.analytic import envelope_peak
-from ..spectra.windowed import Window, cut
+from ..signal.analytic import envelope_peak
+from ..signal.windowed import Window, cut
+from ..support.errors import GprError
+from ..support.running import Task
 from ..survey.model import Line
 from ..survey.store import Survey
 from .horizon import Horizon, match_horizon

@@ -12,8 +12,8 @@ from typing import Callable
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..spectra.analytic import analytic
-from ..spectra.windowed import cut, refine_peak
+from ..signal.analytic import analytic
+from ..signal.windowed import cut, refine_peak
 
 _STRETCH = 192
 #: The path is planned this many traces beyond what is kept of it.

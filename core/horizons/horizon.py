@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..running import Task
+from ..support.running import Task
 from ..survey.model import Line, path_length
 
 #: Picks serve a line of another name from this far, or from one trace spacing if that is more.

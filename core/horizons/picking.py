@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import GprError
-from ..running import spans
+from ..support.errors import GprError
+from ..support.running import spans
 from ..survey.model import Line
 from ..survey.store import BLOCK_TRACES, Survey
 from .follow import LineTracker, pick_along

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .. import crs as reference_systems
-from ..errors import GprError
+from ..formats.routes import ROUTE_HEADINGS, line_named, line_of, required_line
 from ..formats.tables import METRES, NANOSECONDS, Table, table_from_rows
-from ..running import Task, name_some
+from ..preparation.recorded import is_reversed, recorded_ends_m
+from ..support import crs as reference_systems
+from ..support.errors import GprError
+from ..support.running import Task, name_some
 from ..survey.model import Line
-from ..survey.recorded import is_reversed, recorded_ends_m
-from ..survey.routes import ROUTE_HEADINGS, line_named, line_of, required_line
 from ..survey.store import Survey
 from .horizon import Horizon
 

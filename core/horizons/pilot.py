@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..running import Task, spans
-from ..spectra.analytic import analytic, local_frequency
-from ..spectra.windowed import Window, cut
+from ..signal.analytic import analytic, local_frequency
+from ..signal.windowed import Window, cut
+from ..support.running import Task, spans
 from ..survey.model import Line
 from ..survey.store import Survey
 from .events import Block, Times

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
-from ..errors import GprError
 from ..mapping.spacing import sampling
-from ..running import Task, name_some
-from ..spectra.analytic import local_frequency
-from ..survey.frequency import some_lines, survey_frequency
+from ..preparation.frequency import some_lines, survey_frequency
+from ..signal.analytic import local_frequency
+from ..support.errors import GprError
+from ..support.running import Task, name_some
 from ..survey.model import Line
 from ..survey.store import Survey
 from .follow import LineTracker, pick_along

@@ -9,8 +9,8 @@ import numpy as np
 from osgeo import gdal, ogr
 from scipy import ndimage
 
-from ..errors import GprError
-from ..running import Task
+from ..support.errors import GprError
+from ..support.running import Task
 from .gridder import Raster
 from .reading import Band
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.stats import rankdata
 
-from ..errors import GprError
-from ..running import Task
+from ..support.errors import GprError
+from ..support.running import Task
 from .reading import Band
 from .surrogates import TRIALS, block_means, coarse_step, surrogates
 

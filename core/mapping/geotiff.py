@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from .. import crs as reference_systems
-from ..errors import GprError, writing
+from ..support import crs as reference_systems
+from ..support.errors import GprError, writing
 from .gridder import Raster
 
 NO_DATA = float(np.finfo(np.float32).min)

@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..errors import GprError
 from ..horizons.events import MEASURED
-from ..running import Task, run_blocks, spans
+from ..support.errors import GprError
+from ..support.running import Task, run_blocks, spans
 from .kriging import Variogram, fit_variogram, kriging_weights
 from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers
 from .spacing import sampling, triangulate

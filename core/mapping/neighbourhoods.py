@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..running import spans
+from ..support.running import spans
 from ..survey.model import Line
 
 #: Only sizes the default averaging radius.

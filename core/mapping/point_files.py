@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from osgeo import ogr
 
-from ..errors import writing
-from ..geopackage import create_layer, quoted, read_only
-from ..running import Task, spans
+from ..support.errors import writing
+from ..support.geopackage import create_layer, quoted, read_only
+from ..support.running import Task, spans
 
 #: A GeoPackage's point with no envelope: its header, then well-known binary.
 _BLOB = np.dtype([("head", "S4"), ("srs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])

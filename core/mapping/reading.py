@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from .. import crs as reference_systems
-from ..errors import GprError
+from ..support import crs as reference_systems
+from ..support.errors import GprError
 from .gridder import MOST_CELLS, Raster
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft, ndimage
 
-from ..running import Task, spans
+from ..support.running import Task, spans
 
 TRIALS = 999
 #: Maps are tested at no more than this many cells along their longer side.

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..avo.amplitudes import Amplitudes
-from ..avo.attributes import Avo
-from ..avo.curves import row_means
-from ..avo.ratio import SIGNIFICANT, AvoRatio
 from ..gathers.semblance import Panel
 from ..mapping.gridder import Raster
-from ..running import Task
+from ..methods.avo.amplitudes import Amplitudes
+from ..methods.avo.attributes import Avo
+from ..methods.avo.curves import row_means
+from ..methods.avo.ratio import SIGNIFICANT, AvoRatio
+from ..support.running import Task
 from .figures import COLOURS, FIRST, SECOND, about, gather_picture
 from .sections import closing_sections, map_section, open_page
 

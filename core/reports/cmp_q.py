@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..gathers.cmp_q import CmpQ
-from ..gathers.pairs import Pairs
 from ..gathers.semblance import Panel
 from ..mapping.gridder import Raster
+from ..methods.velocity.cmp_q import CmpQ
+from ..methods.velocity.pairs import Pairs
 from ..physics.rays import FlatLayers
-from ..running import Task
+from ..support.running import Task
 from .figures import FIRST, SECOND, gather_picture
 from .sections import closing_sections, map_section, open_page
 

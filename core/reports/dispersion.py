@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import crs as reference_systems
-from ..attenuation.dispersion import Dispersion
-from ..attenuation.section import Section
 from ..mapping.gridder import Raster
-from ..running import Task
+from ..methods.attenuation.dispersion import Dispersion
+from ..methods.attenuation.section import Section
+from ..support import crs as reference_systems
+from ..support.running import Task
 from ..survey.model import Line
 from .figures import FIRST, SECOND, map_panel, picked_span, radargram, robust_limits
 from .sections import closing_sections, open_page

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..gathers.semblance import Panel
 from ..mapping.gridder import Raster
-from ..spectra.analytic import analytic
+from ..signal.analytic import analytic
 from ..survey.model import Line
 from ..survey.store import Survey
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..physics.materials import Material
 from ..physics.quality import attenuation_slope, material_curves
-from ..running import Task
+from ..support.running import Task
 from .figures import COLOURS, log_axis, plain
 from .page import Page
 

@@ -9,7 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import Any, Callable
 
-from ..running import Task
+from ..support.running import Task
 
 _STYLE = """
 body { font: 15px/1.5 sans-serif; color: #222; background: #fff; max-width: 980px; margin: 2em auto; padding: 0 1em; }

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import crs as reference_systems
 from ..mapping.comparison import Comparison
 from ..mapping.surrogates import TRIALS
-from ..running import Task
+from ..support import crs as reference_systems
+from ..support.running import Task
 from .figures import FIRST, SECOND, map_panel, plain, robust_limits
 from .page import Page
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..viewing.radargram import Radargram
+from ..imaging.radargram import Radargram
 from .figures import SECOND, plain
 
 #: Colours that stand out on grey, and that colour-blind readers can tell apart.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import crs as reference_systems
 from ..horizons.events import FLAG_ADVICE
 from ..mapping.gridder import Raster
-from ..running import Task
+from ..support import crs as reference_systems
+from ..support.running import Task
 from ..survey.store import Survey
 from .figures import map_panel
 from .page import Page

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..mapping.gridder import Raster
-from ..running import Task
-from ..slices.along import Along, Columns
-from ..slices.attributes import Attributes
-from ..slices.one_trace import TraceAnalysis
-from ..slices.slices import Slices, colour_blend
+from ..methods.slices.along import Along, Columns
+from ..methods.slices.attributes import Attributes
+from ..methods.slices.one_trace import TraceAnalysis
+from ..methods.slices.slices import Slices, colour_blend
+from ..support.running import Task
 from .figures import FIRST, SECOND, map_axes, map_panel, picked_span, radargram, robust_limits
 from .page import Page
 from .sections import closing_sections, open_page

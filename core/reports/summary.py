@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import crs as reference_systems
-from ..running import Task, name_some
+from ..imaging.radargram import SectionSettings, make_radargram
+from ..preparation.recorded import import_settings, marked_traces
+from ..support import crs as reference_systems
+from ..support.running import Task, name_some
 from ..survey.model import Line
-from ..survey.recorded import import_settings, marked_traces
 from ..survey.store import Survey
-from ..viewing.radargram import SectionSettings, make_radargram
 from .figures import FIRST, SECOND, map_axes, plain
 from .page import Page
 from .radargram import draw_radargram

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..avo.bed_model import THICK_WAVELENGTHS, BedModel
-from ..avo.thin_bed import ThinBeds
 from ..mapping.gridder import Raster
-from ..running import Task
+from ..methods.avo.bed_model import THICK_WAVELENGTHS, BedModel
+from ..methods.avo.thin_bed import ThinBeds
+from ..support.running import Task
 from .avo import CITATION
 from .figures import COLOURS, FIRST, SECOND, plain_log_ticks
 from .page import Page

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..gathers.picking import STRETCH, layers_of
-from ..gathers.velocity_analysis import VelocityAnalysis, picker
+from ..methods.velocity.picking import STRETCH, layers_of
+from ..methods.velocity.velocity_analysis import VelocityAnalysis, picker
 from ..physics.materials import LIGHT_M_NS
-from ..running import Task
+from ..support.running import Task
 from .figures import FIRST, SECOND, gather_picture
 from .sections import closing_sections, open_page
 

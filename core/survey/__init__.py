@@ -1,1 +1,1 @@
-"""The survey GeoPackage, and the ways to make one."""
+"""The survey: its data model, and the GeoPackage that stores it."""

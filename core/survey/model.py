@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from .. import crs as reference_systems
+from ..support import crs as reference_systems
 
 #: Where a line's time zero came from.
 INSTRUMENT, FILE, FIRST_BREAK, STATED = "instrument", "file", "first break", "stated"

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import crs as reference_systems
-from ..errors import GprError
-from ..geopackage import read_only
-from ..running import Task, name_some, spans
+from ..support import crs as reference_systems
+from ..support.errors import GprError
+from ..support.geopackage import read_only
+from ..support.running import Task, name_some, spans
 from .model import Gain, Line, Positions
 
 FORMAT_VERSION = 1

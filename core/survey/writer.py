@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from osgeo import ogr
 
-from .. import crs as reference_systems
-from ..errors import GprError, writing
-from ..geopackage import create_layer
-from ..running import Task, spans
-from ..staging import Staging
+from ..support import crs as reference_systems
+from ..support.errors import GprError, writing
+from ..support.geopackage import create_layer
+from ..support.running import Task, spans
+from ..support.staging import Staging
 from .model import Line
 from .store import FORMAT_VERSION, Survey
 

@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from ..horizons.horizon import Horizon, match_horizon
 from ..horizons.picking import Stretch
+from ..imaging.section import Section
 from ..survey.model import Line
 from ..survey.store import Survey
-from .section import Section
 
 #: Points belong to a line from this far, or from one trace spacing; those that name it, from four times as far.
 _NEAR_M, _NAMED = 0.5, 4.0

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..conditioning.filters import apply_response, filter_response
-from ..spectra.analytic import dominant_frequency
+from ..imaging.section import Section
+from ..signal.analytic import dominant_frequency
+from ..signal.filters import apply_response, filter_response
 from ..survey.model import Line
 from ..survey.store import Survey
-from .section import Section
 
 #: Grey levels run from 0 to `WHITE`. The two values above it mark clipped samples and pixels with no data.
 WHITE, CLIPPED, EMPTY = 253, 254, 255

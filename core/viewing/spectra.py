@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..horizons.events import FLAGS, Block, window_flags
-from ..spectra.noise import noise_power
-from ..spectra.windowed import Window, log_power
+from ..preparation.noise import noise_power
+from ..signal.windowed import Window, log_power
 from .picture import Pictures
 
 #: The usual window about one reflection, and the top of the frequency axis, against the dominant frequency.

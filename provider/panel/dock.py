@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...algorithms.shared import layers
-from ...core.errors import GprError
+from ...core.support.errors import GprError
 from ...core.viewing.along import Crossing, nearest_line
 from ...core.viewing.spectra import Spectra, usual_window_ns
 from .controls import HINTS

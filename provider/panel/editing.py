@@ -21,9 +21,9 @@ from qgis.core import (
 
 from ...algorithms.shared import layers
 from ...algorithms.shared.inputs import layer_file
-from ...core.errors import GprError
 from ...core.horizons.horizon import Horizon
-from ...core.staging import Staging
+from ...core.support.errors import GprError
+from ...core.support.staging import Staging
 from ...core.survey.store import Survey
 
 _COLUMNS = {"line": np.empty(0, str), "trace": np.empty(0, int), "time_ns": np.empty(0), "quality": np.empty(0)}

@@ -7,7 +7,7 @@ from html import escape
 from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from ...core.viewing.section import DISTANCE, OFFSET
+from ...core.imaging.section import DISTANCE, OFFSET
 from ...core.viewing.spectra import Spectra
 from .controls import Controls
 from .curve import CurvePlot

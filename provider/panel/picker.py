@@ -10,11 +10,11 @@ from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QProgressDialog, QWidget
 
-from ...core.errors import CancelledError, GprError
 from ...core.horizons.horizon import Horizon
 from ...core.horizons.picking import Stretch, erased, follow_seed, follow_stroke
 from ...core.horizons.tracking import extend_horizon
-from ...core.running import Task
+from ...core.support.errors import CancelledError, GprError
+from ...core.support.running import Task
 from . import editing
 from .controls import Controls, swatch
 from .plot import COLOURS, colour

@@ -7,7 +7,7 @@ import time
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPixmap, QPolygonF, qRgb, qRgba
 
-from ...core.errors import GprError
+from ...core.support.errors import GprError
 from ...core.viewing.along import Crossing
 from ...core.viewing.picture import WHITE, Look
 from .plot import CENTRE, CLIPPING, CURSOR, Axes, Plot, draw_curve, faded, pen

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.horizons.events import Block
+from ...core.imaging.section import gather, gathers, profile
 from ...core.survey.model import Line
 from ...core.survey.store import Survey
 from ...core.viewing.along import Track
 from ...core.viewing.picture import Frame, Pictures
-from ...core.viewing.section import gather, gathers, profile
 
 #: A longer line opens on this many traces.
 _FIRST_VIEW = 2000

@@ -10,7 +10,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 
 from ...algorithms.shared import styles
 from ...algorithms.shared.inputs import layer_file
-from ...core.errors import GprError
+from ...core.support.errors import GprError
 from ...core.survey.model import Line
 from ...core.survey.store import Survey
 from .project import find_layers, is_survey

@@ -8,7 +8,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsProcessingException, QgsRasterLayer, QgsVectorLayer
 from scipy.stats import mannwhitneyu, spearmanr
 
-from gpr_spectra.core.crs import transform
+from gpr_spectra.core.support.crs import transform
 from synthetic import CRS, EAST, NORTH
 from tools import cases, plume_trials
 from tools.results import cells, memory_layer

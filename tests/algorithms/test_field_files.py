@@ -7,9 +7,9 @@ import pytest
 from qgis.core import QgsProcessingException
 
 from gpr_spectra.core import Survey, Task
-from gpr_spectra.core.crs import transform
 from gpr_spectra.core.formats.fixes import read_cor, read_nmea
-from gpr_spectra.core.survey.recorded import marked_traces
+from gpr_spectra.core.preparation.recorded import marked_traces
+from gpr_spectra.core.support.crs import transform
 from tools.results import columns
 
 FOLDERS = ["beach-impulseradar", "cornino", "dune-dzt", "egrip-mala", "fhwa-slab-dzt", "flagogna-grid", "frenke",

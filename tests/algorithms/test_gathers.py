@@ -6,8 +6,8 @@ from qgis.core import QgsProcessingException
 from synthetic_gathers import DT_NS, gather, store_gathers
 
 from gpr_spectra.core import Survey
-from gpr_spectra.core.gathers.pairs import choose_band, ratio_slope
-from gpr_spectra.core.spectra.windowed import Window
+from gpr_spectra.core.methods.velocity.pairs import choose_band, ratio_slope
+from gpr_spectra.core.signal.windowed import Window
 from synthetic import CRS, EAST, NORTH, reflections, store
 from tools import gather_cases
 from tools.results import cells, columns, memory_layer

@@ -3,7 +3,7 @@ import pytest
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 from radar_files import write_dt1
 
-from gpr_spectra.core.crs import transform
+from gpr_spectra.core.support.crs import transform
 from synthetic import CRS, EAST, NORTH
 from tools.results import columns, memory_layer
 

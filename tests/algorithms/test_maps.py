@@ -9,8 +9,8 @@ from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer, QgsVec
 from radar_files import write_dt1, write_segy
 
 from gpr_spectra.core import Survey
-from gpr_spectra.core.crs import transform
-from gpr_spectra.core.survey import example
+from gpr_spectra.core.support.crs import transform
+from gpr_spectra.core.synthetic import example
 from synthetic import CRS, EAST, NORTH, reflections
 from tools.results import cells, columns, memory_layer, raster_crs
 

@@ -4,7 +4,7 @@ from qgis.core import QgsProcessingException
 from radar_files import gga, write_dt1, write_dzt, write_gps
 
 from gpr_spectra.core import Survey
-from gpr_spectra.core.crs import authority_code, transform
+from gpr_spectra.core.support.crs import authority_code, transform
 from synthetic import CRS, EAST, NORTH
 from tools.results import memory_layer
 

@@ -9,8 +9,8 @@ from qgis.core import QgsProcessingException, QgsRasterLayer
 from radar_files import gga, write_dt1, write_dzt, write_gps, write_segy
 
 from gpr_spectra.core import Survey, Task
+from gpr_spectra.core.imaging import radargram
 from gpr_spectra.core.survey import store
-from gpr_spectra.core.viewing import radargram
 from synthetic import CRS, EAST, NORTH, reflections
 from synthetic import store as stored
 from tools.results import cells, columns, memory_layer

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpr_spectra.core import Survey, import_survey
-from gpr_spectra.core.spectra.matching import decompose
+from gpr_spectra.core.signal.matching import decompose
 from tools import cases
 from tools.baselines import one_atom_at_a_time
 

@@ -1,0 +1,1 @@
+"""The example site: its algorithm, maps, project and print layout."""

@@ -1,0 +1,119 @@
+"""The example site's surveys, and a map of them by each family of methods."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core.gathers.gathers import Gathers
+from ...core.gathers.stacking import StackSettings, stack_surveys
+from ...core.gathers.velocities import Velocities
+from ...core.horizons.horizon import Horizon
+from ...core.horizons.tracking import track_horizon
+from ...core.mapping.gridder import GridSettings, Raster, grid_unflagged
+from ...core.mapping.polygons import within_rings
+from ...core.methods.attenuation import dispersion
+from ...core.methods.avo import ratio, thin_bed
+from ...core.methods.avo.amplitudes import AmplitudeSettings, measure_amplitudes
+from ...core.methods.debye import limits
+from ...core.methods.debye.ratio import DebyeSettings, measure_debye
+from ...core.methods.slices.slices import SliceSettings, measure_slices
+from ...core.reports.avo import write_avo_ratio_report
+from ...core.reports.debye import write_ratio_report
+from ...core.reports.dispersion import write_dispersion_report
+from ...core.reports.slices import write_slices_report
+from ...core.reports.thin_beds import write_thin_bed_report
+from ...core.support.running import Task
+from ...core.survey.store import Survey
+from ...core.synthetic import example, example_gathers
+from ...core.synthetic.simulation import simulate_survey
+from ..shared.outputs import write_raster
+from .project import LAYERS
+
+DISPERSION_REPORT = "dispersion.html"
+_GRID = GridSettings()
+_SLICE_MHZ = 90.0
+
+
+def _path(folder: Path, name: str) -> Path:
+    return folder / LAYERS[name].file
+
+
+def _save(folder: Path, name: str, raster: Raster, units: dict[str, str], survey: Survey, used: dict[str, Any]) -> None:
+    about = {**survey.provenance(used), "notice": example.NOTICE}
+    write_raster(_path(folder, name), raster, example.CRS, units, about, shown=LAYERS[name].band)
+
+
+def _own(task: Task, start: float, stop: float) -> Task:
+    """Each report gets only its own warnings."""
+    return task.part(start, stop).aside()
+
+
+def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
+    """D and the Debye parameters of the aquifer. Returns its top and its base."""
+    survey, high = (
+        simulate_survey(
+            example.ground_at, _path(folder, name), acquisition, example.FRAME, example.CRS, task.part(at, at + 0.15)
+        )
+        for name, acquisition, at in (
+            ("SURVEY", example.ACQUISITION, 0.0),
+            ("SURVEY_250", example.HIGH_ACQUISITION, 0.15),
+        )
+    )
+    top = replace(track_horizon(survey, example.WATER_TABLE_NS, task=task.part(0.3, 0.35)), name=LAYERS["TOP"].title)
+    base = replace(track_horizon(survey, example.BEDROCK_NS, task=task.part(0.35, 0.4)), name=LAYERS["BASE"].title)
+
+    part = _own(task, 0.4, 0.7)
+    result = dispersion.measure_dispersion(survey, top, base, task=part)
+    raster = result.raster(_GRID, part)
+    _save(folder, "DISPERSION", raster, dispersion.UNITS, survey, result.used)
+    write_dispersion_report(folder / DISPERSION_REPORT, result, raster, None, None, part)
+
+    part = _own(task, 0.7, 1)
+    debye = measure_debye([survey, high], top, base, DebyeSettings(20.0, 2.5), part)
+    raster = grid_unflagged(debye.points, list(limits.UNITS), _GRID, 1.0, part)
+    _save(folder, "DEBYE", raster, limits.UNITS, survey, debye.used)
+    write_ratio_report(folder / "debye.html", debye, raster, part)
+    return top, base
+
+
+def map_smear(folder: Path, task: Task) -> None:
+    """AVO ratios, bed thickness, and a spectral slice of the stack, all on the water table."""
+    te, tm = (
+        example_gathers.simulate_gathers(_path(folder, f"SURVEY_{mode}"), mode, task.part(0, 0.1))
+        for mode in ("TE", "TM")
+    )
+    velocities, time_ns = Velocities.constant(example_gathers.VELOCITY_M_NS), example.WATER_TABLE_NS
+
+    part, background = _own(task, 0.1, 0.5), [np.column_stack(example.background_outline())]
+    measured = [
+        measure_amplitudes(
+            Gathers.of(survey, None, part.part(0, 0)),
+            time_ns,
+            velocities,
+            mode,
+            AmplitudeSettings(),
+            part.part(at, at + 0.5),
+        )
+        for survey, mode, at in ((te, "TE", 0.0), (tm, "TM", 0.5))
+    ]
+    ratios = ratio.avo_ratios(measured, lambda x, y: within_rings(background, x, y), part)
+    raster = grid_unflagged(ratios.points, list(ratio.UNITS), _GRID, 1.0, part)
+    _save(folder, "AVO_RATIO", raster, ratio.UNITS, te, ratios.used)
+    write_avo_ratio_report(folder / "avo_ratio.html", ratios, raster, part)
+
+    part = _own(task, 0.5, 0.75)
+    beds = thin_bed.invert_beds(ratios, example_gathers.EPS_ABOVE, example_gathers.EPS_BELOW, None, part)
+    raster = beds.raster(_GRID, part)
+    _save(folder, "THIN_BED", raster, thin_bed.UNITS, te, beds.used)
+    write_thin_bed_report(folder / "thin_bed.html", beds, raster, part)
+
+    part = _own(task, 0.75, 1)
+    stack = stack_surveys([te], _path(folder, "STACK"), velocities, StackSettings(), part.part(0, 0.6))
+    slices = measure_slices(stack, time_ns, SliceSettings((_SLICE_MHZ,)), part.part(0.6, 1))
+    raster = slices.raster(slices.bands, _GRID, part)
+    _save(folder, "SLICES", raster, dict.fromkeys(raster.bands, "relative to the median"), stack, slices.used)
+    write_slices_report(folder / "slices.html", slices, raster, {}, part)

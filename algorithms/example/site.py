@@ -1,0 +1,101 @@
+"""gprspectra:examplesite"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputHtml,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterFolderDestination,
+    QgsWkbTypes,
+)
+
+from ...core.support.running import Task
+from ...core.synthetic import example
+from ..shared import parameters as define
+from ..shared.base import Algorithm
+from ..shared.inputs import Inputs
+from ..shared.outputs import Outputs, horizon_columns, write_features, write_points
+from .maps import DISPERSION_REPORT, map_attenuation, map_smear
+from .project import LAYERS, write_project
+
+#: The outputs that are files but not layers.
+_FILES = {
+    "PROJECT": ("example_site.qgz", "QGIS project"),
+    "LAYOUT_PNG": ("example_site.png", "Print layout, as a picture"),
+    "LAYOUT_PDF": ("example_site.pdf", "Print layout, as a document"),
+}
+
+
+class ExampleSite(Algorithm):
+    """Start here if you are new, or have no data at hand. Makes a synthetic site: a sand aquifer with an aged fuel
+    plume, its outline and wells, radar surveys, and a map with a report by each family of methods. Everything in it
+    is made up.
+
+    The D map and its survey are added to this project. Open example_site.qgz in the folder for the other maps and
+    surveys, and for a print layout, which is also there as PNG and PDF.
+
+    Then try 'Track horizon' at 62 ns and 140 ns, and 'Dispersion (D) map' between the two.
+    """
+
+    ID, TITLE, GROUP = "examplesite", "Example site", "modelling"
+
+    def parameters(self) -> list[define.Parameter]:
+        return [
+            define.switch("LOAD", "Add the layers to this project", True),
+            QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the site"),
+        ]
+
+    def initAlgorithm(self, configuration: object = None) -> None:
+        super().initAlgorithm(configuration)
+        for name, layer in LAYERS.items():
+            kind = QgsProcessingOutputRasterLayer if layer.is_raster else QgsProcessingOutputVectorLayer
+            self.addOutput(kind(name, layer.title))
+        for name, (_, title) in _FILES.items():
+            self.addOutput(QgsProcessingOutputFile(name, title))
+        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
+
+    def flags(self) -> Any:
+        """A print layout can only be made on the main thread."""
+        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        folder, context, crs = outputs.folder("OUTPUT", _FILES["PROJECT"][0]), inputs.context, example.CRS
+        task.log(example.NOTICE)
+        top, base = map_attenuation(folder, task.part(0, 0.4))
+        map_smear(folder, task.part(0.4, 0.9))
+        writing = task.part(0.9, 0.95)
+        for name, points in (
+            ("TOP", horizon_columns(top)),
+            ("BASE", horizon_columns(base)),
+            ("WELLS", example.wells()),
+        ):
+            write_points(folder / LAYERS[name].file, points, crs, context, writing)
+        for name, label, corners in (
+            ("PLUME", "synthetic plume", example.plume_outline()),
+            ("BACKGROUND", "clean ground", example.background_outline()),
+        ):
+            outline = QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in zip(*corners)]])
+            columns, kind = {"name": np.array([label])}, QgsWkbTypes.Type.Polygon
+            write_features(folder / LAYERS[name].file, columns, [outline], kind, crs, context, writing)
+        write_project(*(folder / file for file, _ in _FILES.values()))
+
+        final = Path(outputs.results["OUTPUT"])
+        outputs.results.update({name: str(final / file) for name, (file, _) in _FILES.items()})
+        outputs.results["REPORT"] = str(final / DISPERSION_REPORT)
+        for name, layer in LAYERS.items():
+            outputs.results[name] = str(final / layer.file)
+            if layer.visible and inputs.switch("LOAD") and context.project():
+                details = QgsProcessingContext.LayerDetails(layer.title, context.project(), name)
+                details.forceName = True
+                context.addLayerToLoadOnCompletion(outputs.results[name], details)
+                outputs.on_loading(name, layer.title, layer.style)

@@ -1,1 +1,0 @@
-"""Time zero, filters, polarity and gain."""

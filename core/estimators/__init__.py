@@ -1,0 +1,1 @@
+"""Estimators of Q*, Debye parameters, thin beds and velocity, on plain arrays."""

@@ -1,0 +1,105 @@
+"""From a table of layers to materials, a `Ground`, or the start of an inversion."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..physics.forward import Ground
+from ..physics.materials import Material
+from ..physics.rays import FlatLayers
+from ..support.errors import GprError
+from .tables import Table
+
+LAYER_HEADINGS: dict[str, tuple[str, ...]] = {
+    name: (name,) for name in ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma", "base_ns", "thickness_m")
+}
+LAYER_HEADINGS["eps_inf"] += ("eps", "permittivity")
+_MATERIAL_COLUMNS = ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma")
+
+
+def _rows(table: Table, least: int) -> np.ndarray:
+    if "eps_inf" not in table.columns or len(table.row_numbers) < least:
+        raise GprError(
+            f"{table.source} is not a table of layers. It needs {'at least two rows, and ' * (least > 1)}the columns "
+            "eps_inf, sigma_ms_m, eps_dc, tau_ns, and base_ns or thickness_m."
+        )
+    return np.column_stack([table.numbers(name) for name in _MATERIAL_COLUMNS])
+
+
+def materials_from_table(table: Table, least: int = 1) -> list[Material]:
+    """A layer with `eps_dc` and `tau_ns` empty has no relaxation."""
+    return [checked_material(f"{table.source}, layer {n}", *row) for n, row in enumerate(_rows(table, least), 1)]
+
+
+def ground_from_table(table: Table, frequency_mhz: float) -> Ground:
+    """One row a layer from the surface down; `base_ns` holds at `frequency_mhz`."""
+    return _stacked(table, materials_from_table(table, 2), frequency_mhz)
+
+
+def overburden_from_table(table: Table, frequency_mhz: float) -> FlatLayers:
+    """The layers that have a base. The table need not list the half-space below them."""
+    has_base = np.isfinite(table.numbers("base_ns")) | np.isfinite(table.numbers("thickness_m"))
+    materials = materials_from_table(table)
+    if has_base[-1]:
+        extra = {name: [*cells, ""] for name, cells in table.columns.items()}
+        table, materials = (
+            replace(table, columns=extra, row_numbers=[*table.row_numbers, 0]),
+            [*materials, materials[-1]],
+        )
+    if len(materials) < 2:
+        raise GprError(f"{table.source} has no boundary. Give a layer its thickness_m or base_ns.")
+    velocity = [material.velocity_m_ns(frequency_mhz) for material in materials[:-1]]
+    return FlatLayers(np.array(_stacked(table, materials, frequency_mhz).thickness_m), np.array(velocity))
+
+
+def unknown_ground(table: Table, frequency_mhz: float) -> tuple[Ground, np.ndarray]:
+    """A first guess at the layers, and whether the `eps_dc` and the `tau_ns` of each are empty, as two columns."""
+    rows = _rows(table, 2)
+    empty = np.isnan(rows[:, 2:4])
+    if not empty.any():
+        raise GprError(f"{table.source} leaves nothing to estimate. Empty the eps_dc and tau_ns of a layer.")
+    guess = np.column_stack([1.1 * rows[:, 0], np.full(len(rows), 1000 / (np.pi * frequency_mhz))])
+    rows[:, 2:4] = np.where(empty, guess, rows[:, 2:4])
+    # With eps_dc given as eps_inf there is no relaxation, and so no time to find.
+    empty[:, 1] &= rows[:, 2] != rows[:, 0]
+    materials = [checked_material(f"{table.source}, layer {n}", *row) for n, row in enumerate(rows, 1)]
+    return _stacked(table, materials, frequency_mhz), empty
+
+
+def _stacked(table: Table, materials: Sequence[Material], frequency_mhz: float) -> Ground:
+    thicknesses, top_ns = [], 0.0
+    for index, (base_ns, thickness_m) in enumerate(zip(table.numbers("base_ns"), table.numbers("thickness_m"))):
+        where = f"{table.source}, layer {index + 1}"
+        given = int(np.isfinite(base_ns)) + int(np.isfinite(thickness_m))
+        if index == len(materials) - 1:
+            if given:
+                raise GprError(f"{where} is the last, so it has no base. Empty that cell, or add a layer below.")
+            break
+        if given != 1:
+            raise GprError(f"{where}: give either base_ns or thickness_m, and leave the other empty.")
+        velocity = float(materials[index].velocity_m_ns(frequency_mhz))
+        if np.isfinite(base_ns):
+            thickness_m = (base_ns - top_ns) * velocity / 2
+        if thickness_m <= 0:
+            raise GprError(f"{where}: its base is not below its top at {top_ns:.4g} ns. List layers from the top down.")
+        thicknesses.append(thickness_m)
+        top_ns += 2 * thickness_m / velocity
+    return Ground(materials, thicknesses)
+
+
+def checked_material(where: str, eps_inf: float, sigma: float, eps_dc: float, tau_ns: float, gamma: float) -> Material:
+    eps_dc = eps_inf if np.isnan(eps_dc) and not tau_ns > 0 else eps_dc
+    gamma = 1.0 if np.isnan(gamma) else gamma
+    for holds, remedy in (
+        (eps_inf >= 1, "eps_inf must be at least 1"),
+        (eps_dc >= eps_inf, "eps_dc must be at least eps_inf"),
+        (tau_ns > 0 or eps_dc == eps_inf, "tau_ns must be above zero where eps_dc exceeds eps_inf"),
+        (not sigma < 0, "sigma_ms_m cannot be negative"),
+        (0 < gamma <= 1, "gamma must be above 0 and at most 1"),
+    ):
+        if not holds:
+            raise GprError(f"{where}: {remedy}. Correct that cell.")
+    return Material(eps_inf, eps_dc, tau_ns if tau_ns > 0 else 1.0, float(np.nan_to_num(sigma)), gamma)

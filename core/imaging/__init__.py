@@ -1,0 +1,1 @@
+"""Sections and slices in time and depth, and migration."""

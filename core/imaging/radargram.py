@@ -1,0 +1,166 @@
+"""One line as an even grid in distance and time, for looking at."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..horizons.horizon import Horizon, match_horizon
+from ..mapping.gridder import MOST_CELLS, Raster
+from ..preparation.recorded import marked_traces
+from ..preparation.review import LEAST_SAMPLES
+from ..signal.analytic import analytic, dominant_frequency
+from ..support.errors import GprError
+from ..support.running import Task, run_blocks
+from ..survey.model import Line
+from ..survey.store import Survey
+from .section import DISTANCE, OFFSET, TRACE
+
+#: Unless a cell size is given, a longer line is thinned to this many cells.
+_USUAL_CELLS = 6_000_000
+#: Cells further than this many trace spacings from every trace stay empty.
+_REACH = 3.0
+_AXIS_LABELS = {"distance_m": DISTANCE, "offset_m": OFFSET, "trace": TRACE}
+
+
+@dataclass(frozen=True)
+class SectionSettings:
+    """`start`, `stop` and `cell_size` are in the unit of the horizontal axis."""
+
+    by_trace: bool = False
+    start: float | None = None
+    stop: float | None = None
+    end_ns: float | None = None
+    cell_size: float | None = None
+
+
+@dataclass(frozen=True)
+class Radargram:
+    """The raster's x is `axis`, and its y minus the two-way time in ns, so that down is down.
+
+    Its band `amplitude` holds the stored samples, and `balanced` the same without wow and evened out in time.
+    `along` is the x of each trace, `marks` that of each mark, and `horizons` has a time for each trace.
+    """
+
+    line: Line
+    raster: Raster
+    axis: str
+    along: np.ndarray
+    marks: np.ndarray
+    horizons: list[tuple[str, np.ndarray]]
+
+    @property
+    def axis_label(self) -> str:
+        return _AXIS_LABELS[self.axis]
+
+    def horizon_points(self) -> dict[str, np.ndarray]:
+        """The horizons as points in the raster's coordinates."""
+        left, right, bottom, _ = self.raster.extent
+        times = np.array([time_ns for _, time_ns in self.horizons]).reshape(-1, self.line.traces)
+        which, trace = np.nonzero((times <= -bottom) & (self.along >= left) & (self.along <= right))
+        names = np.array([name for name, _ in self.horizons], object)[which]
+        time_ns = times[which, trace]
+        return {"x": self.along[trace], "y": -time_ns, "horizon": names, "trace": trace + 1, "time_ns": time_ns}
+
+
+def make_radargram(
+    survey: Survey, line: Line, horizons: Sequence[Horizon], settings: SectionSettings, task: Task
+) -> Radargram:
+    """Each column is the nearest trace as it is: none are averaged, as that would lower their frequency."""
+    axis, along = _axis(line, settings.by_trace, task)
+    rows = line.samples if settings.end_ns is None else int((line.time_ns <= settings.end_ns).sum())
+    if rows == 0:
+        raise GprError(f"{survey.path}: line {line.name} starts at {line.time_ns[0]:g} ns. Give a later end time.")
+    first, width, trace = _columns(survey, line, along, rows, settings, task)
+    bands = _bands(survey, line, trace, rows, task.part(0, 0.9))
+    raster = Raster(first - width / 2, line.time_zero_ns + line.dt_ns / 2, width, line.dt_ns, bands)
+    placed = [other for other in survey.lines if other.positions.known.any()]
+    times = []
+    for horizon in horizons:
+        task.step(0.95)
+        time_ns = (
+            match_horizon(horizon, placed, survey.metres_per_unit)[line.name] if line in placed else along * np.nan
+        )
+        if not np.isfinite(time_ns).any():
+            task.warn(f"{horizon.name} has no picks on line {line.name}.")
+        times.append((horizon.name, time_ns))
+    return Radargram(line, raster, axis, along, along[marked_traces(survey, line)], times)
+
+
+def _axis(line: Line, by_trace: bool, task: Task) -> tuple[str, np.ndarray]:
+    """The first measure that runs one way along the line, or else the trace numbers."""
+    for name in () if by_trace else ("offset_m", "distance_m") if line.multi_offset else ("distance_m",):
+        values = getattr(line.positions, name)
+        steps = np.diff(values[np.isfinite(values)])
+        # A profile may halt, but the traces of a gather that share a value are different data.
+        forward, backward = (steps > 0, steps < 0) if line.multi_offset else (steps >= 0, steps <= 0)
+        if steps.any() and (forward.all() or backward.all()):
+            if len(steps) + 1 < line.traces:
+                task.warn(f"{line.traces - len(steps) - 1} traces of {line.name} have no distance, and are not shown.")
+            return name, values
+    if not by_trace:
+        task.log(f"Line {line.name} has no distances that run along it, so the horizontal axis counts traces.")
+    return "trace", np.arange(1.0, line.traces + 1)
+
+
+def _columns(
+    survey: Survey, line: Line, along: np.ndarray, rows: int, settings: SectionSettings, task: Task
+) -> tuple[float, float, np.ndarray]:
+    """The x of the first column, their width, and the trace of each; -1 where there is none."""
+    low = -np.inf if settings.start is None else settings.start
+    high = np.inf if settings.stop is None else settings.stop
+    inside = np.flatnonzero((along >= low) & (along <= high))
+    if not len(inside):
+        raise GprError(
+            f"{survey.path}: line {line.name} runs from {np.nanmin(along):g} to {np.nanmax(along):g}, and has no "
+            "trace in the stretch asked for. Change its start or end."
+        )
+    values, order = np.unique(along[inside], return_index=True)
+    length = float(values[-1] - values[0])
+    spacing = length / (len(values) - 1) if length else 1.0
+    width = settings.cell_size or spacing * np.ceil(len(values) * rows / _USUAL_CELLS)
+    if (length / width + 1) * rows > MOST_CELLS:
+        raise GprError(
+            f"{survey.path}: a cell size of {width:g} gives line {line.name} {(length / width + 1) * rows:.3g} cells, "
+            f"and the limit is {MOST_CELLS:,}. Give a larger cell size or a shorter stretch."
+        )
+    if width > 1.5 * spacing and not settings.cell_size:
+        task.warn(
+            f"Line {line.name} is long, so one trace in {width / spacing:.0f} is shown. Choose a stretch to see all."
+        )
+    wanted = values[0] + np.arange(round(length / width) + 1) * width
+    nearest = np.rint(np.interp(wanted, values, np.arange(len(values)))).astype(int)
+    reached = np.abs(values[nearest] - wanted) <= max(_REACH * spacing, width / 2)
+    return float(values[0]), float(width), np.where(reached, inside[order[nearest]], -1)
+
+
+def _bands(survey: Survey, line: Line, trace: np.ndarray, rows: int, task: Task) -> dict[str, np.ndarray]:
+    shown = np.unique(trace[trace >= 0])
+    dominant_mhz = dominant_frequency(survey.excerpt(line), line.dt_ns) if line.samples >= LEAST_SAMPLES else np.nan
+    if line.antenna_mhz:
+        dominant_mhz = float(np.clip(dominant_mhz, line.antenna_mhz / 2, 2 * line.antenna_mhz))
+
+    def load(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        stored = survey.read(line, index[0], index[-1] + 1, gained=True)[index - index[0]]
+        signal = np.clip(stored, -1e25, 1e25)  # A damaged float would overflow the filter.
+        signal = analytic(signal, line.dt_ns, dominant_mhz).real if np.isfinite(dominant_mhz) else signal
+        return stored[:, :rows], signal[:, :rows].astype(np.float32)
+
+    groups = np.split(shown, np.searchsorted(shown, [start for start, _ in survey.blocks(line)]))
+    stored, signal = (np.concatenate(part) for part in zip(*run_blocks(load, [g for g in groups if len(g)], task)))
+    if line.multi_offset:  # Far offsets are far weaker.
+        signal /= np.maximum(np.abs(signal).mean(axis=1, keepdims=True), 1e-30)
+    # Smoothing the logarithm keeps the direct wave from casting a shadow.
+    level = np.abs(signal[:: 1 + len(signal) // 500]).mean(axis=0, dtype=float)
+    level = np.log(np.maximum(level + 1e-4 * np.abs(signal).max(), 1e-30))
+    period = np.nan_to_num(1000 / dominant_mhz / line.dt_ns, nan=1.0)
+    signal /= np.exp(gaussian_filter1d(level, period, mode="nearest")).astype(np.float32)
+    bands = {}
+    for name, traces in (("amplitude", stored), ("balanced", signal)):
+        task.step(1.0)
+        bands[name] = traces[np.searchsorted(shown, trace)].T
+        bands[name][:, trace < 0] = np.nan
+    return bands

@@ -1,0 +1,1 @@
+"""The methods: a survey goes in, and measurements at points come out."""

@@ -1,0 +1,187 @@
+"""Measure the dispersion parameter D = 1/Q* at every trace of a survey (Bradford, 2007)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...horizons.events import FLAG, FLAGS, Times, event_times, report_flags, room_between
+from ...horizons.horizon import Horizon
+from ...mapping.geotiff import write_geotiff
+from ...mapping.gridder import GridSettings, Raster, grid_points
+from ...preparation.cautions import warn_of_processing, was_preprocessed
+from ...preparation.frequency import require_one_antenna
+from ...support.errors import GprError
+from ...support.running import Task
+from ...support.staging import Staging
+from ...survey.model import Line, trace_columns
+from ...survey.store import Survey
+from .patches import TIME, measure_patches
+from .plan import Plan, make_plan
+from .settings import DispersionSettings
+from .solve import AreaReference, solve_patches
+
+UNITS = dict.fromkeys(("d", "d_se", "q_star"), "dimensionless")
+_LEAST_REFERENCE_TRACES = 3
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """`points` holds a column for each field of the point layer, and the coordinates `x` and `y`."""
+
+    survey: Survey
+    lines: Sequence[Line]
+    points: dict[str, np.ndarray]
+    plan: Plan
+    used: dict[str, Any]
+
+    def write_geotiff(self, path: str | Path, cell_size_m: float | None = None, task: Task | None = None) -> None:
+        """The map that the Processing algorithm makes, written whole or not at all."""
+        raster = self.raster(GridSettings(cell_size_m=cell_size_m), task or Task())
+        with Staging([self.survey.path]) as staging:
+            write_geotiff(staging.path(path), raster, self.survey.crs, UNITS, self.survey.provenance(self.used))
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""
+        points = self.points
+        fields = {name: points[name] for name in ("d", "d_se")}
+        raster = grid_points(points["x"], points["y"], fields, settings, self.survey.metres_per_unit, task)
+        return replace(raster, bands={**raster.bands, "q_star": _q_star(raster.bands["d"])})
+
+
+def measure_dispersion(
+    survey: Survey,
+    top: Horizon | float | None,
+    base: Horizon | float,
+    settings: DispersionSettings | None = None,
+    task: Task | None = None,
+) -> Dispersion:
+    """D between `top` and `base`, each a horizon or a constant time in ns. Some references need no top."""
+    settings, task = settings or DispersionSettings(), task or Task()
+    lines = survey.profiles(task)
+    _check(survey, lines, settings, task)
+    if settings.reference == "source" or (top is None and settings.reference == "area"):
+        top = base
+    if top is None:
+        raise GprError("Give a top horizon or a top time, or choose a reference that needs none.")
+    base_times = event_times(survey, lines, base, "base", task.part(0, 0))
+    top_times = base_times if top is base else event_times(survey, lines, top, "top", task.part(0, 0))
+    paired = top is not base and settings.reference != "area"
+    room_ns = room_between(survey, top_times, base_times) if settings.reference == "horizon" or paired else np.inf
+    if paired:
+        top_times = {name: np.where(np.isnan(base_times[name]), np.nan, at) for name, at in top_times.items()}
+    if settings.reference == "area":
+        top_times = _within_area(survey, lines, top_times, settings)
+    picked = (isinstance(top, Horizon), isinstance(base, Horizon))
+    plan = make_plan(survey, lines, (top_times, base_times), picked, room_ns, settings, task.part(0.0, 0.15))
+
+    flags = {line.name: np.zeros(line.traces, np.uint8) for line in lines}
+    area, reference_ns = None, 0.0
+    if settings.reference == "area":
+        area = _area_reference(survey, lines, top_times, flags, plan, task.part(0.15, 0.2))
+        reference_ns = float(area.row[TIME])
+    if not paired:
+        flags = {
+            name: FLAG["short"] * (np.abs(at - reference_ns) < plan.window.length_ns) for name, at in base_times.items()
+        }
+    patches = measure_patches(
+        survey, lines, (top_times if paired else None, base_times), flags, plan, task.part(0.2, 0.7)
+    )
+    solved = solve_patches(patches, lines, plan, area, settings.least_snr_db, task.part(0.7, 1.0))
+
+    flag = np.where(patches.of_trace < 0, patches.flag, np.append(solved.pop("flag"), 0)[patches.of_trace]).astype(int)
+    values = {name: patches.at_traces(column) for name, column in solved.items()}
+    points = {
+        **trace_columns(lines),
+        "d": values.pop("d"),
+        "d_se": values.pop("d_se"),
+    }
+    points["q_star"] = _q_star(points["d"])
+    points["q_star_se"] = points["d_se"] * points["q_star"] ** 2
+    points["top_ns"] = patches.top_ns if paired else np.full(len(flag), reference_ns)
+    points.update(base_ns=patches.base_ns, **values, flag=np.array(FLAGS, object)[flag])
+    used = _describe(plan, settings, top if top is not base else None, base)
+    task.log_settings(used)
+    _summarise(points, flag, task)
+    return Dispersion(survey, lines, points, plan, used)
+
+
+def _q_star(d: np.ndarray) -> np.ndarray:
+    return 1 / np.where(d > 0, d, np.nan)
+
+
+def _check(survey: Survey, lines: Sequence[Line], settings: DispersionSettings, task: Task) -> None:
+    require_one_antenna(survey, lines)
+    nyquist_mhz = min(line.nyquist_mhz for line in lines)
+    highest_mhz = max([*(settings.band_mhz or []), settings.source_mhz or 0])
+    if highest_mhz > nyquist_mhz:
+        raise GprError(
+            f"{survey.path}: {highest_mhz:g} MHz is above the Nyquist frequency, {nyquist_mhz:g} MHz. Lower it."
+        )
+    warn_of_processing(survey, task)
+    if was_preprocessed(survey, "bandpass_mhz") and (settings.cumulative or settings.estimator == "peak_published"):
+        task.warn("A band-pass was applied. This method assumes a Ricker spectrum, so the filter biases D.")
+    if settings.source_mhz and not settings.cumulative:
+        task.warn("The source frequency is not used, as the reference is not a source.")
+    if settings.area and settings.reference != "area":
+        task.warn("The reference area is not used, as the reference is not an area.")
+
+
+def _within_area(survey: Survey, lines: Sequence[Line], times: Times, settings: DispersionSettings) -> Times:
+    area = settings.area or (lambda x, y: np.zeros(len(x), bool))
+    inside = {line.name: np.where(area(line.positions.x, line.positions.y), times[line.name], np.nan) for line in lines}
+    if sum(np.isfinite(at).sum() for at in inside.values()) < _LEAST_REFERENCE_TRACES:
+        raise GprError(f"{survey.path}: the reference area covers too few picked traces. Draw it over the horizon.")
+    return inside
+
+
+def _area_reference(
+    survey: Survey, lines: Sequence[Line], times: Times, flags: Times, plan: Plan, task: Task
+) -> AreaReference:
+    covered = [line for line in lines if np.isfinite(times[line.name]).any()]
+    trace_by_trace = replace(plan, gates_ns=(plan.gates_ns[0],) * 2, radius_m=0.0)
+    patches = measure_patches(survey, covered, (None, times), flags, trace_by_trace, task)
+    if len(patches.count) < _LEAST_REFERENCE_TRACES:
+        raise GprError(f"{survey.path}: the traces in the reference area are clipped or blank. Move the area.")
+    area = AreaReference.of(patches, plan.radius_m)
+    task.log(f"The reference is the mean of {len(patches.count)} traces, at {area.row[TIME]:.1f} ns.")
+    return area
+
+
+def _describe(
+    plan: Plan, settings: DispersionSettings, top: Horizon | float | None, base: Horizon | float
+) -> dict[str, Any]:
+    used = {
+        "top": top.name if isinstance(top, Horizon) else top,
+        "base": base.name if isinstance(base, Horizon) else base,
+        "mode": "reflections" if plan.reflections else "windows",
+        "reference": settings.reference,
+        "source_mhz": plan.source_mhz and round(plan.source_mhz, 2),
+        "estimator": plan.estimator,
+        "transform": settings.transform,
+        "window_ns": plan.window.length_ns,
+        "taper": settings.taper,
+        "band_mhz": [round(edge, 1) for edge in plan.band_mhz],
+        "radius_m": plan.radius_m,
+        "least_snr_db": settings.least_snr_db,
+    }
+    return {name: value for name, value in used.items() if value is not None}
+
+
+def _summarise(points: dict[str, np.ndarray], flag: np.ndarray, task: Task) -> None:
+    good = flag == 0
+    if good.any():
+        d, error = np.median(points["d"][good]), np.median(points["d_se"][good])
+        task.log(f"D at {good.sum()} of {len(flag)} traces: median {d:.4f}, median standard error {error:.4f}.")
+        if (points["d"][good] < -2 * points["d_se"][good]).mean() > 0.1:
+            task.warn(
+                "D is clearly negative in places, which absorption cannot cause. Suspect thin-bed tuning, the tail of "
+                "the direct wave in the top window, echoes through the air, or gain applied before import."
+            )
+        if good.sum() > 100 and np.ptp(np.percentile(points["d"][good], [2.5, 97.5])) < 5 * error:
+            task.warn("D varies little more than its errors do, so the pattern on the map may be chance.")
+    report_flags(flag, task)

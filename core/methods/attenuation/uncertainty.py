@@ -1,0 +1,150 @@
+"""Standard errors of D.
+
+Noise sets a floor. On real ground, interference from nearby reflectors usually matters far more. It shows in
+two ways, and both are measured: as scatter between neighbouring traces, and, where it is the same from
+trace to trace, as a spectral ratio that is not a straight line.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from ...estimators.dispersion import Band
+from ...mapping.neighbourhoods import Neighbourhoods
+from ...support.fitting import quadratic_form
+from ...support.running import Task, run_blocks
+from .patches import Patches
+
+#: How well the noise level, measured at other times in the trace, is trusted to hold in the window.
+_NOISE_LEVEL_ERROR = 0.1
+_POOLED_PATCHES = 21
+
+
+def total_variance(noise: np.ndarray, scatter: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """The measured variances are noisy themselves, so they take over only once clear of what noise explains."""
+    excess = np.maximum(scatter - noise, misfit)
+    return noise + np.clip(2 * excess - 1.5 * noise, 0, np.maximum(excess, 0))
+
+
+def _pooled(values: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """A running mean along each line. Gaps are filled, and the wildest hundredth is reined in."""
+    known, index = np.isfinite(values), np.arange(len(values))
+    if not known.any():
+        return np.zeros(len(values))
+    filled = np.interp(index, index[known], np.clip(values[known], *np.percentile(values[known], [1, 99])))
+    box = np.full(_POOLED_PATCHES, 1 / _POOLED_PATCHES)
+    return np.concatenate([convolve1d(part, box) for part in np.split(filled, np.flatnonzero(np.diff(line)) + 1)])
+
+
+def misfit_variance(
+    top: np.ndarray,
+    base: np.ndarray,
+    loss_ns: np.ndarray,
+    relative_variance: np.ndarray,
+    band: Band,
+    coherence: np.ndarray,
+) -> np.ndarray:
+    """Variance of the loss implied by the ripple in ``base / top`` that `relative_variance` does not explain.
+
+    A reflector anywhere in the window ripples the spectrum, and tilts it by as much on average. The result
+    is unbiased, so it can be negative.
+    """
+    rate = 2e-3 * np.pi * band.frequency_mhz
+    model = np.maximum(top, 1e-6 * top.max(axis=1, keepdims=True)) * np.exp(-np.outer(loss_ns, rate - rate[0]))
+    model *= (base @ band.weights / (model @ band.weights))[:, None]
+    weights = band.weights * model / (model @ band.weights)[:, None]
+    arm = rate - (weights @ rate)[:, None]
+    spread = (weights * arm**2).sum(axis=1)
+    ripple = 2 * (base - model) / (np.abs(base) + model)
+    level, tilt = (weights * ripple).sum(axis=1), (weights * arm * ripple).sum(axis=1)
+    misfit = (weights * ripple**2).sum(axis=1) - level**2 - tilt**2 / spread
+
+    def expected(size: np.ndarray) -> np.ndarray:
+        fitted = quadratic_form(weights * size, coherence) + quadratic_form(weights * arm * size, coherence) / spread
+        return (weights * size**2).sum(axis=1) - fitted
+
+    unexplained = misfit - expected(np.sqrt(relative_variance))
+    return (
+        unexplained
+        / np.maximum(expected(np.ones_like(base)), 0.1)
+        * quadratic_form(weights * arm, coherence)
+        / spread**2
+    )
+
+
+def relative_variance(power: np.ndarray, noise: np.ndarray, traces: np.ndarray, reflections: bool) -> np.ndarray:
+    """What chance alone gives each frequency's mean power."""
+    share = noise / np.maximum(power, noise / 2 + 1e-12)
+    return np.minimum((2 * share + share**2 + (not reflections)) / traces[:, None], 1)
+
+
+def noise_variance(
+    slope: np.ndarray,
+    power: np.ndarray,
+    noise: np.ndarray,
+    traces: np.ndarray,
+    coherence: np.ndarray,
+    reflections: bool,
+) -> np.ndarray:
+    """Variance of ``sum(slope * power)`` for a mean of independent `traces`.
+
+    A reflection is a fixed wavelet plus noise. Clutter is itself random, so all of its power fluctuates.
+    """
+    power = np.maximum(power, 0)
+    if reflections:
+        random = 2 * quadratic_form(slope * np.sqrt(power * noise), coherence) + quadratic_form(
+            slope * noise, coherence**2
+        )
+    else:
+        random = quadratic_form(slope * (power + noise), coherence**2)
+    return random / traces + (_NOISE_LEVEL_ERROR * (slope * noise).sum(axis=1)) ** 2
+
+
+def pooled_misfit(patches: Patches, misfit: np.ndarray, around: Neighbourhoods, task: Task) -> np.ndarray:
+    """One spectrum has few degrees of freedom, so its misfit is averaged along the line and across."""
+    along = _pooled(misfit, patches.line)
+
+    def piece(span: tuple[int, int]) -> np.ndarray:
+        row, patch, weight, _ = around.pairs(*span)
+        return np.bincount(row, weight * along[patch])
+
+    return np.concatenate(list(run_blocks(piece, around.pieces, task)))
+
+
+def scatter_variance(
+    patches: Patches, own: np.ndarray, around: Neighbourhoods, radius_m: float, task: Task
+) -> np.ndarray:
+    """Variance of each neighbourhood's mean, given each patch's `own` value.
+
+    Neighbours share much of their interference, so they count for less than their number. The variogram
+    along the lines says how much less. It is made from second differences, which a real trend does not enter.
+    """
+    rough = _roughness(patches, own, 1)
+    known = np.isfinite(rough)
+    if known.sum() < 3:
+        return np.zeros(len(own))
+    step_m = float(np.median(np.hypot(*np.diff(patches.places_m, axis=0)[known[:-1]].T)))
+    lags = np.unique(np.geomspace(1, max(radius_m / max(step_m, 1e-3), 1), 8).round().astype(int))
+    squares = [values[np.isfinite(values)] for values in (_roughness(patches, own, lag) for lag in lags)]
+    variogram = np.maximum.accumulate([np.median(values) if len(values) >= 10 else 0.0 for values in squares])
+    variogram = variogram / variogram[-1] if variogram[0] > 0 else np.ones(len(lags))
+    sill = _pooled(rough, patches.line) / variogram[0]
+
+    def piece(span: tuple[int, int]) -> np.ndarray:
+        row, patch, weight, distance = around.pairs(*span)
+        correlation = 1 - np.interp(distance, np.append(0, lags * step_m), np.append(0, variogram))
+        centre_weight = np.bincount(row, weight * (patch == row + span[0]))
+        alike = np.bincount(row, weight * correlation) / centre_weight
+        return np.bincount(row, weight * sill[patch]) * np.minimum(np.bincount(row, weight**2) * alike, 1)
+
+    return np.maximum(np.concatenate(list(run_blocks(piece, around.pieces, task))), 0)
+
+
+def _roughness(patches: Patches, values: np.ndarray, lag: int) -> np.ndarray:
+    """Squared second difference over `lag` patches along a line, scaled to the variance of independent values."""
+    result = np.full(len(values), np.nan)
+    before, at, after = np.s_[: -2 * lag], np.s_[lag:-lag], np.s_[2 * lag :]
+    whole = (patches.line[before] == patches.line[after]) & (patches.slot[after] - patches.slot[before] == 2 * lag)
+    result[at] = np.where(whole, (values[before] - 2 * values[at] + values[after]) ** 2 / 6, np.nan)
+    return result

@@ -1,0 +1,82 @@
+"""What one thin bed does to amplitude against angle, and against its own thickness."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...physics.materials import Material
+from .broadband import Wavelet, bed_response
+
+#: In a bed thicker than this many wavelengths, the Fresnel equations describe its top.
+THICK_WAVELENGTHS = 0.75
+#: The gate around the top of a bed that thick, in periods.
+_TOP_GATE = 0.5
+
+
+@dataclass(frozen=True)
+class BedModel:
+    above: Material
+    bed: Material
+    below: Material
+    bed_m: float
+    wavelet: Wavelet
+
+    @property
+    def wavelength_m(self) -> float:
+        """In the bed, at the dominant frequency."""
+        return float(self.bed.velocity_m_ns(self.wavelet.dominant_mhz)) * 1000 / self.wavelet.dominant_mhz
+
+    def special_angles(self) -> dict[str, tuple[float, float]]:
+        """Brewster and critical angles of incidence in the top layer, leaving out loss. NaN where there is none."""
+        above, bed, below = (
+            float(m.permittivity(self.wavelet.dominant_mhz).real) for m in (self.above, self.bed, self.below)
+        )
+        return {
+            name: (
+                float(np.degrees(np.arctan(np.sqrt(eps / above)))),
+                float(np.degrees(np.arcsin(np.sqrt(eps / above)))) if eps < above else float("nan"),
+            )
+            for name, eps in (("top of the bed", bed), ("no bed", below))
+        }
+
+    def response(
+        self, bed_m: np.ndarray | float, frequency_mhz: np.ndarray, angle_deg: np.ndarray | float, mode: str
+    ) -> np.ndarray:
+        return bed_response(self.above, self.bed, self.below, bed_m, frequency_mhz, angle_deg, mode)
+
+    def amplitude(self, bed_m: float, angle_deg: np.ndarray, mode: str) -> np.ndarray:
+        """The envelope's peak: that of the whole reflection, or of the top once it stands apart."""
+        if bed_m > 2 * self.wavelength_m:
+            return self.top_alone(angle_deg, mode)
+        gate = _TOP_GATE if bed_m >= self.wavelength_m / 2 else np.inf
+        return self.wavelet.peak(self.response(bed_m, self.wavelet.frequency_mhz, angle_deg[:, None], mode), gate)
+
+    def top_alone(self, angle_deg: np.ndarray, mode: str) -> np.ndarray:
+        fresnel = bed_response(
+            self.above, self.bed, self.bed, 0.0, self.wavelet.frequency_mhz, angle_deg[:, None], mode
+        )
+        return self.wavelet.peak(fresnel)
+
+    def table(self, angle_deg: np.ndarray) -> dict[str, np.ndarray]:
+        columns = {"angle_deg": angle_deg}
+        for mode in ("TE", "TM"):
+            key, bed, none = (
+                mode.lower(),
+                self.amplitude(self.bed_m, angle_deg, mode),
+                self.amplitude(0.0, angle_deg, mode),
+            )
+            single = self.response(self.bed_m, np.array([self.wavelet.dominant_mhz]), angle_deg[:, None], mode)[:, 0]
+            columns.update(
+                {
+                    key: bed,
+                    f"{key}_no_bed": none,
+                    f"{key}_top": self.top_alone(angle_deg, mode),
+                    f"ratio_{key}": bed / np.where(none > 1e-9, none, np.nan),
+                    # In the paper's exp(-iwt).
+                    f"r_{key}_real": single.real,
+                    f"r_{key}_imag": -single.imag,
+                }
+            )
+        return columns

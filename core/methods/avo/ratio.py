@@ -1,0 +1,167 @@
+"""Each gather's curve over the mean curve of clean ground, which cancels the antennas' pattern."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...gathers.gathers import Gathers
+from ...horizons.events import FLAG, FLAGS, first_flag, report_flags
+from ...mapping.spacing import sampling
+from ...support.errors import GprError
+from ...support.running import Task
+from .amplitudes import Amplitudes
+from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, fit_trend, near_angles, on_common_angles, row_means, typical_angles
+
+LEAST_BACKGROUND = 5
+#: No ratio is known better than this, however quiet the background.
+_LEAST_SCATTER = 0.003
+#: A trend is significant this many standard deviations from the background's.
+SIGNIFICANT = 2.0
+UNITS = dict.fromkeys(
+    ("ratio_near", "gradient_te", "gradient_tm", "ratio_near_z", "gradient_te_z", "gradient_tm_z", "opposite"),
+    "dimensionless",
+)
+
+
+@dataclass(frozen=True)
+class ModeRatios:
+    """`ratio` is (gathers, angles). The background scatters by `level` in a whole curve, and `scatter` about that."""
+
+    amplitudes: Amplitudes
+    angle_deg: np.ndarray
+    background: np.ndarray
+    mean: np.ndarray
+    ratio: np.ndarray
+    level: float
+    scatter: np.ndarray
+
+    @classmethod
+    def of(cls, amplitudes: Amplitudes, inside: np.ndarray) -> ModeRatios:
+        name, background = amplitudes.gathers.survey.path.name, inside & (amplitudes.flag == 0)
+        if background.sum() < LEAST_BACKGROUND:
+            raise GprError(
+                f"The background polygon holds {inside.sum()} gathers of {name}, {background.sum()} of them measured. "
+                f"It needs at least {LEAST_BACKGROUND}, and 20 is better. Draw it over more clean ground, and "
+                "check its CRS."
+            )
+        angle_deg = typical_angles([curve for curve, used in zip(amplitudes.curves, background) if used])
+        rows = on_common_angles(amplitudes.curves, angle_deg)
+        kept = np.isfinite(rows[background]).sum(axis=0) >= max(LEAST_BACKGROUND, background.sum() / 2)
+        if kept.sum() < LEAST_ANGLES or np.ptp(angle_deg[kept]) < LEAST_SPAN_DEG:
+            raise GprError(
+                f"{name}: the background's gathers share too narrow a range of angles. Draw it over ground of one "
+                "depth."
+            )
+        mean = row_means(rows[background][:, kept].T)
+        ratio, count = rows[:, kept] / mean, background.sum()
+        level = row_means(ratio[background])
+        variance = row_means((ratio[background] - level[:, None]).T ** 2) * (count + 1) / (count - 1)
+        # Noise is the same at all angles, so a weak part of the curve scatters more.
+        scatter = np.sqrt(uniform_filter1d(variance * mean**2, 5, mode="nearest")) / mean
+        return cls(
+            amplitudes,
+            angle_deg[kept],
+            background,
+            mean,
+            ratio,
+            float(level.std(ddof=1)),
+            np.maximum(scatter, _LEAST_SCATTER),
+        )
+
+    def near(self) -> np.ndarray:
+        return row_means(self.ratio[:, near_angles(self.angle_deg)])
+
+    def gradient(self) -> np.ndarray:
+        return fit_trend(self.angle_deg, self.ratio, 1 / self.scatter**2)[0][1]
+
+    def spread(self, values: np.ndarray) -> float:
+        """How far a clean gather's value may lie from the background's mean, which is itself uncertain."""
+        own = values[self.background & np.isfinite(values)]
+        return max(float(own.std(ddof=1) * np.sqrt(1 + 1 / len(own))), _LEAST_SCATTER) if len(own) > 2 else float("nan")
+
+
+@dataclass(frozen=True)
+class AvoRatio:
+    """`partners` has, for each mode, its gather at each point; -1 where there is none."""
+
+    gathers: Gathers
+    modes: Sequence[ModeRatios]
+    partners: Sequence[np.ndarray]
+    points: dict[str, np.ndarray]
+    flag: np.ndarray
+    used: dict[str, Any]
+
+    def at_points(self) -> list[np.ndarray]:
+        """Each mode's ratios (points, angles)."""
+        return [np.where(own[:, None] >= 0, mode.ratio[own], np.nan) for mode, own in zip(self.modes, self.partners)]
+
+    def curves(self) -> dict[str, np.ndarray]:
+        """A row for each gather and angle."""
+        parts = []
+        for mode in self.modes:
+            gather, angle = np.nonzero(np.isfinite(mode.ratio))
+            columns = mode.amplitudes.gathers.columns()
+            parts.append(
+                {
+                    "mode": np.full(len(gather), mode.amplitudes.mode, object),
+                    **{name: columns[name][gather] for name in ("line", "gather", "distance_m")},
+                    "angle_deg": mode.angle_deg[angle],
+                    "ratio": mode.ratio[gather, angle],
+                    "ratio_se": np.hypot(mode.scatter, mode.level)[angle],
+                    "background": mode.background[gather].astype(int),
+                }
+            )
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _partners(main: Gathers, other: Gathers) -> np.ndarray:
+    """The nearest gather of the other survey, up to a little over half its line spacing away."""
+    return main.partners(other, max(other.reach_m, 0.6 * (sampling(other.places_m).across or 0)))
+
+
+def avo_ratios(
+    measured: Sequence[Amplitudes], in_background: Callable[[np.ndarray, np.ndarray], np.ndarray], task: Task
+) -> AvoRatio:
+    """The points are the gathers of the first of one or two polarisations."""
+    main = measured[0].gathers
+    partners = [np.arange(len(main.items)), *(_partners(main, other.gathers) for other in measured[1:])]
+    modes = [ModeRatios.of(one, in_background(*(one.gathers.places_m / main.unit_m).T)) for one in measured]
+    near = modes[0].near()
+    points = {**main.columns(), "ratio_near": near, "ratio_near_se": modes[0].spread(near) + 0 * near}
+    points["ratio_near_z"] = (near - 1) / points["ratio_near_se"]
+    for key in ("te", "tm"):
+        points.update({f"gradient_{key}{ending}": np.full(len(near), np.nan) for ending in ("", "_se", "_z")})
+    for mode, partner in zip(modes, partners):
+        name, gradient = f"gradient_{mode.amplitudes.mode.lower()}", mode.gradient()
+        own = np.where(partner >= 0, gradient[partner], np.nan)
+        points.update(
+            {name: own, f"{name}_se": mode.spread(gradient) + 0 * own, f"{name}_z": own / mode.spread(gradient)}
+        )
+    te, tm = points["gradient_te_z"], points["gradient_tm_z"]
+    points["opposite"] = np.where(
+        np.isfinite(te + tm), (te * tm < 0) & (np.minimum(np.abs(te), np.abs(tm)) > SIGNIFICANT), np.nan
+    )
+    flag = first_flag(measured[0].flag, FLAG["few_angles"] * np.isnan(near))
+    points["t0_ns"] = np.array([curve.t0_ns for curve in measured[0].curves])
+    points["flag"] = np.array(FLAGS, object)[flag]
+    used = {
+        **measured[0].used,
+        "polarisation": [one.mode for one in measured],
+        "background_gathers": [int(mode.background.sum()) for mode in modes],
+    }
+    times_ns = points["t0_ns"][flag == 0]
+    if np.abs(times_ns / np.median(points["t0_ns"][modes[0].background]) - 1).max() > 0.2:
+        task.warn(
+            "The horizon's time differs from the background's by over a fifth in places. Attenuation then matters."
+        )
+    return AvoRatio(main, modes, partners, points, flag, used)
+
+
+def report_ratios(result: AvoRatio, task: Task) -> None:
+    task.log_settings(result.used)
+    report_flags(result.flag, task, "gather")

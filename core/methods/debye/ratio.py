@@ -1,0 +1,240 @@
+"""Debye parameters at every trace, from the spectral ratio between two horizons (Bradford, 2009)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...estimators.debye import RIPPLE, RatioModel
+from ...horizons.events import FLAG, FLAG_ADVICE, FLAGS, event_times, first_flag, report_flags, room_between
+from ...horizons.horizon import Horizon, match_horizon
+from ...mapping.neighbourhoods import fresnel_radius_m, group_places
+from ...preparation.antennas import Antenna, places_m, sort_antennas
+from ...preparation.cautions import warn_of_processing
+from ...signal.windowed import Window
+from ...support.errors import GprError
+from ...support.running import Task, run_blocks, spans
+from ...survey.model import Line, trace_columns
+from ...survey.store import Survey
+from . import limits
+from .ratio_blend import Blend, Solution, Sum, clear_band
+from .ratio_spectra import Averages, Channel, PlainWindow
+
+RECIPES = ("weighted", "paper")
+_FREQUENCIES, _PAPER_FREQUENCIES = 56, 120
+_PAPER_PERIODS = 1.5
+_LEAST_FREQUENCIES = 5
+
+
+@dataclass(frozen=True)
+class DebyeSettings:
+    """None means taken from the data. docs/debye.md explains each choice."""
+
+    eps_inf: float
+    sigma_ms_m: float
+    recipe: str = "weighted"
+    window_ns: float | None = None
+    band_mhz: tuple[float, ...] | None = None
+    radius_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.eps_inf > 1 and self.sigma_ms_m >= 0):
+            raise GprError("Give the layer's eps_inf, above 1, and its conductivity in mS/m, at least 0.")
+        if self.band_mhz is not None and not (len(self.band_mhz) == 2 and 0 < self.band_mhz[0] < self.band_mhz[1]):
+            raise GprError("The band is empty. It needs two rising frequencies above zero in MHz, such as 10,300.")
+
+
+@dataclass(frozen=True)
+class DebyeRatio:
+    """`unit` is the fit to the mean spectra of the whole survey, with its errors and flag."""
+
+    survey: Survey
+    lines: Sequence[Line]
+    points: dict[str, np.ndarray]
+    used: dict[str, Any]
+    channels: Sequence[Channel]
+    model: RatioModel
+    unit: Solution
+    unit_error: np.ndarray
+    unit_flag: str
+
+    def curve(self) -> dict[str, np.ndarray]:
+        """Measured and fitted attenuation. The data give only its shape; its level comes from the fit."""
+        ratios, parameters = self.unit.ratios, self.unit.parameters
+        path_m, kept = self.model.path_m(parameters, ratios.travel_ns), ratios.weights[0] > 0
+        fitted = self.model.loss(parameters) * ratios.travel_ns / path_m
+        measured = fitted - ratios.centred(ratios.log_ratio / path_m + fitted)
+        error = np.sqrt(sum(size**2 for size, _ in self.unit.noise)) / path_m
+        columns = {"alpha_per_m": measured, "alpha_per_m_se": error, "alpha_fit_per_m": fitted}
+        return {"frequency_mhz": self.model.frequency_mhz[kept], **{k: v[0, kept] for k, v in columns.items()}}
+
+
+def measure_debye(
+    surveys: Sequence[Survey], top: Horizon | float, base: Horizon | float, settings: DebyeSettings, task: Task
+) -> DebyeRatio:
+    """The points are at the traces of the first survey. Horizons are in its CRS."""
+    survey, paper = surveys[0], settings.recipe == "paper"
+    lines, antennas = sort_antennas(surveys, task.part(0, 0.02))
+    for one in surveys:
+        warn_of_processing(one, task)
+    top_ns, base_ns = (
+        event_times(survey, lines, top, "top", task.part(0, 0)),
+        event_times(survey, lines, base, "base", task.part(0, 0)),
+    )
+    room_ns = room_between(survey, top_ns, base_ns)
+    channels = _channels(antennas, top, base, room_ns, task.part(0.02, 0.05))
+    radius_m = settings.radius_m
+    if radius_m is None:
+        radius_m = 0.0 if paper else round(fresnel_radius_m(lines, channels[0].base_ns, 1000 / channels[0].base_mhz), 2)
+    places = places_m(lines, survey.metres_per_unit)
+    centres, centre_of = group_places(places, radius_m / 4)
+
+    frequency_mhz = _axis(channels, settings)
+    for number, channel in enumerate(channels):
+        window = channel.window_kind(settings.window_ns or channel.usual_ns)
+        if paper:
+            window = PlainWindow(settings.window_ns or round(_PAPER_PERIODS * 1000 / _nominal_mhz(channels[0]), 1), 1.0)
+        _check_window(channel, window)
+        part = task.part(0.05, 0.6).part(number / len(channels), (number + 1) / len(channels))
+        channel.measure(window, frequency_mhz, centres, radius_m, paper, part)
+    flag = _trace_flags(channels, places)
+    channels, bands = _with_signal(channels, settings, len(centres), task)
+    used_band = np.ones(len(frequency_mhz), bool) if paper else np.any(bands, axis=0)
+    low_mhz, high_mhz = frequency_mhz[used_band][[0, -1]].tolist()
+    reference_mhz = float(np.exp(np.mean(np.log([channel.base_mhz for channel in channels]))))
+    range_of_fit = limits.bounds(settings.eps_inf, (low_mhz, high_mhz))
+    model = RatioModel(settings.eps_inf, settings.sigma_ms_m, frequency_mhz, reference_mhz, range_of_fit, paper)
+    solver = Sum(model, channels, bands) if paper else Blend(model, channels, bands)
+
+    def work(span: tuple[int, int]) -> np.ndarray:
+        found = [channel.average(*span) for channel in channels]
+        reached = np.any([one.traces > 0 for one in found], axis=0)
+        rows = np.tile([np.nan] * 5 + [FLAG["noisy"]], (len(reached), 1))
+        if reached.any():
+            solution = solver.solve([Averages(*(values[reached] for values in vars(one).values())) for one in found])
+            error, codes = _judge(model, solution, paper)
+            rows[reached] = np.column_stack([solution.parameters, error, np.sqrt(solution.misfit), codes])
+        return rows
+
+    size = 32 if paper else min(512, *(channel.around.pieces[0][1] for channel in channels))
+    rows = np.concatenate(list(run_blocks(work, spans(len(centres), size), task.part(0.6, 1))))[centre_of]
+    flag = first_flag(flag, rows[:, 5].astype(int))
+    points = {
+        **trace_columns(lines),
+        **limits.debye_columns(settings.eps_inf, rows[:, :2], rows[:, 2:4], flag),
+        "misfit": rows[:, 4],
+        "top_ns": np.concatenate([top_ns[line.name][line.positions.known] for line in lines]),
+        "base_ns": np.concatenate([base_ns[line.name][line.positions.known] for line in lines]),
+        "flag": np.array(FLAGS, object)[flag],
+    }
+    used = {
+        **{name: one.name if isinstance(one, Horizon) else one for name, one in (("top", top), ("base", base))},
+        "eps_inf": settings.eps_inf,
+        "sigma_ms_m": settings.sigma_ms_m,
+        "recipe": settings.recipe,
+        "antennas_mhz": [round(channel.antenna.dominant_mhz) for channel in channels],
+        "window_ns": [channel.window.length_ns for channel in channels],
+        "band_mhz": [round(low_mhz, 1), round(high_mhz, 1)],
+        "radius_m": radius_m,
+    }
+    task.log_settings(used)
+    report_flags(flag, task)
+    unit = solver.solve([channel.overall() for channel in channels])
+    error, codes = _judge(model, unit, paper)
+    return DebyeRatio(survey, lines, points, used, channels, model, unit, error[0], FLAGS[codes[0]])
+
+
+def _judge(model: RatioModel, solution: Solution, paper: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Errors and flag codes."""
+    error, straight = model.judge(solution.ratios, solution.parameters, solution.noise, 0.0 if paper else RIPPLE)
+    seen = np.where(solution.clear, model.frequency_mhz, np.nan)
+    # The paper's band starts at the lowest antenna's frequency, and that antenna's signal far below.
+    low_mhz = np.nanmin(seen, axis=1) / (2 if paper else 1)
+    codes = limits.verdict(solution.parameters, error, model.limits, low_mhz, np.nanmax(seen, axis=1))
+    # Its fits are shown however vague, as the paper shows them.
+    return error, first_flag(codes * ~(paper & (codes == FLAG["vague"])), FLAG["straight"] * straight)
+
+
+def _channels(
+    antennas: Sequence[Antenna], top: Horizon | float, base: Horizon | float, room_ns: float, task: Task
+) -> list[Channel]:
+    channels = []
+    for antenna in antennas:
+        upper, lower = (match_horizon(event, antenna.lines, antenna.unit_m) for event in (top, base))
+        if any(np.isfinite(upper[name] + lower[name]).any() for name in upper):
+            picked = (isinstance(top, Horizon), isinstance(base, Horizon))
+            channels.append(Channel(antenna, (upper, lower), picked, room_ns, task))
+        else:
+            task.warn(f"The horizons do not reach the {antenna.dominant_mhz:.0f} MHz lines of {antenna.survey.name}.")
+    return channels
+
+
+def _nominal_mhz(channel: Channel) -> float:
+    return channel.antenna.lines[0].antenna_mhz or channel.antenna.dominant_mhz
+
+
+def _axis(channels: Sequence[Channel], settings: DebyeSettings) -> np.ndarray:
+    nyquist_mhz = max(min(line.nyquist_mhz for line in channel.antenna.lines) for channel in channels)
+    if settings.band_mhz and settings.band_mhz[1] > nyquist_mhz:
+        raise GprError(
+            f"{channels[0].antenna.survey.path}: {settings.band_mhz[1]:g} MHz is above the Nyquist frequency, "
+            f"{nyquist_mhz:g} MHz. Lower the band."
+        )
+    if settings.recipe == "paper":
+        usual = (_nominal_mhz(channels[0]), min(2 * _nominal_mhz(channels[-1]), nyquist_mhz))
+        low, high = settings.band_mhz or usual
+        return np.linspace(low, high, _PAPER_FREQUENCIES)
+    low, high = settings.band_mhz or (channels[0].base_mhz / 5, min(3 * channels[-1].base_mhz, nyquist_mhz))
+    return np.geomspace(low, high, _FREQUENCIES)
+
+
+def _check_window(channel: Channel, window: Window) -> None:
+    line = max(channel.antenna.lines, key=lambda line: line.dt_ns)
+    if not 6 * line.dt_ns <= window.length_ns <= line.samples * line.dt_ns:
+        raise GprError(
+            f"{channel.antenna.survey.path}: a window of {window.length_ns:g} ns does not suit traces of "
+            f"{line.samples} samples at {line.dt_ns:g} ns. Use about {channel.usual_ns:.0f} ns."
+        )
+
+
+def _trace_flags(channels: Sequence[Channel], places: np.ndarray) -> np.ndarray:
+    """A place is flagged only if the nearest trace of every antenna is."""
+    codes = []
+    for channel in channels:
+        away, nearest = cKDTree(channel.antenna.places_m).query(places)
+        codes.append(np.where(away <= channel.antenna.reach_m, channel.flag[nearest], FLAG["no_pick"]))
+    return np.where(np.all(codes, axis=0), np.max(codes, axis=0), 0)
+
+
+def _with_signal(
+    channels: Sequence[Channel], settings: DebyeSettings, centres: int, task: Task
+) -> tuple[list[Channel], list[np.ndarray]]:
+    """The antennas that can be used, and the band of each."""
+    kept, bands, reasons = [], [], []
+    for channel in channels:
+        name = f"{channel.antenna.survey.path.name} at {channel.antenna.dominant_mhz:.0f} MHz"
+        if channel.flag.all():
+            flag = FLAGS[np.bincount(channel.flag).argmax()]
+            reasons.append(f"{name}: every trace is flagged, most '{flag}'. {FLAG_ADVICE[flag]}")
+            continue
+        some = np.unique(np.linspace(0, centres - 1, 30).astype(int))
+        traces = np.concatenate([channel.average(index, index + 1).traces for index in some])
+        typical = float(np.median(traces[traces > 0])) if traces.any() else 1.0
+        band = clear_band(channel, np.inf if settings.recipe == "paper" else typical)
+        if band.sum() < _LEAST_FREQUENCIES:  # The points will be flagged, but the unit as a whole may yet be fitted.
+            band = clear_band(channel, np.inf)
+        if band.sum() < _LEAST_FREQUENCIES:
+            remedy = "Change or clear the band." if settings.band_mhz else "Use earlier horizons."
+            reasons.append(f"{name}: the band is empty, with no signal above the noise at both horizons. {remedy}")
+            continue
+        kept.append(channel)
+        bands.append(band)
+    if not kept:
+        raise GprError(" ".join(reasons))
+    for reason in reasons:
+        task.warn(f"Left out: {reason}")
+    return kept, bands

@@ -1,0 +1,109 @@
+"""One spectral ratio from several antennas, and its fit: our way, and the paper's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...estimators.debye import RIPPLE, RatioModel, Ratios
+from ...signal.windowed import LEAKAGE
+from .ratio_spectra import Averages, Channel
+
+#: A frequency is used while noise leaves the log amplitude of an average surer than this.
+_NOISIEST = 0.2
+_BIAS_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Fitted ratios. `noise` is as `RatioModel.judge` takes it; `clear` marks the frequencies with signal."""
+
+    ratios: Ratios
+    parameters: np.ndarray
+    misfit: np.ndarray
+    noise: list[tuple[np.ndarray, np.ndarray]]
+    clear: np.ndarray
+
+
+def clear_band(channel: Channel, traces: float) -> np.ndarray:
+    """The run of frequencies in which an average of this many traces has both events above noise and leakage."""
+    mean = replace(channel.overall(), traces=np.array([traces]))
+    top, base = mean.top - mean.noise, mean.base - mean.noise
+    clear = (mean.variance(top) + mean.variance(base) < _NOISIEST**2)[0] & (base > mean.noise / 2)[0]
+    octaves = np.abs(np.log2(channel.frequency_mhz / channel.base_mhz))
+    near = octaves <= max(1, octaves.min())
+    for power in (top[0], base[0]):
+        clear &= power > LEAKAGE * power[near].max()
+    clear &= (channel.frequency_mhz < min(line.nyquist_mhz for line in channel.antenna.lines)) & (octaves < 2.5)
+    clear &= channel.frequency_mhz * channel.window.length_ns >= 1000  # One cycle in the window.
+    run = np.cumsum(~clear)
+    return clear & (run == run[np.where(clear, octaves, np.inf).argmin()])
+
+
+class Blend:
+    """Each antenna's log ratio, freed of noise and window bias, counts by how sure it is at that frequency."""
+
+    def __init__(self, model: RatioModel, channels: Sequence[Channel], bands: Sequence[np.ndarray]) -> None:
+        self.model, self._channels, self._bands = model, channels, bands
+        self._means = [channel.overall() for channel in channels]
+        self._coherence = [channel.window.coherence(model.frequency_mhz) for channel in channels]
+        self._biases = [channel.window_bias(band) for channel, band in zip(channels, bands)]
+
+    def _one(self, number: int, found: Averages) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """An antenna's log ratio, the variance that noise gives it, and its weight."""
+        mean, band, frequency_mhz = self._means[number], self._bands[number], self.model.frequency_mhz
+        log_ratio, variance, weakness = np.zeros_like(found.top), np.zeros_like(found.top), 0.0
+        for sign, power, usual in ((-1, found.top, mean.top), (1, found.base, mean.base)):
+            # Weights follow the survey's mean spectrum. A place's own would favour whatever noise had raised.
+            shape = np.maximum(usual - mean.noise, 1e-6 * usual.max())
+            level = np.maximum((power - found.noise) @ band, 0.05 * (power @ band)) / (shape @ band)
+            own = found.variance(level[:, None] * shape)
+            signal = np.maximum(power - found.noise, 0.05 * level[:, None] * shape + 1e-300)
+            log_ratio += sign * (np.log(signal) / 2 + np.minimum(own, 0.25))
+            variance += own
+            weakness = weakness + shape[0, band].max() / shape / 2
+        width_mhz = np.gradient(frequency_mhz)
+        cells = np.minimum(width_mhz * self._channels[number].window.energy_ns * 1e-3, 1)
+        octaves = width_mhz / frequency_mhz / np.log(2)
+        weight = band * (found.traces[:, None] > 0) / (variance / cells + RIPPLE**2 * weakness / octaves)
+        return log_ratio, variance, weight
+
+    def solve(self, found: Sequence[Averages]) -> Solution:
+        """Each place must be reached by some antenna."""
+        log_ratio, variance, weight = (np.array(part) for part in zip(*map(self._one, range(len(found)), found)))
+        total = weight.sum(axis=0)
+        share = weight / np.where(total > 0, total, 1)
+        travel_ns = np.average([one.travel_ns for one in found], axis=0, weights=weight.sum(axis=2))
+        ratios = Ratios((share * log_ratio).sum(axis=0), total / total.sum(axis=1, keepdims=True), travel_ns)
+        parameters, misfit = self.model.fit(ratios)
+        for _ in range(_BIAS_ROUNDS):
+            material, path_m = self.model.material(parameters), self.model.path_m(parameters, travel_ns)
+            unbiased, late_ns = log_ratio.copy(), []
+            for values, band, bias, one in zip(unbiased, self._bands, self._biases, found):
+                error, late = bias(material, path_m, np.where(one.traces > 0, one.travel_ns, travel_ns))
+                values[:, band] -= error
+                late_ns.append(late)
+            change_ns = np.average(late_ns, axis=0, weights=weight.sum(axis=2))
+            travel_ns = travel_ns - np.clip(change_ns, -0.05 * travel_ns, 0.05 * travel_ns)
+            ratios = Ratios((share * unbiased).sum(axis=0), ratios.weights, travel_ns)
+            parameters, misfit = self.model.fit(ratios, parameters)
+        return Solution(ratios, parameters, misfit, list(zip(share * np.sqrt(variance), self._coherence)), total > 0)
+
+
+class Sum:
+    """The paper's recipe: amplitude spectra summed as they are, equal weights, and Nelder-Mead."""
+
+    def __init__(self, model: RatioModel, channels: Sequence[Channel], bands: Sequence[np.ndarray]) -> None:
+        self.model, self._clear = model, np.any(bands, axis=0)
+        self._coherence = channels[0].window.coherence(model.frequency_mhz)
+
+    def solve(self, found: Sequence[Averages]) -> Solution:
+        top, base = (np.sqrt([getattr(one, event) for one in found]).sum(axis=0) + 1e-300 for event in ("top", "base"))
+        spread = sum(one.noise / (2 * np.maximum(one.traces, 1))[:, None] for one in found)
+        reached = [one.traces > 0 for one in found]
+        travel_ns = np.average([one.travel_ns for one in found], axis=0, weights=reached)
+        ratios = Ratios(np.log(base / top), np.full(top.shape, 1 / top.shape[1]), travel_ns)
+        noise = [(np.sqrt(spread) * np.hypot(1 / top, 1 / base), self._coherence)]
+        return Solution(ratios, *self.model.fit_simplex(ratios), noise, np.broadcast_to(self._clear, top.shape))

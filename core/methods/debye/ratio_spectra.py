@@ -1,0 +1,145 @@
+"""The spectra of one antenna at two horizons, and their averages around any place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...horizons.events import Block, Event, Times, first_flag, measure_event, spacing_flag, usable
+from ...horizons.pilot import Pilot
+from ...mapping.neighbourhoods import Neighbourhoods, group_places
+from ...preparation.antennas import Antenna
+from ...preparation.noise import line_noise
+from ...signal.windowed import Window, cut
+from ...support.running import Task, run_blocks
+from ...survey.model import Line
+from .window_bias import WindowBias
+
+#: The usual window, and the shortest that is chosen unasked, in periods of the base.
+_PERIODS, _LEAST_PERIODS = 4.0, 2.0
+
+
+@dataclass(frozen=True)
+class PlainWindow(Window):
+    """The paper's short-time Fourier transform, which removes no offset or wow."""
+
+    def apply(self, traces: np.ndarray, centre: np.ndarray, dt_ns: float) -> tuple[np.ndarray, np.ndarray]:
+        segments, lag = cut(traces, centre, self.half_samples(dt_ns))
+        return segments * self.weights(lag * dt_ns), lag * dt_ns
+
+
+@dataclass(frozen=True)
+class TailWindow(Window):
+    """Removes offset, wow, and the slow tail of an earlier reflection, all measured on the window's quiet ends.
+
+    Lossy ground gives a reflection a long tail. That of a strong top would swamp the lowest frequencies of a
+    weak base, which are the ones that hold the relaxation.
+    """
+
+    def apply(self, traces: np.ndarray, centre: np.ndarray, dt_ns: float) -> tuple[np.ndarray, np.ndarray]:
+        segments, lag = cut(traces, centre, self.half_samples(dt_ns))
+        across = np.linspace(-1, 1, segments.shape[1])
+        quiet = self.weights(across * self.length_ns / 2)
+        quiet = np.sqrt(quiet * (1 - quiet) + 1e-12)
+        shapes = np.array([np.ones_like(across), across, np.exp(-2 * across)])
+        sizes = (segments * quiet) @ np.linalg.pinv(shapes * quiet)
+        return (segments - sizes @ shapes) * self.weights(lag * dt_ns), lag * dt_ns
+
+
+@dataclass(frozen=True)
+class Averages:
+    """A row a place: mean powers with the noise still in, the mean noise, and how many traces they are worth."""
+
+    top: np.ndarray
+    base: np.ndarray
+    noise: np.ndarray
+    travel_ns: np.ndarray
+    traces: np.ndarray
+
+    def variance(self, power: np.ndarray) -> np.ndarray:
+        """That of the log amplitude of `power`, which is free of noise."""
+        share = self.noise / np.maximum(power, 1e-300)
+        return np.minimum(share, 1e6) * (2 + np.minimum(share, 1e6)) / (4 * np.maximum(self.traces, 1)[:, None])
+
+
+class Channel:
+    """One antenna. `flag` has a code for each of its placed traces once `measure` has run."""
+
+    def __init__(
+        self, antenna: Antenna, times: tuple[Times, Times], picked: tuple[bool, bool], room_ns: float, task: Task
+    ) -> None:
+        self.antenna, self.times, self._room_ns = antenna, times, room_ns
+        self._pilot, base = (Pilot.read(antenna.survey, antenna.lines, event, task) for event in times)
+        overall_mhz = antenna.dominant_mhz
+        self.base_mhz = base.frequency(overall_mhz, min(6000 / overall_mhz, max(room_ns, 3000 / overall_mhz)))
+        self.base_ns, period_ns = base.time_ns, 1000 / self.base_mhz
+        self.usual_ns = round(max(min(_PERIODS * period_ns, room_ns), _LEAST_PERIODS * period_ns), 1)
+        lone = [pilot.is_one_reflection(self.base_mhz, self.usual_ns) for pilot in (self._pilot, base)]
+        # In clutter a window's ends are not quiet, and a constant time has no reflection to move to.
+        self.window_kind = TailWindow if lone[0] else Window
+        periods = [0.75 if is_picked else 2.0 * is_lone for is_picked, is_lone in zip(picked, lone)]
+        self._gates_ns = [min(share * period_ns, room_ns / 4) for share in periods]
+
+    def _event(self, block: Block, time_ns: np.ndarray, which: int) -> Event:
+        return measure_event(block, time_ns, self.window, self.frequency_mhz, self.base_mhz, self._gates_ns[which])
+
+    def measure(
+        self, window: Window, frequency_mhz: np.ndarray, centres: np.ndarray, radius_m: float, paper: bool, task: Task
+    ) -> None:
+        """Measure every trace. Each is centred on its envelope peaks and counts the same, unless as in the `paper`."""
+        antenna, survey = self.antenna, self.antenna.survey
+        self.window, self.frequency_mhz = window, frequency_mhz
+        self._gates_ns = [0.0, 0.0] if paper else self._gates_ns
+        near = np.abs(np.log2(frequency_mhz / self.base_mhz))
+        near = near <= max(1, near.min())
+        noise = line_noise(survey, antenna.lines, window, frequency_mhz, near, task.part(0, 0.2))
+
+        def work(job: tuple[Line, int, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+            line, start, stop = job
+            block = Block(line, survey.read(line, start, stop), survey.clipped(line, start, stop))
+            top, base = (self._event(block, at[line.name][start:stop], n) for n, at in enumerate(self.times))
+            flag = first_flag(top.flag, base.flag, spacing_flag(top.centre_ns, base.centre_ns, window))
+            placed = line.positions.known[start:stop]
+            good = np.flatnonzero((flag == 0) & placed)
+            if not len(good):
+                return flag[placed], np.empty((0, 2)), np.empty(0, int), np.empty((0, 3 * len(frequency_mhz) + 1))
+            powers = np.hstack([top.power[good], base.power[good], np.tile(noise[line.name], (len(good), 1))])
+            if not paper:
+                powers /= top.power[good][:, near].sum(axis=1, keepdims=True)
+            places, group = group_places(line.positions.places(start + good) * antenna.unit_m, radius_m / 4)
+            count = np.bincount(group)
+            mean = sparse.csr_matrix((1 / count[group], (group, np.arange(len(good)))))
+            return flag[placed], places, count, mean @ np.column_stack([powers, (base.centre_ns - top.centre_ns)[good]])
+
+        jobs = [(line, *span) for line in antenna.lines for span in survey.blocks(line)]
+        parts = list(run_blocks(work, jobs, task.part(0.2, 1)))
+        self.flag, places, self._count, self._rows = (np.concatenate(column) for column in zip(*parts))
+        if len(places):
+            self.around = Neighbourhoods(places, self._count, radius_m, centres, antenna.reach_m)
+
+    def average(self, start: int, stop: int) -> Averages:
+        """Around some of the centres. One that this antenna does not reach has no traces."""
+        row, patch, weight, _ = self.around.pairs(start, stop)
+        rows = sparse.csr_matrix((weight, (row, patch)), shape=(stop - start, len(self._count))) @ self._rows
+        share = np.bincount(row, weight**2 / self._count[patch], stop - start)
+        top, base, noise = np.split(rows[:, :-1], 3, axis=1)
+        return Averages(top, base, noise, rows[:, -1], 1 / np.where(share > 0, share, np.inf))
+
+    def overall(self) -> Averages:
+        """The mean of the whole survey, as one row."""
+        row = (self._count @ self._rows / self._count.sum())[None]
+        top, base, noise = np.split(row[:, :-1], 3, axis=1)
+        return Averages(top, base, noise, row[:, -1], self._count.sum(keepdims=True))
+
+    def window_bias(self, band: np.ndarray) -> WindowBias:
+        """For the frequencies in the mask `band`."""
+        events = [self._event(block, at, 0) for block, at in zip(self._pilot.blocks, self._pilot.times)]
+        runs = [
+            (block.traces[good], block.sample(event.centre_ns[good]), block.line.dt_ns)
+            for block, event, good in zip(self._pilot.blocks, events, usable(events))
+            if good.any()
+        ]
+        long_ns = max(min(6000 / self.base_mhz, 1.2 * self._room_ns), self.window.length_ns)
+        return WindowBias(runs, self.window, long_ns, self.frequency_mhz[band], self.base_mhz)

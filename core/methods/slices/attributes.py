@@ -1,0 +1,137 @@
+"""Instantaneous attributes on a horizon, and amplitudes summed along the trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.signal import hilbert
+
+from ...horizons.events import FLAG, first_flag
+from ...horizons.horizon import Horizon
+from ...mapping.gridder import GridSettings, Raster, grid_points
+from ...preparation.noise import line_noise
+from ...signal.filters import apply_response, filter_response
+from ...signal.windowed import Window, fourier
+from ...support.running import Task, run_blocks
+from ...survey.model import Line
+from ...survey.store import Survey
+from .along import Along, Columns, Piece
+from .smoothing import Flattener
+
+UNITS = {
+    "amplitude": "as recorded",
+    "frequency_mhz": "MHz",
+    "phase_deg": "degrees",
+    "summed_amplitude": "as recorded, times ns",
+    "full_trace_amplitude": "as recorded, times ns",
+}
+_CONTEXT_PERIODS, _FLAGGED_PERIODS = 10.0, 2.0
+#: Frequencies above this many times the dominant one hold only noise, which would swamp the phase's rate of change.
+_HIGHEST = 3.5
+#: The trace sums start after the clipping of this share of the traces.
+_CLIPPING_SHARE = 99
+
+
+@dataclass(frozen=True)
+class Attributes:
+    along: Along
+    points: Columns
+    used: dict[str, Any]
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        """Phase is gridded as a unit vector, so that 179 and -179 degrees average to 180 and not to 0."""
+        points, angle = self.points, np.radians(self.points["phase_deg"])
+        fields = {**{name: points[name] for name in UNITS}, "cos": np.cos(angle), "sin": np.sin(angle)}
+        raster = grid_points(points["x"], points["y"], fields, settings, self.along.survey.metres_per_unit, task)
+        bands = {**raster.bands, "phase_deg": np.degrees(np.arctan2(raster.bands["sin"], raster.bands["cos"]))}
+        return replace(raster, bands={name: bands[name] for name in UNITS})
+
+
+def measure_attributes(
+    survey: Survey,
+    horizon: Horizon | float,
+    smooth: bool,
+    balance: bool,
+    start_ns: float | None,
+    sum_window_ns: float | None,
+    task: Task,
+) -> Attributes:
+    """The sums run from `start_ns` to the end of the shortest line; `sum_window_ns` keeps one to the horizon."""
+    along = Along.of(survey, horizon, task.part(0, 0.05))
+    period_ns = 1000 / along.dominant_mhz
+    window, end_ns = Window(_CONTEXT_PERIODS * period_ns), min(line.end_ns for line in along.lines)
+    begin_ns = _after_clipping(along, task.part(0.05, 0.15)) if start_ns is None else start_ns
+    flattener = Flattener(
+        survey, along.lines, along.times, Window(_FLAGGED_PERIODS * period_ns), window.length_ns, smooth
+    )
+    step_mhz = 500 / window.length_ns
+    frequency = np.arange(
+        step_mhz, min(_HIGHEST * along.dominant_mhz, *(line.nyquist_mhz for line in along.lines)), step_mhz
+    )
+    # Noise is measured in a short window, which finds quiet times more easily, and scaled to the same bandwidth.
+    short = Window(3 * period_ns)
+    per_mhz = 4e-3 * step_mhz / short.energy_ns
+    band = frequency < 2 * along.dominant_mhz
+    floors = line_noise(survey, along.lines, short, frequency, band, task.part(0.15, 0.25))
+    noise = {name: floor * per_mhz for name, floor in floors.items()}
+
+    def piece(line: Line, start: int, stop: int) -> tuple[Columns, np.ndarray]:
+        flat = flattener.block(line, start, stop)
+        summed = (line.time_ns >= begin_ns) & (line.time_ns <= end_ns)
+        flag = first_flag(flat.flag, FLAG["outside"] * np.array(not summed.any()))
+        good = flag == 0
+        segments, lag_ns = window.apply(flat.segments[good], flat.centre[good], line.dt_ns)
+        spectra = (
+            fourier(segments, line.dt_ns, frequency)
+            * np.exp(-2e-3j * np.pi * lag_ns[:, :1] * frequency)
+            * (2e-3 * step_mhz)
+        )
+        signal = spectra.sum(axis=1) + 1e-300
+        amplitude, instantaneous = np.abs(signal), (spectra @ frequency / signal).real
+        floor = flat.noise_share[good, None] * noise[line.name] / 2
+        amplitude_se = np.sqrt(floor.sum(axis=1))
+        dewow = filter_response(line.samples, line.dt_ns, along.dominant_mhz / 10, None)
+        traces = hilbert(apply_response(survey.read(line, start, stop), dewow))[good]
+        near = summed
+        if sum_window_ns:
+            near = np.abs(line.time_ns - along.times[line.name][start:stop][good, None]) <= sum_window_ns / 2
+        return {
+            "amplitude": amplitude,
+            "amplitude_se": amplitude_se,
+            "frequency_mhz": instantaneous,
+            "frequency_mhz_se": np.sqrt((floor * (frequency - instantaneous[:, None]) ** 2).sum(axis=1)) / amplitude,
+            "phase_deg": np.angle(signal, deg=True),
+            "phase_deg_se": np.minimum(np.degrees(amplitude_se / amplitude), 180),
+            "summed_amplitude": (np.abs(traces.real) * near).sum(axis=1) * line.dt_ns,
+            "full_trace_amplitude": np.abs(traces[:, summed]).sum(axis=1) * line.dt_ns,
+        }, flag
+
+    def work(pieces: list[Piece]) -> tuple[Columns, np.ndarray]:
+        parts, flags = zip(*(piece(*one) for one in pieces))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, np.concatenate(flags)
+
+    used = {
+        "horizon": along.name,
+        "smoothed": smooth,
+        "balanced": balance,
+        "start_ns": begin_ns,
+        "sum_window_ns": sum_window_ns or "whole trace",
+    }
+    task.log_settings(used)
+    points = along.measure(work, task.part(0.25, 1))
+    along.level_lines(
+        points, points["full_trace_amplitude"], [name for name in points if "amplitude" in name], balance, task
+    )
+    return Attributes(along, points, used)
+
+
+def _after_clipping(along: Along, task: Task) -> float:
+    """Time zero, or the time by which clipping has ended; a clipped direct wave would swamp the sums."""
+
+    def last(job: tuple[Line, tuple[int, int]]) -> np.ndarray:
+        return np.where(along.survey.clipped(job[0], *job[1]), job[0].time_ns, 0).max(axis=1)
+
+    jobs = [(line, span) for line in along.lines for span in along.survey.blocks(line)]
+    return round(float(np.percentile(np.concatenate(list(run_blocks(last, jobs, task))), _CLIPPING_SHARE)), 1)

@@ -1,0 +1,229 @@
+"""Spectral amplitude along a horizon, at chosen frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...horizons.horizon import Horizon
+from ...mapping.gridder import GridSettings, Raster, grid_points
+from ...preparation.noise import line_noise
+from ...signal.transforms import TRANSFORMS
+from ...signal.windowed import LEAKAGE, Window
+from ...support.errors import GprError
+from ...support.running import Task, run_blocks
+from ...survey.model import Line
+from ...survey.store import Survey
+from .along import Along, Columns, Piece
+from .features import first_notch, smooth_source, spectral_peak
+from .smoothing import Flattened, Flattener
+
+#: Default window lengths in periods. Processing stores a choice by its position, so this only grows at the end.
+WINDOW_PERIODS = {"matching": 2.0, "stft": 3.5, "stockwell": 6.0}
+#: For a bed whose permittivity lies between its neighbours', or beyond both: its thickness in wavelengths at the notch.
+NOTCH_WAVELENGTHS = {"between": 0.25, "beyond": 0.5}
+_BASELINE_PERIODS = 6.0
+#: Chosen frequencies are at least this many times the noise.
+_CLEAR = 4.0
+#: Peaks and notches are sought down to this far below the peak.
+_SEARCH_RANGE = 10**-4.5
+_SEARCHED = 64
+
+
+@dataclass(frozen=True)
+class SliceSettings:
+    """None means taken from the data. docs/slices.md explains each choice."""
+
+    frequencies_mhz: tuple[float, ...] | None = None
+    transform: str = "matching"
+    relative: bool = True
+    smooth: bool = False
+    balance: bool = False
+    window_ns: float | None = None
+    bed_velocity_m_ns: float | None = None
+    bed: str = "between"
+
+
+@dataclass(frozen=True)
+class Slices:
+    """`signal` and `noise` are the mean power spectra on the axis `wide_mhz`."""
+
+    along: Along
+    points: Columns
+    frequencies_mhz: Sequence[float]
+    used: dict[str, Any]
+    wide_mhz: np.ndarray
+    signal: np.ndarray
+    noise: np.ndarray
+
+    def raster(self, fields: dict[str, str], settings: GridSettings, task: Task) -> Raster:
+        """Grid fields of the points; `fields` gives the field of each band."""
+        values = {band: self.points[field] for band, field in fields.items()}
+        raster = grid_points(
+            self.points["x"], self.points["y"], values, settings, self.along.survey.metres_per_unit, task
+        )
+        return replace(raster, bands={band: raster.bands[band] for band in fields})
+
+    @property
+    def bands(self) -> dict[str, str]:
+        return {band_name(frequency): field_name(frequency) for frequency in self.frequencies_mhz}
+
+
+def band_name(frequency_mhz: float) -> str:
+    return f"{frequency_mhz:g} MHz"
+
+
+def field_name(frequency_mhz: float) -> str:
+    return f"amp_{frequency_mhz:g}".replace(".", "_")
+
+
+def measure_slices(survey: Survey, horizon: Horizon | float, settings: SliceSettings, task: Task) -> Slices:
+    along = Along.of(survey, horizon, task.part(0, 0.05))
+    coarsest = max(along.lines, key=lambda line: line.dt_ns)
+    for frequency in settings.frequencies_mhz or ():
+        if not 0 < frequency <= coarsest.nyquist_mhz:
+            raise GprError(
+                f"{survey.path}: {frequency:g} MHz is not between zero and the Nyquist frequency, "
+                f"{coarsest.nyquist_mhz:g} MHz. Leave it out."
+            )
+    window = _window(settings, 1000 / along.dominant_mhz, coarsest, survey)
+    highest = max(4 * along.dominant_mhz, *(settings.frequencies_mhz or [0]))
+    wide = np.linspace(0, min(highest, coarsest.nyquist_mhz), 161)[1:]
+    band = (wide > along.dominant_mhz / 2) & (wide < 2 * along.dominant_mhz)
+    noise = line_noise(survey, along.lines, window, wide, band, task.part(0.05, 0.15))
+    signal, mean_noise = _mean_spectra(along, window, wide, noise, task.part(0.15, 0.2))
+
+    frequencies = list(
+        {band_name(f): f for f in settings.frequencies_mhz or _choose(wide, signal, mean_noise)}.values()
+    )
+    searched = np.linspace(*_clear_band(wide, signal, mean_noise, _SEARCH_RANGE), _SEARCHED)
+    source, coherence = smooth_source(np.interp(searched, wide, signal), searched), window.coherence(searched)
+    axis = np.concatenate([frequencies, searched])
+    flattener = Flattener(
+        survey, along.lines, along.times, window, max(window.length_ns, window.baseline_ns), settings.smooth
+    )
+
+    def work(pieces: list[Piece]) -> tuple[Columns, np.ndarray]:
+        flat = Flattened.join([flattener.block(*piece) for piece in pieces])
+        good, power = flat.flag == 0, np.empty((0, len(axis)))
+        if good.any():
+            power = window.power(flat.segments[good], flat.centre[good], pieces[0][0].dt_ns, axis)
+        floor = np.repeat(
+            [np.interp(axis, wide, noise[line.name]) for line, *_ in pieces],
+            [stop - start for _, start, stop in pieces],
+            axis=0,
+        )
+        floor = (flat.noise_share[:, None] * floor)[good]
+        columns = {}
+        for index, frequency in enumerate(frequencies):
+            columns[field_name(frequency)] = np.sqrt(power[:, index])
+            columns[f"{field_name(frequency)}_se"] = np.sqrt(floor[:, index] / 2)
+        power, floor = power[:, len(frequencies) :], floor[:, len(frequencies) :]
+        columns["level"] = np.sqrt(power.sum(axis=1))
+        columns["peak_mhz"], columns["peak_mhz_se"] = spectral_peak(power, floor, searched, coherence)
+        columns["notch_mhz"], columns["notch_mhz_se"] = first_notch(power, floor, source, searched)
+        if settings.bed_velocity_m_ns:
+            columns["bed_m"] = (
+                1000 * NOTCH_WAVELENGTHS[settings.bed] * settings.bed_velocity_m_ns / columns["notch_mhz"]
+            )
+            columns["bed_m_se"] = columns["bed_m"] * columns["notch_mhz_se"] / columns["notch_mhz"]
+        return columns, flat.flag
+
+    used = {
+        "horizon": along.name,
+        "frequencies_mhz": frequencies,
+        "transform": settings.transform,
+        "window_ns": window.length_ns,
+        "amplitude": "relative" if settings.relative else "absolute",
+        "smoothed": settings.smooth,
+        "balanced": settings.balance,
+        **({"bed_velocity_m_ns": settings.bed_velocity_m_ns} if settings.bed_velocity_m_ns else {}),
+    }
+    task.log_settings(used)
+    points = along.measure(work, task.part(0.2, 1))
+    amplitudes = [field_name(frequency) + ending for frequency in frequencies for ending in ("", "_se")]
+    along.level_lines(points, points.pop("level"), amplitudes, settings.balance, task)
+    result = Slices(along, points, frequencies, used, wide, signal, mean_noise)
+    if (points["flag"] == "").any():
+        _review(result, task)
+        for name in result.bands.values() if settings.relative else ():
+            typical = np.nanmedian(points[name]) or 1.0
+            points[name], points[f"{name}_se"] = points[name] / typical, points[f"{name}_se"] / typical
+    notches = np.isfinite(points["notch_mhz"]).sum()
+    task.log(f"A notch between {searched[0]:.0f} and {searched[-1]:.0f} MHz was found at {notches} traces.")
+    return result
+
+
+def _review(result: Slices, task: Task) -> None:
+    points, along = result.points, result.along
+    for frequency in result.frequencies_mhz:
+        name = field_name(frequency)
+        if np.nanmedian(points[name]) ** 2 < _CLEAR * np.nanmedian(points[f"{name}_se"]) ** 2:
+            task.warn(f"{band_name(frequency)} lies in the noise on this horizon, so its slice shows mostly noise.")
+        elif np.interp(frequency, result.wide_mhz, result.signal) < _SEARCH_RANGE * result.signal.max():
+            task.warn(f"{band_name(frequency)} lies far outside the signal's band; its slice shows noise and leakage.")
+    if "bed_m" in points and not along.pilot.is_one_reflection(along.dominant_mhz, 4000 / along.dominant_mhz):
+        task.warn("This horizon is not one isolated reflection, so its notches need not come from a single bed.")
+
+
+def colour_blend(raster: Raster) -> Raster:
+    """Red, green and blue from the lowest, middle and highest frequency, each over its own median, on one scale."""
+    names = sorted(raster.bands, key=lambda name: float(name.split()[0]))
+    if len(names) < 3:
+        raise GprError("A colour blend needs three frequencies. Give three or more, or leave them empty.")
+    chosen = [names[0], names[len(names) // 2], names[-1]]
+    planes = np.array([raster.bands[name] for name in chosen])
+    shown = np.isfinite(planes).all(axis=0)
+    colours = np.zeros(planes.shape, np.uint8)
+    if shown.any():
+        values = planes[:, shown] / np.maximum(np.median(planes[:, shown], axis=1, keepdims=True), 1e-30)
+        colours[:, shown] = 255 * np.clip(values / max(np.percentile(values, 98), 1.3), 0, 1)
+    return replace(raster, bands={**dict(zip(chosen, colours)), "alpha": np.uint8(255) * shown})
+
+
+def _window(settings: SliceSettings, period_ns: float, coarsest: Line, survey: Survey) -> Window:
+    length_ns = settings.window_ns or round(WINDOW_PERIODS[settings.transform] * period_ns, 1)
+    if not 2 * coarsest.dt_ns <= length_ns <= coarsest.samples * coarsest.dt_ns:
+        raise GprError(
+            f"{survey.path}: a window of {length_ns:g} ns does not suit its traces. Use about {2 * period_ns:.0f} ns."
+        )
+    return TRANSFORMS[settings.transform](
+        length_ns, baseline_ns=max(_BASELINE_PERIODS * period_ns, length_ns + 2 * period_ns)
+    )
+
+
+def _mean_spectra(
+    along: Along, window: Window, wide: np.ndarray, noise: Columns, task: Task
+) -> tuple[np.ndarray, np.ndarray]:
+    pilot = list(zip(along.pilot.blocks, along.pilot.times))
+    spectra = run_blocks(
+        lambda run: window.power(run[0].traces, run[0].sample(run[1]), run[0].line.dt_ns, wide), pilot, task
+    )
+    signal = np.median([power.mean(axis=0) for power in spectra], axis=0)
+    if not signal.any():
+        raise GprError(
+            f"{along.survey.path}: the traces are blank on this horizon. Choose times at which there is signal."
+        )
+    return signal, np.median([noise[block.line.name] for block, _ in pilot], axis=0)
+
+
+def _clear_band(wide: np.ndarray, signal: np.ndarray, noise: np.ndarray, depth: float) -> tuple[float, float]:
+    """From the lowest to the highest frequency that is clear of noise and leakage; at least an octave."""
+    peak = wide[(signal * wide).argmax()]
+    clear = wide[(signal > np.maximum(_CLEAR * noise, depth * signal.max())) & (wide > peak / 4)]
+    return float(clear.min(initial=peak / 1.4)), float(min(clear.max(initial=1.4 * peak), wide[-1]))
+
+
+def _choose(wide: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> list[float]:
+    """Four frequencies: below the peak, on it, and two up to the top of the clear band, where thin beds show."""
+    low, high = _clear_band(wide, signal, noise, LEAKAGE)
+    inside = (wide >= low) & (wide <= high)
+    peak = float(np.clip(wide[inside][signal[inside].argmax()], 1.2 * low, high / 1.2))
+    step = 10.0 ** np.floor(np.log10(peak / 10))
+    return [
+        float(f"{step * round(f / step):.6g}")
+        for f in (max(low, 0.55 * peak), peak, (peak + high) / 2, high - step / 2)
+    ]

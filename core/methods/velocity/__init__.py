@@ -1,0 +1,1 @@
+"""Velocities and Q* from multi-offset gathers."""

@@ -1,0 +1,217 @@
+"""Find the reflections of a gather, and measure their velocities.
+
+Semblance finds them. But antennas turn the phase of a wavelet with angle, by 90 degrees and more past the
+critical angle, and semblance takes that for moveout. So the velocity comes from the peaks of the envelope.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter
+
+from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves, envelope_peaks, fit_line
+from ...gathers.semblance import Panel, semblance
+from ...horizons.events import Block
+from ...physics.materials import LIGHT_M_NS
+from ...physics.rays import FlatLayers
+from .multiples import first_multiples
+
+#: Offsets count until moveout reaches this share of the time, at about 2.5 times the depth.
+STRETCH = 0.6
+_STEPS_A_PERIOD = 6
+#: A reflection is at least this strong against the strongest, and this many periods from a stronger one.
+_WEAKEST, _LEAST_APART = 0.02, 1.5
+#: Envelope peaks give the velocity if they scatter less than this many periods.
+_CLEAN_PERIODS = 0.08
+#: The least error of a time at the far offsets, in periods: of envelope peaks, and of semblance.
+_ENVELOPE_TIMING, _SEMBLANCE_TIMING = 0.005, 0.15
+#: Faster ground below slower is rare. A rise of this factor is believed only between picks of this semblance.
+_DOUBTFUL_RISE, _CLEAR = 1.4, 0.7
+_DRAG_PERIODS = 0.06
+
+
+@dataclass(frozen=True)
+class PickSettings:
+    slowest_m_ns: float = 0.04
+    fastest_m_ns: float = 0.2
+    least_semblance: float = 0.35
+    most_picks: int = 6
+
+
+@dataclass(frozen=True)
+class Pick:
+    t0_ns: float
+    v_rms_m_ns: float
+    semblance: float
+    height: float
+    t0_se: float = 0.0
+    v_rms_se: float = 0.0
+
+
+class Picker:
+    """`coherence` is the semblance (velocities, times) on the axes `velocity_m_ns` and `t0_ns`."""
+
+    def __init__(
+        self, block: Block, offset_m: np.ndarray, dominant_mhz: float, ground_m_ns: float | None, settings: PickSettings
+    ) -> None:
+        self.offset_m, self._settings, self._ground_m_ns = offset_m, settings, ground_m_ns
+        self.panel = panel = Panel(block.traces, block.line, dominant_mhz)
+        self._period_ns = period_ns = panel.period_ns
+        live = clear_of_direct_waves(panel.time_ns, offset_m[:, None], ground_m_ns, period_ns)
+        clipped = block.clipped[:, np.minimum(block.sample(panel.time_ns).astype(int), block.line.samples - 1)]
+        panel.weigh(np.maximum(panel.time_ns, period_ns) ** 2, live & ~clipped & self._above_noise())
+        self.t0_ns = np.arange(period_ns, max(block.line.end_ns, 2 * period_ns), period_ns / _STEPS_A_PERIOD)
+        self.velocity_m_ns = np.geomspace(settings.slowest_m_ns, settings.fastest_m_ns, 110)
+        sums = panel.hyperbolas(offset_m, self.t0_ns, self.velocity_m_ns, STRETCH)
+        self.coherence, self._height, self._fold = semblance(sums, _STEPS_A_PERIOD + 1)
+        self.coherence *= self._fold >= max(5, len(offset_m) / 10)
+
+    def _above_noise(self) -> np.ndarray:
+        """Samples that hold only noise would dilute the semblance. The noise is what comes before the air wave."""
+        panel, power = self.panel, np.abs(self.panel.signal) ** 2
+        early = panel.time_ns < self.offset_m[:, None] / LIGHT_M_NS - 1.5 * self._period_ns
+        if early.sum() * panel.dt_ns < 10 * self._period_ns:
+            return np.ones(power.shape, bool)
+        local = uniform_filter(power, (3, int(2 * self._period_ns / panel.dt_ns)))
+        return local > 3 * np.median(power[early])
+
+    def picks(self) -> list[Pick]:
+        """From the top down."""
+        kept: list[Pick] = []
+        for pick in self._candidates():
+            if self._is_peak(pick) and all(
+                abs(pick.t0_ns - other.t0_ns) >= _LEAST_APART * self._period_ns for other in kept
+            ):
+                pick = self._refined(pick, np.zeros(len(self.offset_m)))
+                trial = sorted([*kept, pick], key=lambda one: one.t0_ns)
+                if _is_possible(trial) and not self._is_multiple(pick, kept):
+                    kept = trial
+            if len(kept) == self._settings.most_picks:
+                break
+        kept = [pick for index, pick in enumerate(kept) if not self._is_multiple(pick, kept[:index])]
+        return self._bent(kept)
+
+    def _candidates(self) -> list[Pick]:
+        """The most telling first."""
+        chance = 1 / np.maximum(self._fold, 1)
+        score = self._height * np.maximum(self.coherence - chance, 0) * np.sqrt(self._fold)
+        row, column = score.argmax(axis=0), np.arange(len(self.t0_ns))
+        best, coherence, height = (
+            score[row, column],
+            self.coherence[row, column],
+            self._height[row, column] / self.t0_ns**2,
+        )
+        velocity = self.velocity_m_ns[row]
+        moveout_ns = (
+            np.minimum(np.hypot(self.t0_ns, self.offset_m.max() / velocity), (1 + STRETCH) * self.t0_ns) - self.t0_ns
+        )
+        good = (best == maximum_filter1d(best, _STEPS_A_PERIOD + 1)) & (moveout_ns > self._period_ns / 2)
+        good &= (
+            coherence > self._settings.least_semblance + (1 - self._settings.least_semblance) * 3 * chance[row, column]
+        )
+        good &= (row > 0) & (row < len(self.velocity_m_ns) - 1) & (column > 0) & (column < len(column) - 1)
+        good &= best > _WEAKEST * best[good].max(initial=0)
+        order = np.flatnonzero(good)[np.argsort(-(best * coherence)[good])]
+        return [
+            Pick(*map(float, values))
+            for values in zip(*(part[order] for part in (self.t0_ns, velocity, coherence, height)))
+        ]
+
+    def _peaks(self, expected_ns: np.ndarray, t0_ns: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """Times and heights of envelope peaks, the traces that have one, and their share of those that could."""
+        panel, offset_m = self.panel, self.offset_m
+        index = np.clip(np.searchsorted(panel.time_ns, expected_ns), 0, len(panel.time_ns) - 1)
+        usable = clear_of_direct_waves(expected_ns, offset_m, self._ground_m_ns, 1.2 * self._period_ns)
+        usable &= (expected_ns <= (1 + STRETCH) * t0_ns) & (expected_ns < panel.time_ns[-1] - self._period_ns / 2)
+        usable &= panel.live[np.arange(len(index)), index] > 0
+        time_ns, height, found = envelope_peaks(panel, expected_ns, 0.5)
+        return time_ns, height, found & usable, (found & usable).sum() / max(usable.sum(), 1)
+
+    def _is_peak(self, pick: Pick) -> bool:
+        """The tail of a direct wave is coherent too, but has no peak."""
+        _, _, found, share = self._peaks(np.hypot(pick.t0_ns, self.offset_m / pick.v_rms_m_ns), pick.t0_ns)
+        return bool(found.sum() >= 4 and share >= 0.45)
+
+    def _refined(self, pick: Pick, bend_ns: np.ndarray) -> Pick:
+        """`bend_ns` is how much later than its hyperbola the reflection truly comes."""
+        period_ns, t0_ns, velocity = self._period_ns, pick.t0_ns, pick.v_rms_m_ns
+        for _ in range(3):
+            time_ns, height, found, share = self._peaks(np.hypot(t0_ns, self.offset_m / velocity) + bend_ns, t0_ns)
+            offset_m, time_ns = self.offset_m[found], (time_ns - bend_ns)[found]
+            if len(offset_m) < 5 or share < 0.7 or np.ptp(offset_m) == 0:
+                break
+            weakness = np.maximum(np.median(height[found]) / height[found], 1)
+            jitter_ns = np.median(np.abs(np.diff(time_ns - np.hypot(t0_ns, offset_m / velocity)))) + 2e-3 * period_ns
+            # From near the critical angle on, a wave that ends its way through the air drags the peak, on all alike.
+            late = np.clip((LIGHT_M_NS * offset_m / (velocity**2 * time_ns) - 0.7) / 0.4, 0, 1)
+            variance = (jitter_ns * weakness) ** 2 + late.sum() * (_DRAG_PERIODS * period_ns * late) ** 2
+            (square, slope), covariance, _ = fit_line(offset_m**2, time_ns**2, 1 / (4 * time_ns**2 * variance))
+            if min(square, slope) <= 0:
+                break
+            t0_ns, velocity = float(np.sqrt(square)), float(slope**-0.5)
+            if np.median(np.abs(time_ns - np.hypot(t0_ns, offset_m / velocity))) > _CLEAN_PERIODS * period_ns:
+                break
+        else:
+            # Neighbouring traces share their interference, which the regression does not know.
+            error = np.sqrt(max(len(offset_m) / 8, 1) * np.diag(covariance))
+            farthest_m = np.sqrt(
+                np.average(offset_m**4, weights=1 / variance) / np.average(offset_m**2, weights=1 / variance)
+            )
+            v_se = np.hypot(
+                error[1] * velocity**3 / 2, self._velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING)
+            )
+            t0_se = np.hypot(error[0] / (2 * t0_ns), 5 * _ENVELOPE_TIMING * period_ns)
+            return replace(pick, t0_ns=t0_ns, v_rms_m_ns=velocity, t0_se=float(t0_se), v_rms_se=float(v_se))
+        offset_m = self.offset_m
+        if pick.v_rms_se:
+            return pick
+        expected_ns = np.hypot(pick.t0_ns, offset_m / pick.v_rms_m_ns)
+        energy = (
+            envelope_peaks(self.panel, expected_ns, 0.25)[1] ** 2
+            * expected_ns**4
+            * (expected_ns <= (1 + STRETCH) * pick.t0_ns)
+        )
+        farthest_m = np.interp(0.9, np.cumsum(energy) / (energy.sum() + 1e-300), offset_m)
+        v_se = self._velocity_error(pick.t0_ns, pick.v_rms_m_ns, float(farthest_m), _SEMBLANCE_TIMING)
+        return replace(pick, t0_se=_SEMBLANCE_TIMING * period_ns, v_rms_se=v_se)
+
+    def _velocity_error(self, t0_ns: float, velocity: float, offset_m: float, periods: float) -> float:
+        """What an error of this many periods at one offset does to the velocity."""
+        return float(
+            periods * self._period_ns * np.hypot(t0_ns, offset_m / velocity) * velocity**3 / max(offset_m, 0.01) ** 2
+        )
+
+    def _is_multiple(self, pick: Pick, others: list[Pick]) -> bool:
+        above = [other for other in others if other.t0_ns < pick.t0_ns]
+        if not above or not _is_possible(above):
+            return False
+        found = first_multiples(*np.array([(one.t0_ns, one.v_rms_m_ns, one.height) for one in above]).T)
+        alike = np.abs(found.t0_ns - pick.t0_ns) < self._period_ns
+        alike &= np.abs(found.v_rms_m_ns - pick.v_rms_m_ns) < 0.06 * pick.v_rms_m_ns + 2 * pick.v_rms_se
+        return bool(pick.height < 4 * found.height[alike].sum())
+
+    def _bent(self, picks: list[Pick]) -> list[Pick]:
+        """Rays bend at boundaries, so deeper reflections are not hyperbolas. Fit them again, allowing for that."""
+        for index in np.repeat(np.arange(1, len(picks)), 2):
+            pick, above = picks[index], layers_of(picks[: index + 1])
+            bend_ns = above.at_offset(self.offset_m).time_ns - np.hypot(pick.t0_ns, self.offset_m / pick.v_rms_m_ns)
+            trial = [*picks[:index], self._refined(pick, bend_ns), *picks[index + 1 :]]
+            picks = trial if _is_possible(trial) else picks
+        return picks
+
+
+def layers_of(picks: list[Pick]) -> FlatLayers:
+    return FlatLayers.from_rms(*np.array([(pick.t0_ns, pick.v_rms_m_ns) for pick in picks]).T)
+
+
+def _is_possible(picks: list[Pick]) -> bool:
+    if (np.diff([pick.t0_ns for pick in picks]) <= 0).any():
+        return False
+    velocity = layers_of(picks).velocity_m_ns
+    clear = np.array([pick.semblance >= _CLEAR for pick in picks])
+    doubtful = (velocity[1:] > _DOUBTFUL_RISE * np.array([pick.v_rms_m_ns for pick in picks[:-1]])) & ~(
+        clear[1:] & clear[:-1]
+    )
+    return bool(((velocity > SLOWEST_M_NS) & (velocity < 0.8 * LIGHT_M_NS)).all() and not doubtful.any())

@@ -1,0 +1,56 @@
+"""Facts about the radar files that the import keeps in a survey's history, and how they apply after later steps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..formats.raw import RawLine
+from ..survey.model import Line
+from ..survey.store import Survey
+
+#: After any other step, a line's traces may no longer be those of its file.
+_KEEP_TRACES = ("import", "place", "preprocess")
+
+
+def import_record(raws: Sequence[RawLine], assumed: list[str]) -> dict[str, Any]:
+    """The entries for the import's settings. Those with nothing to say are absent."""
+    recorded: dict[str, dict[str, Any]] = {}
+    for raw in raws:
+        ends_m = np.array(raw.ends_m or (np.nan, np.nan))
+        facts = {
+            "ends_m": ends_m.round(4).tolist() if abs(ends_m[1] - ends_m[0]) > 0 else None,
+            "marks": [int(trace) + 1 for trace in raw.marks],
+        }
+        if kept := {key: value for key, value in facts.items() if value}:
+            recorded[raw.line.name] = kept
+    processing = {raw.line.name: raw.processing for raw in raws if raw.processing}
+    entries = {"instrument_processing": processing, "assumed": assumed, "recorded": recorded}
+    return {key: value for key, value in entries.items() if value}
+
+
+def import_settings(survey: Survey) -> dict[str, Any]:
+    return next((dict(entry["settings"]) for entry in survey.history if entry["step"] == "import"), {})
+
+
+def is_reversed(survey: Survey, line: Line) -> bool:
+    """Whether the traces are now stored in the opposite order to their file's."""
+    return sum(line.name in entry["settings"].get("reversed", ()) for entry in survey.history) % 2 == 1
+
+
+def _facts(survey: Survey, line: Line) -> dict[str, Any]:
+    intact = all(entry["step"] in _KEEP_TRACES for entry in survey.history)
+    return dict(import_settings(survey).get("recorded", {}).get(line.name, {})) if intact else {}
+
+
+def marked_traces(survey: Survey, line: Line) -> np.ndarray:
+    """Where the line's marks now are, as indices from 0, in the order that they were set."""
+    index = np.array(_facts(survey, line).get("marks", []), int) - 1
+    return line.traces - 1 - index if is_reversed(survey, line) else index
+
+
+def recorded_ends_m(survey: Survey, line: Line) -> list[float] | None:
+    """The odometer's reading at the first and last trace of the file, if there was one."""
+    return _facts(survey, line).get("ends_m")

@@ -1,0 +1,1 @@
+"""Filters, spectra and wavelet matching, on plain arrays."""

@@ -1,1 +1,0 @@
-"""Windowed spectra, envelopes and noise."""

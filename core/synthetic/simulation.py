@@ -1,0 +1,102 @@
+"""Surveys from the forward model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Callable
+
+import numpy as np
+from scipy import fft
+
+from ..physics.forward import Ground, synthesise
+from ..preparation.placing import LocalFrame
+from ..support.errors import GprError
+from ..support.running import Task, run_blocks, spans
+from ..survey.model import STATED, Line, Positions
+from ..survey.store import Survey
+from ..survey.writer import Block, write_survey
+
+_SAMPLES_PER_PERIOD = 12.5
+_BLOCK_TRACES = 128
+_MOST_SAMPLES = 32767
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """Parallel lines along a local grid's y axis. `noise` is its RMS over the peak of the first trace."""
+
+    antenna_mhz: float = 100.0
+    lines: int = 1
+    traces: int = 41
+    line_spacing_m: float = 1.0
+    trace_spacing_m: float = 0.25
+    dt_ns: float | None = None
+    record_ns: float | None = None
+    phase_deg: float = 0.0
+    direct_wave: float = 0.0
+    noise: float = 0.0
+    seed: int = 0
+
+
+def simulate_survey(
+    ground_at: Callable[[np.ndarray, np.ndarray], Ground],
+    output: str | Path,
+    acquisition: Acquisition,
+    frame: LocalFrame,
+    crs: str | None,
+    task: Task,
+) -> Survey:
+    """`ground_at(x, y)` gives the layers under columns of local coordinates."""
+    settings, period_ns = acquisition, 1000 / acquisition.antenna_mhz
+    dt_ns = settings.dt_ns or period_ns / _SAMPLES_PER_PERIOD
+    if dt_ns > period_ns / 6:
+        raise GprError(
+            f"A {settings.antenna_mhz:g} MHz wavelet reaches above the Nyquist frequency of {dt_ns:g} ns samples. "
+            f"Use {period_ns / 6:.3g} ns or less."
+        )
+    corner = ground_at(np.zeros((1, 1)), np.zeros((1, 1)))
+    record_ns = settings.record_ns or float(np.max(corner.base_times_ns(settings.antenna_mhz)[-1])) + 12 * period_ns
+    lead = int(np.ceil(2 * period_ns / dt_ns)) if settings.direct_wave else 0
+    samples = lead + int(np.ceil(record_ns / dt_ns))
+    if not 16 <= samples <= _MOST_SAMPLES:
+        raise GprError(f"A record of {record_ns:g} ns has {samples} samples. Keep to 16 to {_MOST_SAMPLES}.")
+
+    def clean(ground: Ground) -> np.ndarray:
+        return synthesise(
+            ground,
+            settings.antenna_mhz,
+            dt_ns,
+            samples,
+            phase_deg=settings.phase_deg,
+            time_zero_ns=lead * dt_ns,
+            direct_wave=settings.direct_wave,
+        )
+
+    frame, crs, unit_m = frame.on_map(crs)
+    along = np.arange(settings.traces) * settings.trace_spacing_m
+    lines = []
+    for number in range(settings.lines):
+        x, y = frame.to_map(np.full(len(along), number * settings.line_spacing_m), along, unit_m)
+        at = Positions.of(len(along), x=x, y=y, distance_m=along, offset_m=0.0)
+        lines.append(Line(f"line{number:02d}", samples, dt_ns, at, lead * dt_ns, STATED, settings.antenna_mhz))
+    noise_rms = settings.noise * np.abs(clean(corner)).max()
+
+    def block(job: tuple[int, tuple[int, int]]) -> Block:
+        number, (start, stop) = job
+        y = along[start:stop, None]
+        traces = clean(ground_at(np.full(y.shape, number * settings.line_spacing_m), y))
+        noise = _noise([settings.seed, number, start], (stop - start, samples), 3 * dt_ns / period_ns)
+        return lines[number].name, traces + noise_rms * noise, np.zeros(noise.shape, bool)
+
+    jobs = [(number, span) for number in range(settings.lines) for span in spans(settings.traces, _BLOCK_TRACES)]
+    blocks = run_blocks(block, jobs, task)
+    return write_survey(output, lines, blocks, crs=crs, step="simulate", settings=asdict(settings), task=task)
+
+
+def _noise(seed: Sequence[int], shape: tuple[int, int], cycles_per_sample: float) -> np.ndarray:
+    """Unit noise, white up to the receiver's bandwidth."""
+    passed = fft.rfftfreq(shape[1]) <= cycles_per_sample
+    white = np.random.default_rng(seed).standard_normal(shape)
+    return fft.irfft(fft.rfft(white) * passed, shape[1]) / np.sqrt(passed.mean())

@@ -1,0 +1,156 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpr_spectra.core import GprError, Horizon, Task
+from gpr_spectra.core.estimators.debye import RatioModel, Ratios
+from gpr_spectra.core.formats.layers import LAYER_HEADINGS
+from gpr_spectra.core.formats.tables import read_table
+from gpr_spectra.core.methods.debye import limits
+from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
+from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
+from synthetic import reflections
+from tools.debye_trials import (
+    EAST,
+    GROUND,
+    NORTH,
+    TABLE,
+    TIMES_NS,
+    coverage,
+    layered_trace,
+    noisy_surveys,
+    store_antenna,
+)
+
+F_MHZ = np.geomspace(8, 400, 40)
+MODEL = RatioModel(12.0, 3.0, F_MHZ, 80.0, limits.bounds(12.0, (8, 400)))
+
+
+def table(folder, text=TABLE):
+    (folder / "layers.csv").write_text(text)
+    return read_table(folder / "layers.csv", LAYER_HEADINGS)
+
+
+def ratio(surveys, **settings):
+    return measure_debye(surveys, *TIMES_NS[:2], DebyeSettings(10, 2, **settings), Task())
+
+
+def values(points):
+    return np.median(points["eps_dc"]), np.median(points["tau_ns"])
+
+
+@given(st.floats(0.3, 10), st.floats(0.5, 25), st.integers(0, 99))
+def test_the_batched_fit_is_at_least_as_good_as_the_simplex(step, tau_ns, seed):
+    truth = np.log([[step, tau_ns]])
+    data = -90 * MODEL.loss(truth) + 0.02 * np.random.default_rng(seed).standard_normal((2, 40)) * [[0], [1]]
+    ratios = Ratios(data, np.full((2, 40), 1 / 40), np.full(2, 90.0))
+    found, misfit = MODEL.fit(ratios)
+    assert found[0] == pytest.approx(truth[0], abs=1e-3)
+    assert (misfit <= MODEL.fit_simplex(ratios)[1] * (1 + 1e-6) + 1e-12).all()
+
+
+def test_slopes_match_finite_differences():
+    at = np.log([[2.0, 6.0]])
+    loss, slopes = MODEL.loss_and_slopes(at)
+    assert loss == pytest.approx(MODEL.loss(at))
+    assert slopes[0] == pytest.approx((MODEL.loss(at + 1e-6 * np.eye(2)) - loss) / 1e-6, rel=1e-4, abs=1e-8)
+
+
+def test_antennas_with_their_own_intervals_and_positions(tmp_path):
+    surveys = [
+        store_antenna(tmp_path / f"{f}.gpkg", np.tile(layered_trace(GROUND, f, dt, True), (n, 1)), dt, 4 / n, aside)
+        for f, dt, n, aside in ((70, 0.8, 8, 0), (30, 1.6, 4, 0.3), (160, 0.5, 20, -0.2))
+    ]
+    result = ratio(surveys)
+    assert set(result.points["flag"]) == {""} and len(result.points["x"]) == 8
+    assert values(result.points) == pytest.approx((13, 5), rel=0.015)
+    curve = result.curve()
+    ghz = curve["frequency_mhz"] / 1000
+    true = -(2 * np.pi * ghz / 0.29979 * np.sqrt(10 + 3 / (1 + 10j * np.pi * ghz) - 2j / (55.6325 * ghz))).imag
+    assert curve["alpha_per_m"] == pytest.approx(true, abs=0.01)
+
+
+def test_a_band_far_above_the_relaxation_is_flagged(tmp_path):
+    ground = [GROUND[0], (10.0, 2.0, 14.0, 25.0, 4.5), GROUND[2]]
+    survey = store_antenna(tmp_path / "a.gpkg", np.tile(layered_trace(ground, 250, 0.3, True), (4, 1)), 0.3)
+    assert "" not in set(ratio([survey]).points["flag"])
+
+
+@pytest.mark.parametrize(("d", "flags"), [(0.02, {"straight", "unspanned", "bound"}), (-0.01, {"bound"})])
+def test_constant_q_is_no_relaxation(tmp_path, d, flags):
+    traces = reflections([(np.full(4, TIMES_NS[0]), 1.0, 1.0), (TIMES_NS[1], 1 + 96 * d, 0.5)])
+    assert set(ratio([store_antenna(tmp_path / "a.gpkg", traces, 0.8)]).points["flag"]) <= flags
+
+
+def test_plain_errors_of_the_ratio(tmp_path):
+    surveys = noisy_surveys(tmp_path, 0, 4, 0.001, True)
+    far = store_antenna(tmp_path / "far.gpkg", np.tile(layered_trace(GROUND, 50, 1), (4, 1)), 1, north_m=50)
+    with pytest.raises(GprError, match=r"far\.gpkg does not overlap"):
+        ratio([surveys[0], far])
+    with pytest.raises(GprError, match="band is empty"):
+        ratio(surveys[:1], band_mhz=(250, 300))
+    with pytest.raises(GprError, match="band is empty"):
+        ratio(surveys, band_mhz=(300, 30))
+
+
+def test_waveforms_are_not_misled_by_clay_or_spreading(tmp_path):
+    surveys = []
+    for f, dt in ((30, 1.6), (70, 0.8), (160, 0.5)):
+        parts = np.diff([layered_trace(GROUND[:n], f, dt) for n in (2, 3, 4)], axis=0, prepend=0)
+        surveys.append(store_antenna(tmp_path / f"{f}.gpkg", np.tile(65 / np.array(TIMES_NS) @ parts, (3, 1)), dt))
+    result = fit_waveforms(surveys, table(tmp_path), [], WaveformSettings(radius_m=100), Task())
+    for layer in (2, 3):
+        points = result.of_layer(layer)
+        assert set(points["flag"]) == {""}
+        assert values(points) == pytest.approx(GROUND[layer - 1][2:4], rel=0.02)
+        assert points["thickness_m"] == pytest.approx(GROUND[layer - 1][4], rel=0.005)
+    misled = measure_debye(surveys, *TIMES_NS[1:], DebyeSettings(16, 3), Task())
+    assert abs(values(misled.points)[1] / 7 - 1) > 0.06
+
+
+def test_waveforms_follow_dipping_horizons(tmp_path):
+    dip = np.linspace(-0.15, 0.15, 13)[:, None]
+    ground = [(*layer[:4], layer[4] + dip) for layer in GROUND]
+    surveys = [store_antenna(tmp_path / f"{f}.gpkg", layered_trace(ground, f, 0.8), 0.8) for f in (30, 100)]
+    times = np.array(TIMES_NS) + dip * np.cumsum([16.4, 21.1, 26.7])
+    horizons = [Horizon(EAST + np.arange(13) / 2, np.full(13, NORTH), at) for at in times.T[::-1]]
+    settings = WaveformSettings(radius_m=100, wavelet_periods=4)
+    points = fit_waveforms(surveys, table(tmp_path), horizons, settings, Task()).of_layer(2)
+    assert set(points["flag"]) == {""} and values(points) == pytest.approx((13, 5), rel=0.03)
+
+
+def test_wrong_given_values_widen_the_errors(tmp_path):
+    task, wrong = Task(), table(tmp_path, TABLE.replace("6,1,6.5", "6.6,1.1,7.15").replace("30,40,38", "33,44,42"))
+    result = fit_waveforms(noisy_surveys(tmp_path, 0, 3, 0, False), wrong, [], WaveformSettings(100, 4), task)
+    assert any("contradict" in warning for warning in task.warnings)
+    for layer in (2, 3):
+        points = result.of_layer(layer)
+        assert points["flag"][0] or abs(points["tau_ns"][0] - GROUND[layer - 1][3]) < 2 * points["tau_ns_se"][0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (",,,", ",20,5,", "nothing to estimate"),
+        ("10,2,,,4.5", "10,2,8,,4.5", "layer 2: eps_dc must be at least eps_inf"),
+        ("10,2,,,4.5", "10,2,,,-1", "layer 2: its base is not below"),
+        ("10,2,,,4.5", "10,2,,,45", "List only the layers"),
+        ("6,1,6.5,8,4\n10,2,,,4.5\n", "", "at least three layers"),
+    ],
+)
+def test_impossible_tables(tmp_path, old, new, message):
+    with pytest.raises(GprError, match=message):
+        fit_waveforms(
+            noisy_surveys(tmp_path, 0, 2, 0, False),
+            table(tmp_path, TABLE.replace(old, new)),
+            [],
+            WaveformSettings(),
+            Task(),
+        )
+
+
+@pytest.mark.parametrize(("method", "trials"), [("ratio", 50), ("waveform", 20)])
+def test_intervals_hold_the_truth(tmp_path, method, trials):
+    found = coverage(tmp_path, method, trials)
+    assert found["fits"] >= 38 and 0.90 <= (found["eps_dc"] + found["tau_ns"]) / 2 <= 0.99

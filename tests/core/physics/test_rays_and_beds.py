@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from synthetic_gathers import leg_times
+
+from gpr_spectra.core.mapping.polygons import within_rings
+from gpr_spectra.core.methods.avo.bed_model import BedModel
+from gpr_spectra.core.methods.avo.bed_search import BedSearch, BedSpace, Observed
+from gpr_spectra.core.methods.avo.broadband import Wavelet, bed_response, lossless
+from gpr_spectra.core.physics.forward import Ground
+from gpr_spectra.core.physics.materials import LIGHT_M_NS, Material
+from gpr_spectra.core.physics.radiation import far_field, semi_empirical
+from gpr_spectra.core.physics.rays import FlatLayers
+from gpr_spectra.core.support.running import Task
+
+stacks = st.lists(st.tuples(st.floats(0.04, 0.2), st.floats(2, 80)), min_size=1, max_size=5)
+
+
+def flat(layers):
+    velocity, time_ns = np.array(layers).T
+    return FlatLayers(velocity * time_ns / 2, velocity)
+
+
+@given(stacks, st.floats(0.01, 30))
+def test_rays_land_on_their_offset_in_the_least_time(layers, offset_m):
+    rays = flat(layers).at_offset(np.array([offset_m, offset_m + 1e-4]))
+    assert rays.offset_m[0] == pytest.approx(offset_m, rel=1e-6)
+    assert rays.time_ns[0] == pytest.approx(leg_times(layers, offset_m).sum(), rel=1e-6)
+    slowness = np.diff(rays.time_ns)[0] / np.diff(rays.offset_m)[0]
+    for angle_deg, (velocity, _) in ((rays.emergence_deg, layers[0]), (rays.incidence_deg, layers[-1])):
+        assert np.sin(np.radians(angle_deg.mean())) == pytest.approx(slowness * velocity, rel=1e-3)
+
+
+@given(stacks)
+def test_dix_undoes_the_rms(layers):
+    velocity, time_ns = np.array(layers).T
+    t0_ns = time_ns.cumsum()
+    found = FlatLayers.from_rms(t0_ns, np.sqrt((velocity**2 * time_ns).cumsum() / t0_ns))
+    assert found.velocity_m_ns == pytest.approx(velocity)
+    assert found.at_offset(np.zeros(1)).spreading_m == pytest.approx(velocity**2 @ time_ns / velocity[0])
+
+
+def test_spreading_in_uniform_ground_is_the_path():
+    rays = flat([(0.1, 30), (0.1, 50)]).at_offset(np.array([6.0]))
+    assert (rays.spreading_m[0], rays.path_m[0]) == pytest.approx((10, 10))
+
+
+media = st.tuples(st.floats(1, 81), st.floats(0, 30), st.floats(0.0, 1.5))
+
+
+@given(st.floats(1, 40), st.lists(media, min_size=1, max_size=4), st.floats(0, 85), st.floats(20, 900))
+@pytest.mark.parametrize("mode", ["TE", "TM"])
+def test_reflectivity_agrees_with_tmm(mode, top, layers, angle_deg, frequency_mhz):
+    tmm = pytest.importorskip("tmm", reason="`make test` installs tmm")
+    ground = Ground(
+        [lossless(top), *(Material(eps, eps, 0.0, sigma) for eps, sigma, _ in layers)],
+        [0.0, *(thickness for *_, thickness in layers[:-1])],
+    )
+    indices = [
+        np.sqrt(top),
+        *(np.sqrt(e + 1e-3j * s / (2e6 * np.pi * frequency_mhz * 8.8541878128e-12)) for e, s, _ in layers),
+    ]
+    depths = [np.inf, *(thickness for *_, thickness in layers[:-1]), np.inf]
+    theirs = tmm.coh_tmm(
+        {"TE": "s", "TM": "p"}[mode], indices, depths, np.radians(angle_deg), 1e3 * LIGHT_M_NS / frequency_mhz
+    )
+    assert abs(ground.reflectivity(np.array([frequency_mhz]), angle_deg, mode)[0].conj() - theirs["r"]) < 1e-9
+
+
+def test_coefficients_against_independent_values():
+    found = [bed_response(*map(lossless, (7, 5, 21)), 0.3, np.array([100.0]), 30.0, mode)[0] for mode in ("TE", "TM")]
+    assert np.conj(found) == pytest.approx([0.38608 - 0.29615j, -0.21923 + 0.20047j], abs=1e-5)
+
+
+def test_broadband_ratios_against_independent_values():
+    table = BedModel(*map(lossless, (4.9, 8.5, 21)), 0.3, Wavelet.ricker(80)).table(np.array([0, 16, 30, 40, 49.0]))
+    assert table["ratio_te"] == pytest.approx([0.515, 0.504, 0.478, 0.452, 0.425], abs=1e-3)
+    assert table["ratio_tm"] == pytest.approx([0.515, 0.521, 0.551, 0.619, 0.805], abs=1e-3)
+
+
+def test_a_thick_bed_shows_its_top_and_tm_vanishes_at_brewster():
+    model = BedModel(*map(lossless, (7, 5, 21)), 1.3, Wavelet.ricker(100))
+    brewster_deg, critical_deg = model.special_angles()["top of the bed"]
+    assert (brewster_deg, critical_deg) == pytest.approx((40.20, 57.69), abs=0.01)
+    assert model.top_alone(np.array([brewster_deg]), "TM") < 1e-9
+    assert model.amplitude(1.3, np.zeros(1), "TE") == pytest.approx((7**0.5 - 5**0.5) / (7**0.5 + 5**0.5), rel=0.05)
+
+
+def test_patterns_peak_and_vanish_at_the_critical_angle():
+    angle_deg = np.linspace(0, 89, 891)
+    assert angle_deg[far_field(angle_deg, 4, "TE").argmax()] == pytest.approx(30, abs=0.1)
+    assert angle_deg[far_field(angle_deg[:600], 4, "TM").argmin()] == pytest.approx(30, abs=0.1)
+    for mode in ("TE", "TM"):
+        smooth = semi_empirical(angle_deg, 4, mode)
+        assert smooth[0] == pytest.approx(1) and np.abs(np.diff(smooth)).max() < 0.01 and smooth[-1] < 0.1
+    assert semi_empirical(np.array([20.0]), 4, "TE") == pytest.approx(1 / np.cos(np.radians(20)))
+
+
+@pytest.fixture(scope="module")
+def search():
+    curves = [(mode, np.linspace(5, 45, 12), np.ones(12)) for mode in ("TE", "TM")]
+    limits = np.array([[0, 0.8], np.log([1.5, 81])]).T
+    return BedSearch(BedSpace(4.9, 21, Wavelet.ricker(80), curves, 60, limits), Task())
+
+
+def test_intervals_hold_the_true_bed(search):
+    rng = np.random.default_rng(0)
+    truth = np.column_stack([rng.uniform(0.1, 0.45, 300), np.log(rng.uniform(2.5, 16, 300))])
+    factor = np.repeat(1 + 0.02 * rng.standard_normal((300, 2)), 12, axis=1)
+    data = search.space.ratios(truth) * factor + 0.01 * rng.standard_normal((300, 24))
+    beds = search.solve(Observed(data, np.full(data.shape, 1e4), 0.02 * np.repeat(np.eye(2), 12, axis=1)))
+    assert 0.90 <= ((beds.low <= truth) & (truth <= beds.high)).mean() <= 0.995
+
+
+def test_near_offsets_alone_leave_a_second_solution(search):
+    data, weights = search.space.ratios(np.array([[0.3, np.log(3.5)]])), np.zeros((1, 24))
+    weights[0, :3] = 1e4
+    beds = search.solve(Observed(data, weights, np.zeros((2, 24))))
+    assert np.isfinite(beds.second).all() or beds.high[0, 1] - beds.low[0, 1] > 1
+
+
+@given(st.integers(0, 99))
+def test_points_in_a_ring_with_a_hole(seed):
+    x, y = np.random.default_rng(seed).uniform(-3, 3, (2, 200))
+    diamond = np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)], float)
+    assert (within_rings([2.5 * diamond, diamond], x, y) == ((abs(x) + abs(y) < 2.5) & (abs(x) + abs(y) > 1))).all()
