@@ -24,7 +24,7 @@ lint: .venv/installed
 	"$(CURDIR)/.venv/bin/mypy" --config-file "$(CURDIR)/pyproject.toml" -p gpr_spectra
 
 validate: qgis
-	$(PYTHON) -m tools.validate
+	$(PYTHON) -m tools.validate $(ARGS)
 
 bench: qgis
 	@sh tools/setup.sh python3-venv

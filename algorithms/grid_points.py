@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterDestination
 
-from ..core.horizons.events import MEASURED
 from ..core.mapping.gridder import grid_points
 from ..core.support.crs import map_crs, metres_per_unit
 from ..core.support.errors import GprError
+from ..core.support.flags import MEASURED
 from ..core.support.running import Task
 from .shared import layers
 from .shared import parameters as define

@@ -1,73 +1,31 @@
-"""The Processing provider: the list of algorithms."""
+"""The Processing provider: its algorithms and shipped models."""
 
 from __future__ import annotations
 
+import importlib
+import pkgutil
 from pathlib import Path
 
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..algorithms.anomalies import Anomalies
-from ..algorithms.avo import Avo
-from ..algorithms.avo_ratio import AvoRatio
-from ..algorithms.cmp_q import CmpQ
-from ..algorithms.compare_plume import ComparePlume
-from ..algorithms.debye import Debye
-from ..algorithms.debye_waveform import DebyeWaveform
-from ..algorithms.dispersion import Dispersion
-from ..algorithms.example.site import ExampleSite
-from ..algorithms.export_segy import ExportSegy
-from ..algorithms.gather_geometry import GatherGeometry
-from ..algorithms.grid_points import GridPoints
-from ..algorithms.horizon_attributes import HorizonAttributes
-from ..algorithms.import_picks import ImportPicks
-from ..algorithms.import_survey import ImportSurvey
-from ..algorithms.material_q import MaterialQ
-from ..algorithms.place_survey import PlaceSurvey
-from ..algorithms.preprocess import Preprocess
-from ..algorithms.radargram import Radargram
-from ..algorithms.shared.base import ICON
-from ..algorithms.simulate_survey import SimulateSurvey
-from ..algorithms.spectral_slices import SpectralSlices
-from ..algorithms.stack import Stack
-from ..algorithms.survey_design import SurveyDesign
-from ..algorithms.thin_bed import ThinBed
-from ..algorithms.thin_bed_model import ThinBedModel
-from ..algorithms.time_frequency import TimeFrequency
-from ..algorithms.track_horizon import TrackHorizon
-from ..algorithms.velocity_analysis import VelocityAnalysis
+from .. import algorithms
+from ..algorithms.shared.base import GROUPS, ICON, Algorithm
 
 MODELS = Path(__file__).parent / "models"
-ALGORITHMS = (
-    ImportSurvey,
-    PlaceSurvey,
-    Preprocess,
-    ExportSegy,
-    Radargram,
-    TrackHorizon,
-    ImportPicks,
-    GatherGeometry,
-    VelocityAnalysis,
-    Stack,
-    Dispersion,
-    Debye,
-    DebyeWaveform,
-    CmpQ,
-    Avo,
-    AvoRatio,
-    ThinBed,
-    SpectralSlices,
-    HorizonAttributes,
-    TimeFrequency,
-    GridPoints,
-    Anomalies,
-    ComparePlume,
-    MaterialQ,
-    ThinBedModel,
-    SurveyDesign,
-    SimulateSurvey,
-    ExampleSite,
-)
+
+
+def _find_algorithms() -> tuple[type[Algorithm], ...]:
+    """Every algorithm in the package `algorithms`, so that a new file needs no entry in a list."""
+    found = {}
+    for module in pkgutil.walk_packages(algorithms.__path__, f"{algorithms.__name__}."):
+        for value in vars(importlib.import_module(module.name)).values():
+            if isinstance(value, type) and issubclass(value, Algorithm) and "ID" in vars(value):
+                found[value.ID] = value
+    return tuple(sorted(found.values(), key=lambda one: (list(GROUPS).index(one.GROUP), one.TITLE)))
+
+
+ALGORITHMS = _find_algorithms()
 
 
 class Provider(QgsProcessingProvider):

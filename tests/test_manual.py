@@ -14,7 +14,7 @@ from tools.headless import PACKAGE, ROOT
 from tools.results import cells, raster_crs
 
 ALONG = np.arange(60) * 0.5
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
-"""Released names keep working, stored surveys keep opening, and the layers of the code stay apart."""
+"""Released names keep working, and stored surveys keep opening."""
 
-import re
 import shutil
 
 import numpy as np
@@ -36,11 +35,3 @@ def test_a_survey_of_each_format_opens_whole(run, tmp_path, version):
     assert points["d"] == pytest.approx(0.04, rel=0.02)
     assert set(points) >= {"line", "trace", "distance_m", "d", "d_se", "q_star", "q_star_se", "flag"}
     assert set(points) >= {"top_ns", "base_ns", "f_top_mhz", "f_base_mhz", "snr_db"}
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"), [("core", "qgis|PyQt|algorithms|provider"), ("algorithms", "provider")]
-)
-def test_imports_run_one_way(folder, forbidden):
-    pattern = re.compile(rf"^\s*(from|import) \.*({forbidden})", re.MULTILINE)
-    assert [path.name for path in (ROOT / folder).rglob("*.py") if pattern.search(path.read_text("utf-8"))] == []

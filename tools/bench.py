@@ -2,150 +2,25 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
+import importlib
 import os
+import pkgutil
 import platform
 import sys
-import time
 from pathlib import Path
-from typing import Any, Callable
 
 import numpy as np
 import scipy
-from scipy import optimize, signal
+from scipy import signal
 
-from . import baselines, cases, scale
+from . import baselines, benchmarks, cases, scale
 from .headless import DATA, load_package
 from .markdown import page, table
+from .timing import DT_NS, timed
 
-DT_NS, TRACES = 0.4, 440
+TRACES = 440
 #: The baselines of wavelet matching are slow, so they take every so many of the traces.
 LOOP_STEP, PYLOPS_STEP = 20, 110
-
-
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least time of several runs, in seconds, and the result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), result
-
-
-def _row(what: str, baseline: str, ours_s: float, theirs_s: float, note: str) -> list[str]:
-    return [
-        what,
-        f"{1e3 * ours_s:.3g}",
-        baseline,
-        f"{1e3 * theirs_s:.3g}",
-        f"{theirs_s / ours_s:.{int(theirs_s < 20 * ours_s)}f}",
-        note,
-    ]
-
-
-def band_pass() -> list[str]:
-    from impdar.lib.NoInitRadarData import NoInitRadarData
-
-    from gpr_spectra.core.signal import filters
-
-    traces, theirs = np.random.default_rng(0).standard_normal((10_240, 1000), np.float32), NoInitRadarData()
-    theirs.data, theirs.dt = traces.T.copy(), DT_NS * 1e-9
-
-    def ours() -> list[np.ndarray]:
-        response = filters.filter_response(1000, DT_NS, 0, (12, 25, 200, 400))
-        return [filters.apply_response(block, response) for block in np.split(traces, 10)]
-
-    with contextlib.redirect_stdout(io.StringIO()):
-        baseline = timed(lambda: theirs.vertical_band_pass(25, 200), 3)[0]
-    return _row("Band-pass, 1,000 traces", "ImpDAR 1.2", timed(ours, 3)[0] / 10.24, baseline / 10.24, "Both zero-phase")
-
-
-def debye_fit() -> list[str]:
-    from gpr_spectra.core.estimators.debye import RatioModel, Ratios
-    from gpr_spectra.core.methods.debye.limits import bounds
-
-    model = RatioModel(13.9, 3.29, np.geomspace(10, 440, 56), 70.0, bounds(13.9, (10, 440)))
-    rng, count, few = np.random.default_rng(0), 2048, 256
-    data = -100 * model.loss(np.log(rng.uniform([0.5, 3], [4, 25], (count, 2)))) + 0.02 * rng.standard_normal(
-        (count, 56)
-    )
-
-    def ratios(start: int, stop: int) -> Any:
-        return Ratios(data[start:stop], np.full((stop - start, 56), 1 / 56), np.full(stop - start, 100.0))
-
-    ours, found = timed(lambda: [model.fit(ratios(start, start + 512)) for start in range(0, count, 512)], 3)
-    theirs, (_, misfit) = timed(lambda: model.fit_simplex(ratios(0, few)), 2)
-    return _row(
-        "Debye ratio fit, a trace", "Nelder-Mead", ours / count, theirs / few, _misfits(found[0][1][:few] / misfit)
-    )
-
-
-def _misfits(ratio: np.ndarray) -> str:
-    return f"Our misfit over theirs: mean {ratio.mean():.3f}, worst {ratio.max():.3f}"
-
-
-def semblance_panel() -> list[str]:
-    from gpr_spectra.core.gathers.semblance import Panel, semblance
-    from gpr_spectra.core.survey.model import Line, Positions
-
-    traces = np.random.default_rng(0).standard_normal((100, 1000), np.float32)
-    line, offset_m = Line("", 1000, DT_NS, Positions.of(100)), np.linspace(0.5, 12, 100)
-    t0_ns, velocity = np.arange(10, 400, 10 / 6), np.geomspace(0.04, 0.2, 110)
-
-    def ours() -> Any:
-        panel = Panel(traces, line, 100.0)
-        panel.weigh(1.0)
-        return semblance(panel.hyperbolas(offset_m, t0_ns, velocity, 0.6), 7)[0]
-
-    seconds, found = timed(ours, 7)
-    loop, plain = timed(lambda: baselines.semblance_loop(traces, line.time_ns, offset_m, t0_ns, velocity), 3)
-    alike = np.corrcoef(found[:, 60:150].ravel(), plain[:, 60:150].ravel())[0, 1]
-    return _row(
-        "Semblance, 100 traces by 110 velocities",
-        "`numpy.interp` loop",
-        seconds,
-        loop,
-        f"The panels correlate {alike:.3f}",
-    )
-
-
-def thin_beds() -> list[str]:
-    from gpr_spectra.core.methods.avo.bed_search import BedSearch, BedSpace, Observed
-    from gpr_spectra.core.methods.avo.broadband import Wavelet
-    from gpr_spectra.core.support.running import Task
-
-    curves = [(mode, np.linspace(low, high, 25), np.ones(25)) for mode, low, high in (("TE", 8, 49), ("TM", 16, 52))]
-    limits = np.array([[0, 0.85], np.log([1.5, 81])]).T
-    space, rng, count, few = (
-        BedSpace(4.9, 21, Wavelet.ricker(80), curves, 60, limits),
-        np.random.default_rng(0),
-        4096,
-        48,
-    )
-    truth = np.column_stack([rng.uniform(0.1, 0.5, 256), np.log(rng.uniform(3, 18, 256))])
-    data = np.tile(space.ratios(truth), (count // 256, 1)) + 0.03 * rng.standard_normal((count, 50))
-    observed = Observed(data, np.full(data.shape, 0.03**-2), np.zeros((2, 50)))
-
-    def ours() -> np.ndarray:
-        search = BedSearch(space, Task(threads=1))
-        return np.vstack([search.solve(observed.rows(slice(at, at + 256))).best for at in range(0, count, 256)])
-
-    def several_starts(row: np.ndarray) -> float:
-        starts = [(bed_m, np.log(eps)) for bed_m in (0.15, 0.5) for eps in (3, 8, 16)]
-        fits = [
-            optimize.least_squares(lambda at: (space.ratios(at[None])[0] - row) / 0.03, at, bounds=limits)
-            for at in starts
-        ]
-        return float(min(2 * fit.cost for fit in fits))
-
-    seconds, best = timed(ours)
-    theirs, misfits = timed(lambda: [several_starts(row) for row in data[:few]])
-    ratio = (((space.ratios(best[:few]) - data[:few]) / 0.03) ** 2).sum(axis=1) / misfits
-    return _row(
-        "Thin bed, one of 4,096 gathers", "`least_squares`, six starts", seconds / count, theirs / few, _misfits(ratio)
-    )
 
 
 def matching(name: str, traces: np.ndarray) -> list[str]:
@@ -246,7 +121,15 @@ def _processor() -> str:
 
 def main() -> None:
     load_package()
-    kernels = [band_pass(), debye_fit(), semblance_panel(), thin_beds()]
+    topics = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
+    chosen = [topic for topic in topics if topic in sys.argv]
+    modules = [importlib.import_module(f"{benchmarks.__name__}.{topic}") for topic in chosen or topics]
+    kernels = table(
+        ["Work", "Ours", "Baseline", "Its time", "Speed-up", "Result"], [row for one in modules for row in one.rows()]
+    )
+    if chosen:
+        print(kernels)
+        return
     text = page(
         "# Speed",
         "`make bench` prints this page; `ARGS=--million` adds a million traces, which needs 10 GB of scratch space. "
@@ -255,7 +138,7 @@ def main() -> None:
         "from run to run. The [panel](panel.md) has its own figures.",
         "## Kernels",
         "On one core, with times in ms.",
-        table(["Work", "Ours", "Baseline", "Its time", "Speed-up", "Result"], kernels),
+        kernels,
         *field_matching(),
         *large_surveys([100_000, 1_000_000, 100_000] if "--million" in sys.argv else [100_000]),
     )

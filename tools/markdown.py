@@ -17,3 +17,11 @@ def page(*parts: str) -> str:
         "\n\n".join(part if part[0] in "#|" else textwrap.fill(part, 118, break_on_hyphens=False) for part in parts)
         + "\n"
     )
+
+
+def share(value: float, digits: int = 1) -> str:
+    return f"{100 * value:.{digits}f} %"
+
+
+def listed(values: Iterable[float], digits: int) -> str:
+    return ", ".join(f"{value:.{digits}f}" for value in values)

@@ -33,7 +33,8 @@ GROUPS = {
     "attenuation": "4. Attenuation",
     "avo": "5. AVO",
     "spectra": "6. Spectral slices",
-    "maps": "7. Maps",
+    "depth": "7. Depth",
+    "maps": "8. Maps",
     "modelling": "Examples and modelling",
 }
 

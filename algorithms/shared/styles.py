@@ -30,9 +30,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.horizons.events import MEASURED
 from ...core.reports.figures import robust_limits
 from ...core.reports.radargram import grey_limits
+from ...core.support.flags import MEASURED
 
 Style = Callable[[Any], None]
 
@@ -45,9 +45,12 @@ _NEUTRAL = {
     **dict.fromkeys(("z", "ratio_near_z", "gradient_te_z", "gradient_tm_z"), (0.0, 4.0)),
     **dict.fromkeys(("gradient", "product", "gradient_te", "gradient_tm"), (0.0, 0.05)),
     "ratio_near": (1.0, 0.1),
+    "loss_db": (0.0, 3.0),
+    "d_anomaly": (0.0, 0.02),
+    "score": (0.0, 4.0),
 }
 #: Units that a legend shows after its numbers. The others say only that there is none.
-_SHOWN_UNITS = ("m", "ns", "MHz", "1/m", "m/ns", "mS/m", "dB/m", "degrees", "rasters")
+_SHOWN_UNITS = ("m", "ns", "MHz", "1/m", "m/ns", "mS/m", "dB", "dB/m", "degrees", "rasters")
 _OPACITY = 0.8
 
 

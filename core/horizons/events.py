@@ -10,6 +10,7 @@ import numpy as np
 from ..signal.analytic import envelope_peak
 from ..signal.windowed import Window, cut
 from ..support.errors import GprError
+from ..support.flags import WINDOW_FLAG, first_flag
 from ..support.running import Task
 from ..survey.model import Line
 from ..survey.store import Survey
@@ -18,48 +19,8 @@ from .horizon import Horizon, match_horizon
 #: For each line, by name, a value at each trace.
 Times = Mapping[str, np.ndarray]
 
-#: Why a point has no value, and what to do about it. A point gets the first that applies.
-FLAG_ADVICE = {
-    "no_pick": "A horizon has no pick here. Add seeds, or use time windows.",
-    "outside": "A window runs past the record. Use earlier times or a shorter window.",
-    "crossed": "The base is above the top. Check the horizons.",
-    "overlap": "The two windows overlap. Choose events further apart, or a shorter window.",
-    "clipped": "A window holds clipped samples. Use later times or a shorter window.",
-    "dead": "The trace is blank in a window.",
-    "short": "The event is within a window's length of the reference time, too close to measure a loss.",
-    "noisy": "The signal is too close to the noise. Use earlier times.",
-    "no_fit": "No loss explains the two spectra. Try another estimator, a longer window or more averaging.",
-    "misfit": "The model does not explain the data. Check the given values and the horizons.",
-    "bound": "The fit ended on a limit of its range. The data show nothing of this kind, or a given value is wrong.",
-    "unspanned": "The band does not reach the relaxation. Add a survey with another antenna.",
-    "straight": "A straight line explains the spectral ratio as well. Map D instead, or widen the band.",
-    "direct": "A direct wave crosses the reflection. Use a deeper one, or a shorter window.",
-    "multiple": "A multiple lands on the reflection.",
-    "critical": (
-        "The ray emerges beyond the critical angle, where a wave through the air interferes. Add short offsets."
-    ),
-    "narrow": "The band that is clear of noise and notches is too narrow. State a band, or try another window.",
-    "no_loss": "1/Q* is less than twice its error, so the loss is too small to measure. See the field d.",
-    "no_peak": "Most traces have no envelope peak on the moveout curve. Check the horizon and the velocity.",
-    "few_angles": "Too few offsets can be used, or they span too narrow a range of angles.",
-    "no_bed": "A half-space explains the ratios, so the thickness is 0.",
-    "ambiguous": (
-        "A second bed fits as well. Both are in the points. More offsets, or the other polarisation, would help."
-    ),
-    "vague": "The 95 % interval is too wide to mean anything. Average over a larger radius.",
-}
-#: Flags by their codes; 0 is a good point.
-FLAGS = ("", *FLAG_ADVICE)
-FLAG = {name: code for code, name in enumerate(FLAGS)}
-#: Points with these flags hold a result, and go on the map. Where there is no bed, its thickness is 0.
-MEASURED = ("", "no_bed")
 #: Samples that the taper weighs less than this may be clipped, or missing, without harm.
 _NEGLIGIBLE = 0.05
-
-
-def first_flag(*codes: np.ndarray) -> np.ndarray:
-    stacked = np.array(np.broadcast_arrays(*codes))
-    return (np.where(stacked > 0, stacked, len(FLAGS)).min(axis=0) % len(FLAGS)).astype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -114,17 +75,17 @@ def window_flags(block: Block, time_ns: np.ndarray, centre: np.ndarray, window: 
     raw, lag = cut(block.traces, centre, half)
     counted, position = window.weights(lag * line.dt_ns) > _NEGLIGIBLE, centre[:, None] + lag
     return first_flag(
-        FLAG["no_pick"] * np.isnan(time_ns),
-        FLAG["outside"] * (counted & ((position < -0.5) | (position > line.samples - 0.5))).any(axis=1),
-        FLAG["clipped"] * (counted & cut(block.clipped, centre, half)[0]).any(axis=1),
-        FLAG["dead"] * (np.ptp(raw, axis=1) <= 1e-6 * np.abs(raw).max(axis=1)),
+        WINDOW_FLAG["no_pick"] * np.isnan(time_ns),
+        WINDOW_FLAG["outside"] * (counted & ((position < -0.5) | (position > line.samples - 0.5))).any(axis=1),
+        WINDOW_FLAG["clipped"] * (counted & cut(block.clipped, centre, half)[0]).any(axis=1),
+        WINDOW_FLAG["dead"] * (np.ptp(raw, axis=1) <= 1e-6 * np.abs(raw).max(axis=1)),
     )
 
 
 def spacing_flag(top_ns: np.ndarray, base_ns: np.ndarray, window: Window) -> np.ndarray:
     """Windows overlap when they share more than the outer tenth of their length, which weighs next to nothing."""
     apart = np.nan_to_num(base_ns - top_ns, nan=np.inf)
-    return first_flag(FLAG["crossed"] * (apart <= 0), FLAG["overlap"] * (apart < 0.9 * window.length_ns))
+    return first_flag(WINDOW_FLAG["crossed"] * (apart <= 0), WINDOW_FLAG["overlap"] * (apart < 0.9 * window.length_ns))
 
 
 def usable(events: Sequence[Event]) -> list[np.ndarray]:
@@ -156,12 +117,3 @@ def room_between(survey: Survey, top: Times, base: Times) -> float:
     if np.median(apart) <= 0:
         raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
     return float(np.percentile(apart[apart > 0], 10))
-
-
-def report_flags(flag: np.ndarray, task: Task, thing: str = "trace") -> None:
-    if flag.all():
-        task.warn(f"Every {thing} is flagged, so the map is empty.")
-    for name, count in zip(FLAGS[1:], np.bincount(flag, minlength=len(FLAGS))[1:]):
-        if count:
-            say = task.warn if count > 0.1 * len(flag) else task.log
-            say(f"{count} {thing}s are flagged '{name}'. {FLAG_ADVICE[name]}")

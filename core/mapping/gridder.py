@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..horizons.events import MEASURED
 from ..support.errors import GprError
+from ..support.flags import MEASURED
 from ..support.running import Task, run_blocks, spans
 from .kriging import Variogram, fit_variogram, kriging_weights
 from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers

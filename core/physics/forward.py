@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..signal.ricker import ricker_spectrum
 from .materials import LIGHT_M_NS, Material, Values
 
 
@@ -55,12 +56,6 @@ class Ground:
             turn = -4e-3j * np.pi / LIGHT_M_NS * frequency_mhz * vertical[index]
             response = response * np.exp(turn * self.thickness_m[index])
         return response
-
-
-def ricker_spectrum(frequency_mhz: np.ndarray, peak_mhz: Values) -> np.ndarray:
-    """Fourier transform, in ns, of a zero-phase Ricker wavelet of height 1."""
-    ratio = frequency_mhz / peak_mhz
-    return 2e3 / (np.sqrt(np.pi) * peak_mhz) * ratio**2 * np.exp(-(ratio**2))
 
 
 def synthesise(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..horizons.events import FLAG_ADVICE
 from ..mapping.gridder import Raster
+from ..methods.flags import FLAG_ADVICE
 from ..support import crs as reference_systems
 from ..support.running import Task
 from ..survey.store import Survey
@@ -93,15 +93,22 @@ def map_section(page: Page, survey: Survey, raster: Raster, panels: Sequence[Pan
 
 
 def closing_sections(
-    page: Page, survey: Survey, flags: np.ndarray, used: dict[str, Any], raster: Raster | None
+    page: Page,
+    survey: Survey,
+    flags: np.ndarray,
+    used: dict[str, Any],
+    raster: Raster | None,
+    labels: Mapping[str, str] | None = None,
 ) -> None:
+    """Flags, settings and history. `labels` words the settings that belong to one method alone."""
     if counts := Counter(flags[flags != ""].tolist()):
         page.heading("Flags")
         page.table(
             ["Flag", "Points", "Meaning"], [(name, count, FLAG_ADVICE[name]) for name, count in counts.most_common()]
         )
     page.heading("Settings")
-    rows = [(_SETTING_NAMES[name], _shown(value)) for name, value in used.items()]
+    words = {**_SETTING_NAMES, **(labels or {})}
+    rows = [(words[name], _shown(value)) for name, value in used.items()]
     if raster is not None:
         rows.append(("Cell size (m)", f"{raster.cell_width * survey.metres_per_unit:.3g}"))
     page.table(["Setting", "Value"], rows)

@@ -1,6 +1,6 @@
 """The atoms of wavelet matching: analytic Ricker wavelets, and tables of them.
 
-Frequencies here are in cycles a sample and times in samples, so that one table serves every survey.
+In the tables, frequencies are in cycles a sample and times in samples, so that one table serves every survey.
 """
 
 from __future__ import annotations
@@ -100,3 +100,9 @@ def scan_matrix(first_band: int, last_band: int, step: int) -> np.ndarray:
 @lru_cache(maxsize=24)
 def atom_table(band: int) -> AtomTable:
     return AtomTable(band)
+
+
+def ricker_spectrum(frequency_mhz: np.ndarray, peak_mhz: float | np.ndarray) -> np.ndarray:
+    """Fourier transform, in ns, of a zero-phase Ricker wavelet of height 1."""
+    ratio = frequency_mhz / peak_mhz
+    return 2e3 / (np.sqrt(np.pi) * peak_mhz) * ratio**2 * np.exp(-(ratio**2))

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import erf
 
-from ..physics.forward import ricker_spectrum
 from .matching import Atoms, decompose
+from .ricker import ricker_spectrum
 from .windowed import Window, fourier
 
 #: A notch is a hundredth of a power that is itself a hundredth of the peak, so the matching must go this deep.

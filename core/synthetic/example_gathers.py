@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy import fft
 
-from ..physics.forward import Ground, ricker_spectrum
+from ..physics.forward import Ground
 from ..physics.materials import LIGHT_M_NS, Material
 from ..physics.radiation import semi_empirical
+from ..signal.ricker import ricker_spectrum
 from ..support.running import Task, run_blocks
 from ..survey.model import STATED, Line, Positions
 from ..survey.store import Survey

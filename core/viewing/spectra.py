@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..horizons.events import FLAGS, Block, window_flags
+from ..horizons.events import Block, window_flags
+from ..methods.flags import FLAGS
 from ..preparation.noise import noise_power
 from ..signal.windowed import Window, log_power
 from .picture import Pictures

@@ -13,9 +13,9 @@ from scipy import fft
 
 from ...estimators.dispersion import Spectra
 from ...horizons.pilot import Profile
-from ...physics.forward import ricker_spectrum
 from ...physics.materials import constant_q_filter
 from ...signal.analytic import envelope_peak
+from ...signal.ricker import ricker_spectrum
 from ...signal.windowed import Window
 
 #: Where the reading grows more slowly than this with the true loss, the window hides the answer.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...horizons.events import FLAG, FLAGS, Times, event_times, report_flags, room_between
+from ...horizons.events import Times, event_times, room_between
 from ...horizons.horizon import Horizon
 from ...mapping.geotiff import write_geotiff
 from ...mapping.gridder import GridSettings, Raster, grid_points
@@ -20,6 +20,7 @@ from ...support.running import Task
 from ...support.staging import Staging
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
+from ..flags import FLAG, FLAGS, report_flags
 from .patches import TIME, measure_patches
 from .plan import Plan, make_plan
 from .settings import DispersionSettings

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import convolve1d
 
-from ...horizons.events import Block, Event, Times, first_flag, measure_event, spacing_flag
+from ...horizons.events import Block, Event, Times, measure_event, spacing_flag
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line
 from ...survey.store import BLOCK_TRACES, Survey

@@ -15,9 +15,9 @@ from ...estimators.dispersion import Band, estimate
 from ...horizons.events import Event, Times, measure_event, usable
 from ...horizons.pilot import Pilot
 from ...mapping.neighbourhoods import fresnel_radius_m
-from ...physics.forward import ricker_spectrum
 from ...preparation.frequency import survey_frequency
 from ...preparation.noise import line_noise
+from ...signal.ricker import ricker_spectrum
 from ...signal.transforms import TRANSFORMS
 from ...signal.windowed import LEAKAGE, TAPERS, Window, peak_frequency
 from ...support.errors import GprError

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ...estimators.dispersion import Spectra, estimate, gradient
-from ...horizons.events import FLAG, first_flag
 from ...mapping.neighbourhoods import Neighbourhoods
 from ...signal.windowed import peak_frequency
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
+from ..flags import FLAG
 from .calibration import ricker_source
 from .patches import INSTANTANEOUS, NOISE, TIME, Patches
 from .plan import Plan

@@ -9,7 +9,7 @@ import numpy as np
 from ...estimators.dispersion import Band, Spectra
 from ...horizons.events import Event, usable
 from ...horizons.pilot import Pilot
-from ...physics.forward import ricker_spectrum
+from ...signal.ricker import ricker_spectrum
 from ...signal.windowed import Window
 from .calibration import WaveletModel, ricker_source
 

@@ -14,7 +14,7 @@ from ...gathers.direct_waves import clear_of_direct_waves, envelope_peaks
 from ...gathers.gathers import Gathers
 from ...gathers.semblance import Panel
 from ...gathers.velocities import Velocities
-from ...horizons.events import FLAG, window_flags
+from ...horizons.events import window_flags
 from ...horizons.horizon import Horizon
 from ...physics.materials import DB_PER_NEPER, LIGHT_M_NS
 from ...physics.radiation import radiation
@@ -23,6 +23,7 @@ from ...preparation.cautions import warn_of_processing
 from ...signal.windowed import Window
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks
+from ..flags import FLAG
 from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, Curve
 
 #: The horizon may be this many periods off, and each trace's peak this many from the moveout curve.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...horizons.events import FLAGS, report_flags
 from ...physics.materials import LIGHT_M_NS
 from ...support.errors import GprError
 from ...support.running import Task
+from ..flags import FLAGS, report_flags
 from .amplitudes import Amplitudes
 from .bed_model import BedModel
 from .broadband import Wavelet, lossless

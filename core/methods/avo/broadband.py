@@ -8,9 +8,10 @@ import numpy as np
 from scipy import fft
 
 from ...formats.tables import Table
-from ...physics.forward import Ground, ricker_spectrum
+from ...physics.forward import Ground
 from ...physics.materials import Material, Values
 from ...signal.analytic import dominant_frequency
+from ...signal.ricker import ricker_spectrum
 from ...signal.windowed import fourier, three_around
 from ...support.errors import GprError
 

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...gathers.gathers import Gathers
-from ...horizons.events import FLAG, FLAGS, first_flag, report_flags
 from ...mapping.spacing import sampling
 from ...support.errors import GprError
+from ...support.flags import first_flag
 from ...support.running import Task
+from ..flags import FLAG, FLAGS, report_flags
 from .amplitudes import Amplitudes
 from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, fit_trend, near_angles, on_common_angles, row_means, typical_angles
 

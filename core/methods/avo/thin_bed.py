@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...horizons.events import FLAG, FLAGS, first_flag, report_flags
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...physics.materials import LIGHT_M_NS
 from ...signal.analytic import envelope_filter
 from ...signal.windowed import Window, mean_wavelet
 from ...support.errors import GprError
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks, spans
+from ..flags import FLAG, FLAGS, report_flags
 from .bed_search import Beds, BedSearch, BedSpace, Observed
 from .broadband import Wavelet
 from .curves import near_angles

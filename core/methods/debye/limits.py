@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...horizons.events import FLAG, first_flag
+from ...support.flags import first_flag
+from ..flags import FLAG
 
 UNITS = {"tau_ns": "ns", "eps_dc": "relative", "tau_ns_se": "ns", "eps_dc_se": "relative"}
 #: The step in permittivity, as a share of eps_inf.

@@ -10,16 +10,18 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...estimators.debye import RIPPLE, RatioModel
-from ...horizons.events import FLAG, FLAG_ADVICE, FLAGS, event_times, first_flag, report_flags, room_between
+from ...horizons.events import event_times, room_between
 from ...horizons.horizon import Horizon, match_horizon
 from ...mapping.neighbourhoods import fresnel_radius_m, group_places
 from ...preparation.antennas import Antenna, places_m, sort_antennas
 from ...preparation.cautions import warn_of_processing
 from ...signal.windowed import Window
 from ...support.errors import GprError
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
+from ..flags import FLAG, FLAG_ADVICE, FLAGS, report_flags
 from . import limits
 from .ratio_blend import Blend, Solution, Sum, clear_band
 from .ratio_spectra import Averages, Channel, PlainWindow

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...horizons.events import Block, Event, Times, first_flag, measure_event, spacing_flag, usable
+from ...horizons.events import Block, Event, Times, measure_event, spacing_flag, usable
 from ...horizons.pilot import Pilot
 from ...mapping.neighbourhoods import Neighbourhoods, group_places
 from ...preparation.antennas import Antenna
 from ...preparation.noise import line_noise
 from ...signal.windowed import Window, cut
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from .window_bias import WindowBias

@@ -11,15 +11,17 @@ import numpy as np
 
 from ...formats.layers import unknown_ground
 from ...formats.tables import Table
-from ...horizons.events import FLAG, FLAGS, Times, event_times, first_flag, report_flags
+from ...horizons.events import Times, event_times
 from ...horizons.horizon import Horizon, match_horizon
 from ...mapping.neighbourhoods import fresnel_radius_m, group_places
 from ...preparation.antennas import Antenna, places_m, sort_antennas
 from ...preparation.cautions import warn_of_processing
 from ...support.errors import GprError
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
+from ..flags import FLAG, FLAGS, report_flags
 from . import limits
 from .waveform_data import Average, Averager, smooth_horizon
 from .waveform_fit import GIVEN_ERROR, STRENGTH, TRAVEL, Fit, Layers, WaveformFit

@@ -10,11 +10,13 @@ from scipy import fft
 from scipy.signal import savgol_filter
 from scipy.spatial import cKDTree
 
-from ...horizons.events import FLAG, Times, first_flag
+from ...horizons.events import Times
 from ...preparation.antennas import Antenna
 from ...signal.windowed import fourier
+from ...support.flags import first_flag
 from ...support.running import spans
 from ...survey.model import Line
+from ..flags import FLAG
 
 #: Frequencies are fitted up to this many times the dominant one, and the time axis has room for a little more.
 _HIGHEST, OVERSAMPLING = 2.8, 1.25

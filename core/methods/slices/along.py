@@ -8,7 +8,7 @@ from typing import Callable
 
 import numpy as np
 
-from ...horizons.events import FLAGS, Times, event_times, report_flags
+from ...horizons.events import Times, event_times
 from ...horizons.horizon import Horizon
 from ...horizons.pilot import Pilot
 from ...preparation.cautions import warn_of_instrument
@@ -16,6 +16,7 @@ from ...preparation.frequency import require_one_antenna, survey_frequency
 from ...support.running import Task, run_blocks
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
+from ..flags import FLAGS, report_flags
 
 Columns = dict[str, np.ndarray]
 #: A line, and the start and stop of some of its traces.

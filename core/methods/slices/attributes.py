@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.signal import hilbert
 
-from ...horizons.events import FLAG, first_flag
 from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.noise import line_noise
 from ...signal.filters import apply_response, filter_response
 from ...signal.windowed import Window, fourier
+from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ...survey.store import Survey
+from ..flags import FLAG
 from .along import Along, Columns, Piece
 from .smoothing import Flattener
 

@@ -10,13 +10,13 @@ from scipy import constants
 
 from ...gathers.gathers import Gathers
 from ...gathers.velocities import Velocities
-from ...horizons.events import FLAG, FLAGS, report_flags
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...physics.materials import DB_PER_NEPER
 from ...physics.rays import FlatLayers
 from ...preparation.cautions import warn_of_processing
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks
+from ..flags import FLAG, FLAGS, report_flags
 from .pairs import PairMeter, Pairs, PairSettings
 
 UNITS = {"q_star": "dimensionless", "alpha_per_m": "1/m", "d": "dimensionless", "d_se": "dimensionless"}

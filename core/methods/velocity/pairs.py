@@ -11,13 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...gathers.direct_waves import clear_of_direct_waves
-from ...horizons.events import FLAG, Block, Event, first_flag, measure_event
+from ...horizons.events import Block, Event, measure_event
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
 from ...preparation.noise import noise_power
 from ...signal.analytic import local_frequency
 from ...signal.windowed import Window, log_power, mean_wavelet
+from ...support.flags import first_flag
 from ..attenuation.calibration import Calibration, WaveletModel, loss_ladder
+from ..flags import FLAG
 from .multiples import first_multiples
 
 #: The usual window and the shortest, in periods.
