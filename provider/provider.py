@@ -10,7 +10,8 @@ from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessing
 from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
-from ..algorithms.shared.base import GROUPS, ICON, Algorithm
+from ..algorithms.shared.base import ICON, Algorithm
+from ..algorithms.shared.toolbox import GROUPS
 
 MODELS = Path(__file__).parent / "models"
 

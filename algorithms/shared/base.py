@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import (
@@ -24,19 +24,9 @@ from ...core.support.staging import Staging
 from .inputs import Inputs, text_table
 from .outputs import Outputs
 from .parameters import Parameter
+from .toolbox import GROUPS, TAGS, help_url, parameter_help
 
 ICON = str(Path(__file__).resolve().parents[2] / "provider" / "icon.svg")
-GROUPS = {
-    "surveys": "1. Surveys",
-    "horizons": "2. Horizons",
-    "gathers": "3. Multi-offset gathers",
-    "attenuation": "4. Attenuation",
-    "avo": "5. AVO",
-    "spectra": "6. Spectral slices",
-    "depth": "7. Depth",
-    "maps": "8. Maps",
-    "modelling": "Examples and modelling",
-}
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -45,6 +35,12 @@ class Algorithm(QgsProcessingAlgorithm):
     ID: str
     TITLE: str
     GROUP: str
+    #: Its page of the manual, such as "dispersion" for docs/dispersion.md.
+    PAGE = "algorithms"
+    #: Further words by which a search of the toolbox finds it.
+    TAGS: tuple[str, ...] = ()
+    #: Help for each parameter that is not in `toolbox.SHARED_HELP`, or means something else here.
+    HELP: ClassVar[dict[str, str]] = {}
     #: The parameters that are read with `Inputs.table`.
     TABLES: tuple[str, ...] = ()
     #: The names and labels of the numbers that `execute` puts in `outputs.results`.
@@ -69,7 +65,10 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.GROUP
 
     def tags(self) -> list[str]:
-        return ["gpr", "radar", "ground-penetrating", "geophysics"]
+        return [*TAGS, *self.TAGS]
+
+    def helpUrl(self) -> str:
+        return help_url(self.PAGE)
 
     def icon(self) -> QIcon:
         return QIcon(ICON)
@@ -83,6 +82,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self.parameters():
+            parameter.setHelp(parameter_help(parameter.name(), self.HELP))
             self.addParameter(parameter)
         for name, label in self.NUMBERS:
             self.addOutput(QgsProcessingOutputNumber(name, label))

@@ -27,7 +27,7 @@ from ...core.mapping.point_files import write_point_file
 from ...core.support.errors import GprError
 from ...core.support.running import Task
 from ...core.support.staging import Staging
-from . import layers, styles
+from . import layers, loading, styles
 
 #: More points than this are written in bulk, and to a temporary file rather than to memory.
 _MANY_POINTS = 30_000
@@ -220,12 +220,7 @@ class Outputs:
 
     def on_loading(self, name: str, title: str, style: styles.Style) -> None:
         """Name and style an output if QGIS is going to load it."""
-        if self._context.willLoadLayerOnCompletion(self.results[name]):
-            details = self._context.layerToLoadOnCompletionDetails(self.results[name])
-            definition = self._algorithm.parameterDefinition(name)
-            if definition and details.name == definition.description():
-                details.name = title
-            details.setPostProcessor(styles.post_processor(style))
+        loading.arrange(self._algorithm, self._parameters, self._context, name, self.results[name], title, style)
 
     def finish(self) -> None:
         for step in self._last_steps:

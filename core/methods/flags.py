@@ -9,10 +9,11 @@ from ..support.running import Task
 from .attenuation import flags as attenuation
 from .avo import flags as avo
 from .debye import flags as debye
+from .depth import flags as depth
 from .velocity import flags as velocity
 
 #: Why a point has no value, and what to do about it. A point gets the first that applies.
-FLAG_ADVICE = {**WINDOW_ADVICE, **attenuation.ADVICE, **debye.ADVICE, **velocity.ADVICE, **avo.ADVICE}
+FLAG_ADVICE = {**WINDOW_ADVICE, **attenuation.ADVICE, **debye.ADVICE, **velocity.ADVICE, **avo.ADVICE, **depth.ADVICE}
 #: Flags by their codes; 0 is a good point. Codes are never stored, so they may change.
 FLAGS = ("", *FLAG_ADVICE)
 FLAG = {name: code for code, name in enumerate(FLAGS)}

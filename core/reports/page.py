@@ -25,6 +25,12 @@ class Page:
         self._title, self._task = title, task
         self._parts: list[str] = []
 
+    def verdict(self, usable: str, shows: str, next_step: str) -> None:
+        """What a report opens with, in plain words: whether the result can be used, what it shows, and what to do."""
+        self.heading("Verdict")
+        for sentence in (usable, shows, next_step):
+            self.text(sentence)
+
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
 

@@ -1,0 +1,1 @@
+"""Velocities from diffractions, and horizons in metres."""

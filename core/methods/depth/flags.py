@@ -1,0 +1,3 @@
+"""The flags that depth conversion brings to `methods.flags`, with their advice."""
+
+ADVICE: dict[str, str] = {}
