@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,11 +17,32 @@ _REACH_M = 0.5
 _NAMED_REACH = 4.0
 #: Gaps of up to this many pick spacings are bridged, where picks are sparser than traces.
 _BRIDGE = 3.0
+#: A smaller change of time zero is not worth a line in the log.
+_SAME_ZERO_NS = 0.05
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """Picks in the survey's CRS, with two-way times from time zero. `line` holds a name, or "", for each."""
+    """Picks of one reflector. Every array has one value a pick.
+
+    Parameters
+    ----------
+    x, y
+        Places, in the survey's CRS.
+    time_ns
+        Two-way time of the envelope peak from time zero, in ns.
+    line
+        The name of the line that each pick was made on, or "".
+    quality
+        Likeness to the neighbouring waveforms, from 0 to 1.
+    trace
+        The number of the trace, from 1.
+    name
+        What messages call the horizon.
+    zero_ns, recording
+        The time zero that each time counts from, in ns after the first sample, and the `recording` of its line. With
+        them, picks stay on their reflector when preprocessing moves time zero. NaN where unknown.
+    """
 
     x: np.ndarray
     y: np.ndarray
@@ -30,11 +51,39 @@ class Horizon:
     quality: np.ndarray | None = None
     trace: np.ndarray | None = None
     name: str = "horizon"
+    zero_ns: np.ndarray | None = None
+    recording: np.ndarray | None = None
 
     @property
     def line_names(self) -> np.ndarray:
         """`line`, or empty names where there is none."""
         return np.full(len(self.x), "") if self.line is None else self.line
+
+    def subset(self, kept: np.ndarray) -> Horizon:
+        """The picks of a mask or an index."""
+        return replace(self, **{name: value[kept] for name, value in vars(self).items() if np.ndim(value)})
+
+    def made_on(self, lines: Sequence[Line]) -> Horizon:
+        """These picks, with a record of the time zero of the lines that they name."""
+        names, which = np.unique(self.line_names, return_inverse=True)
+        known = {line.name: (line.time_zero_ns, line.recording) for line in lines}
+        zero_ns, recording = np.array([known.get(name, (np.nan, 0)) for name in names.tolist()]).reshape(-1, 2).T
+        return replace(self, zero_ns=zero_ns[which], recording=recording.astype(int)[which])
+
+    def from_time_zero_of(self, lines: Sequence[Line], task: Task | None = None) -> Horizon:
+        """The same picks, with times that count from the time zero of `lines`.
+
+        Only picks made on the same recording move. Another antenna has its own delay, which its own time zero removes.
+        """
+        if self.zero_ns is None or self.recording is None:
+            return self
+        recordings, which = np.unique(np.nan_to_num(self.recording), return_inverse=True)
+        known = {line.recording: line.time_zero_ns for line in lines if line.recording}
+        now_ns = np.array([known.get(recording, np.nan) for recording in recordings.tolist()])[which]
+        shift_ns = np.nan_to_num(self.zero_ns - now_ns)
+        if task and (most_ns := np.abs(shift_ns).max(initial=0)) > _SAME_ZERO_NS:
+            task.log(f"{self.name} was picked with another time zero. Its times are moved by up to {most_ns:.1f} ns.")
+        return replace(self, time_ns=self.time_ns + shift_ns, zero_ns=self.zero_ns - shift_ns)
 
 
 def match_horizon(
@@ -47,14 +96,13 @@ def match_horizon(
     """
     if not isinstance(horizon, Horizon):
         return {line.name: np.where(line.positions.known, float(horizon), np.nan) for line in lines}
+    horizon = horizon.from_time_zero_of(lines, task)
     times = {line.name: np.full(line.traces, np.nan) for line in lines}
     valid = np.isfinite(horizon.x) & np.isfinite(horizon.y) & np.isfinite(horizon.time_ns)
     if not valid.any():
         return times
     places, time_ns = np.column_stack([horizon.x, horizon.y])[valid] * unit_m, horizon.time_ns[valid]
-    labels, group = np.unique(
-        np.full(len(places), "") if horizon.line is None else horizon.line[valid], return_inverse=True
-    )
+    labels, group = np.unique(horizon.line_names[valid], return_inverse=True)
     order = np.argsort(group, kind="stable")
     members = dict(zip(labels.tolist(), np.split(order, np.cumsum(np.bincount(group))[:-1])))
     own_names = {line.name for line in lines}

@@ -67,7 +67,7 @@ def extend_horizon(survey: Survey, picks: Horizon, task: Task) -> Horizon:
     for line in lines:
         own = names == line.name
         if own.any():
-            on_line = Horizon(picks.x[own], picks.y[own], picks.time_ns[own], names[own])
+            on_line = picks.subset(own)
             found = match_horizon(on_line, [line], survey.metres_per_unit)[line.name]
             found[(found < 0) | (found > line.end_ns)] = np.nan
             if np.isfinite(found).any():
@@ -110,11 +110,11 @@ def _earliest_ns(frequency_mhz: float, shallowest_ns: float) -> float:
 
 def _place_seeds(survey: Survey, lines: Sequence[Line], seeds: Horizon, task: Task) -> dict[str, dict[int, float]]:
     """For each line, the seeds' times by trace."""
-    unit_m = survey.metres_per_unit
+    unit_m, seeds = survey.metres_per_unit, seeds.from_time_zero_of(lines, task)
     points = np.column_stack([seeds.x, seeds.y])
     usable = np.isfinite(points).all(axis=1) & np.isfinite(seeds.time_ns)
     points, times = points[usable], seeds.time_ns[usable]
-    names = np.full(len(points), "") if seeds.line is None else seeds.line[usable]
+    names = seeds.line_names[usable]
     best, owner, trace = np.full(len(points), np.inf), np.zeros(len(points), int), np.zeros(len(points), int)
     for number, line in enumerate(lines):
         known = np.flatnonzero(line.positions.known)
@@ -313,4 +313,4 @@ class _Site:
             for line, index in picked
         ]  # fmt: skip
         x, y, time_ns, names, quality, trace = (np.concatenate(column) for column in zip(*columns))
-        return Horizon(x, y, time_ns, names, quality, trace)
+        return Horizon(x, y, time_ns, names, quality, trace).made_on(lines)

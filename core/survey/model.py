@@ -69,7 +69,11 @@ class Positions:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """One profile or gather. Sample i lies at ``i * dt_ns - time_zero_ns``."""
+    """One profile or gather. Sample i lies at ``i * dt_ns - time_zero_ns``.
+
+    `recording` is the same number in every survey that holds this line's samples at the same sample numbers, such as
+    the imported, the placed and the preprocessed one. It is 0 for a line that has not been stored.
+    """
 
     name: str
     samples: int
@@ -81,6 +85,7 @@ class Line:
     polarisation: str | None = None
     multi_offset: bool = False
     gain: Gain = Gain()
+    recording: int = 0
 
     @property
     def traces(self) -> int:

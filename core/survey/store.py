@@ -49,9 +49,15 @@ class Survey:
         )
         self.lines = [
             Line(name, samples, dt, Positions.of(traces, **columns.get(name, {})), zero, zero_from, antenna, mode,
-                 bool(multi_offset), Gain(power, decibels))
+                 bool(multi_offset), Gain(power, decibels), self._recording(name, traces, samples, dt, antenna))
             for name, traces, samples, dt, zero, zero_from, antenna, mode, multi_offset, power, decibels in rows
         ]  # fmt: skip
+
+    def _recording(self, *line_facts: object) -> int:
+        """A number for `Line.recording`. Horizons store it, so the way that it is made must never change."""
+        source = self.history[0]["settings"].get("source") if self.history else None
+        steps = [entry["step"] for entry in self.history if entry["step"] not in ("place", "preprocess")]
+        return zlib.crc32(json.dumps([source, steps, *line_facts]).encode()) % (2**31 - 1) + 1
 
     @property
     def name(self) -> str:

@@ -83,7 +83,7 @@ class Track:
             return np.full(self.line.traces, np.nan)
         names = horizon.line_names
         own = ~np.isin(names, self._others)
-        mine = Horizon(horizon.x[own], horizon.y[own], horizon.time_ns[own], names[own])
+        mine = horizon.subset(own)
         return match_horizon(mine, [self.line], self._unit_m)[self.line.name]
 
     def apply(self, horizon: Horizon, stretch: Stretch) -> tuple[np.ndarray, Horizon]:
