@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...estimators.notches import first_notch, smooth_source, spectral_peak
 from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.noise import line_noise
@@ -18,7 +19,6 @@ from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ...survey.store import Survey
 from .along import Along, Columns, Piece
-from .features import first_notch, smooth_source, spectral_peak
 from .smoothing import Flattened, Flattener
 
 #: Default window lengths in periods. Processing stores a choice by its position, so this only grows at the end.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...signal.windowed import log_power, peak_frequency, refine_peak, three_around
+from ..signal.windowed import log_power, peak_frequency, refine_peak, three_around
 
 #: A notch lies this many decibels below the highest point before it, and the spectrum rises again after it.
 _FALL_DB, _RISE_DB = 6.0, 1.5
