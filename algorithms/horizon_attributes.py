@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ..core.methods.slices.attributes import UNITS, measure_attributes
+from typing import ClassVar
+
+from ..core.methods.slices.attributes import AttributeSettings, measure_attributes
 from ..core.reports.slices import write_attributes_report
 from ..core.support.running import Task
 from .shared import parameters as define
@@ -24,6 +26,14 @@ class HorizonAttributes(Algorithm):
     """
 
     ID, TITLE, GROUP = "horizonattributes", "Horizon attributes", "spectra"
+    PAGE, TAGS = "slices", ("envelope", "instantaneous", "phase", "shadow", "contamination")
+    HELP: ClassVar = {
+        "START_NS": "The sums along each trace start at this two-way time. Leave it empty to start where the clipping "
+        "of the direct wave has ended.",
+        "SUM_WINDOW_NS": "Sums the rectified trace over this length about the horizon. Leave it empty for the "
+        "whole trace.",
+        "OUTPUT": "A raster with a band for each attribute. Band 1 is the amplitude on the horizon.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [
@@ -31,10 +41,8 @@ class HorizonAttributes(Algorithm):
             *define.horizon("HORIZON"),
             *define.amplitude_conditioning(),
             *define.advanced(
-                define.number("START_NS", "Start of the sums (ns; empty: after the clipping)"),
-                define.number(
-                    "SUM_WINDOW_NS", "Length of the summed amplitude (ns; empty: whole trace)", least=define.POSITIVE
-                ),
+                define.number("START_NS", "Start of the sums (ns)"),
+                define.number("SUM_WINDOW_NS", "Length of the summed amplitude (ns)", least=define.POSITIVE),
                 *define.gridding(),
             ),
             define.cell_size(),
@@ -46,13 +54,13 @@ class HorizonAttributes(Algorithm):
         outputs.raster_path("OUTPUT")
         horizon = inputs.required_event("HORIZON", survey, task.part(0, 0.05))
         sums = inputs.optional_number("START_NS"), inputs.optional_number("SUM_WINDOW_NS")
-        result = measure_attributes(
-            survey, horizon, inputs.switch("SMOOTH"), inputs.switch("BALANCE"), *sums, task.part(0.05, 0.7)
-        )
+        settings = AttributeSettings(inputs.switch("SMOOTH"), inputs.switch("BALANCE"), *sums)
+        result = measure_attributes(survey, horizon, settings, task.part(0.05, 0.7))
+        title = f"Amplitude at {result.along.when}"
         raster = result.raster(inputs.grid_settings(), task.part(0.7, 0.8))
-        outputs.raster("OUTPUT", "Horizon attributes", raster, survey.crs, UNITS, survey.provenance(result.used))
+        outputs.raster("OUTPUT", title, raster, survey.crs, result.units, survey.provenance(result.used))
         if outputs.wanted("REPORT"):
             write_attributes_report(outputs.path("REPORT"), result, raster, task.part(0.8, 0.9))
         outputs.points(
-            "POINTS", "Attributes at traces", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1)
+            "POINTS", f"{title}, points", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1)
         )

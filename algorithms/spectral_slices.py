@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
+from ..core.estimators.notches import NOTCH_WAVELENGTHS
 from ..core.mapping.geotiff import write_geotiff
-from ..core.methods.slices.slices import NOTCH_WAVELENGTHS, WINDOW_PERIODS, SliceSettings, colour_blend, measure_slices
+from ..core.methods.slices.slices import WINDOW_PERIODS, SliceSettings, colour_blend, measure_slices
 from ..core.reports.slices import write_slices_report
 from ..core.support.errors import GprError
 from ..core.support.running import Task
@@ -37,25 +40,42 @@ class SpectralSlices(Algorithm):
     """
 
     ID, TITLE, GROUP = "spectralslices", "Spectral slices", "spectra"
+    PAGE, TAGS = "slices", ("LNAPL", "fuel", "contamination", "thin bed", "decomposition", "frequency", "notch")
+    HELP: ClassVar = {
+        "FREQUENCIES_MHZ": "One map is made for each, such as 47.5,222.5. Leave it empty for four that are "
+        "clear of noise.",
+        "AMPLITUDE": "Relative amplitudes put all frequencies on one colour scale, where 1 is usual for the site.",
+        "BED_VELOCITY_M_NS": "Turns the frequency that a thin bed cancels into its thickness. Oily sand has about 0.1.",
+        "BED": "Oily sand on the water table lies between its neighbours. The other choice doubles the thickness.",
+        "TRANSFORM": "Wavelet matching best separates close reflections. The Fourier transform is faster, and as good "
+        "on an isolated one.",
+        "WINDOW_NS": "How much of the trace about the horizon counts. Leave it empty for two periods, or what suits "
+        "the transform.",
+        "OUTPUT": "A raster with one band a frequency.",
+        "RGB": "The lowest, middle and highest frequency as red, green and blue. Grey is a usual spectrum.",
+        "PEAK": "A raster of the frequency at which the reflection is strongest, with its error.",
+        "NOTCH": "A raster of the lowest frequency that is cancelled, with its error. It is empty where none is.",
+        "THICKNESS": "A raster of the thickness that the notch implies, with its error. It needs the bed's velocity.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         beds = ["Between those above and below it", "Higher or lower than both"]
         return [
             define.survey(),
             *define.horizon("HORIZON"),
-            define.text("FREQUENCIES_MHZ", "Frequencies (MHz), such as 47.5,222.5; empty: from the data"),
-            define.choice("AMPLITUDE", "Amplitude", ["Relative to each slice's median", "Absolute"]),
+            define.text("FREQUENCIES_MHZ", "Frequencies (MHz)"),
             *define.amplitude_conditioning(),
             define.number("BED_VELOCITY_M_NS", "Bed velocity (m/ns), for thickness", least=0.01, most=0.3),
             *define.advanced(
+                define.choice("AMPLITUDE", "Amplitude", ["Relative to each slice's median", "Absolute"]),
                 define.choice("BED", "The bed's permittivity is", beds),
                 define.transform(list(WINDOW_PERIODS)),
-                define.number("WINDOW_NS", "Window length (ns; empty: from the data)", least=define.POSITIVE),
+                define.number("WINDOW_NS", "Window length (ns)", least=define.POSITIVE),
                 *define.gridding(),
             ),
             define.cell_size(),
             *define.map_outputs("Spectral slices"),
-            define.extra_raster("RGB", "Colour blend of the lowest, middle and highest frequency"),
+            define.extra_raster("RGB", "Colour blend of three frequencies"),
             *(define.extra_raster(name, label) for name, (_, label, _) in _EXTRAS.items()),
         ]
 
@@ -78,22 +98,25 @@ class SpectralSlices(Algorithm):
             survey, inputs.required_event("HORIZON", survey, task.part(0, 0.05)), settings, task.part(0.05, 0.7)
         )
         about, mapping = survey.provenance(result.used), task.part(0.7, 0.8)
-        raster = result.raster(result.bands, grid, mapping)
-        unit = "relative to the median" if settings.relative else "as recorded, times ns"
-        outputs.raster(
-            "OUTPUT", "Spectral slices", raster, survey.crs, dict.fromkeys(raster.bands, unit), about, one_scale=True
-        )
+        raster, when = result.raster(grid, mapping), result.along.when
+        outputs.raster("OUTPUT", f"Spectral slices at {when}", raster, survey.crs, result.units, about, one_scale=True)
         if outputs.wanted("RGB"):
             write_geotiff(outputs.raster_path("RGB"), colour_blend(raster), survey.crs, {}, about)
-            outputs.on_loading("RGB", "Colour blend", styles.keep_style)
+            outputs.on_loading("RGB", f"Colour blend at {when}", styles.keep_style)
         extras = {}
         for name, (field, label, unit) in _EXTRAS.items():
             if field in result.points and (outputs.wanted(name) or outputs.wanted("REPORT")):
-                extras[label] = result.raster({field: field, f"{field}_se": f"{field}_se"}, grid, mapping)
+                extras[label] = result.raster_of({field: field, f"{field}_se": f"{field}_se"}, grid, mapping)
             if outputs.wanted(name):
-                outputs.raster(name, label, extras[label], survey.crs, dict.fromkeys(extras[label].bands, unit), about)
+                units = dict.fromkeys(extras[label].bands, unit)
+                outputs.raster(name, f"{label} at {when}", extras[label], survey.crs, units, about)
         if outputs.wanted("REPORT"):
             write_slices_report(outputs.path("REPORT"), result, raster, extras, task.part(0.8, 0.9))
         outputs.points(
-            "POINTS", "Slices at traces", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1)
+            "POINTS",
+            f"Spectral slices at {when}, points",
+            result.points,
+            survey.crs,
+            styles.style_measurements,
+            task.part(0.9, 1),
         )

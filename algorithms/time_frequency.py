@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import (
     QgsProcessingOutputString,
     QgsProcessingParameterPoint,
@@ -29,18 +31,29 @@ class TimeFrequency(Algorithm):
     """
 
     ID, TITLE, GROUP = "timefrequency", "Time-frequency of one trace", "spectra"
+    PAGE, TAGS = "slices", ("spectrogram", "wavelet", "atoms", "trace")
+    HELP: ClassVar = {
+        "POINT": "Click on a line in the map. The nearest trace within 100 m is taken.",
+        "START_NS": "The first two-way time to look at. Leave it empty to start after the clipped direct wave.",
+        "END_NS": "The last two-way time to look at. Leave it empty for the end of the record.",
+        "RESIDUAL": "Wavelets are added until this share of the trace's energy is left unexplained.",
+        "STOP_AT_NOISE": "Keeps noise from being matched as if it were reflections.",
+        "MAX_ATOMS": "The most wavelets to find. Leave it empty for half as many as the trace has samples.",
+        "OUTPUT": "A table of the wavelets, strongest first, with time, frequency, amplitude and phase.",
+        "RECONSTRUCTION": "A table of the trace, the sum of the wavelets and their difference, at each time.",
+    }
     NUMBERS = (("RESIDUAL_PERCENT", "Residual energy (%)"),)
 
     def parameters(self) -> list[define.Parameter]:
         return [
             define.survey(),
             QgsProcessingParameterPoint("POINT", "Place"),
-            define.number("START_NS", "From (ns; empty: after the clipping)"),
-            define.number("END_NS", "To (ns; empty: the end)"),
+            define.number("START_NS", "From (ns)"),
+            define.number("END_NS", "To (ns)"),
             *define.advanced(
                 define.number("RESIDUAL", "Stop at this residual energy (%)", 0.1, 0.0001, 100),
-                define.switch("STOP_AT_NOISE", "Stop at the line's noise level, if that comes first", False),
-                define.integer("MAX_ATOMS", "Stop at this many atoms (empty: half the samples)", least=1),
+                define.switch("STOP_AT_NOISE", "Stop at the line's noise level", False),
+                define.integer("MAX_ATOMS", "Stop at this many atoms", least=1),
             ),
             define.table_output("Atoms"),
             define.table_output("Reconstruction", "RECONSTRUCTION"),

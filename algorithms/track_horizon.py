@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import QgsProcessingParameterFeatureSink
 
 from ..core.horizons.tracking import LEAST_QUALITY, track_horizon
@@ -22,10 +24,18 @@ class TrackHorizon(Algorithm):
     crowded one, make a point layer of seeds with a field time_ns. Two seeds on one line are joined, and the
     other lines follow from their neighbours.
 
-    Times count from the survey's time zero, so preprocess first.
+    Times count from the survey's time zero. The horizon records it, and so still fits after preprocessing.
     """
 
     ID, TITLE, GROUP = "trackhorizon", "Track horizon", "horizons"
+    PAGE, TAGS = "horizons", ("pick", "reflector", "water table", "autopick")
+    HELP: ClassVar = {
+        "TIME_NS": "Read it from a radargram. The strongest reflector within a period and a half of it is followed.",
+        "SEEDS": "Points on the reflector, each with its two-way time in a field time_ns. Use them in place of a time "
+        "where the reflector is steep, or lies among others.",
+        "MIN_QUALITY": "How like its neighbours a waveform must be. A higher value leaves more gaps and fewer slips.",
+        "OUTPUT": "A point at each trace where the reflector was found, with its time in time_ns.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [

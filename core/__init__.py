@@ -7,6 +7,8 @@ from .horizons.horizon import Horizon
 from .horizons.tracking import track_horizon
 from .methods.attenuation.dispersion import measure_dispersion
 from .methods.attenuation.settings import DispersionSettings
+from .methods.slices.attributes import AttributeSettings, measure_attributes
+from .methods.slices.slices import SliceSettings, measure_slices
 from .preparation.importing import import_survey
 from .preparation.preprocess import PreprocessSettings, preprocess
 from .support.errors import GprError
@@ -14,14 +16,18 @@ from .support.running import Task
 from .survey.store import Survey
 
 __all__ = [
+    "AttributeSettings",
     "DispersionSettings",
     "GprError",
     "Horizon",
     "PreprocessSettings",
+    "SliceSettings",
     "Survey",
     "Task",
     "import_survey",
+    "measure_attributes",
     "measure_dispersion",
+    "measure_slices",
     "preprocess",
     "track_horizon",
 ]

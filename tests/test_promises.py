@@ -9,6 +9,7 @@ from gpr_spectra.core import Survey
 from gpr_spectra.core.survey.store import FORMAT_VERSION
 from tools import interface
 from tools.headless import ROOT
+from tools.python_reference import python_reference
 from tools.results import columns
 
 
@@ -19,6 +20,9 @@ def test_no_promised_name_is_gone(run):
 def test_the_reference_and_the_list_are_current(run):
     assert interface.names() <= set(interface.PROMISED.read_text().splitlines()), "Run make docs."
     assert interface.REFERENCE.read_text("utf-8") == interface.reference_page(), "Run make docs."
+    assert interface.PYTHON_REFERENCE.read_text("utf-8") == python_reference(interface.public_modules()), (
+        "Run make docs."
+    )
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -1,17 +1,27 @@
-"""The plugin's interface, read from the code: as the reference page, and as the list of promised names.
+"""The plugin's interface, read from the code: as the reference pages, and as the list of promised names.
 
-`make docs` rewrites the page and adds new names to the list. It never takes one off.
+`make docs` rewrites the pages and adds new names to the list. It never takes one off.
 """
 
 from __future__ import annotations
 
+import importlib
 import inspect
+from types import ModuleType
 from typing import Any
 
-from .headless import ROOT, start_qgis
+from .headless import PACKAGE, ROOT, load_package, start_qgis
+from .python_reference import python_reference
 
 REFERENCE = ROOT / "docs" / "algorithms.md"
+PYTHON_REFERENCE = ROOT / "docs" / "python.md"
 PROMISED = ROOT / "tests" / "data" / "promised_names.txt"
+
+
+def public_modules() -> dict[str, ModuleType]:
+    load_package()
+    public = ("core", "core.physics", "core.signal", "core.estimators")
+    return {name: importlib.import_module(f"{PACKAGE}.{name}") for name in public}
 
 
 def _algorithms() -> list[Any]:
@@ -24,8 +34,6 @@ def _algorithms() -> list[Any]:
 def names() -> set[str]:
     """One line for each thing that a script or model may rely on."""
     algorithms = _algorithms()
-    from gpr_spectra import core
-
     found = set()
     for algorithm in algorithms:
         for parameter in algorithm.parameterDefinitions():
@@ -36,12 +44,11 @@ def names() -> set[str]:
     provider = start_qgis()[0].processingRegistry().providerById("gprspectra")
     for model in (one for one in provider.algorithms() if hasattr(one, "childAlgorithms")):
         found |= {f"{model.id()} parameter {parameter.name()}" for parameter in model.parameterDefinitions()}
-    for name in core.__all__:
-        found.add(f"core {name}")
-        if name != "GprError":
-            found |= {
-                f"core {name} argument {argument}" for argument in inspect.signature(getattr(core, name)).parameters
-            }
+    for where, module in public_modules().items():
+        for name in module.__all__:
+            found.add(f"{where} {name}")
+            arguments = () if name == "GprError" else inspect.signature(getattr(module, name)).parameters
+            found |= {f"{where} {name} argument {argument}" for argument in arguments}
     return found
 
 
@@ -81,3 +88,4 @@ if __name__ == "__main__":
     promised = set(PROMISED.read_text().splitlines()) | names()
     PROMISED.write_text("\n".join(sorted(promised)) + "\n")
     REFERENCE.write_text(reference_page(), "utf-8")
+    PYTHON_REFERENCE.write_text(python_reference(public_modules()), "utf-8")

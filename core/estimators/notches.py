@@ -1,42 +1,80 @@
-"""The peak and the first notch of a spectrum, with the errors that noise gives them."""
+"""The peak and the first notch of a spectrum, with the errors that noise gives them, and the bed that makes a notch."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..signal.windowed import log_power, peak_frequency, refine_peak, three_around
 
 #: A notch lies this many decibels below the highest point before it, and the spectrum rises again after it.
+#: Empirical: a smaller dip or rise also comes from the ripple of a window.
 _FALL_DB, _RISE_DB = 6.0, 1.5
 #: The rise counts only where the spectrum is this many times the noise.
 _CLEAR = 4.0
+#: In the fit of a source, points below the curve weigh this much, so that it settles on the upper side of the notches.
+_WEIGHT_BELOW, _REFITS = 0.2, 10
+#: A bed's thickness in wavelengths at its notch, if its permittivity lies between its neighbours' or beyond both.
+NOTCH_WAVELENGTHS = {"between": 0.25, "beyond": 0.5}
+
+
+def notch_thickness(notch_mhz: ArrayLike, velocity_m_ns: ArrayLike, bed: str = "between") -> np.ndarray:
+    """The thickness of the bed whose reflection is weakest at a frequency, at normal incidence.
+
+    The echoes of its top and base have one sign if its permittivity lies between its neighbours', and cancel at
+    ``h = v / (4 f)``. If it lies beyond both they have opposite signs, and cancel at ``h = v / (2 f)``. These are the
+    first minima of Bradford and Deeds (2006), equation 1.
+
+    Parameters
+    ----------
+    notch_mhz
+        The frequency ``f`` of the lowest notch, in MHz.
+    velocity_m_ns
+        The velocity ``v`` in the bed, in m/ns. It is broadcast against the frequency.
+    bed
+        "between" or "beyond".
+
+    Returns
+    -------
+    The thickness ``h``, in m.
+
+    Examples
+    --------
+    >>> round(float(notch_thickness(221, 0.1028)), 3)
+    0.116
+    """
+    return 1000 * NOTCH_WAVELENGTHS[bed] * np.asarray(velocity_m_ns) / np.asarray(notch_mhz)
 
 
 def smooth_source(power: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
-    """An attenuated Ricker spectrum that rests on the upper side of `power`, and so has none of its notches."""
+    """An attenuated Ricker spectrum that rests on the upper side of `power`, and so has none of its notches.
+
+    Its form is ``ln P = 4 ln f + a + b f + c f^2``: ``c`` holds the peak frequency, and ``b`` the loss.
+    """
     scaled = frequency_mhz / frequency_mhz.max()
     design, target = np.vander(scaled, 3), log_power(power[None])[0] - 4 * np.log(scaled)
     weight = np.ones(len(power))
-    for _ in range(10):
+    for _ in range(_REFITS):
         fitted = design @ np.linalg.lstsq(design * weight[:, None], target * weight, rcond=None)[0]
-        weight = np.where(target >= fitted, 1.0, 0.2)
+        weight = np.where(target >= fitted, 1.0, _WEIGHT_BELOW)
     return np.exp(fitted) * scaled**4
 
 
 def spectral_peak(
     power: np.ndarray, noise: np.ndarray, frequency_mhz: np.ndarray, coherence: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Frequency and standard error in MHz. Noise tilts the amplitude, and the curvature says how far that moves it."""
-    index, step = power.argmax(axis=1), frequency_mhz[1] - frequency_mhz[0]
+    """Frequency and standard error in MHz of the peak of each power spectrum (spectra, frequencies).
+
+    Noise tilts the amplitude, and moves the peak by ``slope / curvature``. It adds half its power to the variance of an
+    amplitude, and `coherence` (frequencies, frequencies) says how much of that the two sides of the peak share.
+    """
+    index, step_mhz = power.argmax(axis=1), frequency_mhz[1] - frequency_mhz[0]
     before, at, after = np.sqrt(three_around(power, index))
-    tilt = (
-        np.sqrt(
-            three_around(noise, index)[1] * (1 - np.diagonal(coherence, 2)[np.clip(index - 1, 0, len(coherence) - 3)])
-        )
-        / 2
-    )
-    peak = peak_frequency(power, frequency_mhz)
-    return peak, np.where(np.isnan(peak), np.nan, step * tilt / np.maximum(2 * at - before - after, 1e-300))
+    shared = np.diagonal(coherence, 2)[np.clip(index - 1, 0, len(coherence) - 3)]
+    slope_se = np.sqrt(three_around(noise, index)[1] * (1 - shared)) / 2
+    curvature = np.maximum(2 * at - before - after, 1e-300)
+    peak_mhz = peak_frequency(power, frequency_mhz)
+    return peak_mhz, np.where(np.isnan(peak_mhz), np.nan, step_mhz * slope_se / curvature)
 
 
 def first_notch(
@@ -52,6 +90,7 @@ def first_notch(
     first = is_notch & (stretch == np.take_along_axis(stretch, is_notch.argmax(axis=1)[:, None], axis=1))
     index = np.where(first, ratio, np.inf).argmin(axis=1)
     lower, at, upper = three_around(ratio, index)
+    # The amplitude is a V about the notch, so noise moves the notch by its own amplitude over the steepness of the V.
     steepness = np.sqrt(np.maximum(lower - 2 * at + upper, 1e-300) / 2)
     error = step * np.sqrt(three_around(noise / source, index)[1] / 2) / steepness
     found = first.any(axis=1)

@@ -35,10 +35,25 @@ LONGEST_JOIN = 4096
 def track_horizon(
     survey: Survey, start: Horizon | float, *, least_quality: float = LEAST_QUALITY, task: Task | None = None
 ) -> Horizon:
-    """Follow an envelope peak from a time in ns, or from seed points, leaving gaps where it is lost.
+    """Follow a reflector's envelope peak across all lines, leaving gaps where it is lost.
 
-    Seeded lines come first. Each other line starts from the picks of the lines nearest to it, so that
-    the horizon stays on one reflector however far it dips.
+    Seeded lines come first. Each other line starts from the picks of the lines nearest to it, so that the horizon stays
+    on one reflector however far it dips.
+
+    Parameters
+    ----------
+    survey
+        Placed constant-offset lines.
+    start
+        The reflector's two-way time in ns, to within a period or so; or seeds on it.
+    least_quality
+        Picks that correlate less than this with their neighbours, from 0 to 1, are left out.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A pick at each trace where the reflector was found.
     """
     task = task or Task()
     lines = survey.profiles(task)

@@ -1,1 +1,3 @@
 """Materials, wavelets and the layered forward model."""
+
+__all__: list[str] = []

@@ -23,6 +23,10 @@ _SOURCE = (
     "matching with application to contaminated-site characterization by 3D GPR: The Leading Edge."
 )
 _MOST_MAPS, _LISTED_ATOMS = 12, 20
+#: A map with values at less than this share of the traces is called patchy.
+_MOSTLY = 0.7
+#: Noise alone puts 3.3 standard errors between the 5th and 95th percentile. A contrast needs half as much again.
+_BEYOND_NOISE = 5.0
 #: A raster, the band to show, its label, colour map and limits.
 _Panel = tuple[Raster, str, str, str, Any]
 
@@ -30,6 +34,12 @@ _Panel = tuple[Raster, str, str, str, Any]
 def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict[str, Raster], task: Task) -> None:
     """`extras` are one-band rasters by their labels."""
     page = open_page("Spectral slices", result.along.survey, task)
+    page.verdict(
+        _usable(result.points),
+        _contrasts(result),
+        "Lay the highest frequency that is clear of noise over the plume map. Check any patch on the radargram: a "
+        "change of sediment, or a horizon that has slipped, looks the same as a film of fuel.",
+    )
     page.warnings(task.warnings)
     page.heading("Slices")
     limits = robust_limits(np.array(list(raster.bands.values())))
@@ -65,6 +75,12 @@ def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict
 
 def write_attributes_report(path: Path, result: Attributes, raster: Raster, task: Task) -> None:
     page = open_page("Horizon attributes", result.along.survey, task)
+    page.verdict(
+        _usable(result.points),
+        f"The maps show the strength and shape of the signal near {result.along.when}, with no correction for depth or "
+        "for the antenna's contact with the ground.",
+        "Take them as a first look. To test whether a dim patch is loss in the ground, map its attenuation.",
+    )
     page.warnings(task.warnings)
     page.heading("Maps")
     panels: list[_Panel] = [
@@ -84,7 +100,11 @@ def write_attributes_report(path: Path, result: Attributes, raster: Raster, task
 def write_trace_report(path: Path, result: TraceAnalysis, task: Task) -> None:
     page = open_page(f"Trace {result.trace} of line {result.line.name}", result.survey, task)
     count = len(result.atoms["atom"])
-    page.text(f"{count} atoms leave {100 * result.residual_share:.3g} % of the energy unexplained.")
+    page.verdict(
+        "The decomposition is incomplete, for the reason below." if result.flag else "The decomposition is complete.",
+        f"{count} wavelets, or atoms, leave {100 * result.residual_share:.3g} % of the energy unexplained.",
+        "For 'Spectral slices', choose frequencies at which the reflection of interest is still bright in the figure.",
+    )
     page.warnings(task.warnings)
     page.figure(
         lambda figure: _distributions(figure, result),
@@ -100,6 +120,30 @@ def write_trace_report(path: Path, result: TraceAnalysis, task: Task) -> None:
     )
     page.text(_SOURCE)
     page.write(path)
+
+
+def _usable(points: Columns) -> str:
+    share = np.mean(points["flag"] == "")
+    if share == 0:
+        return "This map cannot be used, as every trace is flagged. The table of flags says what to change."
+    lead = "This map is usable" if share >= _MOSTLY else "This map is patchy, so use it with care"
+    return f"{lead}: {100 * share:.0f} % of the traces have a value."
+
+
+def _contrasts(result: Slices) -> str:
+    """Which slice varies most, beyond what its noise would do."""
+    good, contrasts = result.points["flag"] == "", {}
+    for band, field in result.bands.items() if good.any() else ():
+        low, high = np.percentile(result.points[field][good], [5, 95])
+        if low > 0 and high - low > _BEYOND_NOISE * np.median(result.points[f"{field}_se"][good]):
+            contrasts[band] = high / low
+    if not contrasts:
+        return "No slice varies by clearly more than its noise."
+    band = max(contrasts, key=contrasts.__getitem__)
+    return (
+        f"The reflection near {result.along.when} varies most at {band}, where its bright parts are "
+        f"{contrasts[band]:.1f} times as strong as its dim ones."
+    )
 
 
 def _maps(page: Page, panels: list[_Panel], caption: str) -> None:
@@ -138,7 +182,7 @@ def _blend(figure: Any, blend: Raster) -> None:
 def _spectrum(figure: Any, result: Slices) -> None:
     axes = figure.subplots()
     for power, style, label in ((result.signal, "-", "On the horizon"), (result.noise, ":", "Noise of one trace")):
-        axes.plot(result.wide_mhz, 10 * np.log10(power / result.signal.max() + 1e-12), style, color=FIRST, label=label)
+        axes.plot(result.axis_mhz, 10 * np.log10(power / result.signal.max() + 1e-12), style, color=FIRST, label=label)
     for frequency in result.frequencies_mhz:
         axes.axvline(frequency, color=SECOND, linewidth=1)
     axes.set(xlabel="Frequency (MHz)", ylabel="Power (dB below the peak)", ylim=(-60, 3), xlim=(0, None))

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from .windowed import Window, cut, refine_peak
 
+#: The envelope's filter falls away below and above these multiples of the dominant frequency. Empirical: they leave a
+#: Ricker wavelet's band, and take out wow and the noise above it.
+_LOW_CORNER, _HIGH_CORNER = 0.3, 3.0
+
 
 def envelope_filter(frequency_mhz: np.ndarray, dominant_mhz: float) -> np.ndarray:
+    """The response at positive frequencies. It is 2 in the pass band, as an analytic signal has no negative ones."""
     ratio = frequency_mhz / dominant_mhz
-    return 2 * (1 - np.exp(-((ratio / 0.3) ** 2))) ** 2 * np.exp(-((ratio / 3.0) ** 4))
+    return 2 * (1 - np.exp(-((ratio / _LOW_CORNER) ** 2))) ** 2 * np.exp(-((ratio / _HIGH_CORNER) ** 4))
 
 
 def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarray:
@@ -20,6 +26,36 @@ def analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float) -> np.ndarra
     The filter is smooth, so a strong early arrival does not ring into later times.
     """
     return finer_analytic(traces, dt_ns, dominant_mhz, 1)
+
+
+def envelope(traces: ArrayLike, dt_ns: float, dominant_mhz: float | None = None) -> np.ndarray:
+    """The envelope on which horizons are picked, ``|s + i H(s)|``, where ``H`` is the Hilbert transform.
+
+    Wow far below the dominant frequency, and noise far above it, are filtered out first.
+
+    Parameters
+    ----------
+    traces
+        Samples ``s``, of shape (samples,) or (traces, samples).
+    dt_ns
+        The sample interval, in ns.
+    dominant_mhz
+        The dominant frequency, in MHz; by default that of `dominant_frequency`.
+
+    Returns
+    -------
+    The envelope, in the unit and shape of `traces`.
+
+    Examples
+    --------
+    >>> trace = ricker_wavelet(np.arange(400) * 0.5 - 80, 100, phase_deg=90)
+    >>> float(envelope(trace, 0.5).argmax() * 0.5)
+    80.0
+    """
+    rows = np.atleast_2d(np.asarray(traces, float))
+    frequency_mhz = dominant_mhz or dominant_frequency(rows, dt_ns)
+    found = np.zeros(rows.shape) if np.isnan(frequency_mhz) else np.abs(analytic(rows, dt_ns, frequency_mhz))
+    return found.reshape(np.shape(traces))
 
 
 def finer_analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float, factor: int) -> np.ndarray:
@@ -49,14 +85,34 @@ def envelope_peak(
     candidates = np.where(is_peak & (np.abs(lag) * dt_ns <= gate_ns), envelope, 0)
     found = candidates.any(axis=1)
     peak = np.where(found, refine_peak(envelope, candidates.argmax(axis=1)), -lag[:, 0])
-    # The phase turn between two samples belongs halfway between them.
-    turn, arm = cut(np.angle(signal[:, 1:] * signal[:, :-1].conj()), peak - 0.5, 1)
-    rate = (turn * np.maximum(1 - np.abs(arm), 0)).sum(axis=1)
+    # The change of phase between two samples belongs halfway between them.
+    phase_step, from_peak = cut(np.angle(signal[:, 1:] * signal[:, :-1].conj()), peak - 0.5, 1)
+    rate = (phase_step * np.maximum(1 - np.abs(from_peak), 0)).sum(axis=1)
     return centre + lag[:, 0] + peak, rate / (2e-3 * np.pi * dt_ns)
 
 
-def dominant_frequency(traces: np.ndarray, dt_ns: float) -> float:
-    """Frequency in MHz of the octave that holds the most power; NaN for blank traces."""
+def dominant_frequency(traces: ArrayLike, dt_ns: float) -> float:
+    """The frequency about which traces hold the most power an octave. Most defaults follow from it.
+
+    For a Ricker wavelet it is about 1.1 times the peak frequency.
+
+    Parameters
+    ----------
+    traces
+        Samples, of shape (samples,) or (traces, samples). Their power spectra are averaged.
+    dt_ns
+        The sample interval, in ns.
+
+    Returns
+    -------
+    The frequency in MHz; NaN for blank traces.
+
+    Examples
+    --------
+    >>> round(dominant_frequency(ricker_wavelet(np.arange(400) * 0.5 - 80, 100), 0.5), -1)
+    110.0
+    """
+    traces = np.atleast_2d(np.asarray(traces))
     samples = traces.shape[1]
     # Differencing removes offset and wow before they can leak; its gain is divided out again.
     power = (np.abs(fft.rfft(np.diff(traces.astype(float), axis=1), 2 * samples)) ** 2).mean(axis=0)

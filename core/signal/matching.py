@@ -1,6 +1,6 @@
 """Wavelet-matching decomposition (Bradford and Wu, 2007): a trace as a sum of phase-rotated Ricker wavelets.
 
-The paper takes one atom at a time from the highest envelope peak. Here each round takes every peak that
+Their algorithm takes one atom at a time from the highest envelope peak. Here each round takes every peak that
 leads its surroundings, in all traces at once. One matrix product refines them in time and frequency, and
 least squares gives amplitude and phase, so the residual never grows.
 """
@@ -11,18 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from .clipping import find_clipping
 from .ricker import (
-    BAND_RUNGS,
+    BAND_PITCHES,
     SCAN_HALF,
     AtomTable,
     atom_table,
-    frequency_rung,
+    frequency_pitch,
     inverse_gram,
+    pitch_frequency,
     removable_energy,
-    rung_frequency,
     scan_matrix,
 )
 
@@ -38,9 +39,23 @@ _MISS, _MOST_MISSES = 1e-3, 4
 
 @dataclass(frozen=True)
 class Atoms:
-    """One row an atom: ``amplitude * Re(exp(i phase) * analytic_ricker(pi f (t - time)))``.
+    """The wavelets of a decomposition: the terms of Bradford and Wu (2007), equation 2.
 
-    Times count from the first sample. Phase is in radians, and amplitude is the envelope's height.
+    An atom is ``amplitude * ricker_wavelet(t - time_ns, frequency_mhz, degrees(phase))``. Every array has one value an
+    atom.
+
+    Parameters
+    ----------
+    trace
+        The index of its trace, from 0.
+    time_ns
+        Its centre, in ns from the first sample.
+    frequency_mhz
+        Its peak frequency, in MHz.
+    amplitude
+        The height of its envelope, in the samples' unit.
+    phase
+        Its rotation, in radians.
     """
 
     trace: np.ndarray
@@ -52,7 +67,18 @@ class Atoms:
 
 @dataclass(frozen=True)
 class Decomposition:
-    """The traces less `residual` are the reconstruction. `stop` has an index into `STOPS` for each trace."""
+    """What `decompose` found. The traces less `residual` are the reconstruction.
+
+    Parameters
+    ----------
+    atoms
+        The wavelets of all traces.
+    residual
+        What they leave unexplained, of shape (traces, samples).
+    stop
+        Why matching ended on each trace. It is complete at 0 (the residual is small) and 1 (it is as low as the noise).
+        2 is the limit on atoms, 3 a stall, 4 a constant trace, 5 one that is not finite, and 6 a clipped one.
+    """
 
     atoms: Atoms
     residual: np.ndarray
@@ -60,7 +86,7 @@ class Decomposition:
 
 
 def decompose(
-    traces: np.ndarray,
+    traces: ArrayLike,
     dt_ns: float,
     *,
     residual_share: float = 1e-3,
@@ -68,11 +94,38 @@ def decompose(
     most_atoms: int | None = None,
     skip_clipped: bool = False,
 ) -> Decomposition:
-    """Match atoms until the residual has `residual_share` of the energy, or is as low as the noise.
+    """Write traces as sums of phase-rotated Ricker wavelets: Bradford and Wu (2007), equation 2.
 
-    A trace gets at most `most_atoms`; by default half as many as it has samples. Traces that are constant or
-    not finite get none, nor do clipped ones if `skip_clipped`.
+    Atoms have no mean, so remove offset and wow first. Traces that are constant or not finite get none.
+
+    Parameters
+    ----------
+    traces
+        Samples, of shape (samples,) or (traces, samples). Many traces at once are much faster than one at a time.
+    dt_ns
+        The sample interval, in ns.
+    residual_share
+        Stop when the residual has this share of a trace's energy.
+    noise_rms
+        Stop sooner, when the residual's RMS has fallen to this, in the samples' unit.
+    most_atoms
+        The most that a trace gets; by default half as many as it has samples.
+    skip_clipped
+        Give no atoms to a trace with saturated samples.
+
+    Returns
+    -------
+    The atoms, the residual, and why each trace's matching ended.
+
+    Examples
+    --------
+    >>> time_ns = np.arange(400) * 0.5
+    >>> trace = ricker_wavelet(time_ns - 60, 100) + 0.5 * ricker_wavelet(time_ns - 140, 70, phase_deg=90)
+    >>> atoms = decompose(trace, 0.5).atoms
+    >>> sorted(zip(atoms.time_ns.round().tolist(), atoms.frequency_mhz.round(-1).tolist()))
+    [(60.0, 100.0), (140.0, 70.0)]
     """
+    traces = np.atleast_2d(np.asarray(traces))
     count, samples = traces.shape
     stop = np.full(count, -1)
     finite = np.isfinite(traces).all(axis=1)
@@ -89,10 +142,10 @@ def decompose(
     stop[(stop == STOPS.index("residual")) & (by_noise > by_share)] = STOPS.index("noise")
 
     found = np.concatenate(pursuit.found, axis=1)
-    trace, time, rung, real, imaginary = found[:, np.argsort(found[0], kind="stable")]
+    trace, time, pitch, real, imaginary = found[:, np.argsort(found[0], kind="stable")]
     trace = trace.astype(int)
     weight = (real - 1j * imaginary) * scale[trace]
-    atoms = Atoms(trace, time * dt_ns, rung_frequency(rung) * 1000 / dt_ns, np.abs(weight), np.angle(weight))
+    atoms = Atoms(trace, time * dt_ns, pitch_frequency(pitch) * 1000 / dt_ns, np.abs(weight), np.angle(weight))
     return Decomposition(atoms, pursuit.residual * scale[:, None], stop)
 
 
@@ -101,8 +154,8 @@ class _Pursuit:
 
     def __init__(self, traces: np.ndarray) -> None:
         count, self.samples = traces.shape
-        self.lowest_band = max(int(frequency_rung(2.0 / self.samples)) // BAND_RUNGS, 0)
-        self.pad = int(2.8 / rung_frequency((self.lowest_band + 1) * BAND_RUNGS)) + 4
+        self.lowest_band = max(int(frequency_pitch(2.0 / self.samples)) // BAND_PITCHES, 0)
+        self.pad = int(2.8 / pitch_frequency((self.lowest_band + 1) * BAND_PITCHES)) + 4
         self.stride = self.samples + self.pad
         self.buffer = np.zeros(count * self.stride + self.pad, np.float32)
         self.residual = self.buffer[self.pad :].reshape(count, self.stride)[:, : self.samples]
@@ -155,7 +208,7 @@ class _Pursuit:
         keep = np.flatnonzero(strong)
         keep = keep[
             _leaders(
-                row[keep], centre[keep], height[keep], _SEPARATION / rung_frequency((band[keep] + 0.5) * BAND_RUNGS)
+                row[keep], centre[keep], height[keep], _SEPARATION / pitch_frequency((band[keep] + 0.5) * BAND_PITCHES)
             )
         ]
         row, centre, band, promise = row[keep], centre[keep], band[keep], height[keep].astype(float) + 1e-30
@@ -172,8 +225,8 @@ class _Pursuit:
     def _scan(self, real: np.ndarray, row: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The band whose atom would remove most at each peak, and how much.
 
-        The paper reads the frequency from the phase, but where events overlap that can be anything, and the
-        pursuit then needs several times the atoms. Low bands are compared on a coarser copy of the traces.
+        Bradford and Wu (2007) read the frequency from the phase, but where events overlap that can be anything, and
+        the pursuit then needs several times the atoms. Low bands are compared on a coarser copy of the traces.
         """
         gains, first, step = [], 0, 1
         while first <= self.lowest_band:
@@ -196,19 +249,19 @@ class _Pursuit:
         origin = self.pad + trace * self.stride
         around = sliding_window_view(self.buffer, 2 * table.search_half + 1)[origin + centre - table.search_half]
         gain = removable_energy(around, table.search)
-        rungs, lags = len(table.search_rungs), len(table.search_lags)
+        pitches, lags = len(table.search_pitches), len(table.search_lags)
         best = gain.argmax(axis=1)
-        rung_index, lag_index = np.divmod(best, lags)
-        best += np.arange(len(best)) * (rungs * lags)
-        rung = table.first + _vertex(gain.ravel(), best, rung_index, rungs, lags) * (
-            table.search_rungs[1] - table.first
+        pitch_index, lag_index = np.divmod(best, lags)
+        best += np.arange(len(best)) * (pitches * lags)
+        pitch = table.first + _vertex(gain.ravel(), best, pitch_index, pitches, lags) * (
+            table.search_pitches[1] - table.first
         )
         lag = table.search_lags[0] + _vertex(gain.ravel(), best, lag_index, lags, 1) * np.ptp(table.search_lags[:2])
-        rung = np.rint(rung).astype(int)
+        pitch = np.rint(pitch).astype(int)
         whole, shift = np.divmod(
             np.rint(np.clip(centre + lag, 0, self.samples - 1) * table.shifts).astype(int), table.shifts
         )
-        entry = (rung - table.first) * table.shifts + shift
+        entry = (pitch - table.first) * table.shifts + shift
 
         # Windows that overlap are subtracted in turn, each fitted to what the one before has left.
         width, start = 2 * table.half + 1, origin + whole - table.half
@@ -227,7 +280,9 @@ class _Pursuit:
             weights = np.einsum("nij,nj->ni", inverse, np.einsum("nis,ns->ni", parts, segments))
             segments -= np.einsum("ni,nis->ns", weights, parts)
             windows[start[take]] = segments
-            self.found.append(np.array([trace[take], whole[take] + shift[take] / table.shifts, rung[take], *weights.T]))
+            self.found.append(
+                np.array([trace[take], whole[take] + shift[take] / table.shifts, pitch[take], *weights.T])
+            )
         self.taken += np.bincount(trace, minlength=len(self.taken))
 
 

@@ -1,4 +1,4 @@
-"""The atoms of wavelet matching: analytic Ricker wavelets, and tables of them.
+"""Ricker wavelets, and the tables of them that wavelet matching searches.
 
 In the tables, frequencies are in cycles a sample and times in samples, so that one table serves every survey.
 """
@@ -8,34 +8,92 @@ from __future__ import annotations
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import dawsn
 
 #: An atom is cut off at this many times ``1 / (pi f)`` from its centre. Its quadrature part falls only as the
 #: cube of time, and has 2e-5 of the energy beyond.
 REACH = 6.0
-#: Peak frequencies lie on a ladder of this many rungs an octave, down from `HIGHEST`.
-RUNGS, HIGHEST = 96, 1 / 3
-#: The rungs are tabulated in bands, each with one window length.
-BAND_RUNGS = 48
-#: A search looks this many rungs beyond its band, at every `_SEARCH_STEP`th rung.
+#: Peak frequencies take this many steps an octave, down from `HIGHEST`. A frequency's number is its pitch.
+PITCHES, HIGHEST = 96, 1 / 3
+#: The pitches are tabulated in bands, each with one window length.
+BAND_PITCHES = 48
+#: A search looks this many pitches beyond its band, at every `_SEARCH_STEP`th pitch.
 _MARGIN, _SEARCH_STEP = 24, 24
 _SHIFTS_PER_SAMPLE = 32
 #: Half the length of the window in which bands are compared. It holds the atoms of the first eight bands.
 SCAN_HALF = 40
 
 
-def analytic_ricker(u: np.ndarray) -> np.ndarray:
+def ricker_wavelet(time_ns: ArrayLike, peak_mhz: float, phase_deg: float = 0.0) -> np.ndarray:
+    """A Ricker wavelet whose envelope has height 1, with its phase rotated.
+
+    At zero phase it is ``(1 - 2 l t^2) exp(-l t^2)``, with ``l = (pi f)^2``: Bradford and Wu (2007), equation 1, over
+    its value at the centre.
+
+    Parameters
+    ----------
+    time_ns
+        Times ``t`` from the centre, in ns, of any shape.
+    peak_mhz
+        The frequency ``f`` at which its spectrum peaks, in MHz.
+    phase_deg
+        The rotation, in degrees, that is added to the phase of every positive frequency.
+
+    Returns
+    -------
+    Samples, of the shape of `time_ns`.
+
+    Examples
+    --------
+    >>> ricker_wavelet([0.0, 3.9], 100).round(3).tolist()
+    [1.0, -0.446]
+    """
+    u = 1e-3 * np.pi * peak_mhz * np.asarray(time_ns, float)
+    return (np.exp(1j * np.radians(phase_deg)) * _analytic_ricker(u)).real
+
+
+def ricker_spectrum(frequency_mhz: ArrayLike, peak_mhz: float | np.ndarray) -> np.ndarray:
+    """The Fourier transform of a zero-phase Ricker wavelet of height 1, ``2 f^2 exp(-f^2 / fp^2) / (sqrt(pi) fp^3)``.
+
+    This is the factor ``w^2 exp(-w^2 / 4 l)`` of Bradford and Wu (2007), equation 4, which is misprinted there.
+
+    Parameters
+    ----------
+    frequency_mhz
+        Frequencies ``f``, in MHz, of any shape.
+    peak_mhz
+        The peak frequency ``fp``, in MHz. It is broadcast against them.
+
+    Returns
+    -------
+    Amplitudes in ns.
+
+    Examples
+    --------
+    >>> ricker_spectrum([50, 100, 200], 100).round(2).tolist()
+    [2.2, 4.15, 0.83]
+    """
+    ratio = np.asarray(frequency_mhz) / peak_mhz
+    return 2e3 / (np.sqrt(np.pi) * peak_mhz) * ratio**2 * np.exp(-(ratio**2))
+
+
+def _analytic_ricker(u: np.ndarray) -> np.ndarray:
     """A Ricker wavelet of height 1 plus i times its Hilbert transform, where ``u = pi f t``."""
-    real = (1 - 2 * u**2) * np.exp(-(u**2))
-    return (real + 1j * (2 * u + (2 - 4 * u**2) * dawsn(u)) / np.sqrt(np.pi)) * (np.abs(u) <= REACH)
+    return (1 - 2 * u**2) * np.exp(-(u**2)) + 1j * (2 * u + (2 - 4 * u**2) * dawsn(u)) / np.sqrt(np.pi)
 
 
-def rung_frequency(rung: np.ndarray | float) -> np.ndarray:
-    return HIGHEST * 2.0 ** (-np.asarray(rung) / RUNGS)
+def analytic_ricker(u: np.ndarray) -> np.ndarray:
+    """An atom: the analytic wavelet, cut off at `REACH`."""
+    return _analytic_ricker(u) * (np.abs(u) <= REACH)
 
 
-def frequency_rung(frequency: np.ndarray | float) -> np.ndarray:
-    return RUNGS * np.log2(HIGHEST / np.asarray(frequency))
+def pitch_frequency(pitch: np.ndarray | float) -> np.ndarray:
+    return HIGHEST * 2.0 ** (-np.asarray(pitch) / PITCHES)
+
+
+def frequency_pitch(frequency: np.ndarray | float) -> np.ndarray:
+    return PITCHES * np.log2(HIGHEST / np.asarray(frequency))
 
 
 def _parts(lag: np.ndarray, frequency: np.ndarray) -> np.ndarray:
@@ -56,23 +114,23 @@ class AtomTable:
     """The atoms of one band: a coarse grid to search with one matrix product, and a fine one to subtract."""
 
     def __init__(self, band: int) -> None:
-        self.first = max(band * BAND_RUNGS - _MARGIN, 0)
-        self.last = (band + 1) * BAND_RUNGS + _MARGIN
-        period = float(1 / rung_frequency((band + 0.5) * BAND_RUNGS))
-        self.half = int(np.ceil(REACH / (np.pi * rung_frequency(self.last)) + 0.5))
+        self.first = max(band * BAND_PITCHES - _MARGIN, 0)
+        self.last = (band + 1) * BAND_PITCHES + _MARGIN
+        period = float(1 / pitch_frequency((band + 0.5) * BAND_PITCHES))
+        self.half = int(np.ceil(REACH / (np.pi * pitch_frequency(self.last)) + 0.5))
         # Long atoms need no finer timing than a five-hundredth of their period.
         self.shifts = int(np.clip(np.ceil(500 / period), 1, _SHIFTS_PER_SAMPLE))
         lag = np.arange(-self.half, self.half + 1)
         offsets = np.arange(self.shifts) / self.shifts
-        frequencies = rung_frequency(np.arange(self.first, self.last + 1))
+        frequencies = pitch_frequency(np.arange(self.first, self.last + 1))
         self.parts = _parts(lag - offsets[:, None], frequencies[:, None, None]).reshape(-1, 2, len(lag))
         self.inverse_gram = inverse_gram(self.parts)
 
-        self.search_rungs = np.arange(self.first, self.last + 1, _SEARCH_STEP)
+        self.search_pitches = np.arange(self.first, self.last + 1, _SEARCH_STEP)
         self.search_lags = np.arange(-2, 3) * period / 10
         self.search_half = int(np.ceil(0.7 * self.half))
         lag = np.arange(-self.search_half, self.search_half + 1)
-        coarse = _parts(lag - self.search_lags[:, None], rung_frequency(self.search_rungs)[:, None, None])
+        coarse = _parts(lag - self.search_lags[:, None], pitch_frequency(self.search_pitches)[:, None, None])
         self.search = _search_matrix(coarse.reshape(-1, 2, len(lag)))
 
 
@@ -92,7 +150,7 @@ def removable_energy(windows: np.ndarray, search: np.ndarray) -> np.ndarray:
 @cache
 def scan_matrix(first_band: int, last_band: int, step: int) -> np.ndarray:
     """A search matrix of the middle atom of each band, for traces summed over runs of `step` samples."""
-    frequencies = rung_frequency((np.arange(first_band, last_band + 1) + 0.5) * BAND_RUNGS)
+    frequencies = pitch_frequency((np.arange(first_band, last_band + 1) + 0.5) * BAND_PITCHES)
     lag = np.arange(-SCAN_HALF, SCAN_HALF + 1) * step
     return _search_matrix(_parts(lag, frequencies[:, None])) / np.float32(np.sqrt(step))
 
@@ -100,9 +158,3 @@ def scan_matrix(first_band: int, last_band: int, step: int) -> np.ndarray:
 @lru_cache(maxsize=24)
 def atom_table(band: int) -> AtomTable:
     return AtomTable(band)
-
-
-def ricker_spectrum(frequency_mhz: np.ndarray, peak_mhz: float | np.ndarray) -> np.ndarray:
-    """Fourier transform, in ns, of a zero-phase Ricker wavelet of height 1."""
-    ratio = frequency_mhz / peak_mhz
-    return 2e3 / (np.sqrt(np.pi) * peak_mhz) * ratio**2 * np.exp(-(ratio**2))

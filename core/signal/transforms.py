@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import erf
 
@@ -51,8 +52,9 @@ class MatchingWindow(Window):
         found = decompose(context, dt_ns, residual_share=_RESIDUAL_SHARE, most_atoms=_MOST_ATOMS)
         atoms = found.atoms
         from_centre = atoms.time_ns + lag_ns[atoms.trace, 0]
-        half_ns, rate = self.length_ns * (1 - self.taper / 2) / 2, 1e-3 * np.pi * atoms.frequency_mhz
-        share = (erf(rate * (half_ns - from_centre)) + erf(rate * (half_ns + from_centre))) / 2
+        # The share of each atom's Gaussian, in equation 4 of Bradford and Wu (2007), that lies inside the window.
+        half_ns, root_l = self.length_ns * (1 - self.taper / 2) / 2, 1e-3 * np.pi * atoms.frequency_mhz
+        share = (erf(root_l * (half_ns - from_centre)) + erf(root_l * (half_ns + from_centre))) / 2
         counted = np.flatnonzero(share > 1e-5)
         total = sparse.csr_matrix(
             (share[counted], (atoms.trace[counted], np.arange(len(counted)))), (len(traces), len(counted))
@@ -79,12 +81,35 @@ def atom_spectra(atoms: Atoms, frequency_mhz: np.ndarray, which: np.ndarray | sl
     return size * np.cos(angle) + 1j * (size * np.sin(angle))
 
 
-def matching_distribution(atoms: Atoms, time_ns: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
-    """The complex distribution (times, frequencies) of one trace's atoms: equations 3 and 4 of the paper.
+def matching_distribution(atoms: Atoms, time_ns: ArrayLike, frequency_mhz: ArrayLike) -> np.ndarray:
+    """The time-frequency distribution of one trace, ``WMD = sum of G_i(t) R_i(f)``: Bradford and Wu (2007), equation 3.
 
-    Each atom's spectrum is spread in time by ``exp(-l t^2)``, with ``l = (pi f)^2``. That Gaussian needs unit
-    area for the distribution to integrate to the trace's spectrum (equation 5).
+    Each atom's complex spectrum ``R_i`` is spread in time by ``G_i = sqrt(l / pi) exp(-l (t - t_i)^2)``, with
+    ``l = (pi f_i)^2`` (equation 4). ``G_i`` has unit area, so that the integral over time is the trace's spectrum
+    (equation 5), and its squared size the power spectrum (equation 6). For one atom ``|WMD|^2`` is equation 7. The sum
+    is linear in the atoms, so it lacks the cross terms of the Wigner distribution (equation 8), which is not used.
+
+    Parameters
+    ----------
+    atoms
+        Those of one trace, from `decompose`.
+    time_ns
+        Times ``t``, in ns from the first sample, of shape (times,).
+    frequency_mhz
+        Positive frequencies ``f``, in MHz, of shape (frequencies,).
+
+    Returns
+    -------
+    Complex values in the samples' unit, of shape (times, frequencies).
+
+    Examples
+    --------
+    >>> time_ns = np.arange(400) * 0.5
+    >>> atoms = decompose(ricker_wavelet(time_ns - 80, 100), 0.5).atoms
+    >>> spectrum = matching_distribution(atoms, time_ns, [50, 200]).sum(axis=0) * 0.5
+    >>> np.abs(spectrum).round(1).tolist()
+    [2.2, 0.8]
     """
-    rate = 1e-3 * np.pi * atoms.frequency_mhz
-    spread = rate / np.sqrt(np.pi) * np.exp(-((rate * (time_ns[:, None] - atoms.time_ns)) ** 2))
-    return spread @ atom_spectra(atoms, frequency_mhz)
+    root_l = 1e-3 * np.pi * atoms.frequency_mhz
+    spread = root_l / np.sqrt(np.pi) * np.exp(-((root_l * (np.asarray(time_ns)[:, None] - atoms.time_ns)) ** 2))
+    return spread @ atom_spectra(atoms, np.asarray(frequency_mhz))

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-#: Share of a window's length that is tapered, by name. The paper's STFT uses a Hann window.
+#: Share of a window's length that is tapered, by name. Bradford (2007) uses a Hann window.
 TAPERS = {"tukey": 0.5, "hann": 1.0}
-#: Power further below a spectrum's peak than this share may be leakage from the window.
+#: Power further below a spectrum's peak than this share may be leakage from the window. Empirical: 22 dB down, which
+#: lies between the first side lobes of the Tukey window (15 dB down) and of the Hann window (31 dB).
 LEAKAGE = 10**-2.2
 
 
@@ -25,11 +27,24 @@ def cut(traces: np.ndarray, centre: np.ndarray, half: int) -> tuple[np.ndarray, 
 
 @dataclass(frozen=True)
 class Window:
-    """A Tukey window whose two cosine ends together take the share `taper` of its length.
+    """A Tukey window, which takes offset and wow out of a segment before it tapers it.
 
-    Offset and wow are measured over the window's length, or over `baseline_ns` if that is longer. Around a
-    `lone` wavelet only the quiet ends measure them, which leaves the wavelet alone whatever its phase. In
-    clutter the ends are not quiet, and would add their own low frequencies.
+    Parameters
+    ----------
+    length_ns
+        The whole length, in ns. Three to four periods suit one reflection.
+    taper
+        The share of the length that the two cosine ends take together. 1 makes a Hann window.
+    baseline_ns
+        Offset and wow are measured over this length, in ns, if it is longer than the window.
+    lone
+        Set it for a wavelet that stands alone. Only the quiet ends then measure the baseline, which leaves the wavelet
+        as it is whatever its phase. In clutter the ends are not quiet, and would add their own low frequencies.
+
+    Examples
+    --------
+    >>> Window(40.0).weights(np.array([0.0, 10.0, 15.0, 20.0])).round(2).tolist()
+    [1.0, 1.0, 0.5, 0.0]
     """
 
     length_ns: float
@@ -43,8 +58,8 @@ class Window:
 
     @property
     def energy_ns(self) -> float:
-        """The integral of the squared weights."""
-        return self.length_ns * (1 - 0.625 * self.taper)
+        """The integral of the squared weights. The mean of sin^4 over a cosine end is 3/8."""
+        return self.length_ns * (1 - (1 - 3 / 8) * self.taper)
 
     def half_samples(self, dt_ns: float) -> int:
         return int(np.ceil(self.length_ns / 2 / dt_ns))
@@ -63,11 +78,12 @@ class Window:
         if self.lone:
             weights = weights * (1 - weights) + 1e-12
         weights /= weights.sum(axis=1, keepdims=True)
-        arm = lag_ns - (weights * lag_ns).sum(axis=1, keepdims=True)
+        centred_ns = lag_ns - (weights * lag_ns).sum(axis=1, keepdims=True)
         level = (weights * segments).sum(axis=1, keepdims=True)
-        slope = (weights * arm * segments).sum(axis=1, keepdims=True) / (weights * arm**2).sum(axis=1, keepdims=True)
+        variance_ns2 = (weights * centred_ns**2).sum(axis=1, keepdims=True)
+        slope = (weights * centred_ns * segments).sum(axis=1, keepdims=True) / variance_ns2
         inner = np.s_[:, outer - half : outer + half + 1]
-        tapered = (segments - level - slope * arm)[inner] * self.weights(lag_ns[inner])
+        tapered = (segments - level - slope * centred_ns)[inner] * self.weights(lag_ns[inner])
         return tapered, np.broadcast_to(lag_ns[inner], tapered.shape)
 
     def power(
@@ -101,6 +117,43 @@ class Window:
         )
         waves /= np.linalg.norm(waves, axis=0)
         return (waves.conj().T @ waves).real
+
+
+def windowed_spectrum(
+    traces: ArrayLike, dt_ns: float, time_ns: ArrayLike, window: Window, frequency_mhz: ArrayLike
+) -> np.ndarray:
+    """The amplitude spectrum of a window on each trace, ``|integral of w(t - t0) s(t) exp(-2 pi i f t) dt|``.
+
+    A wavelet that lies well inside the window gives its own Fourier amplitude. A shorter window smooths the spectrum,
+    which biases any estimate of loss, so pass a model through the same window before comparing it with data.
+
+    Parameters
+    ----------
+    traces
+        Samples, of shape (samples,) or (traces, samples).
+    dt_ns
+        The sample interval, in ns.
+    time_ns
+        The centre ``t0`` of the window, in ns from the first sample: one for all traces, or one for each.
+    window
+        Its length and shape ``w``.
+    frequency_mhz
+        The frequencies ``f``, in MHz, of shape (frequencies,). They need not be evenly spaced.
+
+    Returns
+    -------
+    Amplitudes in the samples' unit times ns, of shape (frequencies,) or (traces, frequencies).
+
+    Examples
+    --------
+    >>> trace = ricker_wavelet(np.arange(400) * 0.5 - 80, 100)
+    >>> windowed_spectrum(trace, 0.5, 80, Window(60, lone=True), [50, 100, 200]).round(2).tolist()
+    [2.2, 4.15, 0.83]
+    """
+    rows = np.atleast_2d(np.asarray(traces, float))
+    centre = np.broadcast_to(np.asarray(time_ns, float) / dt_ns, len(rows))
+    amplitude = np.sqrt(window.power(rows, centre, dt_ns, np.atleast_1d(np.asarray(frequency_mhz, float))))
+    return amplitude[0] if np.ndim(traces) == 1 else amplitude
 
 
 def fourier(

@@ -23,7 +23,25 @@ BLOCK_TRACES = 1024
 
 
 class Survey:
-    """A stored survey, opened read-only. It holds no file open, and threads can share it."""
+    """A stored survey, opened read-only. It holds no file open, and threads can share it.
+
+    `read(line)` gives the samples of one of its lines as float32 (traces, samples), with any recorded gain undone, and
+    `clipped(line)` says which were saturated.
+
+    Parameters
+    ----------
+    path
+        A GeoPackage that `import_survey`, or any step after it, has written.
+
+    Attributes
+    ----------
+    lines
+        Each has `name`, `traces`, `samples`, `dt_ns`, `time_zero_ns`, `time_ns`, `antenna_mhz` and `positions`.
+    crs
+        The CRS of the positions as WKT, or None for local metres.
+    history
+        A dictionary for each step so far, with `step`, `settings` and `warnings`.
+    """
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).resolve()

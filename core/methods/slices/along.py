@@ -48,6 +48,11 @@ class Along:
         name = horizon.name if isinstance(horizon, Horizon) else f"{horizon:g} ns"
         return cls(survey, lines, times, pilot, pilot.frequency(overall_mhz, 4000 / overall_mhz), name)
 
+    @property
+    def when(self) -> str:
+        """The horizon's typical time, for titles."""
+        return f"{np.nanmedian(np.concatenate(list(self.times.values()))):.0f} ns"
+
     def measure(self, work: Callable[[list[Piece]], tuple[Columns, np.ndarray]], task: Task) -> Columns:
         """Points from `work`, which gives the columns of its pieces' unflagged traces, and the flag codes of all.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ...survey.store import Survey
 from ..flags import FLAG
+from ..result import Result
 from .along import Along, Columns, Piece
 from .smoothing import Flattener
 
@@ -36,36 +38,79 @@ _CLIPPING_SHARE = 99
 
 
 @dataclass(frozen=True)
-class Attributes:
+class AttributeSettings:
+    """The choices of `measure_attributes`.
+
+    Parameters
+    ----------
+    smooth
+        Smooth over 5 traces by 5 lines first.
+    balance
+        Scale every line to the same median level.
+    start_ns
+        Where the sums along a trace start, in ns; by default where clipping has ended. They run to the end of the
+        shortest line.
+    sum_window_ns
+        Keeps the summed amplitude to this length about the horizon, in ns.
+    """
+
+    smooth: bool = False
+    balance: bool = False
+    start_ns: float | None = None
+    sum_window_ns: float | None = None
+
+
+@dataclass(frozen=True)
+class Attributes(Result):
+    survey: Survey
     along: Along
     points: Columns
     used: dict[str, Any]
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return UNITS
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Phase is gridded as a unit vector, so that 179 and -179 degrees average to 180 and not to 0."""
         points, angle = self.points, np.radians(self.points["phase_deg"])
         fields = {**{name: points[name] for name in UNITS}, "cos": np.cos(angle), "sin": np.sin(angle)}
-        raster = grid_points(points["x"], points["y"], fields, settings, self.along.survey.metres_per_unit, task)
+        raster = grid_points(points["x"], points["y"], fields, settings, self.survey.metres_per_unit, task)
         bands = {**raster.bands, "phase_deg": np.degrees(np.arctan2(raster.bands["sin"], raster.bands["cos"]))}
         return replace(raster, bands={name: bands[name] for name in UNITS})
 
 
 def measure_attributes(
-    survey: Survey,
-    horizon: Horizon | float,
-    smooth: bool,
-    balance: bool,
-    start_ns: float | None,
-    sum_window_ns: float | None,
-    task: Task,
+    survey: Survey, horizon: Horizon | float, settings: AttributeSettings | None = None, task: Task | None = None
 ) -> Attributes:
-    """The sums run from `start_ns` to the end of the shortest line; `sum_window_ns` keeps one to the horizon."""
+    """Instantaneous amplitude, frequency and phase on a horizon, and amplitudes summed along each trace.
+
+    With ``S(f)`` the spectrum about the horizon, the analytic signal there is ``z = 2 integral of S df``. Its size
+    is the amplitude, its angle the phase, and ``Re(2 integral of f S df / z)`` the instantaneous frequency.
+
+    Parameters
+    ----------
+    survey
+        Placed constant-offset lines of one antenna.
+    horizon
+        The reflector, or a constant two-way time in ns.
+    settings
+        Smoothing, and the times to sum.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose `points` and `write_geotiff` have ``amplitude``, ``frequency_mhz``, ``phase_deg``,
+    ``summed_amplitude`` and ``full_trace_amplitude``.
+    """
+    settings, task = settings or AttributeSettings(), task or Task()
     along = Along.of(survey, horizon, task.part(0, 0.05))
     period_ns = 1000 / along.dominant_mhz
     window, end_ns = Window(_CONTEXT_PERIODS * period_ns), min(line.end_ns for line in along.lines)
-    begin_ns = _after_clipping(along, task.part(0.05, 0.15)) if start_ns is None else start_ns
+    begin_ns = _after_clipping(along, task.part(0.05, 0.15)) if settings.start_ns is None else settings.start_ns
     flattener = Flattener(
-        survey, along.lines, along.times, Window(_FLAGGED_PERIODS * period_ns), window.length_ns, smooth
+        survey, along.lines, along.times, Window(_FLAGGED_PERIODS * period_ns), window.length_ns, settings.smooth
     )
     step_mhz = 500 / window.length_ns
     frequency = np.arange(
@@ -73,10 +118,11 @@ def measure_attributes(
     )
     # Noise is measured in a short window, which finds quiet times more easily, and scaled to the same bandwidth.
     short = Window(3 * period_ns)
-    per_mhz = 4e-3 * step_mhz / short.energy_ns
+    # Each step of frequency adds this share of the noise spectrum to the power of the analytic signal.
+    per_step = 4e-3 * step_mhz / short.energy_ns
     band = frequency < 2 * along.dominant_mhz
     floors = line_noise(survey, along.lines, short, frequency, band, task.part(0.15, 0.25))
-    noise = {name: floor * per_mhz for name, floor in floors.items()}
+    noise = {name: floor * per_step for name, floor in floors.items()}
 
     def piece(line: Line, start: int, stop: int) -> tuple[Columns, np.ndarray]:
         flat = flattener.block(line, start, stop)
@@ -96,8 +142,8 @@ def measure_attributes(
         dewow = filter_response(line.samples, line.dt_ns, along.dominant_mhz / 10, None)
         traces = hilbert(apply_response(survey.read(line, start, stop), dewow))[good]
         near = summed
-        if sum_window_ns:
-            near = np.abs(line.time_ns - along.times[line.name][start:stop][good, None]) <= sum_window_ns / 2
+        if settings.sum_window_ns:
+            near = np.abs(line.time_ns - along.times[line.name][start:stop][good, None]) <= settings.sum_window_ns / 2
         return {
             "amplitude": amplitude,
             "amplitude_se": amplitude_se,
@@ -115,17 +161,17 @@ def measure_attributes(
 
     used = {
         "horizon": along.name,
-        "smoothed": smooth,
-        "balanced": balance,
+        "smoothed": settings.smooth,
+        "balanced": settings.balance,
         "start_ns": begin_ns,
-        "sum_window_ns": sum_window_ns or "whole trace",
+        "sum_window_ns": settings.sum_window_ns or "whole trace",
     }
     task.log_settings(used)
     points = along.measure(work, task.part(0.25, 1))
     along.level_lines(
-        points, points["full_trace_amplitude"], [name for name in points if "amplitude" in name], balance, task
+        points, points["full_trace_amplitude"], [name for name in points if "amplitude" in name], settings.balance, task
     )
-    return Attributes(along, points, used)
+    return Attributes(survey, along, points, used)
 
 
 def _after_clipping(along: Along, task: Task) -> float:

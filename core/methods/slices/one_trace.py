@@ -20,6 +20,8 @@ from ...survey.store import Survey
 _FARTHEST_M = 100.0
 _TIMES, _FREQUENCIES = 500, 120
 _LEAST_SAMPLES = 16
+#: Beyond this, atoms match only rounding errors.
+_MOST_ATOMS_A_SAMPLE = 4
 _MEANINGS = {
     "atoms": "The limit on atoms was reached before the residual was small enough.",
     "stalled": "The residual stopped falling before it was small enough.",
@@ -96,7 +98,7 @@ def analyse_trace(survey: Survey, line: Line, index: int, settings: TraceSetting
         line.dt_ns,
         residual_share=settings.residual_share,
         noise_rms=noise_rms,
-        most_atoms=settings.most_atoms,
+        most_atoms=min(settings.most_atoms or len(time_ns) // 2, _MOST_ATOMS_A_SAMPLE * len(time_ns)),
     )
     stop = "clipped" if faulty else STOPS[found.stop[0]]
     if stop in _MEANINGS:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...estimators.notches import first_notch, smooth_source, spectral_peak
+from ...estimators.notches import NOTCH_WAVELENGTHS, first_notch, notch_thickness, smooth_source, spectral_peak
 from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.noise import line_noise
@@ -18,24 +18,46 @@ from ...support.errors import GprError
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ...survey.store import Survey
+from ..result import Result
 from .along import Along, Columns, Piece
 from .smoothing import Flattened, Flattener
 
 #: Default window lengths in periods. Processing stores a choice by its position, so this only grows at the end.
 WINDOW_PERIODS = {"matching": 2.0, "stft": 3.5, "stockwell": 6.0}
-#: For a bed whose permittivity lies between its neighbours', or beyond both: its thickness in wavelengths at the notch.
-NOTCH_WAVELENGTHS = {"between": 0.25, "beyond": 0.5}
+#: Offset and wow are measured, and wavelets matched, over this many periods.
 _BASELINE_PERIODS = 6.0
 #: Chosen frequencies are at least this many times the noise.
 _CLEAR = 4.0
 #: Peaks and notches are sought down to this far below the peak.
 _SEARCH_RANGE = 10**-4.5
 _SEARCHED = 64
+#: Each frequency is a band and two fields. More than this would be a spectrum at every trace.
+_MOST_FREQUENCIES = 200
 
 
 @dataclass(frozen=True)
 class SliceSettings:
-    """None means taken from the data. docs/slices.md explains each choice."""
+    """The choices of `measure_slices`. None means taken from the data.
+
+    Parameters
+    ----------
+    frequencies_mhz
+        The frequencies to slice at, in MHz; by default four across the band that is clear of noise.
+    transform
+        "matching" for wavelet matching, "stft" for the short-time Fourier transform or "stockwell" for the S-transform.
+    relative
+        Divide each slice by its median.
+    smooth
+        Smooth over 5 traces by 5 lines first.
+    balance
+        Scale every line to the same median level.
+    window_ns
+        The length of the window, in ns.
+    bed_velocity_m_ns
+        The velocity in a thin bed, in m/ns. With it, notches become thicknesses.
+    bed
+        "between" if the bed's permittivity lies between its neighbours', or "beyond".
+    """
 
     frequencies_mhz: tuple[float, ...] | None = None
     transform: str = "matching"
@@ -46,25 +68,40 @@ class SliceSettings:
     bed_velocity_m_ns: float | None = None
     bed: str = "between"
 
+    def __post_init__(self) -> None:
+        for value, known in ((self.transform, WINDOW_PERIODS), (self.bed, NOTCH_WAVELENGTHS)):
+            if value not in known:
+                raise GprError(f"'{value}' is not a choice for spectral slices. Choose from {', '.join(known)}.")
+        if len(self.frequencies_mhz or ()) > _MOST_FREQUENCIES:
+            raise GprError(f"Slices are made at up to {_MOST_FREQUENCIES} frequencies in a run. Give fewer.")
+
 
 @dataclass(frozen=True)
-class Slices:
-    """`signal` and `noise` are the mean power spectra on the axis `wide_mhz`."""
+class Slices(Result):
+    """`signal` and `noise` are the mean power spectra at `axis_mhz`."""
 
+    survey: Survey
     along: Along
     points: Columns
     frequencies_mhz: Sequence[float]
     used: dict[str, Any]
-    wide_mhz: np.ndarray
+    axis_mhz: np.ndarray
     signal: np.ndarray
     noise: np.ndarray
 
-    def raster(self, fields: dict[str, str], settings: GridSettings, task: Task) -> Raster:
+    @property
+    def units(self) -> Mapping[str, str]:
+        relative = self.used["amplitude"] == "relative"
+        return dict.fromkeys(self.bands, "relative to the median" if relative else "as recorded, times ns")
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        """One band a frequency."""
+        return self.raster_of(self.bands, settings, task)
+
+    def raster_of(self, fields: dict[str, str], settings: GridSettings, task: Task) -> Raster:
         """Grid fields of the points; `fields` gives the field of each band."""
         values = {band: self.points[field] for band, field in fields.items()}
-        raster = grid_points(
-            self.points["x"], self.points["y"], values, settings, self.along.survey.metres_per_unit, task
-        )
+        raster = grid_points(self.points["x"], self.points["y"], values, settings, self.survey.metres_per_unit, task)
         return replace(raster, bands={band: raster.bands[band] for band in fields})
 
     @property
@@ -80,7 +117,28 @@ def field_name(frequency_mhz: float) -> str:
     return f"amp_{frequency_mhz:g}".replace(".", "_")
 
 
-def measure_slices(survey: Survey, horizon: Horizon | float, settings: SliceSettings, task: Task) -> Slices:
+def measure_slices(
+    survey: Survey, horizon: Horizon | float, settings: SliceSettings | None = None, task: Task | None = None
+) -> Slices:
+    """The amplitude of a reflection at several frequencies, at every trace (Bradford and Wu, 2007).
+
+    Parameters
+    ----------
+    survey
+        Placed constant-offset lines of one antenna.
+    horizon
+        The reflector, or a constant two-way time in ns.
+    settings
+        The frequencies and the transform.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose `points` has ``amp_<MHz>`` for each frequency, ``peak_mhz``, ``notch_mhz`` and ``flag``, and whose
+    `write_geotiff` gives one band a frequency.
+    """
+    settings, task = settings or SliceSettings(), task or Task()
     along = Along.of(survey, horizon, task.part(0, 0.05))
     coarsest = max(along.lines, key=lambda line: line.dt_ns)
     for frequency in settings.frequencies_mhz or ():
@@ -91,28 +149,28 @@ def measure_slices(survey: Survey, horizon: Horizon | float, settings: SliceSett
             )
     window = _window(settings, 1000 / along.dominant_mhz, coarsest, survey)
     highest = max(4 * along.dominant_mhz, *(settings.frequencies_mhz or [0]))
-    wide = np.linspace(0, min(highest, coarsest.nyquist_mhz), 161)[1:]
-    band = (wide > along.dominant_mhz / 2) & (wide < 2 * along.dominant_mhz)
-    noise = line_noise(survey, along.lines, window, wide, band, task.part(0.05, 0.15))
-    signal, mean_noise = _mean_spectra(along, window, wide, noise, task.part(0.15, 0.2))
+    axis_mhz = np.linspace(0, min(highest, coarsest.nyquist_mhz), 161)[1:]
+    band = (axis_mhz > along.dominant_mhz / 2) & (axis_mhz < 2 * along.dominant_mhz)
+    noise = line_noise(survey, along.lines, window, axis_mhz, band, task.part(0.05, 0.15))
+    signal, mean_noise = _mean_spectra(along, window, axis_mhz, noise, task.part(0.15, 0.2))
 
     frequencies = list(
-        {band_name(f): f for f in settings.frequencies_mhz or _choose(wide, signal, mean_noise)}.values()
+        {band_name(f): f for f in settings.frequencies_mhz or _choose(axis_mhz, signal, mean_noise)}.values()
     )
-    searched = np.linspace(*_clear_band(wide, signal, mean_noise, _SEARCH_RANGE), _SEARCHED)
-    source, coherence = smooth_source(np.interp(searched, wide, signal), searched), window.coherence(searched)
-    axis = np.concatenate([frequencies, searched])
+    searched = np.linspace(*_clear_band(axis_mhz, signal, mean_noise, _SEARCH_RANGE), _SEARCHED)
+    source, coherence = smooth_source(np.interp(searched, axis_mhz, signal), searched), window.coherence(searched)
+    measured_mhz = np.concatenate([frequencies, searched])
     flattener = Flattener(
         survey, along.lines, along.times, window, max(window.length_ns, window.baseline_ns), settings.smooth
     )
 
     def work(pieces: list[Piece]) -> tuple[Columns, np.ndarray]:
         flat = Flattened.join([flattener.block(*piece) for piece in pieces])
-        good, power = flat.flag == 0, np.empty((0, len(axis)))
+        good, power = flat.flag == 0, np.empty((0, len(measured_mhz)))
         if good.any():
-            power = window.power(flat.segments[good], flat.centre[good], pieces[0][0].dt_ns, axis)
+            power = window.power(flat.segments[good], flat.centre[good], pieces[0][0].dt_ns, measured_mhz)
         floor = np.repeat(
-            [np.interp(axis, wide, noise[line.name]) for line, *_ in pieces],
+            [np.interp(measured_mhz, axis_mhz, noise[line.name]) for line, *_ in pieces],
             [stop - start for _, start, stop in pieces],
             axis=0,
         )
@@ -120,15 +178,14 @@ def measure_slices(survey: Survey, horizon: Horizon | float, settings: SliceSett
         columns = {}
         for index, frequency in enumerate(frequencies):
             columns[field_name(frequency)] = np.sqrt(power[:, index])
+            # Half of the noise's power is in phase with the signal, and so changes its amplitude.
             columns[f"{field_name(frequency)}_se"] = np.sqrt(floor[:, index] / 2)
         power, floor = power[:, len(frequencies) :], floor[:, len(frequencies) :]
         columns["level"] = np.sqrt(power.sum(axis=1))
         columns["peak_mhz"], columns["peak_mhz_se"] = spectral_peak(power, floor, searched, coherence)
         columns["notch_mhz"], columns["notch_mhz_se"] = first_notch(power, floor, source, searched)
         if settings.bed_velocity_m_ns:
-            columns["bed_m"] = (
-                1000 * NOTCH_WAVELENGTHS[settings.bed] * settings.bed_velocity_m_ns / columns["notch_mhz"]
-            )
+            columns["bed_m"] = notch_thickness(columns["notch_mhz"], settings.bed_velocity_m_ns, settings.bed)
             columns["bed_m_se"] = columns["bed_m"] * columns["notch_mhz_se"] / columns["notch_mhz"]
         return columns, flat.flag
 
@@ -146,7 +203,7 @@ def measure_slices(survey: Survey, horizon: Horizon | float, settings: SliceSett
     points = along.measure(work, task.part(0.2, 1))
     amplitudes = [field_name(frequency) + ending for frequency in frequencies for ending in ("", "_se")]
     along.level_lines(points, points.pop("level"), amplitudes, settings.balance, task)
-    result = Slices(along, points, frequencies, used, wide, signal, mean_noise)
+    result = Slices(survey, along, points, frequencies, used, axis_mhz, signal, mean_noise)
     if (points["flag"] == "").any():
         _review(result, task)
         for name in result.bands.values() if settings.relative else ():
@@ -163,7 +220,7 @@ def _review(result: Slices, task: Task) -> None:
         name = field_name(frequency)
         if np.nanmedian(points[name]) ** 2 < _CLEAR * np.nanmedian(points[f"{name}_se"]) ** 2:
             task.warn(f"{band_name(frequency)} lies in the noise on this horizon, so its slice shows mostly noise.")
-        elif np.interp(frequency, result.wide_mhz, result.signal) < _SEARCH_RANGE * result.signal.max():
+        elif np.interp(frequency, result.axis_mhz, result.signal) < _SEARCH_RANGE * result.signal.max():
             task.warn(f"{band_name(frequency)} lies far outside the signal's band; its slice shows noise and leakage.")
     if "bed_m" in points and not along.pilot.is_one_reflection(along.dominant_mhz, 4000 / along.dominant_mhz):
         task.warn("This horizon is not one isolated reflection, so its notches need not come from a single bed.")
@@ -196,11 +253,11 @@ def _window(settings: SliceSettings, period_ns: float, coarsest: Line, survey: S
 
 
 def _mean_spectra(
-    along: Along, window: Window, wide: np.ndarray, noise: Columns, task: Task
+    along: Along, window: Window, axis_mhz: np.ndarray, noise: Columns, task: Task
 ) -> tuple[np.ndarray, np.ndarray]:
     pilot = list(zip(along.pilot.blocks, along.pilot.times))
     spectra = run_blocks(
-        lambda run: window.power(run[0].traces, run[0].sample(run[1]), run[0].line.dt_ns, wide), pilot, task
+        lambda run: window.power(run[0].traces, run[0].sample(run[1]), run[0].line.dt_ns, axis_mhz), pilot, task
     )
     signal = np.median([power.mean(axis=0) for power in spectra], axis=0)
     if not signal.any():
@@ -210,18 +267,18 @@ def _mean_spectra(
     return signal, np.median([noise[block.line.name] for block, _ in pilot], axis=0)
 
 
-def _clear_band(wide: np.ndarray, signal: np.ndarray, noise: np.ndarray, depth: float) -> tuple[float, float]:
+def _clear_band(axis_mhz: np.ndarray, signal: np.ndarray, noise: np.ndarray, depth: float) -> tuple[float, float]:
     """From the lowest to the highest frequency that is clear of noise and leakage; at least an octave."""
-    peak = wide[(signal * wide).argmax()]
-    clear = wide[(signal > np.maximum(_CLEAR * noise, depth * signal.max())) & (wide > peak / 4)]
-    return float(clear.min(initial=peak / 1.4)), float(min(clear.max(initial=1.4 * peak), wide[-1]))
+    peak = axis_mhz[(signal * axis_mhz).argmax()]
+    clear = axis_mhz[(signal > np.maximum(_CLEAR * noise, depth * signal.max())) & (axis_mhz > peak / 4)]
+    return float(clear.min(initial=peak / 1.4)), float(min(clear.max(initial=1.4 * peak), axis_mhz[-1]))
 
 
-def _choose(wide: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> list[float]:
+def _choose(axis_mhz: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> list[float]:
     """Four frequencies: below the peak, on it, and two up to the top of the clear band, where thin beds show."""
-    low, high = _clear_band(wide, signal, noise, LEAKAGE)
-    inside = (wide >= low) & (wide <= high)
-    peak = float(np.clip(wide[inside][signal[inside].argmax()], 1.2 * low, high / 1.2))
+    low, high = _clear_band(axis_mhz, signal, noise, LEAKAGE)
+    inside = (axis_mhz >= low) & (axis_mhz <= high)
+    peak = float(np.clip(axis_mhz[inside][signal[inside].argmax()], 1.2 * low, high / 1.2))
     step = 10.0 ** np.floor(np.log10(peak / 10))
     return [
         float(f"{step * round(f / step):.6g}")

@@ -1,4 +1,4 @@
-"""Traces flattened on a horizon, and the paper's 5 x 5 triangular smoother on them."""
+"""Traces flattened on a horizon, and the 5 x 5 triangular smoother of Bradford and Wu (2007)."""
 
 from __future__ import annotations
 
