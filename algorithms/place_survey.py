@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from qgis.core import QgsProcessingParameterField, QgsProcessingParameterPoint
-
-from ..core.formats.routes import Route, name_key, read_routes
-from ..core.preparation.placing import (
-    LocalFrame,
-    grid_routes,
-    lines_to_reverse,
-    own_routes,
-    place_survey,
-    spaced_by_marks,
+from qgis.core import (
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterField,
+    QgsProcessingParameterPoint,
+    QgsProcessingParameterRasterLayer,
 )
+
+from ..core.formats.routes import name_key
+from ..core.preparation.elevations import DEM_UNITS, ELEVATIONS
+from ..core.preparation.placing import PlaceSettings, place_survey
 from ..core.support.errors import GprError
 from ..core.support.running import Task
 from ..core.survey.store import Survey
@@ -27,25 +26,47 @@ from .shared.outputs import Outputs
 
 
 class PlaceSurvey(Algorithm):
-    """Use this when the lines have no positions, or you have better ones than their GPS. Fill in one of three:
+    """Use this when the lines have no positions, or you have better ones than their GPS, or to add elevations. Fill
+    in one of three:
 
     Grid: the line spacing, the origin (where the first line starts) and the azimuth it was walked in. Further
     lines lie to its right, or to its left if the spacing is negative.
 
     Line layer: one feature a line, drawn in the direction it was walked, with the line's name in a field.
 
-    Coordinate tables: a folder with one table a line, named after it, or one table with a 'line' column.
-    Columns are E, N and optionally Z, with a row for each trace or a 'trace' column. If the tables are in
-    local metres, also give the origin and the azimuth of their N axis.
+    Coordinate tables: a folder with one table a line, named after it, or one table with a 'line' column. If the tables
+    are in local metres, also give the origin and the azimuth of their N axis.
 
-    A line that was triggered by time is spread evenly between its end points. To use its marks instead, give the
-    distance between them under Advanced, or a table with a 'mark' column that counts them from 1.
+    If the radar logged GPS, even a poor one, tick 'Fit to the survey's GPS' in place of an origin and azimuth. That
+    also finds which lines were walked backwards.
 
-    Tick zigzag if every second line was walked backwards. The traces of a reversed line are stored in the
-    opposite order.
+    Elevations come from a DEM if you give one, else from the tables or the line layer, else from the GPS.
     """
 
     ID, TITLE, GROUP = "placesurvey", "Place survey", "surveys"
+    PAGE, TAGS = "surveys", ("georeference", "GPS", "coordinates", "grid", "topography", "elevation", "DEM")
+    NUMBERS = (("MISFIT_M", "Median distance of the GPS from the fitted grid (m)"),)
+    HELP: ClassVar = {
+        "LINE_SPACING": "For parallel lines. Each lies this far to the right of the one before, or left if negative.",
+        "LINES": "One feature a line, drawn in the direction it was walked, with its name in a field 'line' or 'name'.",
+        "TABLES": "Each is named after its line, and has columns E, N and perhaps Z, with a row for each trace or a "
+        "'trace' column.",
+        "TABLE": "As for a folder of tables, with a further column 'line'.",
+        "FIT_TO_GPS": "Finds the origin and azimuth of a grid or of local tables, and which lines were walked "
+        "backwards. The log gives the misfit.",
+        "CRS": "The one that the coordinates were recorded in, which need not be the project's.",
+        "ORIGIN": "Where the first line of a grid starts, or where local coordinates have their (0, 0).",
+        "AZIMUTH": "The direction in which the first line was walked, or of the tables' N axis, clockwise from north.",
+        "ZIGZAG": "Tick it if the lines were walked back and forth.",
+        "DEM": "A raster of ground elevations under all the lines. Its heights replace any others.",
+        "REVERSE": "The names of lines that were walked against their route, with commas between them.",
+        "LINE_FIELD": "The field that holds each line's name. Leave it empty for 'line' or 'name', or else the order.",
+        "TRACE_SPACING": "Replaces the recorded distance between traces.",
+        "MARK_SPACING": "For lines triggered by time, with a mark set at even distances.",
+        "ELEVATIONS": "Choose the survey's own to keep its GPS heights although the tables have others.",
+        "DEM_UNIT": "Needed only if the DEM is in feet and does not say so.",
+        "OUTPUT": "A copy of the survey with the new positions.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [
@@ -54,65 +75,57 @@ class PlaceSurvey(Algorithm):
             define.features("LINES", "or a line layer", define.LINE),
             define.folder("TABLES", "or a folder of coordinate tables"),
             define.file("TABLE", "or one coordinate table", "Tables (*.csv *.txt *.top *.xyz *.tsv)"),
+            QgsProcessingParameterBoolean("FIT_TO_GPS", "Fit to the survey's GPS", False, optional=True),
             define.crs("CRS of the tables or the origin"),
             QgsProcessingParameterPoint("ORIGIN", "Origin of the grid, or of local coordinates", optional=True),
-            define.number("AZIMUTH", "Azimuth of the lines, or of local north (degrees from map north)", 0, -360, 360),
+            define.number("AZIMUTH", "Azimuth of the lines or local north (degrees)", 0, -360, 360),
             define.switch("ZIGZAG", "Zigzag: reverse every second line", False),
+            QgsProcessingParameterRasterLayer("DEM", "Elevations from a DEM", optional=True),
             *define.advanced(
-                define.text("REVERSE", "Other lines to reverse (names, with commas)"),
-                QgsProcessingParameterField(
-                    "LINE_FIELD", "Line layer: name field (empty: 'line' or 'name')", None, "LINES", optional=True
-                ),
-                define.number("TRACE_SPACING", "Grid: trace spacing (m; empty: as recorded)", least=define.POSITIVE),
-                define.number(
-                    "MARK_SPACING", "Distance between marks (m; empty: do not use them)", least=define.POSITIVE
-                ),
+                define.text("REVERSE", "Other lines to reverse"),
+                QgsProcessingParameterField("LINE_FIELD", "Line layer: name field", None, "LINES", optional=True),
+                define.number("TRACE_SPACING", "Grid: trace spacing (m)", least=define.POSITIVE),
+                define.number("MARK_SPACING", "Distance between marks (m)", least=define.POSITIVE),
+                define.later_choice("ELEVATIONS", "Elevations", ["The best at hand", "The survey's own", "None"]),
+                define.later_choice("DEM_UNIT", "Unit of the DEM's values", ["As it says", "Metres", "Feet"]),
             ),
             define.survey_output("Placed survey"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        survey = inputs.survey()
-        output = outputs.survey("Placed survey")
-        ways = [name for name in ("LINE_SPACING", "LINES", "TABLES", "TABLE") if inputs.given(name)]
-        if len(ways) > 1:
-            raise GprError(f"Both {ways[0]} and {ways[1]} are given. Place the survey in one way, and clear the other.")
-        mark_spacing_m = inputs.optional_number("MARK_SPACING")
-        if mark_spacing_m and inputs.given("TRACE_SPACING"):
-            raise GprError("Both a trace spacing and a mark spacing are given. Clear one of them.")
-        if mark_spacing_m:
-            survey = spaced_by_marks(survey, mark_spacing_m, task)
-        reverse = lines_to_reverse(survey, inputs.switch("ZIGZAG"), inputs.words("REVERSE"))
-        frame, crs = inputs.frame(inputs.crs())
-        routes = own_routes(survey)
-        if inputs.given("LINES"):
-            source = inputs.source("LINES")
+        survey, output = inputs.survey(), outputs.survey("Placed survey")
+        if inputs.given("TABLES") and inputs.given("TABLE"):
+            raise GprError("Both a folder of tables and one table are given. Clear one of them.")
+        (frame, crs), routes = inputs.frame(inputs.crs()), None
+        if (source := inputs.source("LINES")) is not None:
             drawn_in = layers.core_crs(source.sourceCrs())
             crs = crs or drawn_in
             routes = _drawn_routes(source, inputs.get("String", "LINE_FIELD"), survey, None if frame else drawn_in, crs)
-        elif tables := inputs.path("TABLES") or inputs.path("TABLE"):
-            routes, crs = read_routes(tables, [line.name for line in survey.lines]), crs or survey.crs
-        elif ways or (frame and len(survey.lines) == 1 and not routes):
-            routes = grid_routes(
-                survey, inputs.number("LINE_SPACING"), inputs.optional_number("TRACE_SPACING"), reverse
-            )
-            frame = frame or LocalFrame(0, 0, inputs.number("AZIMUTH"))
-        elif not routes:
-            raise GprError(f"{survey.path} has no positions. Give a line spacing, a line layer or coordinate tables.")
-        elif survey.crs:
-            if frame:
-                raise GprError(f"{survey.path} is on the map already. Clear the origin, or give a line spacing too.")
-            crs = crs or survey.crs
-            routes = {
-                name: Route(route.source, *layers.to_crs(route.x, route.y, survey.crs, crs), route.z_m)
-                for name, route in routes.items()
-            }
-        settings: dict[str, Any] = {"from": ways[0].lower() if ways else "survey", "frame": frame and vars(frame)}
-        settings.update({"mark_spacing_m": mark_spacing_m} if mark_spacing_m else {})
-        place_survey(survey, output, routes, crs=crs, frame=frame, reverse=reverse, settings=settings, task=task)
+        dem = inputs.get("RasterLayer", "DEM") if inputs.given("DEM") else None
+        settings = PlaceSettings(
+            line_spacing_m=inputs.optional_number("LINE_SPACING"),
+            tables=inputs.path("TABLES") or inputs.path("TABLE"),
+            routes=routes,
+            crs=crs,
+            origin=(frame.x, frame.y) if frame else None,
+            azimuth_deg=inputs.number("AZIMUTH"),
+            fit_to_gps=inputs.switch("FIT_TO_GPS"),
+            zigzag=inputs.switch("ZIGZAG"),
+            reverse=inputs.words("REVERSE"),
+            trace_spacing_m=inputs.optional_number("TRACE_SPACING"),
+            mark_spacing_m=inputs.optional_number("MARK_SPACING"),
+            elevations=inputs.choice("ELEVATIONS", ELEVATIONS),
+            dem=dem and dem.source(),
+            dem_crs=dem and layers.core_crs(dem.crs()),
+            dem_unit=inputs.choice("DEM_UNIT", DEM_UNITS),
+        )
+        placed = place_survey(survey, output, settings, task)
+        outputs.numbers(MISFIT_M=placed.history[-1]["settings"].get("gps_misfit_m", np.nan))
 
 
-def _drawn_routes(source: Any, field: str, survey: Survey, drawn_in: str | None, crs: str | None) -> dict[str, Route]:
+def _drawn_routes(
+    source: Any, field: str, survey: Survey, drawn_in: str | None, crs: str | None
+) -> dict[str, np.ndarray]:
     """Features are matched to lines by name or, with no name field, in order."""
     features = [feature for feature in source.getFeatures() if not feature.geometry().isEmpty()]
     names = [line.name for line in survey.lines]
@@ -132,5 +145,6 @@ def _drawn_routes(source: Any, field: str, survey: Survey, drawn_in: str | None,
             raise GprError(f"{source.sourceName()} has two features for line {name}. Merge them, or delete one.")
         if name is not None:
             x, y, z = np.array([(point.x(), point.y(), point.z()) for point in feature.geometry().vertices()]).T
-            routes[name] = Route(source.sourceName(), *layers.to_crs(x, y, drawn_in, crs), z, drawn=True)
+            # A layer that can hold elevations gives 0 to the vertices that were drawn without one.
+            routes[name] = np.column_stack([*layers.to_crs(x, y, drawn_in, crs), z if z.any() else z * np.nan])
     return routes

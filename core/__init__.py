@@ -10,6 +10,7 @@ from .methods.attenuation.settings import DispersionSettings
 from .methods.slices.attributes import AttributeSettings, measure_attributes
 from .methods.slices.slices import SliceSettings, measure_slices
 from .preparation.importing import import_survey
+from .preparation.placing import PlaceSettings, place_survey
 from .preparation.preprocess import PreprocessSettings, preprocess
 from .support.errors import GprError
 from .support.running import Task
@@ -20,6 +21,7 @@ __all__ = [
     "DispersionSettings",
     "GprError",
     "Horizon",
+    "PlaceSettings",
     "PreprocessSettings",
     "SliceSettings",
     "Survey",
@@ -28,6 +30,7 @@ __all__ = [
     "measure_attributes",
     "measure_dispersion",
     "measure_slices",
+    "place_survey",
     "preprocess",
     "track_horizon",
 ]

@@ -2,50 +2,164 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..formats.routes import Route, name_key
+from ..formats.routes import Route, name_key, read_routes
 from ..support import crs as reference_systems
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks
-from ..survey.model import Line, Positions, path_length
+from ..survey.model import Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
-from .recorded import marked_traces
+from .elevations import DEM_UNITS, ELEVATIONS, Dem, with_elevations
+from .frames import LocalFrame
+from .gps_fit import fit_to_gps
+from .laying import follow_route, grid_routes, is_spread_by_count, own_routes, routes_on_map, spaced_by_marks
+from .place_checks import check_positions
 
-#: A route and an odometer that differ in length by more than this share get a warning.
-_LENGTH_TOLERANCE = 0.1
-_FAR_M = 100.0
-#: GPS shows the direction of a line whose ends are at least this far apart.
-_DIRECTED_M = 10.0
+#: Far above the spacing of any survey.
+_WIDEST_M = 10_000.0
 
 
 @dataclass(frozen=True)
-class LocalFrame:
-    """A local grid in metres: the map position of its (0, 0), and the azimuth of its y (north) axis."""
+class PlaceSettings:
+    """Where the lines lie. Give one of `line_spacing_m`, `tables` and `routes`, or none to keep the survey's positions.
 
-    x: float
-    y: float
+    Parameters
+    ----------
+    line_spacing_m
+        For a grid of parallel lines: the distance between them in m, to the right of the first.
+    tables
+        A coordinate table, or a folder with one for each line.
+    routes
+        For each line's name, the vertices of its route in the direction walked: rows of x, y and perhaps z in m.
+    crs
+        That of the tables, the routes or the origin, such as "EPSG:32633".
+    origin
+        The map position (x, y) of the grid's first trace, or of (0, 0) of local coordinates in m.
+    azimuth_deg
+        The direction of the grid's lines, or of local north, in degrees clockwise from map north.
+    fit_to_gps
+        Take the origin, the azimuth and the direction in which each line was walked from the survey's own GPS.
+    zigzag
+        Reverse every second line.
+    reverse
+        The names of other lines to reverse.
+    trace_spacing_m
+        For a grid: the distance between traces in m, in place of the recorded one.
+    mark_spacing_m
+        The distance between the marks that were set while walking, in m.
+    elevations
+        "best" for those of the DEM, else the tables or routes, else the survey; "survey" for its own, as from GPS;
+        or "none".
+    dem
+        The path of a raster of ground elevations.
+    dem_crs
+        Its CRS, if the file has none or a wrong one.
+    dem_unit
+        The unit of its values: "stated" by the raster, "m" or "ft".
+    """
+
+    line_spacing_m: float | None = None
+    tables: str | Path | None = None
+    routes: Mapping[str, ArrayLike] | None = None
+    crs: str | None = None
+    origin: tuple[float, float] | None = None
     azimuth_deg: float = 0.0
+    fit_to_gps: bool = False
+    zigzag: bool = False
+    reverse: Sequence[str] = ()
+    trace_spacing_m: float | None = None
+    mark_spacing_m: float | None = None
+    elevations: str = "best"
+    dem: str | Path | None = None
+    dem_crs: str | None = None
+    dem_unit: str = "stated"
 
-    def to_map(self, x_m: np.ndarray, y_m: np.ndarray, unit_m: float) -> tuple[np.ndarray, np.ndarray]:
-        sin, cos = np.sin(np.radians(self.azimuth_deg)) / unit_m, np.cos(np.radians(self.azimuth_deg)) / unit_m
-        return self.x + x_m * cos + y_m * sin, self.y - x_m * sin + y_m * cos
+    def __post_init__(self) -> None:
+        if sum(way is not None for way in (self.line_spacing_m, self.tables, self.routes)) > 1:
+            raise GprError("Place the survey in one way: by a line spacing, a line layer or tables. Clear the others.")
+        if self.mark_spacing_m and self.trace_spacing_m:
+            raise GprError("Both a trace spacing and a mark spacing are given. Clear one of them.")
+        if self.fit_to_gps and self.origin is not None:
+            raise GprError("An origin is given, and also a fit to the GPS, which finds one. Clear one of them.")
+        if self.dem and self.elevations != "best":
+            raise GprError("A DEM is given, but elevations are to come from elsewhere. Clear it, or take the best.")
+        if self.elevations not in ELEVATIONS or self.dem_unit not in DEM_UNITS:
+            raise GprError(f"Choose elevations from {', '.join(ELEVATIONS)}, and the unit from {', '.join(DEM_UNITS)}.")
+        spacings = [abs(value or 0) for value in (self.line_spacing_m, self.trace_spacing_m, self.mark_spacing_m)]
+        if not np.max(spacings) <= _WIDEST_M:
+            raise GprError(
+                f"Lines, traces and marks can be up to {_WIDEST_M:.0f} m apart. Give their spacing in metres."
+            )
 
-    def on_map(self, crs: str | None) -> tuple[LocalFrame, str | None, float]:
-        """This frame, which is in `crs`, in a CRS fit for mapping; that CRS; and its unit in metres."""
-        if crs is None:
-            return self, None, 1.0
-        x, y = np.array([self.x]), np.array([self.y])
-        target = reference_systems.map_crs(crs, x, y, "The origin")
-        x, y = reference_systems.transform(x, y, crs, target)
-        return replace(self, x=x[0], y=y[0]), target, reference_systems.metres_per_unit(target)
+
+def place_survey(
+    survey: Survey, output: str | Path, settings: PlaceSettings | None = None, task: Task | None = None
+) -> Survey:
+    """Write a copy of a survey whose traces have places on the map, and elevations.
+
+    The traces of a reversed line are stored in the opposite order, and then follow their route.
+
+    Parameters
+    ----------
+    survey
+        The lines to place.
+    output
+        The GeoPackage to write.
+    settings
+        Where they lie.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    The placed survey. The last entry of its `history` has the frame, the source of the elevations, and any
+    ``gps_misfit_m``.
+    """
+    settings, task = settings or PlaceSettings(), task or Task()
+    if settings.mark_spacing_m:
+        survey = spaced_by_marks(survey, settings.mark_spacing_m, task)
+    reverse = lines_to_reverse(survey, settings.zigzag, settings.reverse)
+    way, given = _given_routes(survey, settings)
+
+    def routes_for(turned: Collection[str]) -> dict[str, Route]:
+        return given or grid_routes(survey, settings.line_spacing_m or 0.0, settings.trace_spacing_m, turned)
+
+    record: dict[str, Any] = {"from": way}
+    if settings.fit_to_gps:
+        fit = fit_to_gps(survey, routes_for, reverse, task.part(0, 0))
+        frame, crs, reverse = fit.frame, survey.crs, fit.reverse
+        record["gps_misfit_m"] = round(fit.misfit_m, 3)
+    else:
+        frame, crs = _frame(survey, way, settings)
+    routes, crs = routes_on_map(routes_for(reverse), crs, frame, task)
+    if settings.crs and crs and (settings.fit_to_gps or (way == "survey" and survey.crs)):
+        moved = {name: _reprojected(route, crs, settings.crs) for name, route in routes.items()}
+        routes, crs = routes_on_map(moved, settings.crs, None, task)
+    if crs is None:
+        task.warn("No CRS was given, so the survey is in local metres and will not lie on other maps.")
+    reverse = {name for name in reverse if name in routes}
+    lines = _lay(survey, routes, crs, reverse, task)
+    routed = () if way == "survey" else routes
+    check_positions(survey, lines, crs, routed, reverse, task)
+    dem = Dem(str(settings.dem), settings.dem_crs, settings.dem_unit) if settings.dem else None
+    lines, heights = with_elevations(survey, lines, crs, reverse, routed, settings.elevations, dem, task)
+    record.update(frame=frame and vars(frame), crs=reference_systems.describe(crs), reversed=sorted(reverse))
+    record.update(
+        elevations=heights, **({"mark_spacing_m": settings.mark_spacing_m} if settings.mark_spacing_m else {})
+    )
+    task.log(f"Placed {len(routes)} lines in {record['crs']}; reversed {len(reverse)}.")
+    jobs = [(line, span) for line in survey.lines for span in survey.blocks(line)]
+    blocks = run_blocks(partial(_block, survey, reverse), jobs, task)
+    return write_survey(output, lines, blocks, crs=crs, step="place", settings=record, task=task, parent=survey)
 
 
 def lines_to_reverse(survey: Survey, zigzag: bool, names: Sequence[str]) -> set[str]:
@@ -60,101 +174,67 @@ def lines_to_reverse(survey: Survey, zigzag: bool, names: Sequence[str]) -> set[
     return set(profiles[1::2] if zigzag else []) ^ {by_key[name_key(name)] for name in names}
 
 
-def spaced_by_marks(survey: Survey, spacing_m: float, task: Task) -> Survey:
-    """A view of `survey` whose distances come from marks set every `spacing_m`, at an even pace between them.
-
-    Traces before the first mark and after the last have no distance.
-    """
-    view = copy.copy(survey)
-    view.lines, unmarked = [], []
-    for line in survey.lines:
-        marks = np.sort(marked_traces(survey, line))
-        if len(marks) >= 2 and not line.multi_offset:
-            distance_m = np.interp(np.arange(line.traces), marks, np.arange(len(marks)) * spacing_m, np.nan, np.nan)
-            line = replace(line, positions=replace(line.positions, distance_m=distance_m))
-            counts = np.diff(marks)
-            if not 0.55 < counts.min() / np.median(counts) <= counts.max() / np.median(counts) < 1.8:
-                task.warn(
-                    f"The marks of {line.name} are {counts.min()} to {counts.max()} traces apart. "
-                    "One may be missed or doubled."
-                )
-        elif not line.multi_offset:
-            unmarked.append(line.name)
-        view.lines.append(line)
-    if len(unmarked) == sum(not line.multi_offset for line in survey.lines):
-        raise GprError(f"{survey.path}: none of its lines has two marks. Clear the mark spacing.")
-    if unmarked:
-        task.warn(f"Fewer than two marks in: {name_some(unmarked)}. They keep their recorded distances.")
-    return view
-
-
-def grid_routes(
-    survey: Survey, line_spacing_m: float, trace_spacing_m: float | None, reverse: Collection[str]
-) -> dict[str, Route]:
-    """Parallel lines along local y, stepping along local x.
-
-    A reversed line starts at the far edge of the grid, which lies at the median length of the lines.
-    """
-    if line_spacing_m == 0 and len(survey.lines) > 1:
-        raise GprError("A line spacing of 0 puts all the lines in one place. Give the distance between them.")
-    walked = {}
-    for line in survey.lines:
-        if not line.multi_offset:
-            distance_m = np.arange(line.traces) * trace_spacing_m if trace_spacing_m else line.positions.distance_m
-            if not np.isfinite(distance_m).any():
-                raise GprError(
-                    f"{survey.path}: line {line.name} has no trace spacing. Give a trace or mark spacing under "
-                    "Advanced, or place it by its end points."
-                )
-            walked[line.name] = distance_m
-    far_edge = np.median([np.nanmax(distance_m) for distance_m in walked.values()] or [0])
-    return {
-        name: Route("the grid", np.full(len(y), index * line_spacing_m), far_edge - y[::-1] if name in reverse else y)
-        for index, (name, y) in enumerate(walked.items())
-    }
-
-
-def own_routes(survey: Survey) -> dict[str, Route]:
-    """The positions that the survey already has."""
-    return {
-        line.name: Route("the survey", line.positions.x, line.positions.y, line.positions.z_m)
-        for line in survey.lines
-        if line.positions.known.any()
-    }
-
-
-def place_survey(
-    survey: Survey,
-    output: str | Path,
-    routes: Mapping[str, Route],
-    *,
-    crs: str | None,
-    frame: LocalFrame | None,
-    reverse: Collection[str],
-    settings: dict[str, Any],
-    task: Task,
-) -> Survey:
-    """Write a copy of `survey` that follows `routes`, which are in `crs`, or local if `frame` is given.
-
-    The traces of the lines in `reverse` are stored in the opposite order, and then follow their route.
-    """
+def _given_routes(survey: Survey, settings: PlaceSettings) -> tuple[str, dict[str, Route]]:
+    """What the survey is placed from, and the routes. A grid has none yet, as they depend on the reversals."""
+    names = [line.name for line in survey.lines]
+    if settings.tables is not None:
+        way, routes = "tables" if Path(settings.tables).is_dir() else "table", read_routes(Path(settings.tables), names)
+    elif settings.routes is not None:
+        by_key = {name_key(name): vertices for name, vertices in settings.routes.items()}
+        way, routes = (
+            "lines",
+            {name: _drawn(name, by_key[name_key(name)]) for name in names if name_key(name) in by_key},
+        )
+    else:
+        way, routes = "survey", own_routes(survey)
+        if settings.line_spacing_m is not None or (settings.origin is not None and len(names) == 1 and not routes):
+            if all(line.multi_offset for line in survey.lines):
+                raise GprError(f"{survey.path} holds only gathers, which a grid cannot place. Use 'Gather geometry'.")
+            return "line_spacing", {}
+        if not routes:
+            raise GprError(f"{survey.path} has no positions. Give a line spacing, a line layer or coordinate tables.")
+        if settings.fit_to_gps:
+            raise GprError("There is no grid to fit to the GPS. Give a line spacing, or tables of local coordinates.")
     if not routes:
         raise GprError(
-            f"{survey.path}: no positions were found for its lines ({name_some([n.name for n in survey.lines])}). "
+            f"{survey.path}: no positions were found for its lines ({name_some(names)}). "
             "Name the tables or features after the lines."
         )
-    routes, crs = _to_map(routes, crs, frame)
-    if crs is None:
-        task.warn("No CRS was given, so the survey is in local metres and will not lie on other maps.")
-    unit_m = reference_systems.metres_per_unit(crs)
-    lines, evenly = [], []
+    return way, routes
+
+
+def _drawn(name: str, vertices: ArrayLike) -> Route:
+    rows = np.asarray(vertices, float)
+    if rows.ndim != 2 or rows.shape[1] not in (2, 3) or not len(rows) or not np.isfinite(rows[:, :2]).all():
+        raise GprError(f"The route of line {name} is not a list of places. Give rows of x, y and perhaps elevation.")
+    return Route("the drawn route", rows[:, 0], rows[:, 1], rows[:, 2] if rows.shape[1] == 3 else None, drawn=True)
+
+
+def _frame(survey: Survey, way: str, settings: PlaceSettings) -> tuple[LocalFrame | None, str | None]:
+    """The local frame of the routes, if they have one, and the CRS that it or they are in."""
+    frame = None if settings.origin is None else LocalFrame(*settings.origin, settings.azimuth_deg)
+    if way == "line_spacing":
+        return frame or LocalFrame(0, 0, settings.azimuth_deg), settings.crs
+    if way == "survey" and survey.crs:
+        if frame:
+            raise GprError(f"{survey.path} is on the map already. Clear the origin, or give a line spacing too.")
+        return None, survey.crs
+    return frame, settings.crs or (survey.crs if settings.tables else None)
+
+
+def _reprojected(route: Route, source: str, target: str) -> Route:
+    x, y = reference_systems.transform(route.x, route.y, source, target)
+    return replace(route, x=x, y=y, unit_m=None)
+
+
+def _lay(
+    survey: Survey, routes: Mapping[str, Route], crs: str | None, reverse: Collection[str], task: Task
+) -> list[Line]:
+    unit_m, lines = reference_systems.metres_per_unit(crs), []
     for line in survey.lines:
         task.step(0.0)
         if line.name in routes:
-            route = _tied_to_marks(survey, line, routes[line.name], line.name in reverse, task)
-            positions = _follow(line, route, line.name in reverse, unit_m, task)
-            if _is_spread_by_count(line, route):
-                evenly.append(line.name)
+            positions = follow_route(survey, line, routes[line.name], line.name in reverse, unit_m, task)
         elif survey.crs and crs:
             positions = line.positions.transformed(survey.crs, crs)
         else:
@@ -162,168 +242,17 @@ def place_survey(
                 line.traces, distance_m=line.positions.distance_m, offset_m=line.positions.offset_m
             )
         lines.append(replace(line, positions=positions))
-    if evenly:
+    if evenly := [
+        line.name for line in survey.lines if line.name in routes and is_spread_by_count(line, routes[line.name])
+    ]:
         task.warn(f"With no odometer, traces are spread evenly, as if walked at one pace, in: {name_some(evenly)}.")
-    _compare_with_earlier(survey, lines, crs, task)
-    newly = [line.name for line in survey.lines if line.name in routes and routes[line.name].source != "the survey"]
-    if against := _against_earlier(survey, lines, crs, set(newly), reverse):
-        task.warn(
-            f"These lines now run against their GPS track or earlier positions: {name_some(against)}. "
-            "If they were walked the other way, reverse them with Zigzag or by name."
-        )
-    missed = [line.name for line in lines if line.name not in routes]
-    if missed:
+    if missed := [line.name for line in lines if line.name not in routes]:
         task.warn(f"No new positions for: {name_some(missed)}. They keep what they had.")
-    turned = {name for name in reverse if name in routes}
-
-    def turn(job: tuple[Line, tuple[int, int]]) -> Block:
-        line, (start, stop) = job
-        order = 1
-        if line.name in turned:
-            start, stop, order = line.traces - stop, line.traces - start, -1
-        return (
-            line.name,
-            survey.read(line, start, stop, gained=True)[::order],
-            survey.clipped(line, start, stop)[::order],
-        )
-
-    blocks = run_blocks(turn, [(line, span) for line in survey.lines for span in survey.blocks(line)], task)
-    settings = {**settings, "crs": reference_systems.describe(crs), "reversed": sorted(turned)}
-    task.log(f"Placed {len(routes)} lines in {settings['crs']}; reversed {len(turned)}.")
-    return write_survey(output, lines, blocks, crs=crs, step="place", settings=settings, task=task, parent=survey)
+    return lines
 
 
-def _compare_with_earlier(survey: Survey, lines: Sequence[Line], crs: str | None, task: Task) -> None:
-    """Even poor GPS shows a wrong CRS or origin."""
-    if survey.crs is None or crs is None:
-        return
-    moves = []
-    for old, new in zip(survey.lines, lines):
-        x, y = reference_systems.transform(old.positions.x[::16], old.positions.y[::16], survey.crs, crs)
-        moves.append(np.hypot(x - new.positions.x[::16], y - new.positions.y[::16]))
-    moved_m = np.concatenate(moves) * reference_systems.metres_per_unit(crs)
-    if np.isfinite(moved_m).any() and np.nanmedian(moved_m) > _FAR_M:
-        task.warn(
-            f"The lines now lie {np.nanmedian(moved_m):.0f} m from their earlier positions. Check the CRS and origin."
-        )
-
-
-def _against_earlier(
-    survey: Survey, lines: Sequence[Line], crs: str | None, newly: Collection[str], reverse: Collection[str]
-) -> list[str]:
-    """Those of the `newly` routed lines whose traces now advance in about the opposite direction."""
-    if survey.crs is None or crs is None:
-        return []
-    found = []
-    for old, new in zip(survey.lines, lines):
-        after = new.positions.places()[:: -1 if new.name in reverse else 1]
-        both = np.flatnonzero(old.positions.known & np.isfinite(after).all(axis=1))
-        if new.name not in newly or len(both) < 2:
-            continue
-        ends = np.array_split(both, min(len(both), 4))
-        middles = np.array([np.median(old.positions.places(ends[end]), axis=0) for end in (0, -1)])
-        before = np.diff(reference_systems.transform(middles[:, 0], middles[:, 1], survey.crs, crs))[:, 0]
-        now = np.median(after[ends[-1]], axis=0) - np.median(after[ends[0]], axis=0)
-        long_enough = np.hypot(*before) * reference_systems.metres_per_unit(crs) > 0.75 * _DIRECTED_M
-        if long_enough and before @ now < -0.7 * np.hypot(*before) * np.hypot(*now):
-            found.append(new.name)
-    return found
-
-
-def _to_map(
-    routes: Mapping[str, Route], crs: str | None, frame: LocalFrame | None
-) -> tuple[dict[str, Route], str | None]:
-    # Headings may give a unit of length other than that of the local grid or the CRS.
-    if frame is not None or crs is None or not reference_systems.reference(crs).IsGeographic():
-        wanted_m = 1.0 if frame else reference_systems.metres_per_unit(crs)
-        routes = {name: _in_unit(route, wanted_m) for name, route in routes.items()}
-    if frame is not None:
-        frame, target, unit_m = frame.on_map(crs)
-        moved = {name: frame.to_map(route.x, route.y, unit_m) for name, route in routes.items()}
-    elif crs is not None:
-        fit = [reference_systems.map_crs(crs, route.x, route.y, route.source) for route in routes.values()]
-        target = fit[0]
-        moved = {name: reference_systems.transform(route.x, route.y, crs, target) for name, route in routes.items()}
-    else:
-        return dict(routes), None
-    return {name: replace(routes[name], x=x, y=y) for name, (x, y) in moved.items()}, target
-
-
-def _in_unit(route: Route, unit_m: float) -> Route:
-    factor = (route.unit_m or unit_m) / unit_m
-    # The international foot stands for the US survey foot too.
-    return route if abs(factor - 1) < 1e-4 else replace(route, x=route.x * factor, y=route.y * factor)
-
-
-def _tied_to_marks(survey: Survey, line: Line, route: Route, reverse: bool, task: Task) -> Route:
-    """Turn the route's mark numbers into traces. A mark keeps its place even if the line is reversed."""
-    if route.mark is None:
-        return route
-    marks = marked_traces(survey, line)
-    if not len(marks):
-        task.warn(f"Line {line.name} has no marks, so the 'mark' column of its table is not used.")
-        return route
-    if route.mark.min() < 1 or route.mark.max() > len(marks):
-        raise GprError(
-            f"{route.source} names marks {route.mark.min():g} to {route.mark.max():g} of line {line.name}, which has "
-            f"{len(marks)}. Number them from 1 in the order they were set, or give a 'trace' column instead."
-        )
-    trace = marks[route.mark.astype(int) - 1]
-    return replace(route, trace=line.traces - 1 - trace if reverse else trace)
-
-
-def _has_odometer(line: Line) -> bool:
-    """Distances that only marks give may be partly unknown. Those of a partial GPS track do not count."""
-    measured = np.isfinite(line.positions.distance_m)
-    from_partial_track = not measured.all() and np.array_equal(measured, line.positions.known)
-    return bool(np.fmax.reduce(line.positions.distance_m, initial=0) > 0 and not from_partial_track)
-
-
-def _is_one_vertex_a_trace(line: Line, route: Route) -> bool:
-    return len(route.x) == line.traces and not route.drawn
-
-
-def _is_spread_by_count(line: Line, route: Route) -> bool:
-    return route.trace is None and not (_has_odometer(line) or _is_one_vertex_a_trace(line, route))
-
-
-def _follow(line: Line, route: Route, reverse: bool, unit_m: float, task: Task) -> Positions:
-    """Positions of the line's traces, in their new order, along its route."""
-    walked_m, offset_m = line.positions.distance_m, line.positions.offset_m
-    has_odometer, total_m = _has_odometer(line), np.fmax.reduce(walked_m, initial=0)
-    if reverse:
-        walked_m, offset_m = total_m - walked_m[::-1], offset_m[::-1]
-    index = np.arange(line.traces, dtype=float)
-    along_m = path_length(route.x, route.y) * unit_m
-    if route.trace is not None:
-        knots, wanted = route.trace, index
-    elif route.distance_m is not None and has_odometer:
-        knots, wanted = route.distance_m, walked_m
-    elif _is_one_vertex_a_trace(line, route):
-        knots, wanted = index, index
-    else:
-        knots, wanted = along_m, along_m[-1] * (walked_m / total_m if has_odometer else index / max(index[-1], 1))
-    knots, order = np.unique(knots, return_index=True)
-    z_m = np.full(len(route.x), np.nan) if route.z_m is None else route.z_m
-    x, y, z_m = (_along(wanted, knots, values[order]) for values in (route.x, route.y, z_m))
-    x = np.where(np.isfinite(y), x, np.nan)
-    distance_m = path_length(x, y) * unit_m
-    length_m = np.fmax.reduce(distance_m, initial=0)
-    if length_m == 0 and line.traces > 1 and not line.multi_offset:
-        raise GprError(f"{route.source}: the route of line {line.name} has no length. Check its coordinates.")
-    if not np.isfinite(x).all():
-        task.warn(f"Line {line.name}: {route.source} covers only {np.isfinite(x).sum()} of its {line.traces} traces.")
-    if (
-        has_odometer
-        and np.isfinite(x).sum() >= np.isfinite(walked_m).sum()
-        and abs(length_m / total_m - 1) > _LENGTH_TOLERANCE
-    ):
-        task.warn(f"Line {line.name} was recorded as {total_m:.1f} m long, but its route is {length_m:.1f} m.")
-    return Positions.of(line.traces, x=x, y=y, z_m=z_m, distance_m=distance_m, offset_m=offset_m)
-
-
-def _along(wanted: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Linear interpolation; NaN more than half a trace beyond the ends."""
-    slack = (np.nanmax(wanted) - np.nanmin(wanted)) / max(len(wanted) - 1, 1) / 2
-    inside = (wanted >= knots[0] - slack) & (wanted <= knots[-1] + slack)
-    return np.where(inside, np.interp(wanted, knots, values), np.nan)
+def _block(survey: Survey, reverse: Collection[str], job: tuple[Line, tuple[int, int]]) -> Block:
+    (line, (start, stop)), order = job, 1
+    if line.name in reverse:
+        start, stop, order = line.traces - stop, line.traces - start, -1
+    return line.name, survey.read(line, start, stop, gained=True)[::order], survey.clipped(line, start, stop)[::order]

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import QgsProcessingException
 from radar_files import gga, write_dt1, write_dzt, write_gps
 
 from gpr_spectra.core import Survey
-from gpr_spectra.core.support.crs import authority_code, transform
+from gpr_spectra.core.preparation.elevations import elevation_source, smooth_heights
+from gpr_spectra.core.support.crs import authority_code, reference, transform
 from synthetic import CRS, EAST, NORTH
 from tools.results import memory_layer
 
@@ -126,3 +128,103 @@ def test_a_route_against_the_gps_track_is_reported(run, place, tmp_path):
     grid = {"SURVEY": run("importsurvey", INPUT=path)["OUTPUT"], "LINE_SPACING": 1, "ORIGIN": ORIGIN, "CRS": CRS}
     assert "against their GPS track or earlier positions: A" in warnings_of(place(**grid))
     assert warnings_of(place(**grid, REVERSE="A")) == ""
+
+
+def test_utm_coordinates_taken_for_web_mercator_are_reported(place, tmp_path):
+    rows = [f"LINE{n},{EAST + n},{NORTH + along}" for n in range(3) for along in (0, 10)]
+    (tmp_path / "ends.csv").write_text("\n".join(["line,x,y", *rows]))
+    said = warnings_of(place(TABLE=tmp_path / "ends.csv", CRS="EPSG:3857"))
+    assert "read as EPSG:3857" in said and "Check the CRS and the unit" in said
+    assert said.count("Check the CRS") == 1 and warnings_of(place(TABLE=tmp_path / "ends.csv", CRS=CRS)) == ""
+
+
+def walked_with_gps(run, folder, backwards, side=1, azimuth_deg=30.0, lines=8):
+    """Lines of 40 m, 2 m apart, with a GPS that drifts by a metre. Returns the survey, and the true places."""
+    rng, along = np.random.default_rng(1), np.arange(41.0)
+    sin, cos, truth = np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg)), []
+    for number in range(lines):
+        path = write_dt1(folder / f"L{number}.DT1", np.arange(41)[:, None] + np.arange(16), step=1)
+        y, x = along[::-1] if number in backwards else along, 2.0 * number * side
+        truth.append(np.column_stack([EAST + x * cos + y * sin, NORTH - x * sin + y * cos]))
+        lon, lat = transform(*(truth[-1] + rng.normal(0, 0.7, 2) + rng.normal(0, 0.2, (41, 2))).T, CRS, "EPSG:4326")
+        write_gps(path, {n + 1: gga(lon[n], lat[n]) for n in range(41)})
+    return run("importsurvey", FOLDER=folder)["OUTPUT"], truth
+
+
+@pytest.mark.parametrize(
+    ("backwards", "side", "azimuth_deg"),
+    [((), 1, 30), ((1, 3, 5, 7), 1, 200), ((1, 3, 4), 1, 300), ((1, 3, 5, 7), -1, 95)],
+)
+def test_a_grid_is_fitted_to_poor_gps(run, tmp_path, backwards, side, azimuth_deg):
+    raw, truth = walked_with_gps(run, tmp_path, backwards, side, azimuth_deg)
+    found = run("placesurvey", SURVEY=raw, LINE_SPACING=2, FIT_TO_GPS=True)
+    survey = Survey(found["OUTPUT"])
+    for line, places in zip(survey.lines, truth):
+        recorded = survey.read(line)[:, 0].astype(int)
+        assert np.hypot(*(line.positions.places() - places[recorded]).T).max() < 0.6
+    assert 0.3 < found["MISFIT_M"] < 1.3 and "against" not in warnings_of(survey)
+
+
+def test_a_fit_needs_gps_that_follows_the_grid(run, place, tmp_path):
+    with pytest.raises(QgsProcessingException, match="no GPS positions"):
+        place(LINE_SPACING=1, FIT_TO_GPS=True)
+    raw = walked_with_gps(run, tmp_path, ())[0]
+    with pytest.raises(QgsProcessingException, match="does not follow this grid"):
+        place(SURVEY=raw, LINE_SPACING=50, FIT_TO_GPS=True)
+    with pytest.raises(QgsProcessingException, match="no grid to fit"):
+        place(SURVEY=raw, FIT_TO_GPS=True)
+
+
+def test_flagogna_is_fitted_to_its_gps(run, data):
+    folder = data / "field" / "flagogna-grid"
+    found = run("placesurvey", SURVEY=run("importsurvey", FOLDER=folder)["OUTPUT"], TABLES=folder, FIT_TO_GPS=True)
+    survey = Survey(found["OUTPUT"])
+    record = survey.history[-1]["settings"]
+    assert (
+        record["reversed"] == [line.name for line in survey.lines[1::2]] and authority_code(survey.crs) == "EPSG:32633"
+    )
+    assert list(record["frame"].values()) == pytest.approx([343382.5, 5118227.0, 74.5], abs=1)
+    assert found["MISFIT_M"] == pytest.approx(2, abs=0.5) and "tables" in record["elevations"]
+
+
+def write_dem(path, crs=CRS, west=EAST - 20, unit="", factor=1.0):
+    """Ground at 100 m that rises by 0.1 to the north and 0.02 to the east, in cells of about 2 m."""
+    (left, right), (top, bottom) = transform(np.array([west, west + 60]), np.array([NORTH + 40, NORTH - 20]), CRS, crs)
+    width, height = (right - left) / 30, (bottom - top) / 30
+    x, y = np.meshgrid(left + (np.arange(30) + 0.5) * width, top + (np.arange(30) + 0.5) * height)
+    east, north = transform(x.ravel(), y.ravel(), crs, CRS)
+    raster = gdal.GetDriverByName("GTiff").Create(str(path), 30, 30, 1, gdal.GDT_Float32)
+    raster.SetGeoTransform((left, width, 0, top, 0, height))
+    raster.SetProjection(reference(crs).ExportToWkt())
+    raster.GetRasterBand(1).SetUnitType(unit)
+    raster.GetRasterBand(1).WriteArray(factor * (100 + 0.1 * (north - NORTH) + 0.02 * (east - EAST)).reshape(30, 30))
+    return path
+
+
+@pytest.mark.parametrize("dem", [{}, {"crs": "EPSG:4326"}, {"unit": "ft", "factor": 1 / 0.3048}])
+def test_elevations_from_a_dem(place, tmp_path, dem):
+    survey = place(LINE_SPACING=2, ORIGIN=ORIGIN, CRS=CRS, ZIGZAG=True, DEM=write_dem(tmp_path / "dem.tif", **dem))
+    for number, line in enumerate(survey.lines):
+        assert line.positions.z_m == pytest.approx(100 + 0.1 * ALONG + 0.04 * number, abs=2e-3)
+    assert elevation_source(survey) == "the DEM dem.tif"
+    again = place(SURVEY=survey.path, REVERSE="LINE0")
+    assert elevation_source(again) == "the DEM dem.tif"
+    for line in again.lines:
+        assert line.positions.z_m == pytest.approx(100 + 0.1 * (line.positions.y - NORTH), abs=0.09)
+    assert elevation_source(place(SURVEY=survey.path, ELEVATIONS=2)) == "none"
+
+
+def test_a_dem_must_cover_the_lines(place, tmp_path):
+    with pytest.raises(QgsProcessingException, match=r"does not cover these lines with elevations: LINE0, LINE1\."):
+        place(LINE_SPACING=2, ORIGIN=ORIGIN, CRS=CRS, DEM=write_dem(tmp_path / "dem.tif", west=EAST + 3))
+    with pytest.raises(QgsProcessingException, match="The survey has no CRS"):
+        place(LINE_SPACING=2, DEM=tmp_path / "dem.tif")
+
+
+@pytest.mark.parametrize(("scatter_m", "wavelength_m", "most_m"), [(0.02, 12, 0.015), (0.5, 200, 0.2)])
+def test_gps_heights_lose_their_scatter_and_keep_the_relief(scatter_m, wavelength_m, most_m):
+    along_m, rng = np.arange(1000) * 0.1, np.random.default_rng(0)
+    ground_m = 50 + 0.05 * along_m + 0.3 * np.sin(2 * np.pi * along_m / wavelength_m)
+    noise_m = rng.normal(0, scatter_m, 200) + 4.0 * (np.arange(200) == 77)
+    found = smooth_heights(ground_m + np.interp(along_m, along_m[::5], noise_m), 0.1)
+    assert np.sqrt(np.mean((found - ground_m) ** 2)) < most_m

@@ -1,0 +1,192 @@
+"""The elevation of the ground at each trace: from tables, from GPS or from a DEM."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import savgol_filter
+from scipy.spatial import cKDTree
+
+from ..mapping.sampling import Sampler
+from ..support import crs as reference_systems
+from ..support.errors import GprError
+from ..support.running import Task, name_some
+from ..survey.model import Line
+from ..survey.store import Survey
+
+#: Processing stores a choice by its position, so these only grow at the end.
+ELEVATIONS, DEM_UNITS = ("best", "survey", "none"), ("stated", "m", "ft")
+#: The sources that a history records under "elevations". A DEM is recorded by its name.
+GPS, FILES, TABLES, NONE = "GPS, smoothed", "the radar files", "the coordinate tables or routes", "none"
+_DEM = "the DEM"
+
+#: GPS heights are smoothed over this many times their scatter, within these lengths. Empirical: RTK heights, which
+#: scatter by 2 cm, then keep a hummock of a few metres, while the jumps of a handheld unit are flattened.
+_LENGTH_OVER_SCATTER, _SHORTEST_M, _LONGEST_M = 100.0, 3.0, 30.0
+#: A height is a spike if it departs from the running median by this many median departures, and by this much.
+_SPIKE, _LEAST_SPIKE_M = 6.0, 0.1
+#: The trace spacing that is supposed for a line with no length.
+_USUAL_SPACING_M = 0.25
+#: Lines that pass this close should agree in elevation to within the second figure.
+_TIE_M, _MISTIE_M = 0.5, 0.3
+#: At most this many traces are compared, each with this many neighbours.
+_TRACES_TIED, _NEIGHBOURS = 20_000, 16
+#: Holes in a DEM are bridged if they take no more than this share of a line.
+_MOST_HOLES = 0.05
+_FOOT_M = 0.3048
+#: The lowest and highest ground on Earth, with room to spare.
+_LOWEST_M, _HIGHEST_M = -500.0, 9000.0
+
+
+def elevation_source(survey: Survey) -> str:
+    """Where the survey's elevations came from, in words, or `NONE`."""
+    if not any(np.isfinite(line.positions.z_m).any() for line in survey.lines):
+        return NONE
+    return _recorded_source(survey) or (TABLES if any(entry["step"] == "place" for entry in survey.history) else FILES)
+
+
+def _recorded_source(survey: Survey) -> str | None:
+    sources = (entry["settings"].get("elevations") for entry in survey.history[::-1])
+    return next((str(source) for source in sources if source), None)
+
+
+def smooth_heights(z_m: np.ndarray, spacing_m: float) -> np.ndarray:
+    """GPS heights along a line, without their spikes and scatter. NaN stays, and a steady slope is kept."""
+    known = np.flatnonzero(np.isfinite(z_m))
+    if len(known) < 5:
+        return z_m
+    span = np.arange(known[0], known[-1] + 1)
+    heights, spacing_m = np.interp(span, known, z_m[known]), spacing_m if spacing_m > 0 else _USUAL_SPACING_M
+
+    def smoothed(length_m: float) -> np.ndarray:
+        half = int(np.clip(length_m / spacing_m / 2, 2, (len(span) - 1) // 2))
+        # The median is taken about the line's own slope, which would otherwise hide spikes and bend the ends.
+        slope = np.median(heights[half:] - heights[:-half]) / half * span
+        median = median_filter(heights - slope, 2 * min(half // 2 + 1, 100) + 1, mode="reflect") + slope
+        departure = np.abs(heights - median)
+        is_spike = departure > max(_SPIKE * np.median(departure), _LEAST_SPIKE_M)
+        return savgol_filter(np.where(is_spike, median, heights), 2 * half + 1, 2)
+
+    # Heights are interpolated between fixes, so their scatter shows only against a curve that spans several.
+    scatter_m = 1.4826 * np.median(np.abs(heights - smoothed(2 * _SHORTEST_M)))
+    result = z_m.astype(float)
+    result[known] = smoothed(np.clip(_LENGTH_OVER_SCATTER * scatter_m, _SHORTEST_M, _LONGEST_M))[known - known[0]]
+    return result
+
+
+def with_elevations(
+    survey: Survey,
+    lines: Sequence[Line],
+    crs: str | None,
+    reverse: Collection[str],
+    routed: Collection[str],
+    choice: str,
+    dem: Dem | None,
+    task: Task,
+) -> tuple[list[Line], str]:
+    """The newly placed `lines` of `survey` with their elevations, and the source to record.
+
+    Those named in `routed` hold the elevations of their new routes. Sources are never mixed, as their datums differ.
+    """
+    from_routes = [line.positions.z_m if line.name in routed else np.full(line.traces, np.nan) for line in lines]
+    if choice == "none":
+        heights, source = [np.full(line.traces, np.nan) for line in lines], NONE
+    elif dem is not None:
+        heights, source = dem.along(lines, crs, task), f"{_DEM} {Path(dem.path).name}"
+    elif choice == "best" and any(np.isfinite(z_m).any() for z_m in from_routes):
+        heights, source = from_routes, TABLES
+        if elevation_source(survey) == TABLES:  # Placing one line again leaves the others as they were.
+            heights = [line.positions.z_m for line in lines]
+    else:
+        # A height goes with its trace onto a new route. On the old route, it stays with its place.
+        heights = [line.positions.z_m[:: -1 if line.name in reverse and routed else 1] for line in survey.lines]
+        source = elevation_source(survey)
+        if routed and source.startswith(_DEM):
+            task.warn(f"The lines have moved since their elevations were read from {source}. Give the DEM again.")
+        if source == FILES and not _recorded_source(survey):  # Imported by a release that kept GPS heights as logged.
+            heights, source = (
+                [smooth_heights(z, line.spacing_m) for z, line in zip(heights, lines)],
+                f"{FILES}, smoothed",
+            )
+    lines = [replace(line, positions=replace(line.positions, z_m=z_m)) for line, z_m in zip(lines, heights)]
+    review_elevations(lines, reference_systems.metres_per_unit(crs), source, task)
+    return lines, source
+
+
+def review_elevations(lines: Sequence[Line], unit_m: float, source: str, task: Task) -> None:
+    having = [line for line in lines if (np.isfinite(line.positions.z_m) & line.positions.known).any()]
+    if not having:
+        task.log("The survey has no elevations, so depths will count from level ground. 'Place survey' takes a DEM.")
+        return
+    z_m = np.concatenate([line.positions.z_m for line in having])
+    task.log(f"Elevations are from {source}: {np.nanmin(z_m):.2f} to {np.nanmax(z_m):.2f} m.")
+    if lacking := [line.name for line in lines if line not in having and line.positions.known.any()]:
+        task.warn(f"These lines have no elevations: {name_some(lacking)}. A DEM would give them to all.")
+    if (mistie_m := _mistie_m(having, unit_m)) > _MISTIE_M:
+        task.warn(
+            f"Where lines meet or run side by side, their elevations differ by {mistie_m:.1f} m (median), so they are "
+            "too poor for results in elevation. Depths below the ground are not affected. Give 'Place survey' a DEM."
+        )
+
+
+def _mistie_m(lines: Sequence[Line], unit_m: float) -> float:
+    """The median difference in elevation between traces of different lines that lie close together; 0 if none do."""
+    places_m = np.concatenate([line.positions.places() for line in lines]) * unit_m
+    z_m = np.concatenate([line.positions.z_m for line in lines])
+    number = np.repeat(np.arange(len(lines)), [line.traces for line in lines])
+    some = np.flatnonzero(np.isfinite(z_m) & np.isfinite(places_m).all(axis=1))
+    some = some[:: len(some) // _TRACES_TIED + 1]
+    distance_m, nearest = cKDTree(places_m[some]).query(places_m[some], _NEIGHBOURS, distance_upper_bound=_TIE_M)
+    row, column = np.nonzero(np.isfinite(distance_m))
+    own, other = some[row], some[nearest[row, column]]
+    differences_m = np.abs(z_m[own] - z_m[other])[number[own] != number[other]]
+    return float(np.median(differences_m)) if len(differences_m) else 0.0
+
+
+@dataclass(frozen=True)
+class Dem:
+    """A raster of ground elevations, the CRS to take it in if not its own, and one of `DEM_UNITS`."""
+
+    path: str
+    crs: str | None
+    unit: str
+
+    def along(self, lines: Sequence[Line], crs: str | None, task: Task) -> list[np.ndarray]:
+        """The elevation in m at each trace of lines that are in `crs`."""
+        sampler = Sampler(self.path, self.crs)
+        if (sampler.crs is None) != (crs is None):
+            lacking = self.path if crs else "The survey"
+            raise GprError(f"{lacking} has no CRS, so the DEM cannot be laid under the lines. Give it one.")
+        unit_m, heights, uncovered = self._unit_m(sampler), [], []
+        for line in lines:
+            task.step(0.0)
+            known, index = line.positions.known, np.arange(line.traces)
+            z_m = sampler.at(line.positions.x, line.positions.y, crs) * unit_m
+            found = (z_m > _LOWEST_M) & (z_m < _HIGHEST_M)
+            if found.sum() < (1 - _MOST_HOLES) * known.sum():
+                uncovered.append(line.name)
+            elif found.any():
+                z_m = np.where(known, np.interp(index, index[found], z_m[found]), np.nan)
+            heights.append(z_m)
+        if uncovered:
+            raise GprError(
+                f"{self.path} does not cover these lines with elevations: {name_some(uncovered)}. "
+                "Choose a DEM of the whole site, and check its CRS and that of the survey."
+            )
+        return heights
+
+    def _unit_m(self, sampler: Sampler) -> float:
+        unit = sampler.unit.casefold() if self.unit == "stated" else self.unit
+        if any(word in unit for word in ("ft", "foot", "feet")):
+            return _FOOT_M
+        in_feet = sampler.crs is not None and abs(reference_systems.metres_per_unit(sampler.crs) / _FOOT_M - 1) < 1e-3
+        if in_feet and not unit:
+            raise GprError(
+                f"{self.path} is in a CRS of feet, and does not say whether its elevations are in feet or metres. "
+                "Choose the DEM's unit under Advanced."
+            )
+        return 1.0

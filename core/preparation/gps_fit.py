@@ -1,0 +1,109 @@
+"""Put a local grid on the map by a survey's own GPS, which also tells the way that each line was walked."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..formats.routes import Route
+from ..support import crs as reference_systems
+from ..support.errors import GprError
+from ..support.running import Task, name_some
+from ..survey.store import Survey
+from .frames import LocalFrame, fit_frame
+from .laying import follow_route, routes_on_map
+
+#: The routes in local metres, given the names of the reversed lines.
+RoutesFor = Callable[[Collection[str]], Mapping[str, Route]]
+
+#: This many traces of each line are fitted, so that every line counts alike.
+_FIXES = 64
+#: Lines are reversed as a pattern if that cuts the misfit to the first share, and one by one if to the second.
+_BETTER, _FAR_BETTER = 0.9, 0.5
+#: As a share of the RMS distance of the traces from their middle, a misfit above the first gets a warning, and one
+#: above the second says that the GPS does not show this grid at all. They are about the azimuth's error in radians.
+_POOR, _USELESS = 0.25, 0.6
+
+
+@dataclass(frozen=True)
+class GpsFit:
+    """The frame in the survey's CRS, the lines to reverse, and the median distance of the GPS from the traces."""
+
+    frame: LocalFrame
+    reverse: set[str]
+    misfit_m: float
+
+
+def fit_to_gps(survey: Survey, routes_for: RoutesFor, reverse: Collection[str], task: Task) -> GpsFit:
+    """Lines that the user has reversed stay so. If there are none, the GPS decides."""
+    names = [line.name for line in survey.lines if not line.multi_offset]
+    as_walked, turned = (_pairs(survey, routes_for, some, task) for some in ((), names))
+    if survey.crs is None or not as_walked:
+        raise GprError(f"{survey.path} has no GPS positions to fit the grid to. Give its origin and azimuth instead.")
+
+    def pairs(some: Collection[str]) -> tuple[np.ndarray, np.ndarray]:
+        local_m, gps = zip(*((turned if name in some else as_walked)[name] for name in as_walked))
+        return np.concatenate(local_m), np.concatenate(gps)
+
+    def fit(some: Collection[str]) -> GpsFit:
+        frame, misfit_m = fit_frame(*pairs(some), survey.metres_per_unit)
+        return GpsFit(frame, set(some), float(np.median(misfit_m)))
+
+    best = fit(reverse)
+    if not reverse:
+        for other in map(fit, (names[1::2], names[::2], names)):
+            best = other if other.misfit_m < _BETTER * best.misfit_m - 1e-3 else best
+        odd = set()
+        for name in as_walked:
+            now, other_way = (turned, as_walked) if name in best.reverse else (as_walked, turned)
+            now_m, other_way_m = (_misfit_m(best.frame, *way[name], survey.metres_per_unit) for way in (now, other_way))
+            if other_way_m < _FAR_BETTER * now_m and now_m > best.misfit_m / _FAR_BETTER:
+                odd.add(name)
+        best = fit(best.reverse ^ odd)
+        if best.reverse:
+            task.log(f"By the GPS, these lines were walked backwards: {name_some(sorted(best.reverse))}.")
+    _review(survey, best, float(np.sqrt(pairs(best.reverse)[0].var(axis=0).sum())), task)
+    return best
+
+
+def _pairs(
+    survey: Survey, routes_for: RoutesFor, reverse: Collection[str], task: Task
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each line that has both, the local places of some traces and their places by GPS."""
+    routes, found = routes_on_map(routes_for(reverse), None, None, task)[0], {}
+    for line in survey.lines:
+        task.step(0.0)
+        if line.name in routes and not line.multi_offset:
+            laid = follow_route(survey, line, routes[line.name], line.name in reverse, 1.0, Task())
+            local_m = laid.places()[:: -1 if line.name in reverse else 1]
+            both = np.flatnonzero(line.positions.known & np.isfinite(local_m).all(axis=1))
+            if len(both) > 1:
+                some = both[np.linspace(0, len(both) - 1, min(len(both), _FIXES)).round().astype(int)]
+                found[line.name] = local_m[some], line.positions.places(some)
+    return found
+
+
+def _misfit_m(frame: LocalFrame, local_m: np.ndarray, gps: np.ndarray, unit_m: float) -> float:
+    mapped = np.column_stack(frame.to_map(local_m[:, 0], local_m[:, 1], unit_m))
+    return float(np.median(np.hypot(*(mapped - gps).T)) * unit_m)
+
+
+def _review(survey: Survey, fit: GpsFit, radius_m: float, task: Task) -> None:
+    if not fit.misfit_m < _USELESS * radius_m:
+        raise GprError(
+            f"{survey.path}: the GPS does not follow this grid. At best it lies {fit.misfit_m:.1f} m from the traces. "
+            "Check the line spacing or the tables, or give the origin and azimuth instead."
+        )
+    task.log(
+        f"Fitted to the GPS: origin {fit.frame.x:.2f},{fit.frame.y:.2f} in {reference_systems.describe(survey.crs)}, "
+        f"azimuth {fit.frame.azimuth_deg:.1f} degrees, median misfit {fit.misfit_m:.2f} m. "
+        "An error that all the fixes share does not show in the misfit."
+    )
+    if fit.misfit_m > _POOR * radius_m:
+        task.warn(
+            f"The GPS lies {fit.misfit_m:.1f} m from the fitted grid, which is much for a grid of this size. Check the "
+            "line spacing, and survey two corners before you site a borehole."
+        )

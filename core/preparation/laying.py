@@ -1,0 +1,183 @@
+"""Lay the traces of a line along its route."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..formats.routes import Route
+from ..support import crs as reference_systems
+from ..support.errors import GprError
+from ..support.running import Task, name_some
+from ..survey.model import Line, Positions, path_length
+from ..survey.store import Survey
+from .frames import LocalFrame
+from .recorded import marked_traces
+
+
+def spaced_by_marks(survey: Survey, spacing_m: float, task: Task) -> Survey:
+    """A view of `survey` whose distances come from marks set every `spacing_m`, at an even pace between them.
+
+    Traces before the first mark and after the last have no distance.
+    """
+    view = copy.copy(survey)
+    view.lines, unmarked = [], []
+    for line in survey.lines:
+        marks = np.sort(marked_traces(survey, line))
+        if len(marks) >= 2 and not line.multi_offset:
+            distance_m = np.interp(np.arange(line.traces), marks, np.arange(len(marks)) * spacing_m, np.nan, np.nan)
+            line = replace(line, positions=replace(line.positions, distance_m=distance_m))
+            counts = np.diff(marks)
+            if not 0.55 < counts.min() / np.median(counts) <= counts.max() / np.median(counts) < 1.8:
+                task.warn(
+                    f"The marks of {line.name} are {counts.min()} to {counts.max()} traces apart. "
+                    "One may be missed or doubled."
+                )
+        elif not line.multi_offset:
+            unmarked.append(line.name)
+        view.lines.append(line)
+    if len(unmarked) == sum(not line.multi_offset for line in survey.lines):
+        raise GprError(f"{survey.path}: none of its lines has two marks. Clear the mark spacing.")
+    if unmarked:
+        task.warn(f"Fewer than two marks in: {name_some(unmarked)}. They keep their recorded distances.")
+    return view
+
+
+def grid_routes(
+    survey: Survey, line_spacing_m: float, trace_spacing_m: float | None, reverse: Collection[str]
+) -> dict[str, Route]:
+    """Parallel lines along local y, stepping along local x.
+
+    A reversed line starts at the far edge of the grid, which lies at the median length of the lines.
+    """
+    if line_spacing_m == 0 and len(survey.lines) > 1:
+        raise GprError("A line spacing of 0 puts all the lines in one place. Give the distance between them.")
+    walked = {}
+    for line in survey.lines:
+        if not line.multi_offset:
+            distance_m = np.arange(line.traces) * trace_spacing_m if trace_spacing_m else line.positions.distance_m
+            if not np.isfinite(distance_m).any():
+                raise GprError(
+                    f"{survey.path}: line {line.name} has no trace spacing. Give a trace or mark spacing under "
+                    "Advanced, or place it by its end points."
+                )
+            walked[line.name] = distance_m
+    far_edge = np.median([np.nanmax(distance_m) for distance_m in walked.values()] or [0])
+    return {
+        name: Route("the grid", np.full(len(y), index * line_spacing_m), far_edge - y[::-1] if name in reverse else y)
+        for index, (name, y) in enumerate(walked.items())
+    }
+
+
+def own_routes(survey: Survey) -> dict[str, Route]:
+    """The positions that the survey already has."""
+    return {
+        line.name: Route("the survey", line.positions.x, line.positions.y, line.positions.z_m)
+        for line in survey.lines
+        if line.positions.known.any()
+    }
+
+
+def routes_on_map(
+    routes: Mapping[str, Route], crs: str | None, frame: LocalFrame | None, task: Task
+) -> tuple[dict[str, Route], str | None]:
+    """Routes that are in `crs`, or local to a `frame` in it, in a CRS fit for maps; and that CRS."""
+    # Headings may give a unit of length other than that of the local grid or the CRS.
+    if frame is not None or crs is None or not reference_systems.reference(crs).IsGeographic():
+        wanted_m = 1.0 if frame else reference_systems.metres_per_unit(crs)
+        routes = {name: _in_unit(route, wanted_m) for name, route in routes.items()}
+    if frame is not None:
+        frame, target, unit_m = frame.on_map(crs)
+        moved = {name: frame.to_map(route.x, route.y, unit_m) for name, route in routes.items()}
+    elif crs is not None:
+        fit = [reference_systems.map_crs(crs, route.x, route.y, route.source) for route in routes.values()]
+        target = fit[0]
+        moved = {name: reference_systems.transform(route.x, route.y, crs, target) for name, route in routes.items()}
+    else:
+        return dict(routes), None
+    if crs and target and not reference_systems.reference(crs).IsSame(reference_systems.reference(target)):
+        say = task.log if reference_systems.reference(crs).IsGeographic() else task.warn
+        say(
+            f"The coordinates were read as {reference_systems.describe(crs)}, which does not keep distances here, and "
+            f"are placed in {reference_systems.describe(target)}. If they were in another CRS, choose that one."
+        )
+    return {name: replace(routes[name], x=x, y=y) for name, (x, y) in moved.items()}, target
+
+
+def _in_unit(route: Route, unit_m: float) -> Route:
+    factor = (route.unit_m or unit_m) / unit_m
+    # The international foot stands for the US survey foot too.
+    return route if abs(factor - 1) < 1e-4 else replace(route, x=route.x * factor, y=route.y * factor)
+
+
+def _tied_to_marks(survey: Survey, line: Line, route: Route, reverse: bool, task: Task) -> Route:
+    """Turn the route's mark numbers into traces. A mark keeps its place even if the line is reversed."""
+    if route.mark is None:
+        return route
+    marks = marked_traces(survey, line)
+    if not len(marks):
+        task.warn(f"Line {line.name} has no marks, so the 'mark' column of its table is not used.")
+        return route
+    if route.mark.min() < 1 or route.mark.max() > len(marks):
+        raise GprError(
+            f"{route.source} names marks {route.mark.min():g} to {route.mark.max():g} of line {line.name}, which has "
+            f"{len(marks)}. Number them from 1 in the order they were set, or give a 'trace' column instead."
+        )
+    trace = marks[route.mark.astype(int) - 1]
+    return replace(route, trace=line.traces - 1 - trace if reverse else trace)
+
+
+def has_odometer(line: Line) -> bool:
+    """Distances that only marks give may be partly unknown. Those of a partial GPS track do not count."""
+    measured = np.isfinite(line.positions.distance_m)
+    from_partial_track = not measured.all() and np.array_equal(measured, line.positions.known)
+    return bool(np.fmax.reduce(line.positions.distance_m, initial=0) > 0 and not from_partial_track)
+
+
+def _is_one_vertex_a_trace(line: Line, route: Route) -> bool:
+    return len(route.x) == line.traces and not route.drawn
+
+
+def is_spread_by_count(line: Line, route: Route) -> bool:
+    tied = route.trace is not None or route.mark is not None
+    return not (tied or has_odometer(line) or _is_one_vertex_a_trace(line, route))
+
+
+def follow_route(survey: Survey, line: Line, route: Route, reverse: bool, unit_m: float, task: Task) -> Positions:
+    """Positions of the line's traces, in their new order, along its route."""
+    route = _tied_to_marks(survey, line, route, reverse, task)
+    walked_m, offset_m = line.positions.distance_m, line.positions.offset_m
+    measured, total_m = has_odometer(line), np.fmax.reduce(walked_m, initial=0)
+    if reverse:
+        walked_m, offset_m = total_m - walked_m[::-1], offset_m[::-1]
+    index = np.arange(line.traces, dtype=float)
+    along_m = path_length(route.x, route.y) * unit_m
+    if route.trace is not None:
+        knots, wanted = route.trace, index
+    elif route.distance_m is not None and measured:
+        knots, wanted = route.distance_m, walked_m
+    elif _is_one_vertex_a_trace(line, route):
+        knots, wanted = index, index
+    else:
+        knots, wanted = along_m, along_m[-1] * (walked_m / total_m if measured else index / max(index[-1], 1))
+    knots, order = np.unique(knots, return_index=True)
+    z_m = np.full(len(route.x), np.nan) if route.z_m is None else route.z_m
+    x, y, z_m = (_along(wanted, knots, values[order]) for values in (route.x, route.y, z_m))
+    x = np.where(np.isfinite(y), x, np.nan)
+    distance_m = path_length(x, y) * unit_m
+    length_m = np.fmax.reduce(distance_m, initial=0)
+    if length_m == 0 and line.traces > 1 and not line.multi_offset:
+        raise GprError(f"{route.source}: the route of line {line.name} has no length. Check its coordinates.")
+    if not np.isfinite(x).all():
+        task.warn(f"Line {line.name}: {route.source} covers only {np.isfinite(x).sum()} of its {line.traces} traces.")
+    return Positions.of(line.traces, x=x, y=y, z_m=z_m, distance_m=distance_m, offset_m=offset_m)
+
+
+def _along(wanted: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Linear interpolation; NaN more than half a trace beyond the ends."""
+    slack = (np.nanmax(wanted) - np.nanmin(wanted)) / max(len(wanted) - 1, 1) / 2
+    inside = (wanted >= knots[0] - slack) & (wanted <= knots[-1] + slack)
+    return np.where(inside, np.interp(wanted, knots, values), np.nan)
