@@ -66,7 +66,7 @@ def smooth_heights(z_m: np.ndarray, spacing_m: float) -> np.ndarray:
         half = int(np.clip(length_m / spacing_m / 2, 2, (len(span) - 1) // 2))
         # The median is taken about the line's own slope, which would otherwise hide spikes and bend the ends.
         slope = np.median(heights[half:] - heights[:-half]) / half * span
-        median = median_filter(heights - slope, 2 * min(half // 2 + 1, 100) + 1, mode="reflect") + slope
+        median = median_filter(heights - slope, 2 * min(half, 100) + 1, mode="reflect") + slope
         departure = np.abs(heights - median)
         is_spike = departure > max(_SPIKE * np.median(departure), _LEAST_SPIKE_M)
         return savgol_filter(np.where(is_spike, median, heights), 2 * half + 1, 2)

@@ -134,6 +134,7 @@ def place_survey(
         return given or grid_routes(survey, settings.line_spacing_m or 0.0, settings.trace_spacing_m, turned)
 
     record: dict[str, Any] = {"from": way}
+    frame: LocalFrame | None
     if settings.fit_to_gps:
         fit = fit_to_gps(survey, routes_for, reverse, task.part(0, 0))
         frame, crs, reverse = fit.frame, survey.crs, fit.reverse

@@ -112,10 +112,10 @@ def dominant_frequency(traces: ArrayLike, dt_ns: float) -> float:
     >>> round(dominant_frequency(ricker_wavelet(np.arange(400) * 0.5 - 80, 100), 0.5), -1)
     110.0
     """
-    traces = np.atleast_2d(np.asarray(traces))
-    samples = traces.shape[1]
+    rows = np.atleast_2d(np.asarray(traces, float))
+    samples = rows.shape[1]
     # Differencing removes offset and wow before they can leak; its gain is divided out again.
-    power = (np.abs(fft.rfft(np.diff(traces.astype(float), axis=1), 2 * samples)) ** 2).mean(axis=0)
+    power = (np.abs(fft.rfft(np.diff(rows, axis=1), 2 * samples)) ** 2).mean(axis=0)
     frequency_mhz = fft.rfftfreq(2 * samples, dt_ns * 1e-3)
     power = power[1:] / np.sin(np.pi * frequency_mhz[1:] * dt_ns * 1e-3) ** 2
     grid = np.geomspace(min(frequency_mhz[min(8, samples)], frequency_mhz[-1] / 4), frequency_mhz[-1] / 2, 200)

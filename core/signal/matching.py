@@ -125,18 +125,18 @@ def decompose(
     >>> sorted(zip(atoms.time_ns.round().tolist(), atoms.frequency_mhz.round(-1).tolist()))
     [(60.0, 100.0), (140.0, 70.0)]
     """
-    traces = np.atleast_2d(np.asarray(traces))
-    count, samples = traces.shape
+    rows = np.atleast_2d(np.asarray(traces))
+    count, samples = rows.shape
     stop = np.full(count, -1)
-    finite = np.isfinite(traces).all(axis=1)
+    finite = np.isfinite(rows).all(axis=1)
     stop[~finite] = STOPS.index("not_finite")
-    traces = np.where(finite[:, None], traces, 0)
+    rows = np.where(finite[:, None], rows, 0)
     if skip_clipped:
-        stop[find_clipping(traces).any(axis=1)] = STOPS.index("clipped")
-    stop[finite & (np.ptp(traces, axis=1) == 0)] = STOPS.index("dead")
-    scale = np.abs(traces).max(axis=1).astype(float)
+        stop[find_clipping(rows).any(axis=1)] = STOPS.index("clipped")
+    stop[finite & (np.ptp(rows, axis=1) == 0)] = STOPS.index("dead")
+    scale = np.abs(rows).max(axis=1).astype(float)
     scale[scale == 0] = 1
-    pursuit = _Pursuit((traces / scale[:, None]).astype(np.float32))
+    pursuit = _Pursuit((rows / scale[:, None]).astype(np.float32))
     by_share, by_noise = residual_share * pursuit.energy, samples * (noise_rms / scale) ** 2
     pursuit.run(stop, np.maximum(by_share, by_noise), most_atoms or samples // 2)
     stop[(stop == STOPS.index("residual")) & (by_noise > by_share)] = STOPS.index("noise")
