@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..signal.analytic import analytic
 from ..signal.windowed import cut, refine_peak
+from .runs import runs_in_line
 
 _STRETCH = 192
 #: The path is planned this many traces beyond what is kept of it.
@@ -23,6 +24,8 @@ _LEAST_REACH, _MARGIN = 2.0, 4.0
 _STATES_PER_PERIOD = 12
 #: The steepest dip followed, in periods a trace. Beyond half a period the reflector is spatially aliased.
 _STEEPEST = 0.42
+#: A crest that never steps by more periods than this between traces is one reflector.
+_CLEAR_STEP = 0.2
 #: Cost of moving one period between two traces, against a score of at most 1 a trace.
 _DIP_COST = 9.0
 #: Quality compares a pick with this many neighbours on each side.
@@ -31,6 +34,8 @@ _NEIGHBOURS = 3
 _LOST, _FOUND = 6, 6
 #: A reflector is not continued by an event with less than this share of its amplitude, or the reverse.
 _FADE = 0.15
+#: The amplitude that a pick is compared with moves this share of the way to each pick that passes.
+_LEVEL_MEMORY = 0.3
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,8 @@ def _score(envelope: np.ndarray, period: float, anchors: list[tuple[int, int]]) 
 
 def pick_along(signal: np.ndarray, path: np.ndarray, period: float, gate: float) -> Picks:
     """The envelope peaks of analytic traces within `gate` samples of `path`, and how alike they are."""
-    envelope, lag = cut(np.abs(signal), path, int(gate + period / 4) + 2)
+    around, lag = cut(signal, path, int(gate + period / 4) + 2)
+    envelope = np.abs(around)
     crests = (envelope >= np.roll(envelope, 1, axis=1)) & (envelope > np.roll(envelope, -1, axis=1))
     # A smooth path cuts corners, so a crest just outside the gate serves if there is none inside.
     choices = [crests & (np.abs(lag) <= gate + extra) for extra in (0.5, period / 4)]
@@ -70,7 +76,7 @@ def pick_along(signal: np.ndarray, path: np.ndarray, period: float, gate: float)
 
 
 def _likeness(signal: np.ndarray, sample: np.ndarray, period: float) -> np.ndarray:
-    """Correlation of each waveform with the sum of its neighbours', aligned on a smooth curve.
+    """Mean correlation of each waveform with its neighbours', aligned on a smooth curve.
 
     Noise has envelope peaks too, but its phase does not carry from trace to trace.
     """
@@ -78,14 +84,20 @@ def _likeness(signal: np.ndarray, sample: np.ndarray, period: float) -> np.ndarr
     smooth = uniform_filter1d(np.pad(sample, ends, mode="reflect", reflect_type="odd"), 2 * ends + 1)
     smooth = smooth[ends : len(smooth) - ends]
     waves, lag = cut(signal, smooth, max(int(period), 2))
-    turn = np.angle((waves[:, 1:] * waves[:, :-1].conj()).sum(axis=1, keepdims=True))
-    waves = waves * np.exp(-1j * turn * lag[:, [lag.shape[1] // 2]]) * np.hanning(lag.shape[1] + 2)[1:-1]
-    waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-30
-    total = np.cumsum(np.pad(waves, ((_NEIGHBOURS + 1, _NEIGHBOURS), (0, 0))), axis=0)
-    others = total[2 * _NEIGHBOURS + 1 :] - total[: -2 * _NEIGHBOURS - 1] - waves
-    index = np.arange(len(sample))
-    count = np.minimum(index, _NEIGHBOURS) + np.minimum(index[::-1], _NEIGHBOURS)
-    return np.clip((waves * others.conj()).sum(axis=1).real / np.maximum(count, 1), 0, 1)
+    waves /= np.abs(waves).max() + 1e-30
+    # A shift of a fraction of a sample is made as a rotation, by that fraction of the phase step between samples.
+    phase_step = np.angle(np.einsum("ns,ns->n", waves[:, 1:], waves[:, :-1].conj()))
+    waves *= np.exp(-1j * phase_step * lag[:, lag.shape[1] // 2]).astype(waves.dtype)[:, None]
+    waves *= np.hanning(lag.shape[1] + 2)[1:-1].astype(np.float32)
+    parts = np.ascontiguousarray(waves).view(waves.real.dtype)
+    parts /= np.sqrt(np.einsum("ns,ns->n", parts, parts))[:, None] + 1e-30
+    total, count = np.zeros((2, len(sample)))
+    for apart in range(1, _NEIGHBOURS + 1):
+        correlation = np.einsum("ns,ns->n", parts[apart:], parts[:-apart])
+        for side in (np.s_[apart:], np.s_[:-apart]):
+            total[side] += correlation
+            count[side] += 1
+    return np.clip(total / np.maximum(count, 1), 0, 1)
 
 
 class LineTracker:
@@ -106,40 +118,60 @@ class LineTracker:
         self.sample = np.full(traces, np.nan)
         self.quality = np.zeros(traces)
 
-    def signal(self, first: int, last: int) -> np.ndarray:
-        """Analytic traces from `first` to `last` inclusive, in that direction."""
-        return analytic(self._traces(first, last), self._dt_ns, self._frequency_mhz)
+    def pick_near(self, first: int, last: int, path: np.ndarray, gate: float) -> Picks:
+        """The envelope peaks within `gate` samples of a path over the traces from `first` to `last` inclusive."""
+        signal, start = self._signal(self._traces(first, last), path.min() - gate, path.max() + gate)
+        picks = pick_along(signal, path - start, self.period, gate)
+        return replace(picks, sample=picks.sample + start)
+
+    def _signal(self, traces: np.ndarray, low: float, high: float) -> tuple[np.ndarray, int]:
+        """Analytic traces over the samples from `low` to `high` and a margin, and the first sample of that."""
+        start = int(np.clip(low - _MARGIN * self.period, 0, max(traces.shape[1] - 2, 0)))
+        stop = int(np.clip(high + _MARGIN * self.period, start + 2, None)) if np.isfinite(high) else None
+        return analytic(traces[:, start:stop], self._dt_ns, self._frequency_mhz), start
 
     def _traces(self, first: int, last: int) -> np.ndarray:
+        """From `first` to `last` inclusive, in that direction."""
         return self._read(min(first, last), max(first, last) + 1)[:: 1 if last >= first else -1]
 
     def _onward(self, traces: np.ndarray, sample: float, reach: float) -> Picks:
         """Picks on the best path from `sample`. Only the times within `reach` are searched, unless it leaves them."""
-        half = reach + _MARGIN * self.period
-        first, last = int(max(sample - half, 0)), int(min(sample + half, traces.shape[1]))
-        signal = analytic(traces[:, first:last], self._dt_ns, self._frequency_mhz)
-        path = self._best_path(signal, sample - first, None)
-        if last - first < traces.shape[1] and np.abs(path + first - sample).max() > reach:
+        signal, first = self._signal(traces, sample - reach, sample + reach)
+        path = self._clear_path(signal, sample - first, reach)
+        if path is None:
+            path = self._best_path(signal, sample - first, None)
+        if signal.shape[1] < traces.shape[1] and np.abs(path + first - sample).max() > reach:
             return self._onward(traces, sample, np.inf)
         picks = pick_along(signal, path, self.period, self.period / 3)
         return replace(picks, sample=picks.sample + first)
 
     def snap(self, trace: int, sample: float) -> float:
         """The envelope peak that a seed means."""
-        return float(
-            pick_along(self.signal(trace, trace), np.array([sample]), self.period, 0.75 * self.period).sample[0]
-        )
+        return float(self.pick_near(trace, trace, np.array([sample]), 0.75 * self.period).sample[0])
 
     def can_join(self, first: int, first_sample: float, last: int, last_sample: float) -> bool:
         """Whether a reflector could run through both seeds without being too steep to follow."""
         return first != last and abs(last_sample - first_sample) <= _STEEPEST * self.period * abs(last - first)
 
     def join(self, first: int, first_sample: float, last: int, last_sample: float) -> None:
-        """Track between two seeds. The path must end on the second, which carries it across weak stretches."""
-        signal = self.signal(first, last)
+        """Track between two seeds. The path must end on the second, which carries it across weak stretches.
+
+        Where the reflector is absent that path strays onto any other, so only the runs that line up are kept.
+        """
+        signal = self._signal(self._traces(first, last), 0, np.inf)[0]
         path = self._best_path(signal, first_sample, last_sample)
         picks = pick_along(signal, path, self.period, self.period / 3)
-        self._keep(np.arange(first, last + 1), picks, _in_runs(picks.quality >= self._least, 3))
+        good = _in_runs((picks.quality >= self._least) & (picks.height >= _FADE**2 * picks.height[[0, -1]].min()), 3)
+        index, kept = np.arange(first, last + 1), runs_in_line(picks.sample, good, self.period)
+        if (good & ~kept).any():
+            # It may have left for that other reflector before this one ended, so follow this one from each seed too.
+            self.march(first, first_sample, last)
+            self.march(last, last_sample, first)
+            marched = np.isfinite(self.sample[index]) & (self.quality[index] > picks.quality * kept)
+            sample = np.where(marched, self.sample[index], picks.sample)
+            picks = replace(picks, sample=sample, quality=np.where(marched, self.quality[index], picks.quality))
+            kept, self.sample[index] = runs_in_line(sample, kept | marched, self.period), np.nan
+        self._keep(index, picks, kept)
 
     def march(self, trace: int, sample: float, last: int, guide: np.ndarray | None = None) -> None:
         """Track from a pick towards trace `last`. `guide` is where other lines expect the reflector."""
@@ -169,9 +201,11 @@ class LineTracker:
     def _good(self, picks: Picks, height: float) -> np.ndarray:
         good = (picks.quality >= self._least) & (picks.sample >= self.earliest)
         level = height
-        for index in np.flatnonzero(good):
-            good[index] = _FADE * level <= picks.height[index] <= level / _FADE
-            level += 0.3 * (picks.height[index] - level) * good[index]
+        for index, next_height in zip(np.flatnonzero(good).tolist(), picks.height[good].tolist()):
+            if _FADE * level <= next_height <= level / _FADE:
+                level += _LEVEL_MEMORY * (next_height - level)
+            else:
+                good[index] = False
         return _in_runs(good, 3)
 
     def _trusted(self, picks: Picks, good: np.ndarray) -> int:
@@ -205,7 +239,7 @@ class LineTracker:
             guided = np.full(len(index), np.nan) if guide is None else guide[index]
             trend = dip * (index - lost)
             path = np.where(np.isnan(guided), sample + np.nan_to_num(trend), guided)
-            picks = pick_along(self.signal(index[0], index[-1]), path, self.period, 0.4 * self.period)
+            picks = self.pick_near(index[0], index[-1], path, 0.4 * self.period)
             busy = np.cumsum(picks.height > 0.5 * height) > 3 * _FOUND
             dip = np.nan if busy[-1] else dip
             good = (picks.quality >= (1 + self._least) / 2) & (picks.height >= 2 * _FADE * height)
@@ -218,6 +252,15 @@ class LineTracker:
     def _keep(self, index: np.ndarray, picks: Picks, good: np.ndarray) -> None:
         self.sample[index[good]] = picks.sample[: len(index)][good]
         self.quality[index[good]] = picks.quality[: len(index)][good]
+
+    def _clear_path(self, signal: np.ndarray, start: float, reach: float) -> np.ndarray | None:
+        """The crest of the strongest event within `reach`, if it runs on from `start` with no jump."""
+        low = int(np.clip(start - reach, 0, signal.shape[1] - 1))
+        high = int(np.clip(start + reach + 1, low + 1, signal.shape[1]))
+        crest = np.abs(signal[:, low:high]).argmax(axis=1)
+        inside = crest.min() > 0 and crest.max() < high - low - 1
+        smooth = np.abs(np.diff(crest + low, prepend=start)).max() <= _CLEAR_STEP * self.period
+        return (crest + low).astype(float) if inside and smooth else None
 
     def _best_path(self, signal: np.ndarray, start: float, end: float | None) -> np.ndarray:
         stride = max(int(self.period / _STATES_PER_PERIOD), 1)

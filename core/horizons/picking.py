@@ -12,7 +12,7 @@ from ..support.errors import GprError
 from ..support.running import spans
 from ..survey.model import Line
 from ..survey.store import BLOCK_TRACES, Survey
-from .follow import LineTracker, pick_along
+from .follow import LineTracker
 from .tracking import LONGEST_JOIN, line_tracker
 
 Times = TypeVar("Times", float, np.ndarray)
@@ -81,8 +81,8 @@ def follow_stroke(survey: Survey, line: Line, stroke: Mapping[int, float], *, sn
     if snap:
         tracker = line_tracker(survey, line, middle, stroke[middle])
         for start, stop in spans(len(time_ns), BLOCK_TRACES):
-            signal = tracker.signal(first + start, first + stop - 1)
-            picks = pick_along(signal, _sample(line, time_ns[start:stop]), tracker.period, tracker.period / 3)
+            path = _sample(line, time_ns[start:stop])
+            picks = tracker.pick_near(first + start, first + stop - 1, path, tracker.period / 3)
             time_ns[start:stop], quality[start:stop] = picks.sample * line.dt_ns - line.time_zero_ns, picks.quality
     return Stretch(first, np.clip(time_ns, 0, line.end_ns), quality)
 

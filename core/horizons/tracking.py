@@ -15,8 +15,8 @@ from ..signal.analytic import local_frequency
 from ..support.errors import GprError
 from ..support.running import Task, name_some
 from ..survey.model import Line
-from ..survey.store import Survey
-from .follow import LineTracker, pick_along
+from ..survey.store import RecentTraces, Survey
+from .follow import LineTracker
 from .horizon import Horizon, match_horizon
 
 LEAST_QUALITY = 0.5
@@ -26,6 +26,8 @@ _CARRY = 2.5
 _START_PERIODS = 1.5
 #: A start needs this many good picks in a row; at most `_TRIED` traces of a line are tried for one.
 _START_RUN, _TRIED = 7, 256
+#: Where a neighbour points to a stretch of picks of this quality, no better start is sought.
+_SURE = 0.9
 #: A reflector that rises to within this many periods of time zero has merged with the direct wave.
 _DIRECT_WAVE_PERIODS = 3.0
 #: Seeds further apart than this many traces are not joined in one piece, to bound memory.
@@ -179,6 +181,7 @@ class _Site:
         self, survey: Survey, lines: Sequence[Line], frequency_mhz: float, least_quality: float, task: Task
     ) -> None:
         self.survey, self.lines, self.task, self.least = survey, lines, task, least_quality
+        self._recent = RecentTraces(survey)
         self.trackers = {line.name: self._tracker(line, frequency_mhz) for line in lines}
         self.places = {line.name: line.positions.places() for line in lines}
         self.waiting = {line.name: line for line in lines}
@@ -196,7 +199,7 @@ class _Site:
     def _tracker(self, line: Line, frequency_mhz: float) -> LineTracker:
         def read(start: int, stop: int) -> np.ndarray:
             self.task.step(1 - len(self.waiting) / len(self.lines))
-            return self.survey.read(line, start, stop)
+            return self._recent.read(line, start, stop)
 
         return LineTracker(read, line.traces, line.dt_ns, frequency_mhz, self.least)
 
@@ -235,7 +238,7 @@ class _Site:
             distance = self.guide_distance[line.name]
             close = distance <= self.nearest.pop(line.name) * 1.5 + 2 * self.step
             guide = (self.guide_ns[line.name] + line.time_zero_ns) / line.dt_ns
-            start = self._find_start(line, guide, close, 0.75)
+            start = self._find_start(line, guide, close, 0.75, _SURE)
             if start is not None:
                 self.track_from_seeds(line, {start[1]: start[2]}, guide)
 
@@ -264,9 +267,12 @@ class _Site:
             )
 
     def _find_start(
-        self, line: Line, guide: np.ndarray, allowed: np.ndarray, periods: float
+        self, line: Line, guide: np.ndarray, allowed: np.ndarray, periods: float, enough: float = np.inf
     ) -> tuple[float, int, float] | None:
-        """Strength, trace and time of the best run of picks near `guide`, among the `allowed` traces."""
+        """Strength, trace and time of the best run of picks near `guide`, among the `allowed` traces.
+
+        The search ends early at a stretch whose median quality is `enough`.
+        """
         tracker = self.trackers[line.name]
         candidates = np.flatnonzero(allowed)
         known = np.flatnonzero(np.isfinite(guide))
@@ -276,7 +282,7 @@ class _Site:
             index = np.arange(first, min(first + _TRIED, candidates[-1] + _START_RUN, line.traces))
             candidates = candidates[candidates > index[-1]]
             path = np.interp(index, known, guide[known])
-            picks = pick_along(tracker.signal(index[0], index[-1]), path, tracker.period, periods * tracker.period)
+            picks = tracker.pick_near(index[0], index[-1], path, periods * tracker.period)
             good = picks.quality >= self.least
             nearness = np.exp(-0.5 * ((picks.sample - path) / (periods * tracker.period)) ** 2)
             strength = uniform_filter1d(picks.height * picks.quality * nearness, _START_RUN)
@@ -286,6 +292,8 @@ class _Site:
                 starts.append(
                     (float(strength[best]), int(index[best]), picks.sample[best] * line.dt_ns - line.time_zero_ns)
                 )
+                if np.median(picks.quality) >= enough:
+                    break
         return max(starts, default=None)
 
     def _picked(self, line: Line) -> np.ndarray:

@@ -62,9 +62,12 @@ def finer_analytic(traces: np.ndarray, dt_ns: float, dominant_mhz: float, factor
     """As `analytic`, with `factor` samples for each one."""
     samples = traces.shape[1]
     pad = min(int(4000 / dominant_mhz / dt_ns), samples - 1)
-    padded = np.pad(traces, ((0, 0), (pad, pad)), mode="reflect")
-    length = fft.next_fast_len(padded.shape[1])
-    padded = np.pad(padded, ((0, 0), (0, length - padded.shape[1])), mode="edge")
+    length = fft.next_fast_len(samples + 2 * pad)
+    # Each end is mirrored, and the last sample of that is repeated up to a length that transforms quickly.
+    padded = np.empty((len(traces), length), traces.dtype)
+    padded[:, :pad], padded[:, pad : pad + samples] = traces[:, pad:0:-1], traces
+    padded[:, pad + samples : 2 * pad + samples] = traces[:, ::-1][:, 1 : pad + 1]
+    padded[:, 2 * pad + samples :] = padded[:, 2 * pad + samples - 1, None]
     response = factor * envelope_filter(fft.rfftfreq(length, dt_ns * 1e-3), dominant_mhz)
     signal = fft.ifft(fft.rfft(padded) * response.astype(traces.dtype), factor * length)
     return signal[:, factor * pad : factor * (pad + samples)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 #: Share of a window's length that is tapered, by name. Bradford (2007) uses a Hann window.
@@ -21,8 +22,11 @@ def cut(traces: np.ndarray, centre: np.ndarray, half: int) -> tuple[np.ndarray, 
 
     Also returns each sample's distance from the centre, in samples. The ends of a trace are repeated.
     """
-    index = np.rint(centre).astype(int)[:, None] + np.arange(-half, half + 1)
-    return np.take_along_axis(traces, np.clip(index, 0, traces.shape[1] - 1), axis=1), index - centre[:, None]
+    middle, steps = np.rint(centre).astype(int), np.arange(-half, half + 1)
+    lag = (middle - centre)[:, None] + steps
+    if len(middle) == len(traces) > 0 and half <= middle.min() and middle.max() + half < traces.shape[1]:
+        return sliding_window_view(traces, len(steps), axis=1)[np.arange(len(traces)), middle - half], lag
+    return np.take_along_axis(traces, np.clip(middle[:, None] + steps, 0, traces.shape[1] - 1), axis=1), lag
 
 
 @dataclass(frozen=True)

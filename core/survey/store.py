@@ -6,6 +6,7 @@ import json
 import sqlite3
 import zlib
 from contextlib import closing
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,10 @@ from .model import Gain, Line, Positions
 FORMAT_VERSION = 1
 #: Traces in one unit of work.
 BLOCK_TRACES = 1024
+#: Traces in one row of the file.
+STORED_TRACES = 256
+#: `RecentTraces` keeps this many such rows.
+_ROWS_KEPT = 12
 
 
 class Survey:
@@ -159,6 +164,20 @@ class Survey:
                 f"{self.path} is not a GPR Spectra survey, or is damaged ({error}). "
                 "Choose a GeoPackage made by 'Import survey', not a copy of its layer."
             ) from error
+
+
+class RecentTraces:
+    """Reads like `Survey.read`, for one thread that goes over the same traces several times. Results are views."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._row = lru_cache(_ROWS_KEPT)(
+            lambda line, row: survey.read(line, row * STORED_TRACES, min((row + 1) * STORED_TRACES, line.traces))
+        )
+
+    def read(self, line: Line, start: int, stop: int) -> np.ndarray:
+        rows = range(start // STORED_TRACES, (stop - 1) // STORED_TRACES + 1)
+        parts = [self._row(line, row)[max(start - row * STORED_TRACES, 0) : stop - row * STORED_TRACES] for row in rows]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 _BLOCK_QUERIES = {

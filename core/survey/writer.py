@@ -19,12 +19,13 @@ from ..support.geopackage import create_layer
 from ..support.running import Task, spans
 from ..support.staging import Staging
 from .model import Line
-from .store import FORMAT_VERSION, Survey
+from .store import FORMAT_VERSION, STORED_TRACES, Survey
 
 #: A line's name, then samples and clipping mask of its next traces.
 Block = tuple[str, np.ndarray, np.ndarray]
 
-_STORED_TRACES = 256
+#: SQLite reads and writes a page at a time, so a survey of more samples than this gets its largest pages.
+_MANY_SAMPLES = 4_000_000
 #: One flush of a whole large survey to disk would leave a cancel unheard for seconds.
 _FLUSH_BYTES = 128 << 20
 _MOST_VERTICES = 2000
@@ -65,6 +66,8 @@ def write_survey(
         with writing(path):
             _write_layer(staged, lines, crs)
             with closing(sqlite3.connect(staged)) as database:
+                if sum(line.traces * line.samples for line in lines) > _MANY_SAMPLES:
+                    database.executescript("PRAGMA page_size = 65536; VACUUM;")
                 database.executescript(_SCHEMA)
                 database.executemany(
                     "INSERT INTO gpr_survey VALUES (?, ?)", [("format_version", str(FORMAT_VERSION)), ("crs", crs)]
@@ -101,10 +104,10 @@ def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None
     pending = 0
     for name, samples, clipped in blocks:
         first = written.get(name, 0)
-        for start, stop in spans(len(samples), _STORED_TRACES):
+        for start, stop in spans(len(samples), STORED_TRACES):
             mask = clipped[start:stop]
             packed = zlib.compress(np.packbits(mask, axis=1).tobytes(), 1) if mask.any() else None
-            data = samples[start:stop].astype("<f4", copy=False).tobytes()
+            data = np.ascontiguousarray(samples[start:stop], "<f4").data
             database.execute(
                 "INSERT INTO gpr_blocks VALUES (?, ?, ?, ?, ?)", (name, first + start, first + stop, packed, data)
             )

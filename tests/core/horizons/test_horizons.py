@@ -140,3 +140,33 @@ def test_picks_on_one_line_are_carried_to_the_others_only(tmp_path):
         extend_horizon(survey, seeds((5000, 30)), Task())
     with pytest.raises(GprError, match="on every line"):
         extend_horizon(survey, track_horizon(survey, 80.0), Task())
+
+
+@pytest.mark.parametrize("deeper_ns", [100, 30, -45])
+@pytest.mark.parametrize("rms", [0.0, 0.03])
+def test_two_seeds_leave_a_gap_where_their_reflector_is_absent(tmp_path, deeper_ns, rms):
+    present, true = (ALONG < 20) | (ALONG >= 130), 90 + 0.05 * ALONG
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(true, 0, present * 0.7), (true + deeper_ns, 0, 1)]), rms)])
+    found = times(track_horizon(survey, seeds((5, 90), (145, 97))), survey)[0]
+    assert np.isnan(found[~present]).all() and np.nanmax(np.abs(found - true)) < 1.5
+    # The last few traces before the reflector ends may be left out too.
+    assert np.isfinite(found[(ALONG < 15) | (ALONG >= 135)]).all()
+
+
+def test_two_seeds_keep_a_curved_reflector_between_its_weak_stretches(tmp_path):
+    true, weak = 80 + 60 * np.sin(np.pi * ALONG / 150), (np.abs(ALONG - 30) < 4) | (np.abs(ALONG - 110) < 4)
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(true, 0, ~weak * 1.0)]))])
+    found = times(track_horizon(survey, seeds((1, 81), (149, 81))), survey)[0]
+    assert np.mean(np.abs(found - true)[~weak] < 1.5) > 0.95
+
+
+def test_picks_follow_their_own_recording_to_another_time_zero(tmp_path):
+    traces = reflections([(np.full(40, 120.0), 0, 1)])
+    raw, shifted = store(tmp_path / "a.gpkg", [traces]), store(tmp_path / "b.gpkg", [traces], time_zero_ns=43.0)
+    other_antenna = store(tmp_path / "c.gpkg", [traces[:, :300]], time_zero_ns=10.0)
+    horizon, said = track_horizon(raw, 120.0), []
+    assert match_horizon(horizon, shifted.lines, 1.0, Task(log=said.append))["L0"] == pytest.approx(77, abs=0.1)
+    assert "moved by up to 43.0 ns" in said[0]
+    assert track_horizon(shifted, horizon.subset(np.array([5]))).time_ns == pytest.approx(77, abs=0.1)
+    assert times(horizon, other_antenna) == pytest.approx(120, abs=0.1)
+    assert times(Horizon(horizon.x, horizon.y, horizon.time_ns, horizon.line), shifted) == pytest.approx(120, abs=0.1)
