@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterDestination
 
 from ..core.mapping.gridder import grid_points
-from ..core.support.crs import map_crs, metres_per_unit
+from ..core.support.crs import map_crs, metres_per_unit, same, swap_notice
 from ..core.support.errors import GprError
 from ..core.support.flags import MEASURED
 from ..core.support.running import Task
@@ -28,18 +30,25 @@ class GridPoints(Algorithm):
     standard error of the interpolation.
 
     Points with an empty value, or a word in a field 'flag', leave a gap. Lines more than 10 m apart are drawn
-    as strips, unless you set a greater distance under Advanced.
+    as strips, unless you set a greater distance under Advanced. A site boundary keeps the map inside it.
     """
 
     ID, TITLE, GROUP = "gridpoints", "Grid points", "maps"
+    PAGE, TAGS = "maps", ("interpolate", "kriging", "contour", "surface", "raster")
+    HELP: ClassVar = {
+        "INPUT": "Any point layer, such as a horizon, the measurements of a map, or wells.",
+        "FIELD": "The field whose numbers are mapped. Points where it is empty leave a gap.",
+        "OUTPUT": "A raster of the field. Kriging adds a band with its standard error.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
-        method, distance = define.gridding()
+        method, distance, boundary = define.gridding()
         return [
             define.features("INPUT", "Points", define.POINT, optional=False),
             QgsProcessingParameterField("FIELD", "Field to map", None, "INPUT"),
             method,
             define.cell_size(),
+            boundary,
             *define.advanced(distance),
             QgsProcessingParameterRasterDestination("OUTPUT", "Gridded"),
         ]
@@ -50,21 +59,25 @@ class GridPoints(Algorithm):
         x, y, (cells, flags) = layers.read_points(
             source, [field, "flag"], task.part(0, 0.3), inputs.whole_layer("INPUT")
         )
+        layers.refuse_no_points(source, x)
         flagged = np.array([isinstance(flag, str) and flag not in MEASURED for flag in flags], bool)
         values = np.where(flagged, np.nan, layers.as_numbers(cells))
         if not np.isfinite(values).any():
             raise GprError(f"{source.sourceName()} has no unflagged number in a field '{field}'. Choose another field.")
         own_crs = layers.core_crs(source.sourceCrs())
         crs = own_crs and map_crs(own_crs, x, y, source.sourceName())
-        settings = inputs.grid_settings()
+        if own_crs and crs and not same(own_crs, crs):
+            task.warn(swap_notice(source.sourceName(), own_crs, crs))
+        settings = inputs.grid_settings(crs)
         raster = grid_points(
             *layers.to_crs(x, y, own_crs, crs), {field: values}, settings, metres_per_unit(crs), task.part(0.3, 1)
         )
+        used = {**vars(settings), "boundary": settings.boundary is not None}
         outputs.raster(
             "OUTPUT",
             field,
             raster,
             crs,
             {field: next((unit for ending, unit in _UNITS.items() if field.endswith(ending)), "")},
-            {"parameters": {"input": source.sourceName(), "field": field, **vars(settings)}},
+            {"parameters": {"input": source.sourceName(), "field": field, **used}},
         )

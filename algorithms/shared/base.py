@@ -21,7 +21,9 @@ from ...core.support.blas import one_blas_thread
 from ...core.support.errors import CancelledError, GprError
 from ...core.support.running import Task
 from ...core.support.staging import Staging
+from .datums import project_datum_shifts
 from .inputs import Inputs, text_table
+from .limits import check_numbers
 from .outputs import Outputs
 from .parameters import Parameter
 from .toolbox import GROUPS, TAGS, help_url, parameter_help
@@ -94,6 +96,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         parameters = self._completed(parameters)
+        try:
+            check_numbers(self, parameters, context)
+        except GprError as error:
+            return False, str(error)
         for name in self.TABLES:
             if text_table(parameters.get(name)):
                 # QGIS would turn away a table that GDAL cannot open, such as one in UTF-16.
@@ -110,9 +116,10 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = self._completed(parameters)
         feedback.setProgress(0)
         try:
-            with one_blas_thread(), Staging() as staging:
+            check_numbers(self, parameters, context)
+            with one_blas_thread(), project_datum_shifts(context.transformContext()), Staging() as staging:
                 outputs = Outputs(self, parameters, context, staging)
-                self.execute(Inputs(self, parameters, context, staging), outputs, task)
+                self.execute(Inputs(self, parameters, context, staging, task), outputs, task)
                 task.step(1.0)
             outputs.finish()
             return outputs.results

@@ -85,6 +85,24 @@ def features(source: Any, task: Task) -> Iterator[Any]:
         yield feature
 
 
+def is_as_stored(layer: Any) -> bool:
+    """False if a filter, an unsaved edit, or a joined or virtual field makes it differ from its file."""
+    same_fields = layer.fields().count() == layer.dataProvider().fields().count()
+    return same_fields and not (layer.isModified() or layer.subsetString())
+
+
+def refuse_no_points(source: Any, x: np.ndarray) -> None:
+    """`x` is what `read_points` found in the source."""
+    if len(x):
+        return
+    if next(source.getFeatures(), None) is None:
+        raise GprError(f"{source.sourceName()} is empty. Check the layer, its filter and its selection.")
+    raise GprError(
+        f"{source.sourceName()} has rows, but no points on the map. If it is a table with coordinates, run QGIS's "
+        "'Create points layer from table' on it first."
+    )
+
+
 def read_points(
     source: Any, fields: Sequence[str], task: Task, layer: Any = None
 ) -> tuple[np.ndarray, np.ndarray, list[list[Any]]]:
@@ -92,10 +110,9 @@ def read_points(
 
     Pass the source's `layer` if the source is the whole of it: a large GeoPackage is then read in bulk.
     """
-    if layer is not None and layer.providerType() == "ogr" and not (layer.isModified() or layer.subsetString()):
+    if layer is not None and layer.providerType() == "ogr" and is_as_stored(layer):
         parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
-        stored = layer.fields().count() == layer.dataProvider().fields().count()  # No joined or virtual fields.
-        if stored and parts["path"].lower().endswith(".gpkg"):
+        if parts["path"].lower().endswith(".gpkg"):
             found = read_point_file(Path(parts["path"]), as_text(parts.get("layerName")) or None, fields, task)
             if found is not None:
                 return found
@@ -115,15 +132,20 @@ def to_crs(x: np.ndarray, y: np.ndarray, source: str | None, target: str | None)
     return reference_systems.transform(x, y, source, target) if source and target else (x, y)
 
 
-def inside(shape: Any, shape_crs: str | None, x: np.ndarray, y: np.ndarray, crs: str | None) -> np.ndarray:
-    """Which places lie in a polygon geometry."""
-    rings = []
+def rings(shape: Any, shape_crs: str | None, crs: str | None) -> list[np.ndarray]:
+    """The outlines and holes of a polygon geometry in `crs`, each with a row a vertex."""
+    found = []
     for part in shape.asGeometryCollection():
         part.convertToStraightSegment()
         if part.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
-            rings += [np.array([(point.x(), point.y()) for point in ring]) for ring in part.asPolygon()]
-    moved = [np.column_stack(to_crs(ring[:, 0], ring[:, 1], shape_crs, crs)) for ring in rings]
-    return within_rings([ring for ring in moved if np.isfinite(ring).all()], x, y)
+            found += [np.array([(point.x(), point.y()) for point in ring]) for ring in part.asPolygon()]
+    moved = [np.column_stack(to_crs(ring[:, 0], ring[:, 1], shape_crs, crs)) for ring in found]
+    return [ring for ring in moved if np.isfinite(ring).all()]
+
+
+def inside(shape: Any, shape_crs: str | None, x: np.ndarray, y: np.ndarray, crs: str | None) -> np.ndarray:
+    """Which places lie in a polygon geometry."""
+    return within_rings(rings(shape, shape_crs, crs), x, y)
 
 
 def make_fields(columns: Mapping[str, np.ndarray]) -> Any:

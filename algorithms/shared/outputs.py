@@ -35,7 +35,8 @@ _NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "mssql:", "oracle:", "
 
 
 def horizon_columns(horizon: Horizon) -> dict[str, Any]:
-    return {name: getattr(horizon, name) for name in ("x", "y", "line", "trace", "time_ns", "quality")}
+    names = ("x", "y", "line", "trace", "time_ns", "quality", "zero_ns", "recording")
+    return {name: values for name in names if (values := getattr(horizon, name)) is not None}
 
 
 def write_features(

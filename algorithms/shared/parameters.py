@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,6 +36,16 @@ TABLE = QgsProcessing.SourceType.TypeVector
 GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 #: The least value of a number that must be above zero.
 POSITIVE = 1e-4
+#: No time in a radar record is later than this, even through polar ice.
+LONGEST_NS = 1e5
+#: No length within one site is greater than this.
+LONGEST_M = 1e4
+
+
+def label(parameter: Parameter) -> str:
+    """What a message calls it: its label in quotes, without a leading "or" or what follows in brackets."""
+    words = re.sub(r"^or (an? |the )?| \(.*", "", parameter.description())
+    return f"'{words[:1].upper()}{words[1:]}'"
 
 
 def advanced(*parameters: Parameter) -> list[Parameter]:
@@ -51,10 +62,9 @@ def number(name: str, label: str, default: float | None = None, least: float = -
     return parameter
 
 
-def integer(name: str, label: str, default: int | None = None, least: int = 0) -> Parameter:
-    return QgsProcessingParameterNumber(
-        name, label, QgsProcessingParameterNumber.Type.Integer, default, default is None, least
-    )
+def integer(name: str, label: str, default: int | None = None, least: int = 0, most: int = 2**31 - 1) -> Parameter:
+    kind = QgsProcessingParameterNumber.Type.Integer
+    return QgsProcessingParameterNumber(name, label, kind, default, default is None, least, most)
 
 
 def switch(name: str, label: str, default: bool) -> Parameter:
@@ -94,7 +104,7 @@ def horizon(name: str, role: str = "") -> list[Parameter]:
     """A horizon layer, and its twin for a constant time. `role` is a word and a space, such as "top "."""
     return [
         features(name, f"{role}horizon (points with time_ns)".capitalize(), POINT),
-        number(f"{name}_NS", f"or a constant {role}time (ns)", least=0),
+        number(f"{name}_NS", f"or a constant {role}time (ns)", least=0, most=LONGEST_NS),
     ]
 
 
@@ -115,18 +125,19 @@ def transform(order: Sequence[str]) -> Parameter:
 def amplitude_conditioning() -> list[Parameter]:
     return [
         switch("SMOOTH", "Smooth over 5 traces by 5 lines first", False),
-        switch("BALANCE", "Balance lines (also removes anomalies that run along them)", False),
+        switch("BALANCE", "Balance lines (can remove anomalies along them)", False),
     ]
 
 
 def cell_size() -> Parameter:
-    return number("CELL_SIZE", "Cell size (m; empty: from the line and trace spacing)", least=POSITIVE)
+    return number("CELL_SIZE", "Cell size (m)", least=POSITIVE, most=LONGEST_M)
 
 
 def gridding() -> list[Parameter]:
     return [
         choice("GRID_METHOD", "Gridding", ["Linear", "Kriging, with an error band"]),
-        number("MAX_DISTANCE", "Greatest distance from a point (m; empty: from the line spacing)", least=POSITIVE),
+        number("MAX_DISTANCE", "Greatest distance from a point (m)", least=POSITIVE, most=LONGEST_M),
+        features("BOUNDARY", "Site boundary (polygons)", POLYGON),
     ]
 
 
@@ -166,14 +177,14 @@ def placement() -> list[Parameter]:
     return [
         crs("CRS of the origin"),
         QgsProcessingParameterPoint("ORIGIN", "Origin", optional=True),
-        number("AZIMUTH", "Azimuth of the lines (degrees from map north)", 0, -360, 360),
+        number("AZIMUTH", "Azimuth of the lines (degrees from north)", 0, -360, 360),
         number("LINE_SPACING", "Line spacing (m; to the right)", 1.0),
     ]
 
 
 def extra_surveys() -> Parameter:
     return QgsProcessingParameterMultipleLayers(
-        "EXTRA_SURVEYS", "Surveys of the same lines with other antennas", LINE, optional=True
+        "EXTRA_SURVEYS", "The same lines with other antennas", LINE, optional=True
     )
 
 

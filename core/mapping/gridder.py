@@ -7,7 +7,7 @@ points are first averaged over about a line spacing, which gives the map one res
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -15,10 +15,12 @@ from scipy.spatial import cKDTree
 
 from ..support.errors import GprError
 from ..support.flags import MEASURED
-from ..support.running import Task, run_blocks, spans
+from ..support.running import Task, name_some, run_blocks, spans
 from .kriging import Variogram, fit_variogram, kriging_weights
 from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers
+from .polygons import within_rings
 from .spacing import sampling, triangulate
+from .strays import stray_points
 
 METHODS = ("linear", "kriging")
 #: Lines further apart than this, and than `_WIDEST_STEPS` point spacings, are drawn as separate strips.
@@ -34,11 +36,24 @@ _ONE_MESH = 15_000
 
 @dataclass(frozen=True)
 class GridSettings:
-    """Distances in metres; None takes them from the spacing of the points."""
+    """How points become a raster.
+
+    Parameters
+    ----------
+    method
+        "linear" or "kriging".
+    cell_size_m
+        The side of a cell, in m. None takes it from the spacing of the points.
+    max_distance_m
+        How far from a point, in m, a cell between the lines is filled. None takes it from the spacing of the lines.
+    boundary
+        Closed rings (vertices, 2) in the CRS of the points. Cells outside them stay empty; a ring in another is a hole.
+    """
 
     method: str = "linear"
     cell_size_m: float | None = None
     max_distance_m: float | None = None
+    boundary: Sequence[np.ndarray] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -70,7 +85,11 @@ def grid_points(
 
     Kriging gives the first field a band ``<name>_se``; if that field exists, the two errors are combined.
     """
-    placed = np.isfinite(x) & np.isfinite(y)
+    strays = stray_points(x, y)
+    if strays.any():
+        named = name_some([f"point {row + 1} at ({x[row]:.9g}, {y[row]:.9g})" for row in np.flatnonzero(strays)], 3)
+        task.warn(f"Left off the map, being far from all the other points: {named}. Check those coordinates.")
+    placed = np.isfinite(x) & np.isfinite(y) & ~strays
     if not placed.any():
         raise GprError("There are no points to grid. Check the input layer and its filter.")
     origin = np.array([x[placed].min(), y[placed].min()])
@@ -87,8 +106,9 @@ def grid_points(
     shown = places[good] if good.any() else places
     natural = min(max(spacing.along, across / 4), max(np.ptp(shown, axis=0).max() / _LEAST_CELLS, across / 8))
     cell = (settings.cell_size_m or _round(natural * unit_m)) / unit_m
-    reach = settings.max_distance_m / unit_m if settings.max_distance_m else max(0.9 * across, 1.5 * cell)
-    rim = min(reach, max(0.75 * cell, across / 2)) if joined else reach
+    usual_reach = max(0.9 * across, 1.5 * cell)
+    reach = settings.max_distance_m / unit_m if settings.max_distance_m else usual_reach
+    rim = min(reach, max(0.75 * cell, across / 2) if joined else usual_reach)
     layout = f"lines {across * unit_m:.3g} m apart" if joined else "separate lines, drawn as strips"
     task.log(
         f"Points are {spacing.along * unit_m:.3g} m apart on {layout}. "
@@ -118,6 +138,12 @@ def grid_points(
         ]
         for tile, piece in zip(tiles, run_blocks(fill, tiles, task.part(0.2, 1))):
             planes[(slice(None), *tile)] = piece
+    if settings.boundary is not None:
+        centres = np.meshgrid(left + (np.arange(columns) + 0.5) * cell, top - (np.arange(rows) + 0.5) * cell)
+        inside = within_rings(settings.boundary, *centres)
+        if not inside.any():
+            raise GprError("The site boundary holds no cell of the map. Check where it lies, and its CRS.")
+        planes[:, ~inside] = np.nan
     bands = dict(zip(fields, planes))
     if kriged:
         name = f"{next(iter(fields))}_se"

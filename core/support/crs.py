@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Callable
+
 import numpy as np
 from osgeo import gdal, osr
 
@@ -13,6 +18,11 @@ _AREA_MARGIN_DEGREES = 6.0
 #: A projection that stretches distances by more than this, such as Web Mercator, is swapped for UTM.
 _MAX_STRETCH = 0.02
 _METRES_PER_DEGREE = 111_200.0
+#: The search for points that cannot be transformed gives up on the rest after this many failed attempts.
+_MOST_FAILURES = 400
+
+#: Takes places (n, 2) from a source CRS to a target. It may raise RuntimeError if any of them cannot go there.
+Transformer = Callable[[np.ndarray, str, str], np.ndarray]
 
 
 def reference(crs: str) -> osr.SpatialReference:
@@ -48,22 +58,48 @@ def metres_per_unit(crs: str | None) -> float:
     return 1.0 if crs is None else float(reference(crs).GetLinearUnits())
 
 
+def same(first: str, second: str) -> bool:
+    return first == second or bool(reference(first).IsSame(reference(second)))
+
+
+def _by_gdal(places: np.ndarray, source: str, target: str) -> np.ndarray:
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        transformation = osr.CoordinateTransformation(reference(source), reference(target))
+        return np.array(transformation.TransformPoints(places.tolist()))[:, :2]
+    except TypeError:  # With GDAL's exceptions off, this is how it says that the two systems cannot be related.
+        return np.full(places.shape, np.nan)
+    finally:
+        gdal.PopErrorHandler()
+
+
+_transformer: ContextVar[Transformer] = ContextVar("transformer", default=_by_gdal)
+
+
+@contextmanager
+def transforming_by(transformer: Transformer) -> Iterator[None]:
+    """Let a host such as QGIS make every transform, in this thread and in the blocks that it runs on others."""
+    token = _transformer.set(transformer)
+    try:
+        yield
+    finally:
+        _transformer.reset(token)
+
+
 def transform(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, np.ndarray]:
     """Points that are unknown or cannot be transformed come back as NaN."""
-    start, end = reference(source), reference(target)
-    if start.IsSame(end):
+    if same(source, target):
         return x, y
-    result = np.full((len(x), 2), np.nan)
-    known = np.isfinite(x) & np.isfinite(y)
-    if known.any():
-        gdal.PushErrorHandler("CPLQuietErrorHandler")
+    places, result = np.column_stack([x, y]), np.full((len(x), 2), np.nan)
+    pending, failures = [np.flatnonzero(np.isfinite(places).all(axis=1))], 0
+    while pending and failures < _MOST_FAILURES:
+        rows = pending.pop(0)
         try:
-            points = np.column_stack([x[known], y[known]]).tolist()
-            result[known] = np.array(osr.CoordinateTransformation(start, end).TransformPoints(points))[:, :2]
-        except (RuntimeError, TypeError):
-            result[:] = np.nan
-        finally:
-            gdal.PopErrorHandler()
+            if len(rows):
+                result[rows] = _transformer.get()(places[rows], source, target)
+        except RuntimeError:  # One bad point fails them all, so halve them until it is alone.
+            failures += 1
+            pending += np.array_split(rows, 2) if len(rows) > 1 else []
     result[~np.isfinite(result).all(axis=1)] = np.nan
     return result[:, 0], result[:, 1]
 
@@ -110,6 +146,11 @@ def fit_for_maps(crs: str, x: float, y: float) -> str:
             return crs
     zone = int((lon[0] + 180) // 6) % 60 + 1
     return str(reference(f"EPSG:{(32600 if lat[0] >= 0 else 32700) + zone}").ExportToWkt())
+
+
+def swap_notice(what: str, own: str | None, used: str) -> str:
+    """The warning for when `map_crs` or `fit_for_maps` has chosen another CRS."""
+    return f"{what} is in {describe(own)}, which does not keep distances. The result is in {describe(used)} instead."
 
 
 def middle_of(crs: str) -> tuple[float, float]:

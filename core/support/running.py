@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import nullcontext
+from contextvars import copy_context
 from typing import Callable, TypeVar
 
 from .blas import one_blas_thread
@@ -86,7 +87,7 @@ def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task
         try:
             for done in range(len(items)):
                 while submitted < len(items) and len(pending) <= task.threads:
-                    pending.append(pool.submit(work, items[submitted]))
+                    pending.append(_submit(pool, work, items[submitted]))
                     submitted += 1
                 while not wait([pending[0]], _LISTEN_S).done:
                     task.step(done / len(items))
@@ -96,6 +97,13 @@ def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task
         finally:
             for future in pending:
                 future.cancel()
+
+
+def _submit(pool: Executor, work: Callable[[Item], Result], item: Item) -> Future[Result]:
+    """Threads inherit the caller's context, which holds its choice of datum shifts. Other processes cannot."""
+    if isinstance(pool, ThreadPoolExecutor):
+        return pool.submit(copy_context().run, work, item)
+    return pool.submit(work, item)
 
 
 def spans(count: int, size: int) -> list[tuple[int, int]]:

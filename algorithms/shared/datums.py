@@ -1,0 +1,42 @@
+"""Transform coordinates as QGIS draws them. GDAL's own choice of datum shift can differ from that by 10 m."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsProject
+
+from ...core.support.crs import transforming_by
+from .layers import from_wkb, qgis_crs
+
+#: The start of a line in well-known binary: its byte order, its type and the number of its vertices.
+_LINE = struct.Struct("<BII")
+
+
+@contextmanager
+def project_datum_shifts(transform_context: Any = None) -> Iterator[None]:
+    """Within this, every transform in `core` follows a transform context, by default that of the open project.
+
+    It serves as a decorator too.
+    """
+    chosen = QgsProject.instance().transformContext() if transform_context is None else transform_context
+    with transforming_by(partial(_transform, chosen)):
+        yield
+
+
+def _transform(transform_context: Any, places: np.ndarray, source: str, target: str) -> np.ndarray:
+    """The places go through QGIS all at once, as the vertices of one line."""
+    line = from_wkb(_LINE.pack(1, 2, len(places)) + places.astype("<f8").tobytes())
+    transform = QgsCoordinateTransform(qgis_crs(source), qgis_crs(target), transform_context)
+    if not transform.isValid():
+        return np.full(places.shape, np.nan)
+    try:
+        line.transform(transform)
+    except QgsCsException as error:
+        raise RuntimeError(str(error)) from error
+    return np.frombuffer(bytes(line.asWkb()), "<f8", offset=_LINE.size).reshape(-1, 2)
