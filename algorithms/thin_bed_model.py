@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.methods.avo.bed_model import BedModel
-from ..core.methods.avo.broadband import WAVELET_HEADINGS, Wavelet
+from ..core.methods.avo.bed_model import WAVELET_HEADINGS, BedModel, wavelet_from_table
+from ..core.physics.broadband import Wavelet
 from ..core.physics.materials import Material
 from ..core.reports.thin_beds import thickness_advice, write_bed_model_report
 from ..core.support.running import Task
@@ -60,7 +60,7 @@ class ThinBedModel(Algorithm):
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         wavelet = Wavelet.ricker(inputs.number("FREQUENCY_MHZ"))
         if inputs.given("WAVELET"):
-            wavelet = Wavelet.from_table(inputs.table("WAVELET", WAVELET_HEADINGS))
+            wavelet = wavelet_from_table(inputs.table("WAVELET", WAVELET_HEADINGS))
         above, bed, below = (
             Material(inputs.number(f"EPS_{key}"), inputs.number(f"EPS_{key}"), 0.0, inputs.number(f"SIGMA_{key}_MS_M"))
             for key in _LAYERS

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from ..estimators.semblance import Panel, semblance
 from ..physics.materials import LIGHT_M_NS
 from ..signal.windowed import refine_peak
-from .semblance import Panel, semblance
 
 SLOWEST_M_NS, FASTEST_M_NS = 0.03, 0.22
 _LEAST_SEMBLANCE = 0.35

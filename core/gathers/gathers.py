@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..estimators.semblance import Panel
 from ..horizons.events import Block
 from ..preparation.antennas import in_crs_of, require_overlap
 from ..preparation.frequency import some_lines, survey_frequency
@@ -18,7 +19,6 @@ from ..survey.model import FILE, INSTRUMENT, Line
 from ..survey.store import Survey
 from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line
 from .direct_waves import Arrival, air_wave, ground_wave, runs_straight
-from .semblance import Panel
 
 #: Where a line's time zero came from, beside those of `survey.model`.
 AIR_WAVE = "air wave"
@@ -40,6 +40,10 @@ def read_traces(survey: Survey, line: Line, traces: np.ndarray) -> Block:
         for read in (survey.read, survey.clipped)
     )
     return Block(line, samples, clipped)
+
+
+def panel_of(block: Block, dominant_mhz: float) -> Panel:
+    return Panel(block.traces, block.line.dt_ns, block.line.time_zero_ns, dominant_mhz)
 
 
 def gather_frequency(survey: Survey, lines: Sequence[Line]) -> float:
@@ -156,7 +160,7 @@ def settle_line(survey: Survey, line: Line, dominant_mhz: float) -> tuple[Line, 
     if len(usable) < LEAST_OFFSETS or np.ptp(line.positions.offset_m[usable]) == 0:
         raise GprError(f"{survey.path}: line {line.name} has no offsets. State them with 'Set gather geometry'.")
     some = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_PILOT_TRACES])
-    panel, offset_m = Panel(read_traces(survey, line, some).traces, line, dominant_mhz), line.positions.offset_m[some]
+    panel, offset_m = panel_of(read_traces(survey, line, some), dominant_mhz), line.positions.offset_m[some]
     air = air_wave(panel, offset_m)
     # Processed or modelled data may have no air wave, so their time zero yields only to a certain one.
     if (

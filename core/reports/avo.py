@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..gathers.semblance import Panel
+from ..gathers.gathers import panel_of
 from ..mapping.gridder import Raster
 from ..methods.avo.amplitudes import Amplitudes
 from ..methods.avo.attributes import Avo
@@ -53,7 +53,7 @@ def write_avo_report(path: Path, result: Avo, raster: Raster, task: Task) -> Non
 def _gather(axes: Any, amplitudes: Amplitudes, number: int) -> None:
     gathers, curve = amplitudes.gathers, amplitudes.curves[number]
     gather = gathers.items[number]
-    panel = Panel(gathers.read(gather).traces, gather.line, gathers.dominant_mhz)
+    panel = panel_of(gathers.read(gather), gathers.dominant_mhz)
     gather_picture(axes, panel, gather.offset_m)
     axes.plot(gather.offset_m[curve.traces.astype(int)], curve.time_ns, ".", color=SECOND, markersize=4)
     axes.set_ylim(np.fmin(panel.time_ns[-1], 2.5 * curve.t0_ns), 0)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..gathers.semblance import Panel
+from ..gathers.gathers import panel_of
 from ..mapping.gridder import Raster
 from ..methods.velocity.cmp_q import CmpQ
 from ..methods.velocity.pairs import Pairs
@@ -73,7 +73,7 @@ def _section(figure: Any, result: CmpQ, points: dict[str, np.ndarray]) -> None:
     number, function, found = result.example
     gather = result.gathers.items[number]
     left, right = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [2, 1]})
-    panel = Panel(result.gathers.read(gather).traces, gather.line, result.gathers.dominant_mhz)
+    panel = panel_of(result.gathers.read(gather), result.gathers.dominant_mhz)
     gather_picture(left, panel, gather.offset_m)
     layers = FlatLayers.from_rms(*function)
     for count in range(1, function.shape[1] + 1):

@@ -12,7 +12,7 @@ from ..timing import DT_NS, misfits, row, timed
 
 
 def semblance_panel() -> list[str]:
-    from gpr_spectra.core.gathers.semblance import Panel, semblance
+    from gpr_spectra.core.estimators.semblance import Panel, semblance
     from gpr_spectra.core.survey.model import Line, Positions
 
     traces = np.random.default_rng(0).standard_normal((100, 1000), np.float32)
@@ -20,7 +20,7 @@ def semblance_panel() -> list[str]:
     t0_ns, velocity = np.arange(10, 400, 10 / 6), np.geomspace(0.04, 0.2, 110)
 
     def ours() -> Any:
-        panel = Panel(traces, line, 100.0)
+        panel = Panel(traces, DT_NS, 0.0, 100.0)
         panel.weigh(1.0)
         return semblance(panel.hyperbolas(offset_m, t0_ns, velocity, 0.6), 7)[0]
 
@@ -37,8 +37,8 @@ def semblance_panel() -> list[str]:
 
 
 def thin_beds() -> list[str]:
-    from gpr_spectra.core.methods.avo.bed_search import BedSearch, BedSpace, Observed
-    from gpr_spectra.core.methods.avo.broadband import Wavelet
+    from gpr_spectra.core.estimators.bed_search import BedSearch, BedSpace, Observed
+    from gpr_spectra.core.physics.broadband import Wavelet
     from gpr_spectra.core.support.running import Task
 
     curves = [(mode, np.linspace(low, high, 25), np.ones(25)) for mode, low, high in (("TE", 8, 49), ("TM", 16, 52))]

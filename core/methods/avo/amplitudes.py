@@ -11,8 +11,7 @@ from scipy import constants
 from scipy.spatial import cKDTree
 
 from ...gathers.direct_waves import clear_of_direct_waves, envelope_peaks
-from ...gathers.gathers import Gathers
-from ...gathers.semblance import Panel
+from ...gathers.gathers import Gathers, panel_of
 from ...gathers.velocities import Velocities
 from ...horizons.events import window_flags
 from ...horizons.horizon import Horizon
@@ -115,7 +114,7 @@ def measure_amplitudes(
             )
         block = gathers.read(gather)
         panel, expected_ns = (
-            Panel(block.traces, gather.line, gathers.dominant_mhz),
+            panel_of(block, gathers.dominant_mhz),
             overburden(number, t0_ns).at_offset(offset_m).time_ns,
         )
         clear = clear_of_direct_waves(expected_ns, offset_m, ground_m_ns, 2 * period_ns)

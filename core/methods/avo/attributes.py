@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ...physics.broadband import Wavelet, lossless
 from ...physics.materials import LIGHT_M_NS
 from ...support.errors import GprError
 from ...support.running import Task
 from ..flags import FLAGS, report_flags
 from .amplitudes import Amplitudes
 from .bed_model import BedModel
-from .broadband import Wavelet, lossless
 from .curves import fit_trend, near_angles, on_common_angles, row_means, typical_angles
 
 UNITS = dict.fromkeys(("intercept", "gradient", "product", "intercept_se", "gradient_se"), "relative")

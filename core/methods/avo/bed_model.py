@@ -6,13 +6,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...formats.tables import Table
+from ...physics.broadband import Wavelet, bed_response
 from ...physics.materials import Material
-from .broadband import Wavelet, bed_response
+from ...support.errors import GprError
 
+WAVELET_HEADINGS = {"time_ns": ("time_ns", "time", "t"), "amplitude": ("amplitude", "value", "signal")}
 #: In a bed thicker than this many wavelengths, the Fresnel equations describe its top.
 THICK_WAVELENGTHS = 0.75
 #: The gate around the top of a bed that thick, in periods.
 _TOP_GATE = 0.5
+
+
+def wavelet_from_table(table: Table) -> Wavelet:
+    names = ("time_ns", "amplitude") if table.has_header else ("1", "2")
+    time_ns, values = (table.numbers(name) for name in names)
+    steps = np.diff(time_ns)
+    if len(values) < 8 or not np.isfinite(time_ns + values).all() or not values.any() or steps.min() <= 0:
+        raise GprError(f"{table.source} is not a wavelet. It needs 8 rows or more of rising time_ns, and amplitude.")
+    even_ns = np.linspace(time_ns[0], time_ns[-1], len(values))
+    return Wavelet.from_samples(np.interp(even_ns, time_ns, values), float(steps.mean()))
 
 
 @dataclass(frozen=True)

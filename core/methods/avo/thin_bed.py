@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...estimators.bed_search import Beds, BedSearch, BedSpace, Observed
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
+from ...physics.broadband import Wavelet
 from ...physics.materials import LIGHT_M_NS
 from ...signal.analytic import envelope_filter
 from ...signal.windowed import Window, mean_wavelet
@@ -15,8 +17,6 @@ from ...support.errors import GprError
 from ...support.flags import first_flag
 from ...support.running import Task, run_blocks, spans
 from ..flags import FLAG, FLAGS, report_flags
-from .bed_search import Beds, BedSearch, BedSpace, Observed
-from .broadband import Wavelet
 from .curves import near_angles
 from .ratio import AvoRatio, ModeRatios
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter
 
+from ...estimators.semblance import semblance
 from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves, envelope_peaks, fit_line
-from ...gathers.semblance import Panel, semblance
+from ...gathers.gathers import panel_of
 from ...horizons.events import Block
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
@@ -57,7 +58,7 @@ class Picker:
         self, block: Block, offset_m: np.ndarray, dominant_mhz: float, ground_m_ns: float | None, settings: PickSettings
     ) -> None:
         self.offset_m, self._settings, self._ground_m_ns = offset_m, settings, ground_m_ns
-        self.panel = panel = Panel(block.traces, block.line, dominant_mhz)
+        self.panel = panel = panel_of(block, dominant_mhz)
         self._period_ns = period_ns = panel.period_ns
         live = clear_of_direct_waves(panel.time_ns, offset_m[:, None], ground_m_ns, period_ns)
         clipped = block.clipped[:, np.minimum(block.sample(panel.time_ns).astype(int), block.line.samples - 1)]

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic_gathers import leg_times
 
+from gpr_spectra.core.estimators.bed_search import BedSearch, BedSpace, Observed
 from gpr_spectra.core.mapping.polygons import within_rings
 from gpr_spectra.core.methods.avo.bed_model import BedModel
-from gpr_spectra.core.methods.avo.bed_search import BedSearch, BedSpace, Observed
-from gpr_spectra.core.methods.avo.broadband import Wavelet, bed_response, lossless
+from gpr_spectra.core.physics.broadband import Wavelet, bed_response, lossless
 from gpr_spectra.core.physics.forward import Ground
 from gpr_spectra.core.physics.materials import LIGHT_M_NS, Material
 from gpr_spectra.core.physics.radiation import far_field, semi_empirical

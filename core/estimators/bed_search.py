@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import minimum_filter, spline_filter1d
 
-from ...support.fitting import fit_batch
-from ...support.running import Task, run_blocks
-from .broadband import Wavelet, bed_response, lossless
+from ..physics.broadband import Wavelet, bed_response, lossless
+from ..support.fitting import fit_batch
+from ..support.running import Task, run_blocks
 
 _TABLE = (73, 109)
 _STARTS = 5

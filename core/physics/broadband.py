@@ -7,15 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...formats.tables import Table
-from ...physics.forward import Ground
-from ...physics.materials import Material, Values
-from ...signal.analytic import dominant_frequency
-from ...signal.ricker import ricker_spectrum
-from ...signal.windowed import fourier, three_around
-from ...support.errors import GprError
+from ..signal.analytic import dominant_frequency
+from ..signal.ricker import ricker_spectrum
+from ..signal.windowed import fourier, three_around
+from .forward import Ground
+from .materials import Material, Values
 
-WAVELET_HEADINGS = {"time_ns": ("time_ns", "time", "t"), "amplitude": ("amplitude", "value", "signal")}
 #: The response repeats after this many periods, and reaches this many times the dominant frequency.
 _REPEAT, _HIGHEST = 8, 3.5
 
@@ -36,18 +33,10 @@ class Wavelet:
         return cls(peak_mhz, ricker_spectrum(cls.axis(peak_mhz), peak_mhz))
 
     @classmethod
-    def from_table(cls, table: Table) -> Wavelet:
-        names = ("time_ns", "amplitude") if table.has_header else ("1", "2")
-        time_ns, values = (table.numbers(name) for name in names)
-        steps = np.diff(time_ns)
-        if len(values) < 8 or not np.isfinite(time_ns + values).all() or not values.any() or steps.min() <= 0:
-            raise GprError(
-                f"{table.source} is not a wavelet. It needs 8 rows or more of rising time_ns, and amplitude."
-            )
-        even_ns = np.linspace(time_ns[0], time_ns[-1], len(values))
-        values, dt_ns = np.interp(even_ns, time_ns, values), float(steps.mean())
+    def from_samples(cls, values: np.ndarray, dt_ns: float) -> Wavelet:
+        """From a recorded pulse, whose centre of energy becomes time zero."""
         dominant_mhz = dominant_frequency(np.pad(values, 4 * len(values), "edge")[None], dt_ns)
-        axis, middle_ns = cls.axis(dominant_mhz), np.average(even_ns - even_ns[0], weights=values**2)
+        axis, middle_ns = cls.axis(dominant_mhz), dt_ns * np.average(np.arange(len(values)), weights=values**2)
         spectrum = fourier(values[None], dt_ns, axis)[0] * np.exp(2e-3j * np.pi * axis * middle_ns)
         return cls(dominant_mhz, spectrum * (axis < 500 / dt_ns))
 
