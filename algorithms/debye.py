@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.mapping.gridder import grid_unflagged
-from ..core.methods.debye.limits import UNITS, mean_and_spread
+from ..core.methods.debye.limits import mean_and_spread
 from ..core.methods.debye.ratio import RECIPES, DebyeSettings, measure_debye
 from ..core.reports.debye import write_ratio_report
 from ..core.support.running import Task
@@ -71,10 +70,8 @@ class Debye(Algorithm):
             inputs.optional_number("RADIUS"),
         )
         result = measure_debye(surveys, top, base, settings, task.part(0.05, 0.7))
-        units, points = {**UNITS, "misfit": "Np"}, result.points
-        raster = grid_unflagged(
-            points, list(units), inputs.grid_settings(), survey.metres_per_unit, task.part(0.7, 0.8)
-        )
+        units, points = result.units, result.points
+        raster = result.raster(inputs.grid_settings(), task.part(0.7, 0.8))
         outputs.raster("OUTPUT", "Relaxation time (ns)", raster, survey.crs, units, survey.provenance(result.used))
         values = (*mean_and_spread(points, "eps_dc"), *mean_and_spread(points, "tau_ns"))
         outputs.numbers(**{name: value for (name, _), value in zip(self.NUMBERS, values)})

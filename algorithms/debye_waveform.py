@@ -5,8 +5,6 @@ from __future__ import annotations
 from qgis.core import QgsProcessingParameterMultipleLayers
 
 from ..core.formats.layers import LAYER_HEADINGS
-from ..core.mapping.gridder import grid_unflagged
-from ..core.methods.debye.limits import UNITS
 from ..core.methods.debye.waveform import STRENGTHS, WaveformSettings, fit_waveforms
 from ..core.reports.debye import write_waveform_report
 from ..core.support.running import Task
@@ -69,10 +67,8 @@ class DebyeWaveform(Algorithm):
             inputs.horizons("HORIZONS", survey, task.part(0, 0.03)),
         )
         result = fit_waveforms(surveys, table, horizons, settings, task.part(0.03, 0.8))
-        layer, units = result.used["layer"], {**UNITS, "misfit": "share"}
-        raster = grid_unflagged(
-            result.of_layer(layer), list(units), inputs.grid_settings(), survey.metres_per_unit, task.part(0.8, 0.85)
-        )
+        layer, units = result.used["layer"], result.units
+        raster = result.raster(inputs.grid_settings(), task.part(0.8, 0.85))
         title = f"Relaxation time of layer {layer} (ns)"
         outputs.raster("OUTPUT", title, raster, survey.crs, units, survey.provenance(result.used))
         if outputs.wanted("REPORT"):

@@ -99,7 +99,7 @@ def _simulate(site: Site, texture: str, seed: int) -> dict[str, np.ndarray]:
         solver.DT = solver.CELL / light_m_s / np.sqrt(2) * 0.9999
         air, keep = solver.PAD + 12, round(60 / peak_mhz / (solver.DT * 1e9))
         own = cells.reshape(3, shape[0] // merge, merge, -1, merge).mean(axis=(2, 4))
-        own = np.concatenate([np.zeros((3, air, own.shape[2])) + [[[1]], [[0]], [[0]]], own], axis=1)
+        own = np.concatenate([np.tile([[[1.0]], [[0.0]], [[0.0]]], (air, own.shape[2])), own], axis=1)
         reach, arm = half_width // merge, round(site.separation_m / 2 / solver.CELL)
         traces = []
         for centre in centres // merge:

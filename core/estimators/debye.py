@@ -1,26 +1,170 @@
-"""Fit a Debye relaxation to logarithms of spectral ratios: ``ln(A2 / A1) = ln K - alpha(f) v dt``.
+"""A Debye relaxation from the spectral ratio of two reflections (Bradford, 2009).
 
-This is equation 4 of Bradford (2009), with ln K put inside the division by ``v dt``.
+Fits are in two parameters, ``ln(eps_dc - eps_inf)`` and ``ln(tau)``, which keeps both positive.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from ..physics.materials import OCTAVE, Material
+from ..physics.materials import (
+    OCTAVE,
+    Material,
+    Values,
+    angular_frequency,
+    cole_cole_derivative,
+    cole_cole_permittivity,
+    group_index,
+    relaxation_mhz,
+)
+from ..support.errors import GprError
 from ..support.fitting import fit_batch, quadratic_form
 
 #: Real reflections never divide exactly. This much ripple, in nepers and about an octave wide, is always allowed for.
+#: It is empirical: about what windows leave of noise-free model reflections.
 RIPPLE, _RIPPLE_OCTAVES = 0.01, 0.5
 #: Misfit counts as ripple beyond this many times what noise explains, as the misfit is noisy itself.
+#: Set by the seeded noise trials of docs/validation/debye.md.
 _CHANCE_MISFIT = 1.5
+#: The search starts from a grid of this many steps and relaxation times.
 _GRID = (8, 32)
-#: Turns the refractive indices at the ends of an octave into the group index.
-_GROUP = np.array([[-1.0], [2.0]])
+#: The range of the step in permittivity, as a share of eps_inf: from unmeasurable to beyond any clay.
+_STEPS = (1e-3, 5.0)
+#: The relaxation frequency is sought this many times beyond the band.
+_BEYOND_BAND = 10.0
+#: A parameter this near to an end of its range is on it.
+ON_BOUND = 0.01
+
+
+def debye_log_ratio(material: Material, frequency_mhz: np.ndarray, path_m: Values) -> np.ndarray:
+    """``ln(A / A_R) = ln K - alpha(f) (r - r_0)`` for K = 1: the logarithm of Bradford (2009), equation 1.
+
+    Parameters
+    ----------
+    material
+        The layer between the two reflections.
+    frequency_mhz
+        Frequencies, in MHz, as (frequencies,).
+    path_m
+        The further distance that the later reflection has gone, in m: twice the thickness of the layer.
+
+    Returns
+    -------
+    The natural logarithm of the later amplitude spectrum over the earlier, as (frequencies,).
+
+    Examples
+    --------
+    >>> sand = Material(eps_inf=13.9, eps_dc=15.4, tau_ns=14.7, sigma_ms_m=3.29)
+    >>> debye_log_ratio(sand, np.array([10.0, 100.0]), 8.0).round(2).tolist()
+    [-1.42, -1.69]
+    """
+    return -material.attenuation_per_m(frequency_mhz) * path_m
+
+
+@dataclass(frozen=True)
+class DebyeFit:
+    """What `fit_debye` finds. Each field has one value for each spectral ratio.
+
+    Parameters
+    ----------
+    eps_dc, eps_dc_se
+        The relative permittivity far below the relaxation, and its standard error.
+    tau_ns, tau_ns_se
+        The relaxation time and its standard error, in ns.
+    misfit
+        The RMS misfit of the log ratio, in nepers.
+    resolved
+        False where the fit ended on a limit of its range, or a straight line explains the ratio as well.
+    """
+
+    eps_dc: np.ndarray
+    eps_dc_se: np.ndarray
+    tau_ns: np.ndarray
+    tau_ns_se: np.ndarray
+    misfit: np.ndarray
+    resolved: np.ndarray
+
+
+def fit_debye(
+    frequency_mhz: np.ndarray,
+    log_ratio: np.ndarray,
+    travel_ns: Values,
+    eps_inf: float,
+    sigma_ms_m: float,
+    *,
+    log_ratio_se: Values = RIPPLE,
+) -> DebyeFit:
+    """Fit a Debye relaxation to spectral ratios, by ``alpha(f) = [ln(A_R / A) + ln K] / (v dt)``.
+
+    This is Bradford (2009), equation 4, which as printed has ln K outside the division. The attenuation is that of
+    the Debye model, equation 3. K is unknown and taken to be the same at all frequencies, which on clay it is not.
+    The band must reach the relaxation frequency, ``1 / (2 pi tau)``.
+
+    Parameters
+    ----------
+    frequency_mhz
+        At least five frequencies above zero, in MHz, as (frequencies,).
+    log_ratio
+        The natural logarithm of the later amplitude spectrum over the earlier: (frequencies,) or (ratios,
+        frequencies).
+    travel_ns
+        The time between the two reflections, in ns: one number, or (ratios,).
+    eps_inf, sigma_ms_m
+        The layer's relative permittivity at high frequency, and its conductivity in mS/m. Both are taken as exact.
+    log_ratio_se
+        The standard error of `log_ratio`, independent between frequencies: one number, or an array like it.
+
+    Returns
+    -------
+    A `DebyeFit`, whose fields have the shape of `log_ratio` without its last axis.
+
+    Examples
+    --------
+    >>> frequency_mhz = np.geomspace(8, 400, 40)
+    >>> silt = Material(eps_inf=10.0, eps_dc=13.0, tau_ns=5.0, sigma_ms_m=2.0)
+    >>> log_ratio = debye_log_ratio(silt, frequency_mhz, path_m=9.0) + np.log(0.4)
+    >>> fit = fit_debye(frequency_mhz, log_ratio, travel_ns=93.8, eps_inf=10.0, sigma_ms_m=2.0)
+    >>> print(f"{fit.eps_dc:.1f} {fit.tau_ns:.1f} {fit.resolved}")
+    13.0 5.0 True
+    """
+    frequency_mhz, data = np.asarray(frequency_mhz, float), np.atleast_2d(np.asarray(log_ratio, float))
+    if data.shape[1:] != frequency_mhz.shape or len(frequency_mhz) < 5 or not np.isfinite(data).all():
+        raise GprError("The log ratio needs a finite value at each frequency, and at least five of them.")
+    if not all(np.all(np.greater(value, 0)) for value in (frequency_mhz, travel_ns, eps_inf, log_ratio_se)):
+        raise GprError("The frequencies, the travel time, eps_inf and the standard error must be above zero.")
+    error = np.broadcast_to(np.asarray(log_ratio_se, float), data.shape)
+    weights = error**-2 / (error**-2).sum(axis=1, keepdims=True)
+    ratios = Ratios(data, weights, np.broadcast_to(np.asarray(travel_ns, float), len(data)))
+    limits = search_range(eps_inf, (frequency_mhz.min(), frequency_mhz.max()))
+    model = RatioModel(eps_inf, sigma_ms_m, frequency_mhz, float(np.exp(np.log(frequency_mhz).mean())), limits)
+    parameters, mean_square = model.fit(ratios)
+    log_error, straight = model.errors(ratios, parameters, [Noise(error, np.eye(len(frequency_mhz)))], 0.0)
+    (step, tau_ns), (step_se, tau_ns_se) = np.exp(parameters).T, (np.exp(parameters) * log_error).T
+    resolved = ~straight & ~on_bound(parameters, limits).any(axis=1)
+    fields = (eps_inf + step, step_se, tau_ns, tau_ns_se, np.sqrt(mean_square), resolved)
+    return DebyeFit(*(values.reshape(np.shape(log_ratio)[:-1]) for values in fields))
+
+
+def search_range(eps_inf: float, band_mhz: tuple[float, float]) -> np.ndarray:
+    """The lowest parameters, and the highest."""
+    tau_ns = relaxation_mhz(np.array([_BEYOND_BAND * band_mhz[1], band_mhz[0] / _BEYOND_BAND]))
+    return np.log([eps_inf * np.array(_STEPS), tau_ns]).T
+
+
+def on_bound(parameters: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    return (parameters < limits[0] + ON_BOUND) | (parameters > limits[1] - ON_BOUND)
+
+
+class Noise(NamedTuple):
+    """A source of error in log ratios: its size (places, frequencies), and its correlation between frequencies."""
+
+    deviation: np.ndarray
+    correlation: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,10 +175,17 @@ class Ratios:
     weights: np.ndarray
     travel_ns: np.ndarray
 
+    def at(self, places: np.ndarray) -> Ratios:
+        return Ratios(self.log_ratio[places], self.weights[places], self.travel_ns[places])
+
     def centred(self, values: np.ndarray) -> np.ndarray:
         """Less the weighted mean, which is the unknown ln K. `values` may have several rows a place."""
         weights = self.weights if values.ndim == 2 else self.weights[:, None]
         return values - (values * weights).sum(axis=-1, keepdims=True)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """The weighted mean over frequency."""
+        return (self.weights * values).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -53,25 +204,28 @@ class RatioModel:
         return Material(self.eps_inf, self.eps_inf + step, tau_ns, self.sigma_ms_m)
 
     def loss(self, parameters: np.ndarray) -> np.ndarray:
-        """Nepers for each ns of travel."""
+        """``alpha v`` of equation 4: nepers for each ns of travel."""
         material = self.material(parameters)
-        alpha = material.low_loss_attenuation_per_m if self.low_loss else material.attenuation_per_m
-        return alpha(self.frequency_mhz) * material.group_velocity_m_ns(self.reference_mhz)
+        alpha = material.attenuation_per_m(self.frequency_mhz, low_loss=self.low_loss)
+        return alpha * material.group_velocity_m_ns(self.reference_mhz)
 
     def loss_and_slopes(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The exact `loss`, and its derivatives (places, 2, frequencies)."""
+        """The exact `loss`, which is ``-w Im(n) / n_group``, and its derivatives (places, 2, frequencies)."""
         frequency_mhz = np.append(self.frequency_mhz, self.reference_mhz * OCTAVE)
-        material = self.material(parameters)
-        index = np.sqrt(material.permittivity(frequency_mhz))
-        lag = 1 / (1 + 2e-3j * np.pi * frequency_mhz * material.tau_ns)
-        by_step = np.exp(parameters[:, :1]) / 2 * lag / index
-        change = np.stack([by_step, by_step * (lag - 1)], axis=1)
-        group = index.real[:, -2:] @ _GROUP
-        scale = -2e-3 * np.pi * self.frequency_mhz / group
-        loss, slowing = scale * index.imag[:, :-2], change.real[..., -2:] @ _GROUP / group[:, None]
-        return loss, scale[:, None] * change.imag[..., :-2] - loss[:, None] * slowing
+        band, low, high = np.s_[..., :-2], np.s_[..., -2:-1], np.s_[..., -1:]
+        step, tau_ns = np.exp(parameters[:, :1]), np.exp(parameters[:, 1:])
+        index = np.sqrt(self.material(parameters).permittivity(frequency_mhz))
+        by_step = cole_cole_permittivity(frequency_mhz, 0.0, step, tau_ns)
+        by_tau = cole_cole_derivative(frequency_mhz, step, tau_ns)
+        index_slopes = np.stack([by_step, by_tau], axis=1) / (2 * index[:, None])
+        group = group_index(index.real[low], index.real[high])
+        group_slopes = group_index(index_slopes.real[low], index_slopes.real[high])
+        scale = -angular_frequency(self.frequency_mhz) / group
+        loss = scale * index.imag[band]
+        return loss, scale[:, None] * index_slopes.imag[band] - (loss / group)[:, None] * group_slopes
 
     def path_m(self, parameters: np.ndarray, travel_ns: np.ndarray) -> np.ndarray:
+        """``v dt`` of equation 4."""
         return travel_ns * self.material(parameters).group_velocity_m_ns(self.reference_mhz)[:, 0]
 
     def grid(self, shape: tuple[int, int]) -> np.ndarray:
@@ -80,50 +234,51 @@ class RatioModel:
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
     def misfits(self, ratios: Ratios, candidates: np.ndarray) -> np.ndarray:
-        """Weighted mean squares (places, candidates)."""
-        loss, data, time = self.loss(candidates), ratios.centred(ratios.log_ratio), ratios.travel_ns[:, None]
+        """Weighted mean squares of ``log ratio + dt loss`` (places, candidates), with the square multiplied out."""
+        loss, data, time_ns = self.loss(candidates), ratios.centred(ratios.log_ratio), ratios.travel_ns[:, None]
         loss -= loss.mean(axis=1, keepdims=True)
-        spread = ratios.weights @ (loss**2).T - (ratios.weights @ loss.T) ** 2
-        own = (ratios.weights * data**2).sum(axis=1, keepdims=True)
-        return own + time * (2 * (ratios.weights * data) @ loss.T + time * spread)
+        loss_variance = ratios.weights @ (loss**2).T - (ratios.weights @ loss.T) ** 2
+        covariance = (ratios.weights * data) @ loss.T
+        return ratios.mean(data**2)[:, None] + time_ns * (2 * covariance + time_ns * loss_variance)
 
     def _start(self, ratios: Ratios, grid: np.ndarray) -> np.ndarray:
         """The misfit's valley is narrower than any grid. But between two steps the loss is nearly linear."""
-        weights, time = ratios.weights, ratios.travel_ns[:, None]
+        weights, time_ns = ratios.weights, ratios.travel_ns[:, None]
         lower, upper = grid[:-1].reshape(-1, 2), grid[1:].reshape(-1, 2)
         first, change = self.loss(lower), self.loss(upper) - self.loss(lower)
-        mean = weights @ change.T
-        bend = weights @ (change**2).T - mean**2 + 1e-30
-        slope = (weights * ratios.centred(ratios.log_ratio) / time) @ change.T + weights @ (first * change).T
-        slope -= mean * (weights @ first.T)
-        share = np.clip(-slope / bend, 0, 1)
-        best = (self.misfits(ratios, lower) + time**2 * share * (2 * slope + share * bend)).argmin(axis=1)
+        mean_change = weights @ change.T
+        curvature = weights @ (change**2).T - mean_change**2 + 1e-30
+        gradient = (weights * ratios.centred(ratios.log_ratio) / time_ns) @ change.T + weights @ (first * change).T
+        gradient -= mean_change * (weights @ first.T)
+        share = np.clip(-gradient / curvature, 0, 1)
+        best = (self.misfits(ratios, lower) + time_ns**2 * share * (2 * gradient + share * curvature)).argmin(axis=1)
         share = np.take_along_axis(share, best[:, None], axis=1)
         return np.log((1 - share) * np.exp(lower[best]) + share * np.exp(upper[best]))
 
-    def fit(self, ratios: Ratios, start: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def fit(self, ratios: Ratios) -> tuple[np.ndarray, np.ndarray]:
         """All places at once, from the best point of a grid. Returns parameters and mean squares."""
-        if start is None:
-            found, misfit = self.fit(ratios, self._start(ratios, self.grid(_GRID)))
-            # The far end of the valley is a shallow minimum of its own, so those that end there start again.
-            far = np.flatnonzero((found > self.limits[1] - 0.01).any(axis=1))
-            some = Ratios(ratios.log_ratio[far], ratios.weights[far], ratios.travel_ns[far])
-            again, less = self.fit(some, self._start(some, self.grid(_GRID)[:, : -_GRID[1] // 5]))
-            better = less < misfit[far]
-            found[far[better]], misfit[far[better]] = again[better], less[better]
-            return found, misfit
-        root = np.sqrt(ratios.weights)
+        grid = self.grid(_GRID)
+        found, misfit = self.refine(ratios, self._start(ratios, grid))
+        # The far end of the valley is a shallow minimum of its own, so those that end there start again.
+        far = np.flatnonzero((found > self.limits[1] - ON_BOUND).any(axis=1))
+        again, less = self.refine(ratios.at(far), self._start(ratios.at(far), grid[:, : -_GRID[1] // 5]))
+        better = less < misfit[far]
+        found[far[better]], misfit[far[better]] = again[better], less[better]
+        return found, misfit
 
-        def evaluate(parameters: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            some = Ratios(ratios.log_ratio[rows], ratios.weights[rows], ratios.travel_ns[rows, None])
-            loss, slopes = self.loss_and_slopes(parameters)
-            residual = some.centred(some.log_ratio + some.travel_ns * loss) * root[rows]
-            return residual, some.centred(slopes) * (root[rows] * some.travel_ns)[:, None]
+    def refine(self, ratios: Ratios, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `fit`, from given parameters."""
+
+        def evaluate(parameters: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            some, (loss, slopes) = ratios.at(places), self.loss_and_slopes(parameters)
+            root_weight, time_ns = np.sqrt(some.weights), some.travel_ns[:, None]
+            residual = some.centred(some.log_ratio + time_ns * loss) * root_weight
+            return residual, some.centred(slopes) * (root_weight * time_ns)[:, None]
 
         return fit_batch(evaluate, start, *self.limits)
 
     def fit_simplex(self, ratios: Ratios) -> tuple[np.ndarray, np.ndarray]:
-        """The paper's solver: Nelder-Mead, one place at a time."""
+        """The solver of Bradford (2009): Nelder-Mead, one place at a time."""
 
         def misfit(parameters: np.ndarray, data: np.ndarray, weights: np.ndarray, travel_ns: float) -> float:
             residual = data + travel_ns * self.loss(np.clip(parameters, *self.limits))
@@ -136,37 +291,51 @@ class RatioModel:
         ]
         return np.clip([one.x for one in found], *self.limits), np.array([one.fun for one in found])
 
-    def judge(
-        self, ratios: Ratios, parameters: np.ndarray, noise: Sequence[tuple[np.ndarray, np.ndarray]], least: float
+    def _linearised(self, ratios: Ratios, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian J and the generalised inverse ``G = (J' W J)^-1 J' W``, both (places, 2, frequencies)."""
+        jacobian = -ratios.centred(self.loss_and_slopes(parameters)[1]) * ratios.travel_ns[:, None, None]
+        weighted = jacobian * ratios.weights[:, None]
+        normal = np.einsum("npf,nqf->npq", weighted, jacobian)
+        return jacobian, np.linalg.solve(normal * (1 + 1e-12 * np.eye(2)) + 1e-30 * np.eye(2), weighted)
+
+    def _curve(self, ratios: Ratios, parameters: np.ndarray) -> np.ndarray:
+        """The model's log ratio, less ln K."""
+        return ratios.centred(-ratios.travel_ns[:, None] * self.loss(parameters))
+
+    def errors(
+        self, ratios: Ratios, parameters: np.ndarray, noise: Sequence[Noise], least_ripple: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Standard errors of the parameters, and whether a straight line explains the ratio as well.
+        """Standard errors of the parameters by ``C_m = G C_d G'``, and whether a straight line fits as well.
 
-        Each source of `noise` is a standard deviation of the log ratio, and its correlation between frequencies.
-        Misfit that they do not explain counts as ripple, of at least `least` nepers.
+        Misfit that the `noise` does not explain counts as ripple, of at least `least_ripple` nepers.
         """
-        weights, time = ratios.weights, ratios.travel_ns[:, None]
-        curve = ratios.centred(-time * self.loss(parameters))
-        data, jacobian = ratios.centred(ratios.log_ratio), ratios.centred(self.loss_and_slopes(parameters)[1])
-        jacobian *= time[:, None]
-        normal = np.einsum("npf,nf,nqf->npq", jacobian, weights, jacobian)
-        gain = np.linalg.solve(normal * (1 + 1e-12 * np.eye(2)) + 1e-30 * np.eye(2), jacobian * weights[:, None])
+        data, curve = ratios.centred(ratios.log_ratio), self._curve(ratios, parameters)
+        jacobian, inverse = self._linearised(ratios, parameters)
 
-        def expected(size: np.ndarray, correlation: np.ndarray) -> np.ndarray:
-            """The mean square that such noise leaves after the fit."""
-            absorbed = (((gain * size[:, None]) @ correlation) * jacobian * (weights * size)[:, None]).sum(axis=(1, 2))
-            return (weights * size**2).sum(axis=1) - quadratic_form(weights * size, correlation) - absorbed
+        def expected_misfit(source: Noise) -> np.ndarray:
+            """The mean square of such noise, less what ln K and the two parameters take up."""
+            weighted = ratios.weights * source.deviation
+            fitted = ((inverse * source.deviation[:, None]) @ source.correlation) * jacobian * weighted[:, None]
+            return ratios.mean(source.deviation**2) - quadratic_form(weighted, source.correlation) - fitted.sum((1, 2))
 
         octave = np.log2(self.frequency_mhz)
-        smooth = np.exp(-0.5 * (np.subtract.outer(octave, octave) / _RIPPLE_OCTAVES) ** 2)
-        misfit = (weights * (data - curve) ** 2).sum(axis=1)
-        excess = np.maximum(misfit - _CHANCE_MISFIT * sum(expected(*source) for source in noise), 0)
-        ripple = np.maximum(excess / np.maximum(expected(np.ones_like(data), smooth), 1e-3), least**2)
-        sources = [*noise, (np.sqrt(ripple)[:, None] * np.ones_like(data), smooth)]
+        ripple = Noise(np.ones_like(data), np.exp(-0.5 * (np.subtract.outer(octave, octave) / _RIPPLE_OCTAVES) ** 2))
+        excess = np.maximum(ratios.mean((data - curve) ** 2) - _CHANCE_MISFIT * sum(map(expected_misfit, noise)), 0)
+        variance = np.maximum(excess / np.maximum(expected_misfit(ripple), 1e-3), least_ripple**2)
+        sources = [*noise, Noise(np.sqrt(variance)[:, None] * ripple.deviation, ripple.correlation)]
+        return _propagated(inverse, sources), ~self._is_curved(ratios, data, curve, sources)
 
+    def _is_curved(self, ratios: Ratios, data: np.ndarray, curve: np.ndarray, noise: Sequence[Noise]) -> np.ndarray:
+        """Whether the data have the model's curvature by two standard errors, and it fits better than a line."""
         line = ratios.centred(np.broadcast_to(self.frequency_mhz, data.shape))
-        line /= np.sqrt((weights * line**2).sum(axis=1, keepdims=True))
-        bend, left = (values - line * (weights * line * values).sum(axis=1, keepdims=True) for values in (curve, data))
-        probes = np.concatenate([gain, (weights * bend)[:, None]], axis=1)
-        error = np.sqrt(sum(quadratic_form(probes * size[:, None], correlation) for size, correlation in sources))
-        curved = ((weights * bend * data).sum(axis=1) > 2 * error[:, 2]) & ((weights * left**2).sum(axis=1) > misfit)
-        return error[:, :2], ~curved
+        line /= np.sqrt(ratios.mean(line**2))[:, None]
+        curvature, off_line = (values - line * ratios.mean(line * values)[:, None] for values in (curve, data))
+        error = _propagated((ratios.weights * curvature)[:, None], noise)[:, 0]
+        return (ratios.mean(curvature * data) > 2 * error) & (
+            ratios.mean(off_line**2) > ratios.mean((data - curve) ** 2)
+        )
+
+
+def _propagated(rows: np.ndarray, noise: Sequence[Noise]) -> np.ndarray:
+    """Standard errors of sums over frequency, whose weights are `rows` (places, sums, frequencies)."""
+    return np.sqrt(sum(quadratic_form(rows * source.deviation[:, None], source.correlation) for source in noise))

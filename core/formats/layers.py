@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import Any, Union
 
 import numpy as np
 
@@ -11,13 +13,30 @@ from ..physics.forward import Ground
 from ..physics.materials import Material
 from ..physics.rays import FlatLayers
 from ..support.errors import GprError
-from .tables import Table
+from .tables import Table, read_table, table_from_rows
 
 LAYER_HEADINGS: dict[str, tuple[str, ...]] = {
     name: (name,) for name in ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma", "base_ns", "thickness_m")
 }
 LAYER_HEADINGS["eps_inf"] += ("eps", "permittivity")
 _MATERIAL_COLUMNS = ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma")
+
+#: A table of layers as a script may give it: read already, as a path, or as a dictionary for each row.
+LayerRows = Union[Table, str, Path, Sequence[Mapping[str, Any]]]
+
+
+def layer_table(layers: LayerRows) -> Table:
+    if isinstance(layers, Table):
+        return layers
+    if isinstance(layers, (str, Path)):
+        if not Path(layers).is_file():
+            raise GprError(f"{layers} does not exist. Give the path of a table of layers.")
+        return read_table(Path(layers), LAYER_HEADINGS)
+    if not all(isinstance(row, Mapping) for row in layers):
+        raise GprError("Give each layer as a dictionary, such as {'eps_inf': 9, 'sigma_ms_m': 2, 'base_ns': 80}.")
+    header = list(dict.fromkeys(name for row in layers for name in row))
+    body = [(number, [str(row.get(name, "")) for name in header]) for number, row in enumerate(layers, 1)]
+    return table_from_rows("The list of layers", header, body, LAYER_HEADINGS)
 
 
 def _rows(table: Table, least: int) -> np.ndarray:

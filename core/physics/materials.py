@@ -1,4 +1,7 @@
-"""Electrical properties of ground materials. Time goes as exp(+i w t), as in numpy's inverse FFT."""
+"""Electrical properties of ground materials, which are taken to be non-magnetic.
+
+A plane wave goes as ``exp(-i (k r - w t))`` (Bradford, 2007, equation 1), as in numpy's inverse FFT.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +12,167 @@ import numpy as np
 from scipy import constants
 
 LIGHT_M_NS = constants.c * 1e-9
+#: The ends of an octave, over its centre.
 OCTAVE = np.sqrt([0.5, 2.0])
 DB_PER_NEPER = 20 / np.log(10)
+#: Slopes against frequency are central differences over this share of it, to either side.
+_SLOPE_STEP = 1e-4
 
 #: One value, or a column (traces, 1) of them that broadcasts against frequency.
 Values = Union[float, np.ndarray]
 
 
+def angular_frequency(frequency_mhz: Values) -> np.ndarray:
+    """``w = 2 pi f`` in rad/ns."""
+    return 2e-3 * np.pi * np.asarray(frequency_mhz)
+
+
+def relaxation_mhz(tau_ns: Values) -> np.ndarray:
+    """``1 / (2 pi tau)``, at which a relaxation absorbs most in each cycle. The function is its own inverse."""
+    return 500 / (np.pi * np.asarray(tau_ns))
+
+
+def cole_cole_permittivity(
+    frequency_mhz: Values, eps_inf: Values, eps_dc: Values, tau_ns: Values, gamma: Values = 1.0
+) -> np.ndarray:
+    """Permittivity of one relaxation, ``eps' - i eps'' = eps_inf + (eps_dc - eps_inf) / (1 + (i w tau)^gamma)``.
+
+    This is Bradford (2007), equation 12, whose two parts are equations A-1 and A-2. With `gamma` = 1 it is the Debye
+    model, Bradford (2009), equation 3. It leaves out conduction, which `Material.permittivity` adds.
+
+    Parameters
+    ----------
+    frequency_mhz
+        Frequency, in MHz. All arguments broadcast against each other.
+    eps_inf, eps_dc
+        Relative permittivity far above the relaxation, and far below it.
+    tau_ns
+        Relaxation time, in ns.
+    gamma
+        From 0 to 1. A lower value spreads the relaxation over a wider band.
+
+    Returns
+    -------
+    Relative permittivity, complex. Loss makes its imaginary part negative.
+
+    Examples
+    --------
+    At ``w tau = 1``, half of the step has relaxed:
+
+    >>> print(f"{cole_cole_permittivity(100.0, 10.0, 14.0, 1.5915):.2f}")
+    12.00-2.00j
+    """
+    i_omega_tau = 1j * angular_frequency(frequency_mhz) * tau_ns
+    if np.any(gamma != 1):
+        i_omega_tau = i_omega_tau**gamma
+    return eps_inf + (eps_dc - eps_inf) / (1 + i_omega_tau)
+
+
+def cole_cole_derivative(frequency_mhz: Values, step: Values, tau_ns: Values, gamma: Values = 1.0) -> np.ndarray:
+    """``w d(eps' - i eps'') / dw`` of a relaxation whose `step` is ``eps_dc - eps_inf``.
+
+    Its two parts are Bradford (2007), equations A-3 and A-4, times w. As printed, A-4 lacks a factor gamma.
+    """
+    unrelaxed = cole_cole_permittivity(frequency_mhz, 0.0, 1.0, tau_ns, gamma)
+    return -gamma * step * unrelaxed * (1 - unrelaxed)
+
+
+def conduction_permittivity(frequency_mhz: Values, sigma_ms_m: Values) -> np.ndarray:
+    """``-i sigma / (w eps_0)``: conduction, as a part of the relative permittivity.
+
+    The sum of the two holds the effective permittivity and conductivity of Bradford (2007), equations 5 and 6, for a
+    real conductivity: it is ``(eps_e - i sigma_e / w) / eps_0``.
+    """
+    return -1j * (1e-3 * sigma_ms_m) / (1e9 * angular_frequency(frequency_mhz) * constants.epsilon_0)
+
+
+def wavenumber(permittivity: np.ndarray, frequency_mhz: Values) -> np.ndarray:
+    """``k = beta - i alpha = (w / c) sqrt(eps)`` in 1/m: Bradford (2007), equation 2, and in its parts 3 and 4."""
+    return angular_frequency(frequency_mhz) / LIGHT_M_NS * np.sqrt(permittivity)
+
+
+def attenuation_coefficient(permittivity: np.ndarray, frequency_mhz: Values, *, low_loss: bool = False) -> np.ndarray:
+    """The attenuation ``alpha`` of a plane wave, whose amplitude falls as ``exp(-alpha r)``.
+
+    The exact value is minus the imaginary part of the wavenumber: Bradford (2007), equation 3.
+
+    Parameters
+    ----------
+    permittivity
+        Complex relative permittivity, conduction included, as `Material.permittivity` gives it.
+    frequency_mhz
+        Frequency, in MHz. It broadcasts against `permittivity`.
+    low_loss
+        Use ``alpha = (sigma_dc + w eps'') / 2 * sqrt(mu_0 / eps')``: Bradford (2007), equations 7 and 8, and
+        Bradford (2009), equation 2. It reads high, by 10 % where the imaginary part equals the real.
+
+    Returns
+    -------
+    Attenuation, in Np/m. One neper is 8.686 dB.
+
+    Examples
+    --------
+    >>> sand = Material(eps_inf=9.0, eps_dc=9.0, sigma_ms_m=1.0)
+    >>> print(f"{attenuation_coefficient(sand.permittivity(100.0), 100.0):.4f}")
+    0.0628
+    """
+    if low_loss:
+        free_space_wavenumber = angular_frequency(frequency_mhz) / LIGHT_M_NS
+        return free_space_wavenumber * -np.imag(permittivity) / (2 * np.sqrt(np.real(permittivity)))
+    return -wavenumber(permittivity, frequency_mhz).imag
+
+
+def phase_velocity(permittivity: np.ndarray) -> np.ndarray:
+    """The speed of a crest, ``v = w / beta``, with ``beta`` from Bradford (2007), equation 4.
+
+    Parameters
+    ----------
+    permittivity
+        Relative permittivity, real or complex, of any shape.
+
+    Returns
+    -------
+    Velocity, in m/ns.
+
+    Examples
+    --------
+    >>> print(f"{phase_velocity(9.0):.4f}")
+    0.0999
+    """
+    return LIGHT_M_NS / np.sqrt(permittivity).real
+
+
+def group_index(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """``d(f n) / df`` across an octave, from the real refractive index n at its `low` and `high` ends."""
+    return 2 * high - low
+
+
 @dataclass(frozen=True)
 class Material:
-    """A Cole-Cole medium (Bradford, 2007, equation 12) with DC conductivity. `gamma` = 1 is a Debye medium.
+    """Ground with a Cole-Cole relaxation (Bradford, 2007, equation 12) and a direct-current conductivity.
 
-    Each of the `further` Debye relaxations is a step in permittivity, added to `eps_dc`, and its time in ns.
+    Each value is one number, or a column (materials, 1) that broadcasts against frequency.
+
+    Parameters
+    ----------
+    eps_inf, eps_dc
+        Relative permittivity far above the relaxation, and far below it. They are equal if there is none.
+    tau_ns
+        Relaxation time, in ns.
+    sigma_ms_m
+        Direct-current conductivity, in mS/m.
+    gamma
+        The Cole-Cole exponent. 1 is a Debye medium.
+    further
+        More Debye relaxations, each as its step in permittivity, which adds to `eps_dc`, and its time in ns.
+
+    Examples
+    --------
+    The dry sand of Bradford (2007), Table 1, at 100 MHz:
+
+    >>> sand = Material(eps_inf=3.4, eps_dc=5.7, tau_ns=8.0, sigma_ms_m=0.45, gamma=0.7)
+    >>> print(f"{sand.permittivity(100.0).real:.3f} {sand.attenuation_per_m(100.0):.3f}")
+    3.813 0.297
     """
 
     eps_inf: Values
@@ -32,47 +184,44 @@ class Material:
 
     def permittivity(self, frequency_mhz: Values) -> np.ndarray:
         """Relative permittivity ``eps' - i eps''`` at positive frequencies, conduction included."""
-        omega = 2e6 * np.pi * np.asarray(frequency_mhz)
-        turn = 1e-9j * omega * self.tau_ns
-        if np.any(self.gamma != 1):
-            turn = turn**self.gamma
-        bound = self.eps_inf + (self.eps_dc - self.eps_inf) / (1 + turn)
+        relaxing = cole_cole_permittivity(frequency_mhz, self.eps_inf, self.eps_dc, self.tau_ns, self.gamma)
         for step, tau_ns in self.further:
-            bound = bound + step / (1 + 1e-9j * omega * tau_ns)
-        return bound - 1j * self.sigma_ms_m * 1e-3 / (omega * constants.epsilon_0)
-
-    def attenuation_per_m(self, frequency_mhz: Values) -> np.ndarray:
-        return -self.wavenumber(frequency_mhz).imag
-
-    def low_loss_attenuation_per_m(self, frequency_mhz: Values) -> np.ndarray:
-        """Equation 8 of Bradford (2007), which is equation 2 of Bradford (2009)."""
-        permittivity = self.permittivity(frequency_mhz)
-        return -1e-3 * np.pi * frequency_mhz / LIGHT_M_NS * permittivity.imag / np.sqrt(permittivity.real)
+            relaxing = relaxing + cole_cole_permittivity(frequency_mhz, 0.0, step, tau_ns)
+        return relaxing + conduction_permittivity(frequency_mhz, self.sigma_ms_m)
 
     def wavenumber(self, frequency_mhz: Values) -> np.ndarray:
         """``beta - i alpha`` in 1/m."""
-        return 2e-3 * np.pi * frequency_mhz / LIGHT_M_NS * np.sqrt(self.permittivity(frequency_mhz))
+        return wavenumber(self.permittivity(frequency_mhz), frequency_mhz)
+
+    def attenuation_per_m(self, frequency_mhz: Values, *, low_loss: bool = False) -> np.ndarray:
+        """The `attenuation_coefficient`, in Np/m."""
+        return attenuation_coefficient(self.permittivity(frequency_mhz), frequency_mhz, low_loss=low_loss)
+
+    def attenuation_slope(self, frequency_mhz: Values, *, low_loss: bool = False) -> np.ndarray:
+        """``d alpha / df`` in Np/m for each MHz."""
+        low, high = (
+            self.attenuation_per_m(np.multiply(frequency_mhz, 1 + step), low_loss=low_loss)
+            for step in (-_SLOPE_STEP, _SLOPE_STEP)
+        )
+        return (high - low) / np.multiply(frequency_mhz, 2 * _SLOPE_STEP)
 
     def velocity_m_ns(self, frequency_mhz: Values) -> np.ndarray:
-        """Phase velocity."""
-        return LIGHT_M_NS / np.sqrt(self.permittivity(frequency_mhz)).real
+        """The `phase_velocity`."""
+        return phase_velocity(self.permittivity(frequency_mhz))
 
     def group_velocity_m_ns(self, frequency_mhz: float) -> np.ndarray:
-        """That of a pulse an octave wide."""
-        low, high = (np.sqrt(self.permittivity(frequency_mhz * ratio)).real for ratio in OCTAVE)
-        return LIGHT_M_NS / (2 * high - low)
+        """The speed of the envelope of a pulse an octave wide."""
+        return LIGHT_M_NS / group_index(*(np.sqrt(self.permittivity(frequency_mhz * end)).real for end in OCTAVE))
 
     def dispersion(self, frequency_mhz: float) -> np.ndarray:
-        """D = 1/Q*, from the slope of attenuation against frequency: ``(v / pi) d alpha / df``."""
-        low, high = 0.999 * frequency_mhz, 1.001 * frequency_mhz
-        slope_per_ghz = (self.wavenumber(low) - self.wavenumber(high)).imag / ((high - low) * 1e-3)
-        return slope_per_ghz * self.velocity_m_ns(frequency_mhz) / np.pi
+        """The D that a survey would measure: ``(v / pi) d alpha / df``, with the exact attenuation and velocity."""
+        return 1e3 * self.attenuation_slope(frequency_mhz) * self.velocity_m_ns(frequency_mhz) / np.pi
 
 
-def constant_q_filter(frequency_mhz: np.ndarray, loss_ns: Values, reference_mhz: float) -> np.ndarray:
-    """Amplitude ``exp(-pi f loss)`` with its causal phase, where loss is travel time times D.
+def constant_q_filter(frequency_mhz: np.ndarray, t_star_ns: Values, reference_mhz: float) -> np.ndarray:
+    """Amplitude ``exp(-pi f t*)`` with its causal phase, where t* is travel time times D.
 
     The phase delay is zero at `reference_mhz`.
     """
     ratio = np.maximum(frequency_mhz, 1e-9) / reference_mhz
-    return np.exp(-1e-3 * frequency_mhz * loss_ns * (np.pi - 2j * np.log(ratio)))
+    return np.exp(-1e-3 * frequency_mhz * t_star_ns * (np.pi - 2j * np.log(ratio)))

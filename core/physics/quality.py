@@ -1,4 +1,4 @@
-"""Q* of a material, three ways (Bradford, 2007). Each is the slope of attenuation put into equation 9."""
+"""Q* of a material: how steeply its attenuation grows with frequency (Bradford, 2007)."""
 
 from __future__ import annotations
 
@@ -6,38 +6,73 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..support.errors import GprError
 from .forward import Ground
-from .materials import DB_PER_NEPER, LIGHT_M_NS, Material
+from .materials import DB_PER_NEPER, LIGHT_M_NS, Material, Values, cole_cole_derivative
 
-_STEP = 1e-4
-
-
-def _q_star(material: Material, frequency_mhz: np.ndarray, slope_per_mhz: np.ndarray) -> np.ndarray:
-    """NaN where attenuation does not grow with frequency."""
-    inverse = 1e3 * slope_per_mhz * LIGHT_M_NS / np.sqrt(material.permittivity(frequency_mhz).real) / np.pi
-    return 1 / np.where(inverse > 1e-9, inverse, np.nan)
+#: The frequencies of a two-octave fit, over the centre's.
+_TWO_OCTAVES = np.linspace(0.5, 2, 151)
+#: A smaller 1/Q* is rounding error.
+_NO_SLOPE = 1e-9
 
 
-def attenuation_slope(material: Material, frequency_mhz: np.ndarray, *, low_loss: bool = False) -> np.ndarray:
-    """d alpha / df in 1/m per MHz."""
-    alpha = material.low_loss_attenuation_per_m if low_loss else material.attenuation_per_m
-    return (alpha(frequency_mhz * (1 + _STEP)) - alpha(frequency_mhz * (1 - _STEP))) / (2 * _STEP * frequency_mhz)
+def q_star(material: Material, frequency_mhz: Values, method: str = "low_loss") -> np.ndarray:
+    """Q*, as defined by ``alpha = alpha_0 + sqrt(mu_0 eps') (w - w_0) / (2 Q*)``: Bradford (2007), equation 9.
+
+    Parameters
+    ----------
+    material
+        The ground.
+    frequency_mhz
+        The reference frequency, in MHz: one number, or an array (frequencies,).
+    method
+        Where the slope of attenuation comes from. ``"low_loss"`` is equation 11, corrected. ``"slope"`` is the
+        derivative of the exact attenuation, equation 3. ``"fit"`` is a straight line through that, from an octave
+        below to an octave above, as in the paper's figure 2.
+
+    Returns
+    -------
+    Q*, in the shape of `frequency_mhz`. It is NaN where attenuation does not grow with frequency.
+
+    Examples
+    --------
+    Water at 0 degrees C and 200 MHz:
+
+    >>> print(f"{q_star(Material(eps_inf=5.7, eps_dc=87.9, tau_ns=0.0177), 200.0):.1f}")
+    24.0
+    """
+    if method == "low_loss":
+        inverse = inverse_q_star_low_loss(material, frequency_mhz)
+    elif method == "slope":
+        inverse = _inverse_q_star(material, frequency_mhz, material.attenuation_slope(frequency_mhz))
+    elif method == "fit":
+        alpha = material.attenuation_per_m(np.multiply.outer(_TWO_OCTAVES, frequency_mhz))
+        inverse = _inverse_q_star(material, frequency_mhz, np.polyfit(_TWO_OCTAVES, alpha, 1)[0] / frequency_mhz)
+    else:
+        raise GprError(f"'{method}' is no method for Q*. Choose low_loss, slope or fit.")
+    return 1 / np.where(inverse > _NO_SLOPE, inverse, np.nan)
 
 
-def q_star_low_loss(material: Material, frequency_mhz: np.ndarray) -> np.ndarray:
-    """Equation 11, taken as the derivative of equation 8. As printed, its last term lacks a factor."""
-    return _q_star(material, frequency_mhz, attenuation_slope(material, frequency_mhz, low_loss=True))
+def inverse_q_star_low_loss(material: Material, frequency_mhz: Values) -> np.ndarray:
+    """``1/Q* = [eps'' + w deps''/dw - (sigma_dc + w eps'') / (2 eps') deps'/dw] / eps'``.
+
+    This is Bradford (2007), equation 11, and the bracket is that of equation 10. As printed, their last term lacks
+    the factor ``sigma_dc + w eps''``. Equations A-5 and A-6 are its limits far above and far below the relaxation.
+    """
+    permittivity = material.permittivity(frequency_mhz)
+    eps_real, loss_with_conduction = permittivity.real, -permittivity.imag
+    eps_imag = -replace(material, sigma_ms_m=0.0).permittivity(frequency_mhz).imag
+    derivative = cole_cole_derivative(
+        frequency_mhz, material.eps_dc - material.eps_inf, material.tau_ns, material.gamma
+    )
+    for step, tau_ns in material.further:
+        derivative = derivative + cole_cole_derivative(frequency_mhz, step, tau_ns)
+    return (eps_imag - derivative.imag - loss_with_conduction / (2 * eps_real) * derivative.real) / eps_real
 
 
-def q_star_exact(material: Material, frequency_mhz: np.ndarray) -> np.ndarray:
-    return _q_star(material, frequency_mhz, attenuation_slope(material, frequency_mhz))
-
-
-def q_star_fitted(material: Material, frequency_mhz: np.ndarray) -> np.ndarray:
-    """From a straight line through the exact attenuation, from an octave below to an octave above."""
-    ratio = np.linspace(0.5, 2, 151)
-    alpha = material.attenuation_per_m(np.outer(ratio, frequency_mhz))
-    return _q_star(material, frequency_mhz, np.polyfit(ratio, alpha, 1)[0] / frequency_mhz)
+def _inverse_q_star(material: Material, frequency_mhz: Values, slope_per_mhz: np.ndarray) -> np.ndarray:
+    """Equation 9, solved for 1/Q*."""
+    return 1e3 * slope_per_mhz * LIGHT_M_NS / np.sqrt(material.permittivity(frequency_mhz).real) / np.pi
 
 
 def material_curves(material: Material, below: Material | None, frequency_mhz: np.ndarray) -> dict[str, np.ndarray]:
@@ -53,9 +88,9 @@ def material_curves(material: Material, below: Material | None, frequency_mhz: n
         "alpha_per_m": alpha,
         "alpha_db_m": DB_PER_NEPER * alpha,
         "velocity_m_ns": material.velocity_m_ns(frequency_mhz),
-        "q_star": q_star_low_loss(material, frequency_mhz),
-        "q_star_slope": q_star_exact(material, frequency_mhz),
-        "q_star_fit": q_star_fitted(material, frequency_mhz),
+        "q_star": q_star(material, frequency_mhz),
+        "q_star_slope": q_star(material, frequency_mhz, "slope"),
+        "q_star_fit": q_star(material, frequency_mhz, "fit"),
         "reflection": np.abs(reflection),
         "reflection_phase_deg": np.degrees(np.angle(reflection)),
     }

@@ -40,6 +40,13 @@ class Antenna:
         return max(_REACH_M, float(np.median(np.nan_to_num([line.spacing_m for line in self.lines]))))
 
 
+def as_surveys(survey: Survey | Sequence[Survey]) -> list[Survey]:
+    surveys = [survey] if isinstance(survey, Survey) else list(survey)
+    if not surveys:
+        raise GprError("There is no survey. Give one, or a list with one for each antenna.")
+    return surveys
+
+
 def places_m(lines: Sequence[Line], unit_m: float) -> np.ndarray:
     return np.concatenate([line.positions.places(line.positions.known) for line in lines]) * unit_m
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..mapping.gridder import Raster
-from ..methods.debye.limits import mean_and_spread, relaxation_mhz
+from ..methods.debye.limits import mean_and_spread
 from ..methods.debye.ratio import DebyeRatio
 from ..methods.debye.waveform import DebyeWaveform
 from ..methods.debye.waveform_fit import GIVEN_ERROR, Fit, WaveformFit
 from ..methods.flags import FLAG_ADVICE
+from ..physics.materials import relaxation_mhz
 from ..support.running import Task
 from ..survey.store import Survey
 from .figures import COLOURS, FIRST, SECOND, log_axis, plain_log_ticks

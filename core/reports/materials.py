@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..physics.materials import Material
-from ..physics.quality import attenuation_slope, material_curves
+from ..physics.quality import material_curves
 from ..support.running import Task
 from .figures import COLOURS, log_axis, plain
 from .page import Page
@@ -117,7 +117,7 @@ def _sensitivity(figure: Any, base: Material) -> None:
     for axes, (name, values) in zip(figure.subplots(2, 2, sharex=True).ravel(), varied.items()):
         axes.set_prop_cycle(color=COLOURS)
         for value in np.unique(values):
-            slope = attenuation_slope(replace(base, **{name: value}), frequency_mhz, low_loss=True)
+            slope = replace(base, **{name: value}).attenuation_slope(frequency_mhz, low_loss=True)
             axes.plot(frequency_mhz, 1e3 * slope, label=f"{value:.3g}")
         axes.legend(title=name, fontsize=8)
         axes.set_ylabel("Slope (1/m per GHz)")

@@ -10,10 +10,9 @@ from ..timing import misfits, row, timed
 
 
 def debye_fit() -> list[str]:
-    from gpr_spectra.core.estimators.debye import RatioModel, Ratios
-    from gpr_spectra.core.methods.debye.limits import bounds
+    from gpr_spectra.core.estimators.debye import RatioModel, Ratios, search_range
 
-    model = RatioModel(13.9, 3.29, np.geomspace(10, 440, 56), 70.0, bounds(13.9, (10, 440)))
+    model = RatioModel(13.9, 3.29, np.geomspace(10, 440, 56), 70.0, search_range(13.9, (10, 440)))
     rng, count, few = np.random.default_rng(0), 2048, 256
     data = -100 * model.loss(np.log(rng.uniform([0.5, 3], [4, 25], (count, 2)))) + 0.02 * rng.standard_normal(
         (count, 56)

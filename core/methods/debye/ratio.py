@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...estimators.debye import RIPPLE, RatioModel
+from ...estimators.debye import RIPPLE, RatioModel, search_range
 from ...horizons.events import event_times, room_between
 from ...horizons.horizon import Horizon, match_horizon
+from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...mapping.neighbourhoods import fresnel_radius_m, group_places
-from ...preparation.antennas import Antenna, places_m, sort_antennas
+from ...preparation.antennas import Antenna, as_surveys, places_m, sort_antennas
 from ...preparation.cautions import warn_of_processing
 from ...signal.windowed import Window
 from ...support.errors import GprError
@@ -22,6 +23,7 @@ from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAG_ADVICE, FLAGS, report_flags
+from ..result import Result
 from . import limits
 from .ratio_blend import Blend, Solution, Sum, clear_band
 from .ratio_spectra import Averages, Channel, PlainWindow
@@ -34,7 +36,21 @@ _LEAST_FREQUENCIES = 5
 
 @dataclass(frozen=True)
 class DebyeSettings:
-    """None means taken from the data. docs/debye.md explains each choice."""
+    """What `measure_debye` needs to know. None means taken from the data.
+
+    Parameters
+    ----------
+    eps_inf, sigma_ms_m
+        The layer's relative permittivity at high frequency, and its direct-current conductivity in mS/m.
+    recipe
+        ``"weighted"``, or ``"paper"`` for the recipe of Bradford (2009) as published.
+    window_ns
+        The length of the window on each reflection, in ns.
+    band_mhz
+        The lowest and the highest frequency to fit, in MHz.
+    radius_m
+        Spectra are averaged within this radius, in m.
+    """
 
     eps_inf: float
     sigma_ms_m: float
@@ -51,7 +67,7 @@ class DebyeSettings:
 
 
 @dataclass(frozen=True)
-class DebyeRatio:
+class DebyeRatio(Result):
     """`unit` is the fit to the mean spectra of the whole survey, with its errors and flag."""
 
     survey: Survey
@@ -63,6 +79,13 @@ class DebyeRatio:
     unit: Solution
     unit_error: np.ndarray
     unit_flag: str
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {**limits.UNITS, "misfit": "Np"}
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        return grid_unflagged(self.points, list(self.units), settings, self.survey.metres_per_unit, task)
 
     def curve(self) -> dict[str, np.ndarray]:
         """Measured and fitted attenuation. The data give only its shape; its level comes from the fit."""
@@ -76,9 +99,30 @@ class DebyeRatio:
 
 
 def measure_debye(
-    surveys: Sequence[Survey], top: Horizon | float, base: Horizon | float, settings: DebyeSettings, task: Task
+    survey: Survey | Sequence[Survey],
+    top: Horizon | float,
+    base: Horizon | float,
+    settings: DebyeSettings,
+    task: Task | None = None,
 ) -> DebyeRatio:
-    """The points are at the traces of the first survey. Horizons are in its CRS."""
+    """The Debye relaxation of the layer between two reflections, from their spectral ratio (Bradford, 2009).
+
+    Parameters
+    ----------
+    survey
+        A survey, or several of the same lines with other antennas. The points are at the traces of the first.
+    top, base
+        Each a horizon in the first survey's CRS, or a constant two-way time in ns.
+    settings
+        The layer's high-frequency permittivity and conductivity, and any choices.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose `points` hold ``tau_ns``, ``eps_dc``, their standard errors and ``flag``, as (traces,).
+    """
+    surveys, task = as_surveys(survey), task or Task()
     survey, paper = surveys[0], settings.recipe == "paper"
     lines, antennas = sort_antennas(surveys, task.part(0, 0.02))
     for one in surveys:
@@ -108,7 +152,7 @@ def measure_debye(
     used_band = np.ones(len(frequency_mhz), bool) if paper else np.any(bands, axis=0)
     low_mhz, high_mhz = frequency_mhz[used_band][[0, -1]].tolist()
     reference_mhz = float(np.exp(np.mean(np.log([channel.base_mhz for channel in channels]))))
-    range_of_fit = limits.bounds(settings.eps_inf, (low_mhz, high_mhz))
+    range_of_fit = search_range(settings.eps_inf, (low_mhz, high_mhz))
     model = RatioModel(settings.eps_inf, settings.sigma_ms_m, frequency_mhz, reference_mhz, range_of_fit, paper)
     solver = Sum(model, channels, bands) if paper else Blend(model, channels, bands)
 
@@ -152,7 +196,7 @@ def measure_debye(
 
 def _judge(model: RatioModel, solution: Solution, paper: bool) -> tuple[np.ndarray, np.ndarray]:
     """Errors and flag codes."""
-    error, straight = model.judge(solution.ratios, solution.parameters, solution.noise, 0.0 if paper else RIPPLE)
+    error, straight = model.errors(solution.ratios, solution.parameters, solution.noise, 0.0 if paper else RIPPLE)
     seen = np.where(solution.clear, model.frequency_mhz, np.nan)
     # The paper's band starts at the lowest antenna's frequency, and that antenna's signal far below.
     low_mhz = np.nanmin(seen, axis=1) / (2 if paper else 1)

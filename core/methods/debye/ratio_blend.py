@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...estimators.debye import RIPPLE, RatioModel, Ratios
+from ...estimators.debye import RIPPLE, Noise, RatioModel, Ratios
 from ...signal.windowed import LEAKAGE
 from .ratio_spectra import Averages, Channel
 
@@ -18,12 +18,12 @@ _BIAS_ROUNDS = 3
 
 @dataclass(frozen=True)
 class Solution:
-    """Fitted ratios. `noise` is as `RatioModel.judge` takes it; `clear` marks the frequencies with signal."""
+    """Fitted ratios. `clear` marks the frequencies with signal."""
 
     ratios: Ratios
     parameters: np.ndarray
     misfit: np.ndarray
-    noise: list[tuple[np.ndarray, np.ndarray]]
+    noise: list[Noise]
     clear: np.ndarray
 
 
@@ -88,8 +88,10 @@ class Blend:
             change_ns = np.average(late_ns, axis=0, weights=weight.sum(axis=2))
             travel_ns = travel_ns - np.clip(change_ns, -0.05 * travel_ns, 0.05 * travel_ns)
             ratios = Ratios((share * unbiased).sum(axis=0), ratios.weights, travel_ns)
-            parameters, misfit = self.model.fit(ratios, parameters)
-        return Solution(ratios, parameters, misfit, list(zip(share * np.sqrt(variance), self._coherence)), total > 0)
+            parameters, misfit = self.model.refine(ratios, parameters)
+        return Solution(
+            ratios, parameters, misfit, list(map(Noise, share * np.sqrt(variance), self._coherence)), total > 0
+        )
 
 
 class Sum:
@@ -105,5 +107,5 @@ class Sum:
         reached = [one.traces > 0 for one in found]
         travel_ns = np.average([one.travel_ns for one in found], axis=0, weights=reached)
         ratios = Ratios(np.log(base / top), np.full(top.shape, 1 / top.shape[1]), travel_ns)
-        noise = [(np.sqrt(spread) * np.hypot(1 / top, 1 / base), self._coherence)]
+        noise = [Noise(np.sqrt(spread) * np.hypot(1 / top, 1 / base), self._coherence)]
         return Solution(ratios, *self.model.fit_simplex(ratios), noise, np.broadcast_to(self._clear, top.shape))

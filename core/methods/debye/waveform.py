@@ -9,12 +9,13 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...formats.layers import unknown_ground
+from ...formats.layers import LayerRows, layer_table, unknown_ground
 from ...formats.tables import Table
 from ...horizons.events import Times, event_times
 from ...horizons.horizon import Horizon, match_horizon
+from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...mapping.neighbourhoods import fresnel_radius_m, group_places
-from ...preparation.antennas import Antenna, places_m, sort_antennas
+from ...preparation.antennas import Antenna, as_surveys, places_m, sort_antennas
 from ...preparation.cautions import warn_of_processing
 from ...support.errors import GprError
 from ...support.flags import first_flag
@@ -22,6 +23,7 @@ from ...support.running import Task, run_blocks
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
+from ..result import Result
 from . import limits
 from .waveform_data import Average, Averager, smooth_horizon
 from .waveform_fit import GIVEN_ERROR, STRENGTH, TRAVEL, Fit, Layers, WaveformFit
@@ -37,7 +39,20 @@ _UNEXPLAINED = 0.3
 
 @dataclass(frozen=True)
 class WaveformSettings:
-    """None means taken from the data. docs/debye.md explains each choice."""
+    """The choices of `fit_waveforms`. None means taken from the data.
+
+    Parameters
+    ----------
+    radius_m
+        Traces are averaged within this radius, in m.
+    wavelet_periods
+        The length of each antenna's wavelet, in its periods.
+    strengths
+        ``"free"`` fits the size of each reflection, which allows for spreading. ``"plane_wave"`` takes it from the
+        layers.
+    layer
+        The layer that `write_geotiff` maps, counted from 1 at the surface.
+    """
 
     radius_m: float | None = None
     wavelet_periods: float | None = None
@@ -46,7 +61,7 @@ class WaveformSettings:
 
 
 @dataclass(frozen=True)
-class DebyeWaveform:
+class DebyeWaveform(Result):
     """`points` has a row for each trace and estimated layer. `example` is a typical place's fit and result."""
 
     survey: Survey
@@ -54,14 +69,53 @@ class DebyeWaveform:
     used: dict[str, Any]
     example: tuple[WaveformFit, Fit] | None
 
+    @property
+    def units(self) -> dict[str, str]:
+        return {**limits.UNITS, "misfit": "share"}
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        points = self.of_layer(self.used["layer"])
+        return grid_unflagged(points, list(self.units), settings, self.survey.metres_per_unit, task)
+
     def of_layer(self, layer: int) -> dict[str, np.ndarray]:
         return {name: values[self.points["layer"] == layer] for name, values in self.points.items()}
 
 
 def fit_waveforms(
+    survey: Survey | Sequence[Survey],
+    layers: LayerRows,
+    horizons: Sequence[Horizon] = (),
+    settings: WaveformSettings | None = None,
+    task: Task | None = None,
+) -> DebyeWaveform:
+    """The Debye relaxations of layers, by fitting a layered model to the traces of all antennas at once.
+
+    Parameters
+    ----------
+    survey
+        A survey, or several of the same lines with other antennas. The points are at the traces of the first.
+    layers
+        The path of a table, or a list with a dictionary for each row: one a layer, from the surface down. The columns
+        are ``eps_inf``, ``sigma_ms_m``, ``eps_dc``, ``tau_ns``, and ``base_ns`` or ``thickness_m``. An ``eps_dc`` or
+        ``tau_ns`` that is empty, absent or None is estimated.
+    horizons
+        None, or one for each boundary in any order, in the first survey's CRS.
+    settings
+        Any choices.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose `points` hold ``layer``, ``tau_ns``, ``eps_dc``, their standard errors and ``flag``, with a row for
+    each trace and estimated layer.
+    """
+    return _fit(as_surveys(survey), layer_table(layers), horizons, settings or WaveformSettings(), task or Task())
+
+
+def _fit(
     surveys: Sequence[Survey], table: Table, horizons: Sequence[Horizon], settings: WaveformSettings, task: Task
 ) -> DebyeWaveform:
-    """The points are at the traces of the first survey. `horizons` are none, or one a boundary in any order."""
     survey = surveys[0]
     lines, antennas = sort_antennas(surveys, task.part(0, 0.02))
     for one in surveys:

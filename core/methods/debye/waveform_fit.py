@@ -14,10 +14,10 @@ from scipy import fft, linalg
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares
 
+from ...estimators.debye import search_range
 from ...physics.forward import Ground
-from ...physics.materials import Material
+from ...physics.materials import Material, relaxation_mhz
 from ...signal.windowed import LEAKAGE
-from . import limits
 from .waveform_data import OVERSAMPLING, Average, find_reflections
 
 #: Columns of the parameters, which have a row a layer. Travel time and strength are those of its base.
@@ -42,7 +42,7 @@ class Layers:
     band_mhz: tuple[float, float]
 
     def limits(self, layer: int) -> np.ndarray:
-        return limits.bounds(float(self.ground.materials[layer].eps_inf), self.band_mhz)
+        return search_range(float(self.ground.materials[layer].eps_inf), self.band_mhz)
 
     def start(self, times_ns: np.ndarray) -> np.ndarray:
         rows = [(max(m.eps_dc - m.eps_inf, 1e-12), m.tau_ns) for m in self.ground.materials]
@@ -222,7 +222,7 @@ class WaveformFit:
             self.parameters = min(found, key=self.misfit)
 
     def _likely_taus(self) -> np.ndarray:
-        return np.log(limits.relaxation_mhz(np.geomspace(*self.layers.band_mhz, 6)[:-1]))
+        return np.log(relaxation_mhz(np.geomspace(*self.layers.band_mhz, 6)[:-1]))
 
     def solve(self) -> Fit:
         """Low frequencies come first, as they cannot slip a cycle. Then the weights follow the noise."""

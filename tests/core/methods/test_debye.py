@@ -4,10 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpr_spectra.core import GprError, Horizon, Task
-from gpr_spectra.core.estimators.debye import RatioModel, Ratios
+from gpr_spectra.core.estimators.debye import RatioModel, Ratios, search_range
 from gpr_spectra.core.formats.layers import LAYER_HEADINGS
 from gpr_spectra.core.formats.tables import read_table
-from gpr_spectra.core.methods.debye import limits
 from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
 from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
 from synthetic import reflections
@@ -24,7 +23,7 @@ from tools.debye_trials import (
 )
 
 F_MHZ = np.geomspace(8, 400, 40)
-MODEL = RatioModel(12.0, 3.0, F_MHZ, 80.0, limits.bounds(12.0, (8, 400)))
+MODEL = RatioModel(12.0, 3.0, F_MHZ, 80.0, search_range(12.0, (8, 400)))
 
 
 def table(folder, text=TABLE):
