@@ -101,7 +101,7 @@ class PlaceSurvey(Algorithm):
             drawn_in = layers.core_crs(source.sourceCrs())
             crs = crs or drawn_in
             routes = _drawn_routes(source, inputs.get("String", "LINE_FIELD"), survey, None if frame else drawn_in, crs)
-        dem = inputs.get("RasterLayer", "DEM") if inputs.given("DEM") else None
+        dem = inputs.raster_layer("DEM") if inputs.given("DEM") else None
         settings = PlaceSettings(
             line_spacing_m=inputs.optional_number("LINE_SPACING"),
             tables=inputs.path("TABLES") or inputs.path("TABLE"),

@@ -12,8 +12,8 @@ from qgis.core import (
 from ..core.methods.slices.one_trace import TraceSettings, analyse_trace, nearest_trace
 from ..core.reports.slices import write_trace_report
 from ..core.support.running import Task
-from .shared import layers, styles
 from .shared import parameters as define
+from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
@@ -66,7 +66,7 @@ class TimeFrequency(Algorithm):
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         survey = inputs.survey()
-        place = inputs.get("Point", "POINT", layers.qgis_crs(survey.crs))
+        x, y = inputs.point("POINT", survey.crs)
         settings = TraceSettings(
             inputs.optional_number("START_NS"),
             inputs.optional_number("END_NS"),
@@ -74,7 +74,7 @@ class TimeFrequency(Algorithm):
             inputs.switch("STOP_AT_NOISE"),
             inputs.integer("MAX_ATOMS") or None,
         )
-        line, index = nearest_trace(survey, place.x(), place.y(), task)
+        line, index = nearest_trace(survey, x, y, task)
         result = analyse_trace(survey, line, index, settings, task.part(0, 0.6))
         if outputs.wanted("REPORT"):
             write_trace_report(outputs.path("REPORT"), result, task.part(0.6, 0.9))

@@ -1,4 +1,7 @@
-"""Estimators of Q*, Debye parameters, thin beds and velocity, on plain arrays."""
+"""Estimators of Q*, Debye parameters, thin beds and velocity, on plain arrays.
+
+The names in `__all__` are public and keep working from release to release. Everything else may change.
+"""
 
 from .notches import notch_thickness
 

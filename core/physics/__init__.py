@@ -1,3 +1,6 @@
-"""Materials, wavelets and the layered forward model."""
+"""Materials, reflectivity, rays and antennas, on plain arrays. Time goes as exp(+i w t), as in numpy's inverse FFT.
 
-__all__: list[str] = []
+The names in `__all__` are public and keep working from release to release. Everything else may change.
+"""
+
+__all__ = []

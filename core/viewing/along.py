@@ -103,9 +103,8 @@ class Track:
         time_ns[np.isin(home, trace[named & np.isfinite(horizon.time_ns)]) & ~changed] = np.nan
         time_ns[stretch.traces], quality[stretch.traces] = stretch.time_ns, stretch.quality
         new = np.flatnonzero(np.isfinite(time_ns) & at.known)
-        return remove, Horizon(
-            at.x[new], at.y[new], time_ns[new], np.full(len(new), self.line.name), quality[new], new + 1
-        )
+        added = Horizon(at.x[new], at.y[new], time_ns[new], np.full(len(new), self.line.name), quality[new], new + 1)
+        return remove, added.made_on([self.line])
 
     def crossings(self) -> list[Crossing]:
         """Where the survey's other profiles cross this line or end on it."""
@@ -128,9 +127,10 @@ class Track:
         """The crossing line's own pick there, or NaN."""
         at = crossing.line.positions
         own = (horizon.line_names == crossing.line.name) & np.isfinite(horizon.time_ns)
-        distance = np.hypot(horizon.x[own] - at.x[crossing.trace], horizon.y[own] - at.y[crossing.trace])
+        picks = horizon.subset(own).from_time_zero_of([crossing.line])
+        distance = np.hypot(picks.x - at.x[crossing.trace], picks.y - at.y[crossing.trace])
         near = distance <= np.fmax(self._near, crossing.line.spacing_m / self._unit_m)
-        return float(horizon.time_ns[own][near][distance[near].argmin()]) if near.any() else np.nan
+        return float(picks.time_ns[near][distance[near].argmin()]) if near.any() else np.nan
 
     def series(
         self, x: np.ndarray, y: np.ndarray, names: np.ndarray, labels: np.ndarray, columns: Sequence[np.ndarray]

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import QEvent, QSize, Qt
+from qgis.PyQt.QtCore import QEvent, Qt
 from qgis.PyQt.QtGui import QColor, QIcon, QPixmap
 from qgis.PyQt.QtWidgets import (
     QAction,
@@ -14,26 +15,29 @@ from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDoubleSpinBox,
-    QLabel,
+    QFormLayout,
+    QMenu,
+    QSizePolicy,
     QSlider,
     QToolBar,
+    QToolButton,
     QWidget,
+    QWidgetAction,
 )
 
 from ...core.viewing.picture import Look
 from .gestures import CORRECT, ERASE, LOOK, PICK
 
 HINTS = {
-    LOOK: "Drag to pan. Wheel to zoom, with Ctrl for time. Click to hold a spectrum.",
+    LOOK: "Drag to pan. Wheel to zoom, with Ctrl for time. With Spectra on, click to hold one.",
     PICK: "Click a reflector to follow it across the view. Click again where it goes astray.",
     CORRECT: "Drag along the reflector to redraw a stretch. With Shift the picks stay as drawn.",
     ERASE: "Drag across the picks to erase.",
 }
-_TOOL_ICONS = {LOOK: "mActionPan", PICK: "mActionCapturePoint", CORRECT: "mActionToggleEditing",
-               ERASE: "mActionDeleteSelected"}  # fmt: skip
 #: The contrast doubles in this many steps of its slider.
 _DOUBLING = 20
-_GAP = 8
+#: Pixels between toolbars, and the most that a list gains where there is room.
+_GAP, _WIDER = 6, 110
 
 
 def swatch(colour: str) -> QIcon:
@@ -52,6 +56,7 @@ class Choice(QComboBox):
         self.setMinimumContentsLength(letters)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setMaxVisibleItems(20)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
     @property
     def key(self) -> str:
@@ -80,43 +85,61 @@ class Choice(QComboBox):
 class _Bar(QToolBar):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self.setIconSize(QSize(18, 18))
+        self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
+        self.layout().setContentsMargins(0, 0, 0, 0)
 
-    def button(self, icon: str, text: str, tip: str = "", *, labelled: bool = False) -> Any:
-        action = QAction(QgsApplication.getThemeIcon(f"/{icon}.svg"), text, self)
-        action.setToolTip(tip or text)
-        self.addAction(action)
-        if labelled:
-            self.widgetForAction(action).setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    def button(self, text: str, tip: str, *, checkable: bool = False) -> Any:
+        action = _action(self, text, tip)
+        action.setCheckable(checkable)
         return action
 
-    def place(self, widget: Any, label: str = "") -> Any:
-        if label:
-            self.addWidget(QLabel(f" {label} "))
+    def place(self, widget: Any) -> Any:
         self.addWidget(widget)
         return widget
 
+    def menu(self, text: str, tip: str) -> Any:
+        menu, action = QMenu(self), self.button(text, tip)
+        menu.setToolTipsVisible(True)
+        self.widgetForAction(action).setMenu(menu)
+        self.widgetForAction(action).setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        return menu
 
-def _slider(tip: str, least: int, most: int, width: int | None = 84) -> Any:
+
+def _action(parent: Any, text: str, tip: str = "", icon: str = "") -> Any:
+    action = QAction(QgsApplication.getThemeIcon(f"/{icon}.svg") if icon else QIcon(), text, parent)
+    action.setToolTip(tip or text)
+    parent.addAction(action)
+    return action
+
+
+def _number(unit: str, decimals: int, least: float, most: float) -> Any:
+    box = QDoubleSpinBox()
+    box.setSuffix(unit)
+    box.setDecimals(decimals)
+    box.setRange(least, most)
+    box.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+    box.setKeyboardTracking(False)
+    return box
+
+
+def _slider(tip: str, least: int, most: int) -> Any:
     slider = QSlider(Qt.Orientation.Horizontal)
     slider.setToolTip(tip)
     slider.setRange(least, most)
-    if width:
-        slider.setFixedWidth(width)
     return slider
 
 
 class Controls(QWidget):
-    """Short toolbars that wrap into rows. One long bar would put its lists out of reach in a narrow dock."""
+    """One row of short toolbars, with the rarer choices in two menus. In a narrow dock they wrap, to stay in reach."""
 
     def __init__(self) -> None:
         super().__init__()
         self._bars = []
-        for fill in (self._fill_line, self._fill_look, self._fill_tools, self._fill_horizon, self._fill_curve):
+        for fill in (self._fill_line, self._fill_tools, self._fill_horizon, self._fill_menus):
             self._bars.append(_Bar(self))
             fill(self._bars[-1])
         #: The panel puts this under the radargram.
-        self.gather = _slider("Which gather of the line is shown", 0, 0, None)
+        self.gather = _slider("Which gather of the line is shown", 0, 0)
 
     def event(self, event: Any) -> bool:
         if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
@@ -124,58 +147,64 @@ class Controls(QWidget):
         return bool(super().event(event))
 
     def _wrap(self) -> None:
-        sizes = [bar.sizeHint() for bar in self._bars]
-        height, filled = max(size.height() for size in sizes), [0] * len(sizes)
-        for bar, size in zip(self._bars, sizes):
-            row = next(row for row, used in enumerate(filled) if not used or used + size.width() <= self.width())
-            bar.setGeometry(filled[row], row * height, size.width(), height)
-            filled[row] += size.width() + _GAP
-        self.setMinimumWidth(max(size.width() for size in sizes))
+        widths = [bar.sizeHint().width() for bar in self._bars]
+        self.setMinimumWidth(max(widths))
+        lists = [len(bar.findChildren(Choice, options=Qt.FindChildOption.FindDirectChildrenOnly)) for bar in self._bars]
+        spare = int(np.clip((self.width() - sum(widths) - _GAP * len(widths)) / sum(lists), 0, _WIDER))
+        height, filled = max(bar.sizeHint().height() for bar in self._bars), [0] * len(widths)
+        for bar, least, count in zip(self._bars, widths, lists):
+            width = least + spare * count
+            row = next(row for row, used in enumerate(filled) if not used or used + width <= self.width())
+            bar.setGeometry(filled[row], row * height, width, height)
+            filled[row] += width + _GAP
         self.setFixedHeight(height * sum(map(bool, filled)))
 
     def _fill_line(self, bar: _Bar) -> None:
-        self.open = bar.button("mActionFileOpen", "Open a survey")
-        self.survey, self.line = bar.place(Choice("Survey", 11)), bar.place(Choice("Line", 6))
-        self.previous = bar.button("mActionArrowUp", "Previous line", "Previous line (Page Up)")
-        self.next = bar.button("mActionArrowDown", "Next line", "Next line (Page Down)")
-        self.on_map = bar.button("mActionIdentify", "Choose a line on the map")
-        self.on_map.setCheckable(True)
-        self.whole = bar.button("mActionZoomFullExtent", "Show the whole line", "Show the whole line (Home)")
-
-    def _fill_look(self, bar: _Bar) -> None:
-        self.gain = bar.place(_slider("From true amplitudes to all times equally strong", 0, 100), "Gain")
-        self.gain.setValue(round(100 * Look().gain))
-        self.contrast = bar.place(_slider("For display only", -2 * _DOUBLING, 4 * _DOUBLING), "Contrast")
-        self.clipped = bar.place(QCheckBox("Clipped"))
-        self.clipped.setToolTip("Show the samples that saturated the receiver in red")
-        self.window_ns = bar.place(QDoubleSpinBox(), "Window")
-        self.window_ns.setToolTip("Length of the window of the spectra")
-        self.window_ns.setSuffix(" ns")
-        self.window_ns.setDecimals(1)
-        self.window_ns.setRange(0.1, 999)
-        self.window_ns.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
-        self.window_ns.setKeyboardTracking(False)
+        self.survey, self.line = bar.place(Choice("Survey", 4)), bar.place(Choice("Line (Page Up, Page Down)", 4))
 
     def _fill_tools(self, bar: _Bar) -> None:
         self.tools, self.tool_group = {}, QActionGroup(bar)
-        for name, icon in _TOOL_ICONS.items():
-            self.tools[name] = bar.button(icon, name, HINTS[name], labelled=True)
-            self.tools[name].setCheckable(True)
+        for name, hint in HINTS.items():
+            self.tools[name] = bar.button(name, hint, checkable=True)
             self.tool_group.addAction(self.tools[name])
         self.tools[LOOK].setChecked(True)
 
     def _fill_horizon(self, bar: _Bar) -> None:
-        self.horizon = bar.place(Choice("Horizon to pick", 10))
-        self.new = bar.button("mActionCreateMemory", "New horizon")
-        self.undo, self.redo = bar.button("mActionUndo", "Undo"), bar.button("mActionRedo", "Redo")
-        self.save = bar.button("mActionSaveEdits", "Save the horizon")
-        self.extend = bar.button(
-            "mActionStart", "Other lines", "Track this horizon onto the lines that have no picks", labelled=True
-        )
+        self.horizon = bar.place(Choice("Horizon to pick", 4))
+        self.undo = bar.button("Undo", "Take back the last change to the horizon (Ctrl+Z)")
+        self.save = bar.button("Save", "Save the horizon")
 
-    def _fill_curve(self, bar: _Bar) -> None:
-        self.curve = bar.place(Choice("Point layer to draw along the line", 8))
-        self.field = bar.place(Choice("Field to draw", 5))
+    def _fill_menus(self, bar: _Bar) -> None:
+        more = bar.menu("More", "Other lines, surveys and horizons")
+        self.extend = _action(more, "Track onto the other lines", "Those that have no picks yet", "mActionStart")
+        self.new = _action(more, "New horizon", icon="mActionCreateMemory")
+        self.redo = _action(more, "Redo", icon="mActionRedo")
+        more.addSeparator()
+        self.previous = _action(more, "Previous line\tPage Up", icon="mActionArrowUp")
+        self.next = _action(more, "Next line\tPage Down", icon="mActionArrowDown")
+        self.whole = _action(more, "Show the whole line\tHome", icon="mActionZoomFullExtent")
+        self.on_map = _action(more, "Choose a line on the map", icon="mActionIdentify")
+        self.on_map.setCheckable(True)
+        self.open = _action(more, "Open a survey file", icon="mActionFileOpen")
+        self.display = bar.menu("Display", "Gain, depth, wells and curves")
+        sheet, holder = QWidget(), QWidgetAction(self.display)
+        self._fill_display(QFormLayout(sheet))
+        holder.setDefaultWidget(sheet)
+        self.display.addAction(holder)
+        self.spectra = bar.button("Spectra", "Show the trace and its spectra at the cursor", checkable=True)
+
+    def _fill_display(self, form: Any) -> None:
+        def row(label: str, widget: Any) -> Any:
+            form.addRow(label, widget)
+            return widget
+
+        self.gain = row("Gain", _slider("From true amplitudes to all times equally strong", 0, 100))
+        self.gain.setValue(round(100 * Look().gain))
+        self.contrast = row("Contrast", _slider("For display only", -2 * _DOUBLING, 4 * _DOUBLING))
+        self.clipped = row("", QCheckBox("Show clipped samples in red"))
+        self.curve = row("Curve from", Choice("Point layer to draw along the line", 16))
+        self.field = row("Curve's field", Choice("Field to draw", 16))
+        self.window_ns = row("Window of spectra", _number(" ns", 1, 0.1, 999))
 
     def show_gathers(self, count: int, shown: int) -> None:
         self.gather.setVisible(count > 1)

@@ -26,8 +26,8 @@ from .scene import Scene
 from .surveys import Surveys
 
 _NO_SURVEY = (
-    "This project has no survey. Open one with the folder button, or run 'Import survey' or 'Example site' "
-    "under GPR Spectra in the Processing toolbox."
+    "This project has no survey. Make one from your radar files with the first entry of Plugins > GPR Spectra, or "
+    "open one with More > Open a survey file."
 )
 
 
@@ -77,6 +77,7 @@ class Panel(QgsDockWidget):
             controls.gain.valueChanged,
             controls.contrast.valueChanged,
             controls.clipped.toggled,
+            controls.spectra.toggled,
             view.moved,
         ):
             signal.connect(self._show_cursor)
@@ -197,9 +198,16 @@ class Panel(QgsDockWidget):
 
     def _show_cursor(self, *_: Any) -> None:
         scene = self.scene
-        if scene is not None and self._spectra is None and scene.column is not None:
+        if (
+            scene is not None
+            and self._spectra is None
+            and scene.column is not None
+            and self.controls.spectra.isChecked()
+        ):
             self._spectra = Spectra(scene.pictures, self.controls.window_ns.value())
         try:
+            if scene is not None:
+                scene.trace()  # Reading it shows when the file has been replaced.
             self.body.show_cursor(scene, self._spectra)
         except GprError as error:
             self._fail(str(error))
@@ -235,7 +243,7 @@ class Panel(QgsDockWidget):
         if self.controls.tool == PICK:
             trace, time_ns = scene.column, scene.time_ns
             self._do(lambda: self.picker.seed(trace, time_ns))
-        else:
+        elif self.controls.spectra.isChecked():
             self.body.spectrum.hold()
             self.body.say("That spectrum is held, dashed, to compare with others. Click the plot to drop it.")
 

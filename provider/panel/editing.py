@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -18,15 +20,25 @@ from qgis.core import (
     QgsVectorFileWriter,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...algorithms.shared import layers
+from ...algorithms.shared.datums import project_datum_shifts
 from ...algorithms.shared.inputs import layer_file
 from ...core.horizons.horizon import Horizon
 from ...core.support.errors import GprError
+from ...core.support.geopackage import read_only
+from ...core.support.running import Task, spans
 from ...core.support.staging import Staging
-from ...core.survey.store import Survey
+from .project import layer_by_id
 
-_COLUMNS = {"line": np.empty(0, str), "trace": np.empty(0, int), "time_ns": np.empty(0), "quality": np.empty(0)}
+_KINDS = {"line": str, "trace": int, "time_ns": float, "quality": float, "zero_ns": float, "recording": int}
+_COLUMNS: dict[str, np.ndarray] = {name: np.empty(0, kind) for name, kind in _KINDS.items()}
+#: Without a line's name, picks would serve the lines next to theirs. Without the others, they could not follow a
+#: survey whose time zero has moved.
+_ADDED_FIELDS = ("line", "zero_ns", "recording")
+#: The desktop gets a turn after this many.
+_PICKS_AT_ONCE = 5000
 
 
 def new_horizon(crs: str | None, colour: str) -> Any:
@@ -49,17 +61,26 @@ def colour_on_map(layer: Any) -> str:
     return str(renderer.symbol().color().name()) if isinstance(renderer, QgsSingleSymbolRenderer) else ""
 
 
-def change(layer: Any, title: str, remove: Sequence[int], add: Horizon, crs: str | None) -> list[int]:
+def change(
+    layer: Any, title: str, remove: Sequence[int], add: Horizon, crs: str | None, task: Task | None = None
+) -> list[int]:
     """Delete features and add picks, whose places are in `crs`, as one step to undo. Returns the new features' IDs."""
     if not layer.isEditable() and not layer.startEditing():
         raise _cannot_edit(layer)
     layer.beginEditCommand(title)
-    done = False
+    done, added = False, []
     try:
-        if layer.fields().lookupField("line") < 0:  # Without names, picks would serve the lines next to theirs.
-            layer.addAttribute(layers.make_fields(_COLUMNS).field("line"))
-        features = _features(layer, add, crs)
-        done = (not remove or layer.deleteFeatures(list(remove))) and all(map(layer.addFeature, features))
+        for name in _ADDED_FIELDS:
+            if layer.fields().lookupField(name) < 0:
+                layer.addAttribute(layers.make_fields(_COLUMNS).field(name))
+        taken = not remove or layer.deleteFeatures(list(remove))
+        for start, stop in spans(len(add.x), _PICKS_AT_ONCE):
+            if task:
+                task.step(start / len(add.x))
+            features = _features(layer, add.subset(np.arange(start, stop)), crs)
+            taken = taken and all(map(layer.addFeature, features))
+            added += [feature.id() for feature in features]
+        done = taken
     finally:
         if done:
             layer.endEditCommand()
@@ -68,7 +89,7 @@ def change(layer: Any, title: str, remove: Sequence[int], add: Horizon, crs: str
     if not done:
         raise _cannot_edit(layer)
     layer.triggerRepaint()
-    return [feature.id() for feature in features]
+    return added
 
 
 def _cannot_edit(layer: Any) -> GprError:
@@ -78,6 +99,7 @@ def _cannot_edit(layer: Any) -> GprError:
     )
 
 
+@project_datum_shifts()
 def _features(layer: Any, picks: Horizon, crs: str | None) -> list[Any]:
     fields = layer.fields()
     x, y = layers.to_crs(picks.x, picks.y, crs, layers.core_crs(layer.crs()))
@@ -110,27 +132,44 @@ def is_scratch(layer: Any) -> bool:
     return bool(layer.providerType() == "memory")
 
 
-def make_permanent(layer: Any, path: Path) -> None:
-    """Write a scratch layer to a GeoPackage, and let the layer read that from now on."""
+def save_scratch(layer_id: str, table: str, window: Any) -> bool:
+    """Ask for a GeoPackage, and move a scratch layer into it. False if the user gives no name."""
+    suggested = Path(QgsProject.instance().homePath() or Path.home()) / f"{layer_by_id(layer_id).name()}.gpkg"
+    name = QFileDialog.getSaveFileName(window, f"Save the {table}", str(suggested), "GeoPackage (*.gpkg)")[0]
+    if not name or layer_by_id(layer_id) is None:
+        return False
+    path = Path(name if name.lower().endswith(".gpkg") else f"{name}.gpkg")
+    if path.exists() and path != Path(name):
+        raise GprError(f"{path} exists. Choose it by its full name to replace it, or give another name.")
+    _make_permanent(layer_by_id(layer_id), path, table)
+    return True
+
+
+def _make_permanent(layer: Any, path: Path, table: str) -> None:
+    """Write a scratch layer with its unsaved edits to a GeoPackage, and let the layer read that from now on."""
     project = QgsProject.instance()
     in_use = [file for other in project.mapLayers().values() if (file := layer_file(other)) and file.exists()]
-    if path.exists() and (any(map(path.samefile, in_use)) or _holds_survey(path)):
-        raise GprError(f"{path} is a survey or a layer of this project, and is not replaced. Choose another name.")
+    if path.exists() and (any(map(path.samefile, in_use)) or _holds_other_work(path, table)):
+        raise GprError(
+            f"{path} is open in this project or holds other layers, and is not replaced. Choose another name."
+        )
     options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.layerName, options.fileEncoding = "GPKG", "horizon", "UTF-8"
+    options.driverName, options.layerName, options.fileEncoding = "GPKG", table, "UTF-8"
     with Staging() as staging:
         error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
             layer, str(staging.path(path)), project.transformContext(), options
         )
         if error != QgsVectorFileWriter.WriterError.NoError:
-            raise GprError(f"Cannot write {path}: {message}. Free some space or choose another folder.")
-    layer.setDataSource(f"{path}|layername=horizon", path.stem, "ogr", QgsDataProvider.ProviderOptions())
+            raise GprError(f"Cannot write {path}: {message}. Choose another folder.")
+    layer.rollBack()
+    layer.setDataSource(f"{path}|layername={table}", path.stem, "ogr", QgsDataProvider.ProviderOptions())
     layer.triggerRepaint()
 
 
-def _holds_survey(path: Path) -> bool:
+def _holds_other_work(path: Path, table: str) -> bool:
+    """A file that is no GeoPackage holds no layers."""
     try:
-        Survey(path)
-    except GprError:
+        with closing(read_only(path)) as database:
+            return any(name != table for (name,) in database.execute("SELECT table_name FROM gpkg_contents"))
+    except sqlite3.Error:
         return False
-    return True

@@ -23,7 +23,8 @@ class Body(QWidget):
         self.controls = Controls()
         self.view, self.curve, self.trace, self.spectrum = View(), CurvePlot(), TracePlot(), SpectrumPlot()
         self.status, self.readout = QLabel(), QLabel()
-        self.curve.hide()
+        for plot in (self.curve, self.trace, self.spectrum):
+            plot.hide()
         paper = Plot()
         plots = QGridLayout(paper)
         plots.setContentsMargins(0, 0, 0, 0)
@@ -34,7 +35,6 @@ class Body(QWidget):
         plots.addWidget(self.trace, 0, 1)
         plots.addWidget(self.spectrum, 0, 2, 3, 1)
         plots.setColumnStretch(0, 7)
-        plots.setColumnStretch(2, 2)
         plots.setRowStretch(0, 3)
         self._plots = plots
         footer = QHBoxLayout()
@@ -66,8 +66,14 @@ class Body(QWidget):
         self.controls.show_gathers(*((len(scene.gathers), scene.place) if scene else (0, 0)))
         self.controls.window_ns.setEnabled(scene is not None)
         self.readout.setText(_readout(scene) if scene else "")
-        self.spectrum.show_spectra(scene, spectra)
-        self.trace.show_trace(scene, self.view.look, self.spectrum.spectra, spectra.window.length_ns if spectra else 0)
+        unfolded = self.controls.spectra.isChecked()
+        self._plots.setColumnStretch(2, 2 * unfolded)
+        for plot in (self.trace, self.spectrum):
+            plot.setVisible(unfolded)
+        if unfolded:
+            self.spectrum.show_spectra(scene, spectra)
+            window_ns = spectra.window.length_ns if spectra else 0
+            self.trace.show_trace(scene, self.view.look, self.spectrum.spectra, window_ns)
         self.view.update()
         self.curve.update()
 

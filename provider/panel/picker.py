@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QProgressDialog, QWidget
+from qgis.PyQt.QtWidgets import QApplication, QProgressDialog, QWidget
 
 from ...core.horizons.horizon import Horizon
 from ...core.horizons.picking import Stretch, erased, follow_seed, follow_stroke
@@ -20,6 +19,13 @@ from .controls import Controls, swatch
 from .plot import COLOURS, colour
 from .project import HORIZON_FIELDS, Rows, find_layers, is_horizon, layer_by_id
 from .scene import DrawnHorizon, Scene
+
+_NOT_FOLLOWED = (
+    "That could not be followed. Click where the reflector is strong and unbroken, or click further along it to join "
+    "the two, or draw it with Correct."
+)
+#: A track of fewer traces than this gets advice.
+_FEW = 12
 
 
 class Picker(QObject):
@@ -128,7 +134,9 @@ class Picker(QObject):
         if count == 1 and abs(old_ns[trace] - stretch.time_ns[trace - stretch.first]) < scene.line.dt_ns:
             return "That pick is now a seed. The next click is joined to it."
         if count == 1:
-            return "Only the seed was picked. Click further along the reflector to join the two, or use Correct."
+            return _NOT_FOLLOWED
+        if count < _FEW < scene.shown[1] - scene.shown[0]:
+            return f"It was lost after {count} traces. Click beyond the break to join the two, or draw it with Correct."
         return f"Picked {count} traces. Click again where it stops or goes astray."
 
     def correct(self, stroke: dict[int, float], snap: bool) -> str:
@@ -184,13 +192,13 @@ class Picker(QObject):
 
         task = Task(progress)
         try:
-            found = extend_horizon(survey, picks, task)
+            found = extend_horizon(survey, picks, task.part(0, 0.6))
+            editing.change(layer_by_id(layer_id), "Track other lines", [], found, survey.crs, task.part(0.6, 1))
         except CancelledError:
             return "Cancelled. No picks were added."
         finally:
             dialog.reset()
             dialog.deleteLater()
-        editing.change(layer_by_id(layer_id), "Track other lines", [], found, survey.crs)
         lines = len(np.unique(np.asarray(found.line)))
         return " ".join([f"Picked {len(found.x)} traces on {lines} more line{'s' * (lines > 1)}.", *task.warnings])
 
@@ -211,16 +219,10 @@ class Picker(QObject):
         return f"{'Undone' if back else 'Redone'}: {title}." if title else ""
 
     def save(self) -> str:
+        """A scratch layer's picks stay unsaved edits until they are in a file, so that QGIS asks before losing them."""
         layer_id = self._controls.horizon.key
-        editing.commit(self.layer)
-        if editing.is_scratch(self.layer):
-            folder = QgsProject.instance().homePath() or Path.home()
-            suggested = str(Path(folder) / f"{self.layer.name()}.gpkg")
-            name = QFileDialog.getSaveFileName(self._window, "Save the horizon", suggested, "GeoPackage (*.gpkg)")[0]
-            if not name or layer_by_id(layer_id) is None:
-                return "The horizon is still a scratch layer: algorithms can use it, but it goes with the project."
-            path = Path(name if name.lower().endswith(".gpkg") else f"{name}.gpkg")
-            if path.exists() and path != Path(name):
-                raise GprError(f"{path} exists. Choose it by its full name to replace it, or give another name.")
-            editing.make_permanent(layer_by_id(layer_id), path)
+        if not editing.is_scratch(self.layer):
+            editing.commit(self.layer)
+        elif not editing.save_scratch(layer_id, "horizon", self._window):
+            return "Not saved: the horizon is still a scratch layer, which is lost when the project closes."
         return f"Saved {layer_by_id(layer_id).name()}."

@@ -18,12 +18,13 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...algorithms.shared import layers
+from ...algorithms.shared.datums import project_datum_shifts
 from ...core.horizons.horizon import Horizon
 
 _SURVEY_FIELDS = {"line", "traces", "samples", "dt_ns"}
 #: Numbers that say where a measurement is, not what it found.
-_PLACE_FIELDS = {"fid", "trace", "distance_m", "layer", "line"}
-HORIZON_FIELDS = ("time_ns", "line")
+_PLACE_FIELDS = {"fid", "trace", "distance_m", "layer", "line", "zero_ns", "recording"}
+HORIZON_FIELDS = ("time_ns", "line", "zero_ns", "recording")
 
 
 def layer_by_id(layer_id: str | None) -> Any:
@@ -141,6 +142,7 @@ class Rows(QObject):
     def ids(self) -> np.ndarray:
         return np.array(list(self._current()), np.int64)
 
+    @project_datum_shifts()
     def places(self) -> tuple[np.ndarray, np.ndarray]:
         x, y = (np.array([row[index] for row in self._current().values()], float) for index in (0, 1))
         layer = layer_by_id(self.layer_id)
@@ -162,5 +164,6 @@ class Rows(QObject):
         if self._horizon is None:
             layer = layer_by_id(self.layer_id)
             name = "horizon" if layer is None else layer.name()
-            self._horizon = Horizon(*self.places(), self.numbers("time_ns"), self.texts("line"), name=name)
+            zero = {field: self.numbers(field) for field in ("zero_ns", "recording")}
+            self._horizon = Horizon(*self.places(), self.numbers("time_ns"), self.texts("line"), name=name, **zero)
         return self._horizon

@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from panel.user import at, picked, show_two_reflectors, use
+from panel.user import at, picked, push, show_two_reflectors, use
 from qgis.core import QgsProject
 
 from synthetic import store
-from tools.desktop import LEFT, move, press, push, release, settle
+from tools.desktop import LEFT, move, press, release, settle
 from tools.headless import ROOT
 
 
@@ -77,7 +77,7 @@ for number in range(2):
     panel = plugin.launcher.panel
     user.show_two_reflectors(panel, Path(sys.argv[1]) / str(number))
     user.use(panel, "Pick", (30, 72))
-    desktop.push(panel.controls.on_map)
+    user.push(panel.controls.on_map)
     layer = panel.picker.layer
     layer.deleteFeature(next(layer.getFeatures()).id())
     plugin.unload()

@@ -2,7 +2,20 @@
 
 import numpy as np
 import pytest
-from panel.user import ALONG, LOWER, UPPER, at, picked, save_as, show, show_line, show_two_reflectors, use, warning
+from panel.user import (
+    ALONG,
+    LOWER,
+    UPPER,
+    at,
+    picked,
+    push,
+    save_as,
+    show,
+    show_line,
+    show_two_reflectors,
+    use,
+    warning,
+)
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
@@ -10,7 +23,7 @@ from qgis.PyQt.QtTest import QTest
 from gpr_spectra.core import Survey
 from synthetic import CRS, EAST, NORTH, reflections
 from tools import cases
-from tools.desktop import LEFT, move, press, push, release, settle, wheel
+from tools.desktop import LEFT, move, press, release, settle, wheel
 from tools.results import cells, columns, memory_layer
 
 
@@ -136,6 +149,8 @@ def test_what_cannot_be_done_is_explained(panel, desktop, tmp_path, monkeypatch)
     assert "is not replaced" in warning(desktop) and len(Survey(tmp_path / "survey.gpkg").lines) == 3
     save_as(panel, monkeypatch, "")
     assert "still a scratch layer" in panel.body.status.text() and panel.picker.layer.featureCount() == 120
+    # They still count as unsaved, so QGIS asks before it closes the project, and they can still be undone.
+    assert panel.picker.layer.isModified() and panel.controls.undo.isEnabled()
 
     layer = memory_layer("Point", CRS, "time_ns:double", [(f"Point({EAST} {NORTH})", 50.0)])
     layer.setName("<b>mine</b>")
@@ -149,3 +164,29 @@ def test_what_cannot_be_done_is_explained(panel, desktop, tmp_path, monkeypatch)
     show_line(panel, tmp_path / "unplaced.gpkg", reflections([(UPPER, 0, 1)]), distance_m=ALONG)
     use(panel, "Pick", (2, 52))
     assert "Run 'Place survey'" in warning(desktop)
+
+
+def test_picks_stay_on_their_reflector_in_a_survey_with_another_time_zero(panel, tmp_path):
+    show_two_reflectors(panel, tmp_path / "raw")
+    use(panel, "Pick", (30, 72))
+    show_two_reflectors(panel, tmp_path / "preprocessed", time_zero_ns=43)
+    assert panel.scene.horizons[0].time_ns == pytest.approx(UPPER - 43, abs=0.3)
+    use(panel, "Correct", (10, 115), (20, 110))
+    assert panel.scene.horizons[0].time_ns == pytest.approx(
+        np.where((ALONG >= 10) & (ALONG <= 20), LOWER, UPPER) - 43, abs=1.5
+    )
+
+
+def test_saving_never_replaces_a_file_of_other_layers(panel, desktop, run, tmp_path, monkeypatch):
+    show_two_reflectors(panel, tmp_path)
+    wells = run("trackhorizon", SURVEY=tmp_path / "survey.gpkg", TIME_NS=72, OUTPUT=tmp_path / "wells.gpkg")["OUTPUT"]
+    use(panel, "Pick", (30, 72))
+    save_as(panel, monkeypatch, wells)
+    assert "holds other layers" in warning(desktop) and len(columns(wells)["x"]) == 360
+    assert panel.picker.layer.isModified()
+
+
+def test_a_pick_that_cannot_be_followed_says_what_to_try(panel, tmp_path):
+    show_two_reflectors(panel, tmp_path)
+    use(panel, "Pick", (30, 230))
+    assert "draw it with Correct" in panel.body.status.text()

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
-from panel.user import ALONG, LOWER, UPPER, at, show, show_line, show_two_reflectors, use, warning
+from panel.user import ALONG, LOWER, UPPER, at, push, show, show_line, show_two_reflectors, use, warning
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRectangle
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QFileDialog, QToolBar
+from qgis.PyQt.QtWidgets import QFileDialog, QToolBar, QWidgetAction
 
 from gpr_spectra.core import Survey, Task
 from gpr_spectra.core.survey.model import Line, Positions
 from gpr_spectra.core.survey.writer import write_survey
 from synthetic import CRS, EAST, NORTH, reflections, store
-from tools.desktop import drag, move, push, settle, wheel
+from tools.desktop import drag, move, settle, wheel
 from tools.results import memory_layer
 
 
@@ -48,7 +48,9 @@ def test_the_picture_follows_zoom_pan_and_the_display_controls(panel, tmp_path):
     panel.controls.contrast.setValue(-40)
     assert 135 < colour_at(panel, 40, UPPER[80]).lightness() < bright - 40
     assert colour_at(panel, 40, 20).saturation() == 0
+    panel.controls.display.popup(QPoint(0, 0))
     drag(panel.controls.clipped, QPoint(8, panel.controls.clipped.height() // 2))
+    panel.controls.display.hide()
     assert colour_at(panel, 40, 20).saturation() > 200
     push(panel.controls.whole)
     assert panel.scene.shown == (0, 119)
@@ -124,6 +126,7 @@ def test_a_crossing_line_shows_its_pick_and_leads_to_that_line(panel, tmp_path):
 
 def test_spectra_are_shown_at_the_cursor_and_the_horizons(panel, tmp_path):
     show_two_reflectors(panel, tmp_path)
+    push(panel.controls.spectra)
     use(panel, "Pick", (30, LOWER[60]))
     use(panel, "Look", (30, UPPER[60]))
     plot = panel.body.spectrum
@@ -216,4 +219,14 @@ def test_every_control_stays_in_reach_in_a_narrow_dock(panel, desktop):
     inside = [panel.controls.rect().contains(bar.geometry()) and bar.width() >= bar.sizeHint().width() for bar in bars]
     width = panel.width()
     desktop.resize(1366, 740)
-    assert inside == [True] * 5 and width <= 640
+    assert inside == [True] * 4 and width <= 640
+
+
+def test_the_radargram_has_most_of_a_laptops_dock_under_one_row_of_labelled_buttons(panel, desktop, tmp_path):
+    desktop.resize(900, 740)
+    show_two_reflectors(panel, tmp_path)
+    area, bars = panel.view.axes(panel.scene).area, panel.controls.findChildren(QToolBar)
+    share, rows = area.width() * area.height() / (panel.width() * panel.height()), {bar.y() for bar in bars}
+    desktop.resize(1366, 740)
+    assert share >= 0.6 and rows == {0}
+    assert all(action.text() or isinstance(action, QWidgetAction) for bar in bars for action in bar.actions())

@@ -1,17 +1,32 @@
 """What a user does with the panel, in metres and nanoseconds."""
 
 import numpy as np
-from qgis.PyQt.QtWidgets import QFileDialog
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QFileDialog, QMenu
 
 from gpr_spectra.core import Task
 from gpr_spectra.core.survey.model import Line, Positions
 from gpr_spectra.core.survey.writer import write_survey
 from synthetic import CRS, band_noise, reflections, store
-from tools.desktop import add_survey, drag, push, settle
+from tools.desktop import add_survey, drag, settle
+from tools.desktop import push as push_button
 from tools.results import columns
 
 ALONG = np.arange(120) * 0.5
 UPPER, LOWER = 70 + 8 * np.sin(ALONG / 9), 160 - 0.4 * ALONG
+
+
+def push(action):
+    """Click a button of the panel, or an entry of one of its menus."""
+    if not isinstance(menu := action.parent(), QMenu):
+        return push_button(action)
+    menu.popup(menu.parent().mapToGlobal(menu.parent().rect().bottomLeft()))
+    menu.setActiveAction(action)
+    if action.isEnabled():
+        QTest.keyClick(menu, Qt.Key.Key_Return)
+    menu.hide()
+    return settle()
 
 
 def show(panel, path):
