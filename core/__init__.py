@@ -7,6 +7,8 @@ from .horizons.horizon import Horizon
 from .horizons.tracking import track_horizon
 from .methods.attenuation.dispersion import measure_dispersion
 from .methods.attenuation.settings import DispersionSettings
+from .methods.debye.ratio import DebyeSettings, measure_debye
+from .methods.debye.waveform import WaveformSettings, fit_waveforms
 from .methods.slices.attributes import AttributeSettings, measure_attributes
 from .methods.slices.slices import SliceSettings, measure_slices
 from .preparation.importing import import_survey
@@ -18,6 +20,7 @@ from .survey.store import Survey
 
 __all__ = [
     "AttributeSettings",
+    "DebyeSettings",
     "DispersionSettings",
     "GprError",
     "Horizon",
@@ -26,8 +29,11 @@ __all__ = [
     "SliceSettings",
     "Survey",
     "Task",
+    "WaveformSettings",
+    "fit_waveforms",
     "import_survey",
     "measure_attributes",
+    "measure_debye",
     "measure_dispersion",
     "measure_slices",
     "place_survey",

@@ -3,4 +3,13 @@
 The names in `__all__` are public and keep working from release to release. Everything else may change.
 """
 
-__all__ = []
+from .materials import Material, attenuation_coefficient, cole_cole_permittivity, phase_velocity
+from .quality import q_star
+
+__all__ = [
+    "Material",
+    "attenuation_coefficient",
+    "cole_cole_permittivity",
+    "phase_velocity",
+    "q_star",
+]
