@@ -41,9 +41,7 @@ class Preprocess(Algorithm):
                 define.number("GAIN_DB_NS", "Gain: exponential (dB/ns)", 0),
                 define.number("TIME_ZERO_NS", "Stated time zero (ns after the first sample)"),
                 define.switch("DRIFT", "Correct the drift of time zero along each line", True),
-                define.number(
-                    "DEWOW_MHZ", "Dewow corner (MHz; empty: a tenth of the dominant frequency)", least=define.POSITIVE
-                ),
+                define.number("DEWOW_MHZ", "Dewow corner (MHz; empty: from the data)", least=define.POSITIVE),
                 define.integer("BACKGROUND_TRACES", "Background width (traces; empty: the whole line)", least=3),
                 define.integer("SMOOTH_TRACES", "Lateral smoothing (traces; 1: none)", 1, 1),
             ),

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..signal.analytic import dominant_frequency
+from ..signal.analytic import dominant_frequency, local_frequency
 from ..support.errors import GprError
 from ..survey.model import Line
 from ..survey.store import Survey
+from .direct_wave import clipped_share, first_unclipped
 
 #: Antennas further apart than this factor do not share one band and window.
 SAME_ANTENNA = 1.2
+#: Where reflections are sought: late enough for the receiver to have recovered, and seldom in the noise.
+_AFTER_CLIPPING_PERIODS = (4, 6, 8, 10, 12)
 
 
 def some_lines(lines: Sequence[Line], most: int) -> list[Line]:
@@ -22,12 +25,26 @@ def some_lines(lines: Sequence[Line], most: int) -> list[Line]:
 
 def survey_frequency(survey: Survey, lines: Sequence[Line]) -> float:
     """Dominant frequency in MHz, measured from the data; the antenna's label, where known, bounds it."""
-    found = np.array([dominant_frequency(survey.excerpt(line), line.dt_ns) for line in some_lines(lines, 9)])
+    found = np.array([_line_frequency(survey, line) for line in some_lines(lines, 9)])
     if not np.isfinite(found).any():
         raise GprError(f"{survey.path}: the traces are blank. Check the radar files.")
     labels = [line.antenna_mhz for line in lines if line.antenna_mhz]
     measured = float(np.nanmedian(found))
     return float(np.clip(measured, min(labels) / 2, 2 * max(labels))) if labels else measured
+
+
+def _line_frequency(survey: Survey, line: Line) -> float:
+    """A clipped direct wave is nearly square, and it and its slow swing outweigh all the reflections.
+
+    So where there is one, the frequency comes from windows after it, which all count alike.
+    """
+    traces, unclipped = survey.excerpt(line), first_unclipped(clipped_share(survey, line))
+    overall_mhz = dominant_frequency(traces, line.dt_ns)
+    if not unclipped or line.multi_offset or not np.isfinite(overall_mhz):
+        return overall_mhz
+    rough_mhz = line.antenna_mhz or overall_mhz
+    centres = unclipped + np.resize(_AFTER_CLIPPING_PERIODS, len(traces)) * 1000 / rough_mhz / line.dt_ns
+    return local_frequency(traces, np.minimum(centres, line.samples - 1), line.dt_ns, rough_mhz, 4000 / rough_mhz)
 
 
 def require_one_antenna(survey: Survey, lines: Sequence[Line]) -> None:

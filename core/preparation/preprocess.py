@@ -9,26 +9,27 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..signal import filters
+from ..signal.wow import Dewow
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks
 from ..survey.model import FIRST_BREAK, INSTRUMENT, STATED, Gain, Line
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
+from .dewow import choose_corner, line_dewow
+from .direct_wave import find_direct_wave
 from .frequency import survey_frequency
 from .polarity import first_arrival, polarities
 from .review import LEAST_SAMPLES
 from .time_zero import air_time_ns, drift_curve, first_breaks
 
 TIME_ZERO_MODES = ("auto", "first_break", "keep")
-#: The default dewow corner as a share of the dominant frequency; it leaves the signal band within 1 %.
-_DEWOW_SHARE = 0.1
 _MOST_GAIN_DB = 400.0
 _MOST_DRIFT_PERIODS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class PreprocessSettings:
-    """The defaults leave the spectrum of the signal as it is. docs/surveys.md explains each step."""
+    """The defaults leave the spectrum of the signal as it is. docs/preprocessing.md explains each step."""
 
     time_zero: str = "auto"
     time_zero_ns: float | None = None
@@ -51,7 +52,8 @@ class _Plan:
     old: Line
     new: Line
     advance: np.ndarray
-    response: np.ndarray
+    dewow: Dewow | None
+    band_pass: np.ndarray | None
     sign: int = 1
     mean_trace: np.ndarray | None = None
 
@@ -67,7 +69,9 @@ def preprocess(
         by_antenna.setdefault(line.antenna_mhz, []).append(line)
     dominant_mhz = {antenna: survey_frequency(survey, lines) for antenna, lines in by_antenna.items()}
     dewow_mhz = {
-        antenna: (settings.dewow_mhz or round(_DEWOW_SHARE * frequency, 2)) if settings.dewow else 0.0
+        antenna: (settings.dewow_mhz or choose_corner(survey, by_antenna[antenna], frequency))
+        if settings.dewow
+        else 0.0
         for antenna, frequency in dominant_mhz.items()
     }
     for antenna, frequency in dominant_mhz.items():
@@ -76,10 +80,17 @@ def preprocess(
     plans, count = {}, len(survey.lines)
     for index, line in enumerate(survey.lines):
         part = task.part(0.3 * index / count, 0.3 * (index + 1) / count)
-        new, advance = _time_zero(survey, line, settings, 1000 / dominant_mhz[line.antenna_mhz], part)
+        period_ns, corner_mhz = 1000 / dominant_mhz[line.antenna_mhz], dewow_mhz[line.antenna_mhz]
+        new, advance = _time_zero(survey, line, settings, period_ns, part)
         gain = Gain(line.gain.t_power + settings.t_power, line.gain.db_per_ns + settings.db_per_ns)
-        response = filters.filter_response(line.samples, line.dt_ns, dewow_mhz[line.antenna_mhz], settings.bandpass_mhz)
-        plans[line.name] = _Plan(line, replace(new, gain=gain), advance, response)
+        direct = find_direct_wave(survey, line, survey.excerpt(line, 48), period_ns)
+        dewow = line_dewow(line, direct, period_ns, corner_mhz) if corner_mhz else None
+        band = (
+            filters.filter_response(line.samples, line.dt_ns, 0, corners)
+            if (corners := settings.bandpass_mhz)
+            else None
+        )
+        plans[line.name] = _Plan(line, replace(new, gain=gain), advance, dewow, band)
     _report_time_zero(list(plans.values()), settings, task)
 
     flipped = []
@@ -189,8 +200,10 @@ def _filtered(survey: Survey, plan: _Plan, start: int, stop: int) -> np.ndarray:
     traces = survey.read(plan.old, start, stop)
     if plan.advance.any():
         traces = filters.advance(traces, plan.advance[start:stop])
-    if (plan.response != 1).any():
-        traces = filters.apply_response(traces, plan.response)
+    if plan.dewow:
+        traces = plan.dewow(traces)
+    if plan.band_pass is not None:
+        traces = filters.apply_response(traces, plan.band_pass)
     return traces if plan.sign > 0 else -traces
 
 

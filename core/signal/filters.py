@@ -40,13 +40,18 @@ def _gather(traces: np.ndarray, first: np.ndarray, length: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(padded, length, axis=1)[np.arange(len(traces)), first + pad]
 
 
+def cosine_frequencies(samples: int, dt_ns: float) -> np.ndarray:
+    """The frequencies of the cosine transform of a trace, in MHz."""
+    return np.arange(samples) * 500 / (samples * dt_ns)
+
+
 def filter_response(samples: int, dt_ns: float, dewow_mhz: float, corners_mhz: Sequence[float] | None) -> np.ndarray:
     """Gain at each frequency of the cosine transform.
 
     The dewow is a Gaussian high-pass, which does not ring: half amplitude at `dewow_mhz`, and within 0.2 %
     of full at three times that. The band-pass has cosine flanks between its four corners.
     """
-    frequency_mhz = np.arange(samples) * 500 / (samples * dt_ns)
+    frequency_mhz = cosine_frequencies(samples, dt_ns)
     response = np.ones(samples)
     if dewow_mhz:
         response *= 1 - 0.5 ** ((frequency_mhz / dewow_mhz) ** 2)

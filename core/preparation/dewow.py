@@ -1,0 +1,70 @@
+"""Choose the dewow of a survey: its corner, and the samples that it must not trust."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..signal.wow import Dewow, low_frequency_share
+from ..survey.model import Line
+from ..survey.store import Survey
+from .direct_wave import DirectWave, find_direct_wave
+from .frequency import some_lines
+
+#: The lowest corner, as a share of the dominant frequency. It keeps all above a quarter of that within 0.4 %.
+_LEAST_CORNER = 0.125
+#: The highest, as a share of the antenna's frequency. It keeps all above half of that within 2 %.
+_MOST_CORNER = 0.3
+#: Wow is power below this share of the antenna's frequency.
+WOW_BAND = 0.25
+#: The corner is raised until wow is no more than this share of the late power, on any line.
+_MOST_WOW = 0.15
+#: Late power is summed from these many periods after the direct wave, and from halfway: wow can outlast the signal.
+_LATE_PERIODS = (2, 4, 6, 9)
+#: Trust returns over this many periods after the direct wave. An abrupt edge would cut a wavelet in two.
+_RAMP_PERIODS = 2.0
+
+
+def line_dewow(line: Line, direct: DirectWave | None, period_ns: float, corner_mhz: float) -> Dewow:
+    """The dewow of one line. In a gather the direct wave moves from trace to trace, so all samples count alike."""
+    weights = np.ones(line.samples)
+    if direct and not line.multi_offset:
+        # The pulse begins a little before its first break.
+        before = 2 * (direct.start_ns - line.time_ns) / period_ns - 0.5
+        after = (line.time_ns - direct.end_ns) / (_RAMP_PERIODS * period_ns)
+        weights = np.sin(np.pi / 2 * np.clip(np.maximum(before, after), 0, 1)) ** 2
+    return Dewow(weights, line.dt_ns, corner_mhz)
+
+
+def wow_share(line: Line, traces: np.ndarray, after_ns: float, antenna_mhz: float) -> float:
+    """The largest share of the late power of `traces` that is wow. The direct wave ends at `after_ns`."""
+    period_ns = 1000 / antenna_mhz
+    starts_ns = [after_ns + periods * period_ns for periods in _LATE_PERIODS]
+    starts_ns.append(max(starts_ns[0], line.end_ns / 2))
+    shares = [
+        low_frequency_share(traces[:, line.time_ns >= start_ns], line.dt_ns, WOW_BAND * antenna_mhz)
+        for start_ns in starts_ns
+        if line.end_ns - start_ns >= period_ns / WOW_BAND
+    ]
+    return max(shares, default=0.0)
+
+
+def choose_corner(survey: Survey, lines: Sequence[Line], dominant_mhz: float) -> float:
+    """The lowest corner, in MHz, that removes the wow of one antenna's `lines`.
+
+    They all share it, so that the filter cancels when places are compared.
+    """
+    antenna_mhz, period_ns = lines[0].antenna_mhz or dominant_mhz, 1000 / dominant_mhz
+    corner_mhz = _LEAST_CORNER * dominant_mhz
+    most_mhz = max(_MOST_CORNER * antenna_mhz, corner_mhz)
+    for line in some_lines(lines, 9):
+        traces = survey.excerpt(line, 96)
+        direct = find_direct_wave(survey, line, traces, period_ns)
+        # Only a direct wave causes wow. Without one, low frequencies at late times are those of lossy reflections.
+        while direct and corner_mhz < most_mhz:
+            cleaned = line_dewow(line, direct, period_ns, corner_mhz)(traces)
+            if wow_share(line, cleaned, direct.end_ns, antenna_mhz) <= _MOST_WOW:
+                break
+            corner_mhz = min(1.15 * corner_mhz, most_mhz)
+    return float(f"{corner_mhz:.3g}")
