@@ -1,0 +1,182 @@
+"""The times and frequencies at which a survey holds reflections: after the direct wave, and above the noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import label
+
+from ..signal.windowed import LEAKAGE, Window
+from ..support.errors import GprError
+from ..support.running import Task, run_blocks
+from ..survey.model import Line
+from ..survey.store import Survey
+from .dewow import WOW_BAND
+from .direct_wave import find_direct_wave
+from .frequency import some_lines, survey_frequency
+from .noise import noise_power
+
+#: Spectra are taken in windows of this many periods, the shortest that resolve the band of a radar pulse.
+WINDOW_PERIODS = 3.0
+#: Signal is usable while it has this many times the power of the noise (5 dB).
+_LEAST_SIGNAL_TO_NOISE = 3.0
+#: Modelled data have no noise. There, power 60 dB below the strongest reflection counts as none.
+_DYNAMIC_RANGE = 1e-6
+#: Power is summed between these multiples of the dominant frequency, clear of wow and of most noise.
+_CORE_BAND = (0.5, 1.5)
+#: A proposed time moves a quarter of the usable span to reach a reflection that is this much stronger.
+_WORTH_MOVING_DB = 10.0
+_MOST_LINES, _TRACES, _MOST_TIMES, _FREQUENCIES = 12, 96, 160, 64
+
+
+@dataclass(frozen=True, eq=False)
+class Usable:
+    """Where a survey can be measured. Times are in ns from time zero, and frequencies in MHz.
+
+    Attributes
+    ----------
+    start_ns, end_ns
+        The usable times: from the end of the direct wave and its clipping, or from the first reflection if there
+        is no direct wave, to where the reflections sink into the noise or the record ends.
+    top_ns, base_ns
+        A proposed interval, near the first and third quarter of those times and on reflections if there are any.
+    low_mhz, high_mhz
+        The band that is usable at both of them.
+    dominant_mhz
+        The dominant frequency.
+    direct_end_ns
+        The end of the direct wave and its clipping on nine lines in ten; None if there is no direct wave.
+    time_ns, frequency_mhz, power, noise
+        The typical power spectrum (times, frequencies) of a window at each time, and that of noise (frequencies,).
+    """
+
+    start_ns: float
+    end_ns: float
+    top_ns: float
+    base_ns: float
+    low_mhz: float
+    high_mhz: float
+    dominant_mhz: float
+    direct_end_ns: float | None
+    time_ns: np.ndarray
+    frequency_mhz: np.ndarray
+    power: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def window_ns(self) -> float:
+        return WINDOW_PERIODS * 1000 / self.dominant_mhz
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether two windows fit between the start and the end. If not, the proposed times are a last resort."""
+        return self.end_ns - self.start_ns >= 2 * self.window_ns
+
+
+def core_band(frequency_mhz: np.ndarray, dominant_mhz: float) -> np.ndarray:
+    """A mask of the frequencies whose power stands for the level of the signal."""
+    return (frequency_mhz >= _CORE_BAND[0] * dominant_mhz) & (frequency_mhz <= _CORE_BAND[1] * dominant_mhz)
+
+
+def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task | None = None) -> Usable:
+    """Find the usable times and band of one antenna's `lines`; by default, of the survey's profiles.
+
+    It reads about a thousand traces, whatever the size of the survey.
+    """
+    lines = lines or [line for line in survey.lines if not line.multi_offset] or survey.lines
+    dominant_mhz = survey_frequency(survey, lines)
+    period_ns, some = 1000 / dominant_mhz, some_lines(lines, _MOST_LINES)
+    window = Window(WINDOW_PERIODS * period_ns)
+    last_ns = max(float(np.median([line.end_ns for line in some])), period_ns)
+    time_ns = np.linspace(0, last_ns, min(int(2 * last_ns / period_ns) + 2, _MOST_TIMES))
+    highest_mhz = min(4 * dominant_mhz, *(line.nyquist_mhz for line in some))
+    frequency_mhz = np.linspace(0, highest_mhz, _FREQUENCIES + 1)[1:]
+    core = core_band(frequency_mhz, dominant_mhz)
+
+    def measure(line: Line) -> tuple[np.ndarray, np.ndarray, float] | None:
+        traces = survey.excerpt(line, _TRACES)
+        traces = traces[np.ptp(traces, axis=1) > 0]
+        if not len(traces):
+            return None
+        direct = find_direct_wave(survey, line, traces, period_ns)
+        return (
+            _typical_spectra(traces, line, window, time_ns, frequency_mhz),
+            noise_power(traces, line.dt_ns, window, frequency_mhz, core),
+            direct.end_ns if direct else np.nan,
+        )
+
+    measured = [found for found in run_blocks(measure, some, task or Task()) if found]
+    if not measured:
+        raise GprError(f"{survey.path}: the traces are blank. Check the radar files.")
+    powers, noises, direct_ends_ns = (np.array(values) for values in zip(*measured))
+    power, noise = np.median(powers, axis=0), np.median(noises, axis=0)
+    direct_end_ns = float(np.nanpercentile(direct_ends_ns, 90)) if np.isfinite(direct_ends_ns).mean() >= 0.5 else None
+
+    level = power[:, core].sum(axis=1)
+    start_ns, end_ns = _usable_times(time_ns, level, noise[core].sum(), direct_end_ns, window.length_ns)
+    top_ns, base_ns = _propose(time_ns, level, start_ns, end_ns, window.length_ns)
+    at_both = power[[np.abs(time_ns - top_ns).argmin(), np.abs(time_ns - base_ns).argmin()]]
+    low_mhz, high_mhz = _usable_band(frequency_mhz, at_both, noise, dominant_mhz)
+    return Usable(
+        start_ns, end_ns, top_ns, base_ns, low_mhz, high_mhz, dominant_mhz, direct_end_ns,
+        time_ns, frequency_mhz, power, noise,
+    )  # fmt: skip
+
+
+def _typical_spectra(
+    traces: np.ndarray, line: Line, window: Window, time_ns: np.ndarray, frequency_mhz: np.ndarray
+) -> np.ndarray:
+    """Mean power (times, frequencies), without the tenth of the traces that are brightest at each time."""
+    spectra = []
+    for centre in (time_ns + line.time_zero_ns) / line.dt_ns:
+        power = window.power(traces, np.full(len(traces), centre), line.dt_ns, frequency_mhz)
+        spectra.append(power[np.argsort(power.sum(axis=1))[: len(power) - len(power) // 10]].mean(axis=0))
+    return np.array(spectra)
+
+
+def _usable_times(
+    time_ns: np.ndarray, level: np.ndarray, noise: float, direct_end_ns: float | None, window_ns: float
+) -> tuple[float, float]:
+    """The first and last time at which `level`, the power of signal and noise together, is usable."""
+    clear = time_ns >= (0 if direct_end_ns is None else direct_end_ns + window_ns / 2)
+    floor = max((1 + _LEAST_SIGNAL_TO_NOISE) * noise, _DYNAMIC_RANGE * level[clear].max(initial=0))
+    strong_ns = time_ns[clear & (level > floor)]
+    if not len(strong_ns):
+        return direct_end_ns or 0.0, direct_end_ns or 0.0
+    return float(strong_ns[0]) if direct_end_ns is None else direct_end_ns, float(strong_ns[-1])
+
+
+def _propose(
+    time_ns: np.ndarray, level: np.ndarray, start_ns: float, end_ns: float, window_ns: float
+) -> tuple[float, float]:
+    """A top and a base whose windows lie within the usable times, with room above and below where there is some."""
+    quarter_ns, middle_ns = (end_ns - start_ns) / 4, (start_ns + end_ns) / 2
+    if end_ns - start_ns < 2 * window_ns:
+        quarter_ns = quarter_ns or window_ns / 2
+        return start_ns + quarter_ns, start_ns + 3 * quarter_ns
+    candidates_ns = np.linspace(start_ns + window_ns / 2, end_ns - window_ns / 2, 200)
+    level_db = np.interp(candidates_ns, time_ns, 10 * np.log10(np.maximum(level, _DYNAMIC_RANGE**2 * level.max())))
+    above_trend_db = level_db - np.polyval(np.polyfit(candidates_ns, level_db, 1), candidates_ns)
+
+    def best(side: int) -> float:
+        from_middle_ns = side * (candidates_ns - middle_ns)
+        merit_db = above_trend_db - _WORTH_MOVING_DB * (from_middle_ns / quarter_ns - 1) ** 2
+        chosen_ns = candidates_ns[np.where(from_middle_ns >= window_ns / 2, merit_db, -np.inf).argmax()]
+        # To about a tenth of a period, which reads well in a dialog.
+        return round(float(chosen_ns), int(np.ceil(-np.log10(window_ns / 10))))
+
+    return best(-1), best(1)
+
+
+def _usable_band(
+    frequency_mhz: np.ndarray, power: np.ndarray, noise: np.ndarray, dominant_mhz: float
+) -> tuple[float, float]:
+    """The band around the peak in which each spectrum clears the wow, the noise and the leakage from that peak."""
+    core = core_band(frequency_mhz, dominant_mhz)
+    floor = np.maximum((1 + _LEAST_SIGNAL_TO_NOISE) * noise, LEAKAGE * power[:, core].max(axis=1, keepdims=True))
+    runs = label((power > floor).all(axis=0) & (frequency_mhz >= WOW_BAND * dominant_mhz))[0]
+    peak = np.where(core, power[-1], 0).argmax()
+    band_mhz = frequency_mhz[runs == runs[peak]] if runs[peak] else frequency_mhz[[peak]]
+    return float(band_mhz[0]), float(band_mhz[-1])
