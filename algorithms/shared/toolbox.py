@@ -3,8 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
 
+from qgis.core import QgsProcessingUtils
+
+from . import manual
+
+#: The toolbox sorts groups by name, so the numbers put them in the order of the work.
 GROUPS = {
+    "start": "0. Start here",
     "surveys": "1. Surveys",
     "horizons": "2. Horizons",
     "gathers": "3. Multi-offset gathers",
@@ -13,17 +21,76 @@ GROUPS = {
     "spectra": "6. Spectral slices",
     "depth": "7. Depth",
     "maps": "8. Maps",
-    "modelling": "Examples and modelling",
+    "modelling": "9. Modelling",
 }
 TAGS = ("gpr", "radar", "ground-penetrating", "geophysics")
+
+
+def _horizon_help(name: str, role: str) -> dict[str, str]:
+    return {
+        name: f"{role}, as points with a field time_ns. Make it with 'Track horizon' or the radargram panel.",
+        f"{name}_NS": "One two-way time for the whole survey, in ns from time zero, in place of the layer above. "
+        "Use it where no reflection can be followed.",
+    }
+
+
 #: Help for the parameters that many algorithms share, by name.
-SHARED_HELP: dict[str, str] = {}
+SHARED_HELP: dict[str, str] = {
+    "SURVEY": "A survey made by 'Import survey' or a later step. To map field data, take the preprocessed one.",
+    "EXTRA_SURVEYS": "Surveys of the same lines with other antennas. They widen the band of frequencies.",
+    "SITE": "The name that layers and reports will carry. If empty, it is the name of the folder or file.",
+    "FOLDER": "The folder that holds the radar lines, with their headers and GPS logs. Its files are not changed.",
+    **_horizon_help("HORIZON", "The reflection to measure"),
+    **_horizon_help("TOP", "The reflection at the top of the interval"),
+    **_horizon_help("BASE", "The reflection at the base of the interval"),
+    "TRANSFORM": "How a spectrum is taken at one time. Keep the first choice, and try another to see whether an "
+    "anomaly depends on it.",
+    "SMOOTH": "Averages neighbouring traces and lines along the horizon before measuring. It lowers noise, and blurs "
+    "small features.",
+    "BALANCE": "Gives every line the same typical amplitude, which removes stripes. It also removes a real anomaly "
+    "that runs the length of a line.",
+    "CELL_SIZE": "The side of a cell of the map, in metres. If empty, it follows from the spacing of lines and "
+    "traces. Smaller cells add no detail.",
+    "GRID_METHOD": "How the ground between lines is filled. Linear is quick. Kriging is smoother, and gives the "
+    "error of the filling.",
+    "MAX_DISTANCE": "Cells further than this from a good measurement stay empty. If empty, it is 0.9 of the line "
+    "spacing. Raise it to join lines that are far apart; it never widens the map's rim.",
+    "BOUNDARY": "Cells outside these polygons stay empty. Points outside still count towards the cells inside.",
+    "INPUT": "A map, such as one made by this plugin.",
+    "BAND": "The band of the raster to use. The first holds a method's main result.",
+    "PLUME": "The plume as you know it from other evidence: polygons, or wells with a concentration. Any CRS will do.",
+    "FIELD": "The field of the wells that holds the concentration. Leave it empty for polygons.",
+    "CRS": "The coordinate reference system that the coordinates are in.",
+    "ORIGIN": "Where the first line starts. Type its coordinates, or click it on the map.",
+    "AZIMUTH": "The direction of the lines, in degrees clockwise from the map's north.",
+    "LINE_SPACING": "The distance between lines, in metres. Each lies to the right of the one before, or to the "
+    "left if this is negative.",
+    "OUTPUT": "Where to write the result. A temporary one is lost when QGIS closes.",
+    "POINTS": "The measurements behind the map, with their standard errors, and a flag that says why a point was "
+    "left out. The layer loads switched off.",
+    "REPORT": "One HTML file with a verdict, figures and the settings. Open it from Processing > Results Viewer.",
+}
 
 
 def parameter_help(name: str, own: Mapping[str, str]) -> str:
     return own.get(name) or SHARED_HELP.get(name, "")
 
 
+@cache
+def _manual_folder() -> Path:
+    """The archive has the manual as HTML. A clone gets it in QGIS's temporary folder."""
+    if (manual.ROOT / "README.html").is_file():
+        return manual.ROOT
+    folder = Path(QgsProcessingUtils.tempFolder()) / "gpr_spectra_manual"
+    manual.write_manual(folder)
+    return folder
+
+
 def help_url(page: str) -> str:
-    """The address of a page of the manual."""
-    return ""
+    """The address of a page of the manual, such as "dispersion" or "surveys#placing"."""
+    name, mark, anchor = page.partition("#")
+    try:
+        path = _manual_folder() / "docs" / f"{name}.html"
+    except OSError:  # A full disk must not keep a dialog from opening.
+        path = manual.ROOT / "docs" / f"{name}.md"
+    return path.as_uri() + mark + anchor

@@ -1,0 +1,76 @@
+"""Everything in the toolbox has help, and a page in the manual that ships with it."""
+
+import re
+import zipfile
+from html import unescape
+from pathlib import Path
+from posixpath import dirname, join, normpath
+from urllib.parse import urlparse
+from urllib.request import url2pathname
+
+import pytest
+from qgis.core import QgsApplication
+
+from gpr_spectra.algorithms.shared.manual import to_html
+from tools import archive
+from tools.headless import PACKAGE, ROOT
+
+
+@pytest.fixture(scope="module")
+def shipped(tmp_path_factory):
+    with zipfile.ZipFile(archive.build(tmp_path_factory.mktemp("zip"))) as packed:
+        return {name[len(PACKAGE) + 1 :]: packed.read(name).decode("utf-8", "ignore") for name in packed.namelist()}
+
+
+@pytest.fixture(scope="module")
+def toolbox(run):
+    return QgsApplication.processingRegistry().providerById("gprspectra").algorithms()
+
+
+def leads_somewhere(shipped, page, anchor):
+    return page in shipped and (not anchor or f'id="{anchor}"' in shipped[page])
+
+
+def test_every_link_and_picture_of_the_manual_is_in_the_archive(shipped):
+    broken = [
+        (name, target)
+        for name, text in shipped.items()
+        if name.endswith(".html")
+        for target, anchor in re.findall(r'(?:href|src)="(?!https?:)([^"#]*)#?([^"]*)"', text)
+        if not leads_somewhere(shipped, normpath(join(dirname(name), target)) if target else name, anchor)
+    ]
+    assert broken == []
+
+
+def test_no_word_of_the_manual_is_lost_or_left_as_markdown(shipped):
+    for source in (ROOT / "docs").rglob("*.md"):
+        page = shipped[source.relative_to(ROOT).with_suffix(".html").as_posix()].partition("</nav>")[2]
+        markdown = re.sub(r"!\[[^\]]*(?=\])|\]\([^)]*\)|```\w+", " ", source.read_text("utf-8"))
+        text = unescape(re.sub("<[^>]*>", " ", page))
+        assert re.findall("[A-Za-z]+", text) == re.findall("[A-Za-z]+", markdown), source.name
+        prose = re.sub(r"<(pre|code)>.*?</\1>", "", page, flags=re.DOTALL)
+        assert not re.findall(r".{0,30}(?:\]\(|\*\*|`|\| ---).{0,30}", prose), source.name
+
+
+@pytest.mark.parametrize(
+    ("markdown", "html"),
+    [
+        ("Q* and 1/Q* are *not* `a*b*c` <b>", "<p>Q* and 1/Q* are <em>not</em> <code>a*b*c</code> &lt;b&gt;</p>"),
+        ("Run **Q* from gathers**.", "<p>Run <strong>Q* from gathers</strong>.</p>"),
+        ("[a](b.md#c)", '<p><a href="b.html#c">a</a></p>'),
+        ("2. a\n   b\n3. c\n   - d\n", '<ol start="2"><li>a\nb<li>c\n<ul><li>d</ul></ol>'),
+        ("So:\n\n    x < 1\n", "<p>So:</p>\n<pre>x &lt; 1</pre>"),
+        ("| a |\n| --- |\n| b \\| c |", "<table><tr><th>a</th></tr>\n<tr><td>b | c</td></tr></table>"),
+    ],
+)
+def test_markdown(markdown, html):
+    assert to_html(markdown) == html
+
+
+def test_every_help_button_opens_a_page(toolbox, shipped):
+    """Here, from a clone; and the same page is in the archive."""
+    for algorithm in [one for one in toolbox if hasattr(one, "PAGE")]:
+        address = urlparse(algorithm.helpUrl())
+        path = Path(url2pathname(address.path))
+        assert address.scheme == "file" and path.is_file(), algorithm.id()
+        assert leads_somewhere(shipped, f"docs/{path.name}", address.fragment), algorithm.id()
