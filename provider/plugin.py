@@ -16,7 +16,8 @@ class Plugin:
     def __init__(self) -> None:
         self._provider: Provider | None = None
         self.launcher: Any = None
-        self._template: Any = None
+        #: What has been added to the desktop, each with a method `remove`.
+        self._additions: list[Any] = []
 
     def initProcessing(self) -> None:
         """Called on its own by `qgis_process`, where there is no desktop."""
@@ -31,18 +32,21 @@ class Plugin:
             from .panel.launcher import Launcher  # Late, so that the provider loads without any widgets.
 
             self.launcher = Launcher(utils.iface)
-            with suppress(ImportError):  # The toolbox's menu is no part of QGIS's stable interface.
+            self._additions.append(self.launcher)
+            # The toolbox's menu and the Results Viewer are no part of QGIS's stable interface.
+            with suppress(ImportError, AttributeError):
                 from .templates import OpenAsTemplate
 
-                self._template = OpenAsTemplate()
+                self._additions.append(OpenAsTemplate())
+            with suppress(ImportError, AttributeError):
+                from .report_names import ReportNames
+
+                self._additions.append(ReportNames())
 
     def unload(self) -> None:
-        if self._template is not None:
-            self._template.remove()
-            self._template = None
-        if self.launcher is not None:
-            self.launcher.remove()
-            self.launcher = None
+        while self._additions:
+            self._additions.pop().remove()
+        self.launcher = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("gprspectra")
             self._provider = None

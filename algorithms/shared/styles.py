@@ -18,7 +18,7 @@ from qgis.core import (
     QgsGraduatedSymbolRenderer,
     QgsLineSymbol,
     QgsMarkerSymbol,
-    QgsProcessingLayerPostProcessorInterface,
+    QgsPalLayerSettings,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
@@ -27,10 +27,13 @@ from qgis.core import (
     QgsSingleBandGrayRenderer,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorLayerSimpleLabeling,
 )
-from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 
-from ...core.reports.figures import robust_limits
+from ...core.reports.quantities import legend_levels, quantity
 from ...core.reports.radargram import grey_limits
 from ...core.support.flags import MEASURED
 
@@ -40,18 +43,8 @@ Style = Callable[[Any], None]
 _VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"]
 #: Blue to red through light grey, even in lightness on both sides.
 _DIVERGING = ["#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f0f0f0", "#fddbc7", "#f4a582", "#d6604d", "#b2182b"]
-#: Bands that have a neutral value: that value, and the least reach of the colours to each side of it.
-_NEUTRAL = {
-    **dict.fromkeys(("z", "ratio_near_z", "gradient_te_z", "gradient_tm_z"), (0.0, 4.0)),
-    **dict.fromkeys(("gradient", "product", "gradient_te", "gradient_tm"), (0.0, 0.05)),
-    "ratio_near": (1.0, 0.1),
-    "loss_db": (0.0, 3.0),
-    "d_anomaly": (0.0, 0.02),
-    "score": (0.0, 4.0),
-}
-#: Units that a legend shows after its numbers. The others say only that there is none.
-_SHOWN_UNITS = ("m", "ns", "MHz", "1/m", "m/ns", "mS/m", "dB", "dB/m", "degrees", "rasters")
-_OPACITY = 0.8
+#: A trace of an aerial photograph shows through. Only one of our maps is switched on at a time.
+_OPACITY = 0.9
 
 
 def _ramp(colours: list[str]) -> Any:
@@ -59,40 +52,39 @@ def _ramp(colours: list[str]) -> Any:
     return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
 
 
-def save_raster_style(path: Path, number: int, name: str, values: np.ndarray, unit: str) -> None:
-    """Write the style of one band, scaled to `values`, where QGIS finds it on opening the raster."""
-    colours, (low, high) = _VIRIDIS, robust_limits(values)
-    if name in _NEUTRAL:
-        neutral, least = _NEUTRAL[name]
-        colours, reach = _DIVERGING, max(least, abs(low - neutral), abs(high - neutral))
-        low, high = neutral - reach, neutral + reach
-    decimals = int(np.clip(2 - np.floor(np.log10(high - low)), 0, 12))
-    low, high, unit = round(low, decimals), round(high, decimals), f" {unit}" * (unit in _SHOWN_UNITS)
-    ramp = QgsColorRampShader(low, high, _ramp(colours), QgsColorRampShader.Type.Interpolated)
-    ramp.setColorRampItemList(
-        [
-            QgsColorRampShader.ColorRampItem(level, QColor(colour), f"{level:.{decimals}f}{unit}")
-            for level, colour in zip(np.linspace(low, high, len(colours)).tolist(), colours)
-        ]
-    )
+def style_band(layer: Any, number: int, name: str, values: np.ndarray, unit: str) -> None:
+    """Colour one band, scaled to `values`, with a legend of round values."""
+    levels = legend_levels(name, values, unit)
+    colours = _ramp(_VIRIDIS if quantity(name).neutral is None else _DIVERGING)
+    low, high = levels[0][0], levels[-1][0]
+    items = [
+        QgsColorRampShader.ColorRampItem(level, colours.color((level - low) / (high - low)), label)
+        for level, label in levels
+    ]
+    ramp = QgsColorRampShader(low, high, colours, QgsColorRampShader.Type.Interpolated)
+    ramp.setColorRampItemList(items)
     legend = QgsColorRampLegendNodeSettings()
-    legend.setMinimumLabel(f"\u2264 {low:.{decimals}f}{unit}")
-    legend.setMaximumLabel(f"\u2265 {high:.{decimals}f}{unit}")
+    legend.setUseContinuousLegend(False)  # A continuous one labels only its ends.
     ramp.setLegendSettings(legend)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
-    layer = _open_raster(path)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), number, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     renderer.setOpacity(_OPACITY)
     layer.setRenderer(renderer)
+
+
+def save_raster_style(path: Path, number: int, name: str, values: np.ndarray, unit: str) -> None:
+    """Write the style of one band where QGIS finds it on opening the raster."""
+    layer = open_raster(path)
+    style_band(layer, number, name, values, unit)
     layer.saveNamedStyle(str(path.with_suffix(".qml")))
 
 
 def save_grey_style(path: Path, number: int, values: np.ndarray) -> None:
     """The same for a band of a radargram."""
-    layer, (low, high) = _open_raster(path), grey_limits(values)
+    layer, (low, high) = open_raster(path), grey_limits(values)
     stretch = QgsContrastEnhancement(layer.dataProvider().dataType(number))
     stretch.setContrastEnhancementAlgorithm(QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum)
     stretch.setMinimumValue(low)
@@ -103,7 +95,7 @@ def save_grey_style(path: Path, number: int, values: np.ndarray) -> None:
     layer.saveNamedStyle(str(path.with_suffix(".qml")))
 
 
-def _open_raster(path: Path) -> Any:
+def open_raster(path: Path) -> Any:
     gdal.PushErrorHandler("CPLQuietErrorHandler")  # It complains of a constant or empty band.
     layer = QgsRasterLayer(str(path), path.stem, "gdal")
     gdal.PopErrorHandler()
@@ -131,7 +123,7 @@ def style_horizon(layer: Any) -> None:
     index = layer.fields().lookupField("time_ns")
     edges = np.linspace(layer.minimumValue(index) - 1e-3, layer.maximumValue(index) + 1e-3, len(_VIRIDIS) + 1).tolist()
     ranges = [
-        QgsRendererRange(low, high, _dot(colour, 1.2), f"{low:.1f} to {high:.1f} ns")
+        QgsRendererRange(low, high, _dot(colour, 0.8), f"{low:.1f} to {high:.1f} ns")
         for low, high, colour in zip(edges, edges[1:], _VIRIDIS[::-1])
     ]
     ranges[0].setLowerValue(-1e6)  # Picks that are corrected later must still be drawn.
@@ -141,9 +133,7 @@ def style_horizon(layer: Any) -> None:
 
 def style_outlines(layer: Any) -> None:
     categories = [
-        QgsRendererCategory(
-            name, QgsFillSymbol.createSimple({"style": "no", "outline_color": colour, "outline_width": "0.5"}), name
-        )
+        QgsRendererCategory(name, outline(colour, 0.5), f"Anomaly, {name}")
         for name, colour in (("high", "#67001f"), ("low", "#053061"))
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer("direction", categories))
@@ -159,30 +149,47 @@ def style_opposite(layer: Any) -> None:
 
 
 def style_measurements(layer: Any) -> None:
-    """Small marks that leave the raster visible, and show where traces were flagged."""
+    """Small marks that leave the raster visible, and show where traces were flagged. Grey is no map's colour."""
     root = QgsRuleBasedRenderer.Rule(None)
     for symbol, rule, label in (
         (_dot("0,0,0,70", 0.35), "IN", "measured"),
-        (_dot("#d55e00", 0.9), "NOT IN", "flagged"),
+        (_dot("#8c8c8c", 0.7), "NOT IN", "flagged"),
     ):
         root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"coalesce(\"flag\", '') {rule} {MEASURED}", label))
     layer.setRenderer(QgsRuleBasedRenderer(root))
 
 
-class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self._style = style
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        self._style(layer)
-        layer.triggerRepaint()
-
-
-#: QGIS does not keep the Python half of a post-processor alive.
-_alive: list[_PostProcessor] = []
+def text_format(size: float, bold: bool = False) -> Any:
+    """In a font that is installed, so that a project opens without a warning."""
+    style, font = QgsTextFormat(), QFont(QFontInfo(QFont()).family())
+    font.setBold(bold)
+    style.setFont(font)
+    style.setSize(size)
+    return style
 
 
-def post_processor(style: Style) -> Any:
-    _alive.append(_PostProcessor(style))
-    return _alive[-1]
+def label_with(layer: Any, expression: str, size: float, bold: bool = False) -> None:
+    halo, text, labels = QgsTextBufferSettings(), text_format(size, bold), QgsPalLayerSettings()
+    halo.setEnabled(True)
+    halo.setSize(0.7)
+    text.setBuffer(halo)
+    labels.fieldName, labels.isExpression, labels.dist = expression, True, 1.5
+    labels.setFormat(text)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+
+
+def outline(colour: str, width: float, line: str = "solid") -> Any:
+    """A symbol that leaves the map visible inside a polygon."""
+    properties = {"style": "no", "outline_color": colour, "outline_width": str(width), "outline_style": line}
+    return QgsFillSymbol.createSimple(properties)
+
+
+def style_plume(layer: Any) -> None:
+    """Magenta, which neither of the maps' ramps holds."""
+    layer.setRenderer(QgsSingleSymbolRenderer(outline("#e7009a", 0.7, "dash")))
+
+
+def style_wells(layer: Any) -> None:
+    marker = {"color": "white", "outline_color": "black", "size": "2.4"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker)))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Sequence
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from typing import Any, Callable
 
@@ -17,7 +18,12 @@ h1 { font-size: 1.6em; } h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom
 img { max-width: 100%; } figure { margin: 1em 0; } figcaption { color: #555; font-size: 0.9em; }
 table { border-collapse: collapse; } td, th { padding: 2px 18px 2px 0; text-align: left; vertical-align: top; }
 .warning { background: #fff4dc; border-left: 4px solid #d98c00; padding: 6px 12px; margin: 6px 0; }
+.verdict { background: #eef4f9; border-left: 4px solid #0072b2; padding: 2px 16px; margin: 1em 0; font-size: 1.05em; }
+.verdict h2 { margin: 0.6em 0 0; border: 0; } .verdict p { margin: 0.6em 0; }
 """
+_GENERATOR = '<meta name="generator" content="GPR Spectra">'
+#: The title and the verdict lie within this many characters of a report's start.
+_OPENING = 20_000
 
 
 class Page:
@@ -27,9 +33,9 @@ class Page:
 
     def verdict(self, usable: str, shows: str, next_step: str) -> None:
         """What a report opens with, in plain words: whether the result can be used, what it shows, and what to do."""
-        self.heading("Verdict")
-        for sentence in (usable, shows, next_step):
-            self.text(sentence)
+        answers = zip(("Can it be used?", "What does it show?", "What next?"), (usable, shows, next_step))
+        body = "".join(f"<p><b>{question}</b> {escape(answer)}</p>" for question, answer in answers if answer)
+        self._parts.insert(0, f'<section class="verdict"><h2>Verdict</h2>{body}</section>')
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -67,9 +73,30 @@ class Page:
         )
 
     def write(self, path: Path) -> None:
-        title = escape(self._title)
-        head = f'<head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style></head>'
-        body = "\n".join(self._parts)
-        path.write_text(
-            f'<!DOCTYPE html>\n<html lang="en">{head}<body><h1>{title}</h1>\n{body}\n</body></html>\n', "utf-8"
-        )
+        path.write_text(_document(self._title, "\n".join([f"<h1>{escape(self._title)}</h1>", *self._parts])), "utf-8")
+
+
+def _document(title: str, body: str) -> str:
+    """A whole page around `body`, which is HTML."""
+    head = f'<meta charset="utf-8">{_GENERATOR}<title>{escape(title)}</title><style>{_STYLE}</style>'
+    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>{body}\n</body></html>\n'
+
+
+def _opening(path: Path) -> str:
+    """The start of one of our reports; nothing for any other file."""
+    try:
+        with path.open(encoding="utf-8", errors="replace") as stream:
+            text = stream.read(_OPENING)
+    except OSError:
+        return ""
+    return text if _GENERATOR in text else ""
+
+
+def read_title(path: Path) -> str:
+    found = re.search("<title>(.*?)</title>", _opening(path), re.DOTALL)
+    return unescape(found[1]) if found else ""
+
+
+def read_verdict(path: Path) -> list[str]:
+    """The sentences that a report opens with."""
+    return [unescape(answer) for answer in re.findall(r"<p><b>[^<]*</b> ([^<]*)</p>", _opening(path))]

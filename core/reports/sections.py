@@ -19,6 +19,7 @@ from .page import Page
 #: A band's name, its label, its colour map, and perhaps its limits.
 Panel = tuple[Any, ...]
 
+_UNIT_ENDINGS = {"_m_ns": "m/ns", "_ms_m": "mS/m", "_ns": "ns", "_mhz": "MHz", "_db": "dB", "_m": "m"}
 _SETTING_NAMES = {
     "top": "Top",
     "base": "Base",
@@ -68,8 +69,16 @@ _SETTING_NAMES = {
 }
 
 
+def site_name(history: Sequence[Mapping[str, Any]]) -> str:
+    """The name given at the import, or else that of the imported folder or file. Empty for no history."""
+    if not history:
+        return ""
+    settings = history[0]["settings"]
+    return str(settings.get("site") or settings.get("source") or "Synthetic site")
+
+
 def open_page(title: str, survey: Survey, task: Task) -> Page:
-    page = Page(f"{title}: {survey.name}", task)
+    page = Page(f"{site_name(survey.history) or survey.name}: {title}", task)
     if any(entry["step"] == "simulate" for entry in survey.history):
         page.warnings(["This survey is synthetic."])
     return page
@@ -107,13 +116,24 @@ def closing_sections(
             ["Flag", "Points", "Meaning"], [(name, count, FLAG_ADVICE[name]) for name, count in counts.most_common()]
         )
     page.heading("Settings")
-    words = {**_SETTING_NAMES, **(labels or {})}
-    rows = [(words[name], _shown(value)) for name, value in used.items()]
+    rows = setting_rows(used, labels)
     if raster is not None:
         rows.append(("Cell size (m)", f"{raster.cell_width * survey.metres_per_unit:.3g}"))
     page.table(["Setting", "Value"], rows)
     page.heading("Survey history")
     page.table(["Step", "Settings"], [(entry["step"], _brief(entry["settings"])) for entry in survey.history])
+
+
+def setting_rows(used: Mapping[str, Any], labels: Mapping[str, str] | None = None) -> list[tuple[str, Any]]:
+    """Each setting in words, with its value. One that has no label goes by its name, with its unit in brackets."""
+    words = {**_SETTING_NAMES, **(labels or {})}
+    return [(words.get(name) or _in_words(name), _shown(value)) for name, value in used.items()]
+
+
+def _in_words(name: str) -> str:
+    ending = next((ending for ending in _UNIT_ENDINGS if name.endswith(ending)), "")
+    words = name[: len(name) - len(ending)].replace("_", " ").capitalize()
+    return f"{words} ({_UNIT_ENDINGS[ending]})" if ending else words
 
 
 def _shown(value: Any) -> Any:

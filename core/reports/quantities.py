@@ -1,0 +1,94 @@
+"""What each band of a map is called in a legend, and the round values that its colours span."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .figures import robust_limits
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A band with a `neutral` value gets colours that diverge from it, and reach at least `least_reach` each way.
+
+    `senses` say what low, neutral and high values mean.
+    """
+
+    words: str
+    neutral: float | None = None
+    least_reach: float = 0.0
+    senses: tuple[str, str, str] = ("", "", "")
+
+
+_LOSS = ("less loss", "background", "more loss")
+_DEPARTURE = ("", "background", "")
+_ZERO = ("", "none", "")
+_QUANTITIES = {
+    "loss_db": Quantity("Extra two-way loss", 0.0, 3.0, _LOSS),
+    "d_anomaly": Quantity("Extra dispersion D", 0.0, 0.02, _LOSS),
+    "score": Quantity("Attenuation score", 0.0, 4.0, _LOSS),
+    "d": Quantity("Dispersion D"),
+    "q_star": Quantity("Quality factor Q*"),
+    "alpha_per_m": Quantity("Attenuation"),
+    "tau_ns": Quantity("Relaxation time"),
+    "eps_dc": Quantity("Low-frequency permittivity"),
+    "intercept": Quantity("AVO intercept"),
+    "gradient": Quantity("AVO gradient", 0.0, 0.05, _ZERO),
+    "product": Quantity("AVO intercept times gradient", 0.0, 0.05, _ZERO),
+    "ratio_near": Quantity("Near-offset ratio", 1.0, 0.1, ("dimmer", "background", "brighter")),
+    "gradient_te": Quantity("Gradient of the TE ratio", 0.0, 0.05, _DEPARTURE),
+    "gradient_tm": Quantity("Gradient of the TM ratio", 0.0, 0.05, _DEPARTURE),
+    **dict.fromkeys(("z", "ratio_near_z", "gradient_te_z", "gradient_tm_z"), Quantity("Z-score", 0.0, 4.0, _DEPARTURE)),
+    "bed_m": Quantity("Bed thickness"),
+    "bed_eps": Quantity("Bed permittivity"),
+    "depth_m": Quantity("Depth"),
+    "elevation_m": Quantity("Elevation"),
+    "v_interval_m_ns": Quantity("Interval velocity"),
+    "eps": Quantity("Relative permittivity"),
+    "napl_fraction": Quantity("NAPL fraction"),
+    "amplitude": Quantity("Reflection amplitude"),
+    "frequency_mhz": Quantity("Instantaneous frequency"),
+    "phase_deg": Quantity("Instantaneous phase"),
+    "agreeing": Quantity("Maps that agree"),
+}
+#: Units that follow a number. The others say only that there is none.
+_SHOWN_UNITS = ("m", "ns", "MHz", "1/m", "m/ns", "mS/m", "dB", "dB/m", "degrees", "rasters")
+
+
+def quantity(band: str) -> Quantity:
+    """A band that is not known here goes by its own name."""
+    if band.endswith("_se"):
+        return Quantity(f"{quantity(band[: -len('_se')]).words}, standard error")
+    return _QUANTITIES.get(band, Quantity(f"Amplitude at {band}" if band.endswith(" MHz") else band))
+
+
+def with_unit(number: str, unit: str) -> str:
+    return f"{number} {unit}" if unit in _SHOWN_UNITS else number
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2 and 5 times a power of ten that is at least `least`."""
+    power = 10.0 ** np.floor(np.log10(least))
+    return float(next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least * (1 - 1e-9)))
+
+
+def legend_levels(band: str, values: np.ndarray, unit: str) -> list[tuple[float, str]]:
+    """Evenly spaced round values that span the robust range of `values`, each with its label."""
+    about, (low, high) = quantity(band), robust_limits(values)
+    centre = about.neutral or 0.0
+    if about.neutral is not None:
+        reach = max(about.least_reach, abs(low - centre), abs(high - centre))
+        low, high = centre - reach, centre + reach
+    step = round_step((high - low) / 8)
+    first, last = int(np.floor((low - centre) / step + 1e-6)), int(np.ceil((high - centre) / step - 1e-6))
+    decimals, sign = max(int(-np.floor(np.log10(step) + 1e-9)), 0), "+" if about.neutral == 0 else ""
+    senses = {0: about.senses[1], first: about.senses[0], last: about.senses[2]}
+    levels = []
+    for count in range(first, last + 1):
+        level = round(centre + count * step, decimals)
+        label = with_unit(f"{level:{sign}.{decimals}f}" if level else "0", unit)
+        label = {first: "\u2264 ", last: "\u2265 "}.get(count, "") + label
+        levels.append((level, f"{label}  ({senses[count]})" if senses.get(count) else label))
+    return levels
