@@ -52,12 +52,13 @@ class ImportPicks(Algorithm):
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        survey, (table, own_crs) = inputs.survey(), inputs.located_table("INPUT", PICK_HEADINGS, task)
+        survey, columns = inputs.survey(), inputs.words("COLUMNS")
+        table, own_crs = inputs.located_table("INPUT", {} if columns else PICK_HEADINGS, task)
         task.step(0.1)
         settings = PickSettings(
             line=inputs.get("String", "LINE").strip(),
             horizon=inputs.get("String", "HORIZON_NAME").strip(),
-            columns=inputs.words("COLUMNS"),
+            columns=columns,
             crs=inputs.crs() or own_crs,
             locate_by=inputs.choice("LOCATE_BY", LOCATE_BY),
             as_recorded=inputs.choice("COUNTED", ("files", "survey")) == "files",

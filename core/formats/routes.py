@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..support.errors import GprError
-from ..support.running import name_some
+from ..support.running import Task, name_some
+from ..survey.model import path_length
+from .strays import bridged, metres_per_degree, stray_points
 from .tables import METRES, Table, read_table
 
 _TABLE_ENDINGS = {".txt", ".csv", ".tsv", ".top", ".xyz", ".dat", ".asc"}
@@ -20,10 +22,15 @@ ROUTE_HEADINGS = {
     "y": ("y", "n", "north", "northing", "y_m", "northing_m", "lat", "latitude"),
     "z": ("z", "z_m", "elevation", "elevation_m", "elev", "height", "altitude"),
     "trace": ("trace", "trace_no", "trace_number"),
+    "trace_from_0": ("gpr_trace",),  # As the logs of SkyHub drones have it.
     "distance": ("distance", "distance_m", "position", "position_m"),
     "line": ("line", "line_name", "profile"),
     "mark": ("mark", "mark_no", "mark_number"),
 }
+#: Beyond these, an elevation in m is a code for none, such as -9999.
+_GROUND_M = (-500.0, 9000.0)
+#: With fewer vertices than this, and nothing to tie them to traces, those of a route may be its corners.
+_DENSE_VERTICES = 20
 
 
 @dataclass(frozen=True)
@@ -51,13 +58,36 @@ def name_key(name: str) -> str:
 
 
 def line_named(text: str, names: Sequence[str]) -> str | None:
-    """The line that a user or another program means by `text`, which may be the path of its file."""
-    stem = re.sub(r"^.*[/\\]|\.[A-Za-z]\w{1,3}$", "", text.strip())
+    """The line that a user or another program means by `text`, which may be the path of its file, or ``set\\line``."""
+    parts = re.split(r"[/\\]+", re.sub(r"\.[A-Za-z]\w{1,3}$", "", text.strip()))
+    if len(parts) > 1 and name_key(parts[-2]) == name_key(parts[-1]):  # The line has a folder of its own.
+        del parts[-2]
     for same in (str.strip, name_key):
-        for wanted in (text, stem):
+        for wanted in (text, *("_".join(parts[first:]) for first in range(len(parts)))):
             if found := [name for name in names if same(name) == same(wanted)]:
                 return found[0] if len(found) == 1 else None
     return None
+
+
+def lines_named(table: Table, names: Sequence[str], own_set: str = "") -> dict[str, str | None]:
+    """The line that each cell of the column `line` means.
+
+    Sets number their lines alike, so of the same line in several sets only that of `own_set` is the survey's.
+    """
+    found = {cell: line_named(cell, names) for cell in dict.fromkeys(table.columns["line"])}
+    sets: dict[str | None, dict[str, str]] = {}
+    for cell, name in found.items():
+        if name is not None and (folder := re.search(r"([^/\\]+)[/\\]+[^/\\]*$", cell)):
+            sets.setdefault(name, {})[cell] = name_key(folder[1])
+    for name, cells in sets.items():
+        if len(set(cells.values())) > 1:
+            if name_key(own_set) not in cells.values():
+                raise GprError(
+                    f"{table.source}: {name_some(list(cells))} could each be the survey's line {name}. "
+                    "Keep the rows of one set, or import the folder that holds all the sets."
+                )
+            found.update({cell: None for cell, folder in cells.items() if folder != name_key(own_set)})
+    return found
 
 
 def required_line(text: str, names: Sequence[str], survey: object) -> str:
@@ -67,11 +97,26 @@ def required_line(text: str, names: Sequence[str], survey: object) -> str:
     return name
 
 
-def read_routes(source: Path, names: Sequence[str]) -> dict[str, Route]:
-    """Routes for the named lines, from a folder of tables named after them, or from one table."""
+def read_routes(source: Path, names: Sequence[str], task: Task | None = None) -> dict[str, Route]:
+    """Routes for the named lines, from a folder of tables named after them, or from one table.
+
+    Stray points are put back on their route, and `task` is warned of them.
+    """
+    routes, strays = {}, []
+    for name, table in _tables_by_line(source, names).items():
+        routes[name], rows = _without_strays(*_route(table))
+        strays += [f"{Path(table.source).name}, row {row}" for row in rows]
+    if strays and task:
+        task.warn(
+            f"These points lie far off their line, and were left out: {'; '.join(strays[:12])}"
+            f"{f' and {len(strays) - 12} more' * (len(strays) > 12)}. Correct them if the line does bend there."
+        )
+    return routes
+
+
+def _tables_by_line(source: Path, names: Sequence[str]) -> dict[str, Table]:
     if source.is_dir():
-        files = _files_by_line(source, names)
-        return {name: _route(read_table(file, ROUTE_HEADINGS)) for name, file in files.items()}
+        return {name: read_table(file, ROUTE_HEADINGS) for name, file in _files_by_line(source, names).items()}
     if not source.is_file():
         raise GprError(f"{source} does not exist. Check the path.")
     table = read_table(source, ROUTE_HEADINGS)
@@ -79,11 +124,12 @@ def read_routes(source: Path, names: Sequence[str]) -> dict[str, Route]:
         name = names[0] if len(names) == 1 else line_of(source, names)
         if name is None:
             raise GprError(f"{source} does not say which line it is for. Add a 'line' column, or name it after one.")
-        return {name: _route(table)}
-    rows: dict[str, list[int]] = {}
+        return {name: table}
+    meant = lines_named(table, names)
+    rows: dict[str | None, list[int]] = {}
     for index, cell in enumerate(table.columns["line"]):
-        rows.setdefault(name_key(cell), []).append(index)
-    return {name: _route(table.rows(rows[name_key(name)])) for name in names if name_key(name) in rows}
+        rows.setdefault(meant[cell], []).append(index)
+    return {name: table.rows(rows[name]) for name in names if name in rows}
 
 
 def line_of(file: Path, names: Sequence[str]) -> str | None:
@@ -106,7 +152,8 @@ def _files_by_line(folder: Path, names: Sequence[str]) -> dict[str, Path]:
     return files
 
 
-def _route(table: Table) -> Route:
+def _route(table: Table) -> tuple[Route, np.ndarray]:
+    """The route, and the row of the table that each of its vertices is in."""
     if table.has_header and {"x", "y"} <= set(table.columns):
         x, y, z = table.numbers("x"), table.numbers("y"), table.measured("z", METRES)
     elif not table.has_header and len(table.columns) == 3:
@@ -116,8 +163,10 @@ def _route(table: Table) -> Route:
             f"{table.source} does not say which columns are easting and northing. "
             "Add a header row such as 'E,N,Z' or 'trace,x,y'."
         )
-    trace, distance_m = table.numbers("trace"), table.measured("distance", METRES)
-    known = np.isfinite(x) & np.isfinite(y)
+    known, distance_m = np.isfinite(x) & np.isfinite(y), table.measured("distance", METRES)
+    trace = _traces(table, x, y)
+    if np.isfinite(trace[known]).sum() >= 2:
+        known &= np.isfinite(trace)
     has_trace, has_distance = np.isfinite(trace[known]).all(), np.isfinite(distance_m[known]).all()
     # Beside trace numbers, or as words, marks are only labels.
     labels = has_trace or not all(re.fullmatch(r"\d*([.,]0*)?", cell) for cell in table.columns.get("mark", ()))
@@ -133,14 +182,59 @@ def _route(table: Table) -> Route:
             f"{table.source}, row {table.row_numbers[int(np.argmin(known))]}: a coordinate is missing. "
             "Fill it in, or add a 'trace' column so that the gap can be bridged."
         )
-    first_trace = min(trace[known].min(), 1) if has_trace else 1
-    return Route(
+    z = z[known]
+    if (has_z := (z > _GROUND_M[0]) & (z < _GROUND_M[1])).any():
+        z = np.interp(np.arange(len(z)), np.flatnonzero(has_z), z[has_z])
+    route = Route(
         table.source,
         x[known],
         y[known],
-        z[known],
-        trace[known] - first_trace if has_trace else None,
+        z if has_z.any() else z * np.nan,
+        trace[known] if has_trace else None,
         distance_m[known] if has_distance else None,
         mark=mark[known] if has_mark else None,
         unit_m=METRES.get(table.units.get("x", "")),
     )
+    return route, np.array(table.row_numbers)[known]
+
+
+def _traces(table: Table, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The trace of each row, from 0. A log's rows before the first trace and after the last have none."""
+    trace = table.numbers("trace")
+    trace = trace - np.fmin.reduce(trace, initial=1) if "trace" in table.columns else table.numbers("trace_from_0")
+    walked = path_length(x, y)
+    tied = np.flatnonzero(np.isfinite(trace) & np.isfinite(walked))
+    if len(tied) >= 2:
+        between = tied[0] + np.flatnonzero(np.isnan(trace[tied[0] : tied[-1]]))
+        trace[between] = np.interp(walked[between], walked[tied], trace[tied])
+    return trace
+
+
+def _without_strays(route: Route, rows: np.ndarray) -> tuple[Route, np.ndarray]:
+    """The route with its stray vertices put between their neighbours, and the rows that those were in."""
+    places = np.column_stack([route.x, route.y])
+    # The CRS is not known yet. No line of a few metres has the small steps of one in degrees.
+    in_degrees = (np.median(np.abs(places), axis=0) <= [180, 90]).all() and 0 < _usual_step(places) < 2e-3
+    places_m = places * (metres_per_degree(places) if in_degrees else route.unit_m or 1.0)
+    ties = next((values for values in (route.trace, route.distance_m) if values is not None), None)
+    along = None
+    if ties is not None and (np.diff(ties) >= 0).all():
+        # A log that is faster than the radar names a trace twice, and its rows come at an even pace.
+        along = ties if (np.diff(ties) > 0).all() else np.arange(len(ties), dtype=float)
+    stray = stray_points(places_m, along)
+    if not stray.any():
+        return route, rows[stray]
+    if along is None and len(rows) < _DENSE_VERTICES and (stray[0] or stray[-1]):
+        raise GprError(
+            f"{route.source}, row {rows[0 if stray[0] else -1]}: this end lies far from the rest of its line. "
+            "Correct it. If it is right, add a column of traces or distances, or a point half way to it."
+        )
+    order = np.arange(len(rows), dtype=float) if along is None else along
+    x, y = (bridged(order, values, stray) for values in (route.x, route.y))
+    return replace(route, x=x, y=y, z_m=None if route.z_m is None else bridged(order, route.z_m, stray)), rows[stray]
+
+
+def _usual_step(places: np.ndarray) -> float:
+    """The lower quartile of the steps that are not halts. Each stray makes two long ones."""
+    steps = np.hypot(*np.diff(places, axis=0).T)
+    return float(np.percentile(steps[steps > 0], 25)) if steps.any() else 0.0

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..formats.routes import ROUTE_HEADINGS, line_named, line_of, required_line
-from ..formats.tables import METRES, NANOSECONDS, Table, table_from_rows
-from ..preparation.recorded import is_reversed, recorded_ends_m
+from ..formats.routes import ROUTE_HEADINGS, line_of, lines_named, required_line
+from ..formats.tables import METRES, NANOSECONDS, Table, column_named
+from ..preparation.recorded import import_settings, is_reversed, recorded_ends_m
 from ..support import crs as reference_systems
 from ..support.errors import GprError
 from ..support.running import Task, name_some
@@ -21,7 +21,7 @@ from .horizon import Horizon
 
 PICK_HEADINGS = {
     "line": (*ROUTE_HEADINGS["line"], "gpr_line", "file", "file_name", "filename"),
-    "trace": (*ROUTE_HEADINGS["trace"], "scan"),
+    "trace": (*ROUTE_HEADINGS["trace"], "scan", "scan_no", "scan_number"),
     "distance": ("distance", "dist"),
     "position": ("position", "pos"),
     "x": ("x", "e", "east", "easting"),
@@ -47,6 +47,7 @@ _CHECK = {
 }
 LOCATE_BY = ("", *_LOCATORS)
 REACH_M = 2.0
+_NAME_THEM = "Head one 'time_ns', 'sample', 'depth' or 'elevation', or name them all under 'Columns'."
 #: Seismic software shows the nanoseconds of a radar SEG-Y file as milliseconds, and no radar record lasts that long.
 _TIME_FACTORS = {**NANOSECONDS, "ms": 1.0}
 #: Picks on one trace that are further apart than this many samples, and than half a period, are not of one reflector.
@@ -55,7 +56,7 @@ _SAME_SAMPLES = 4
 
 @dataclass(frozen=True)
 class PickSettings:
-    """docs/horizons.md explains each. `columns` names those of a table without a header."""
+    """docs/horizons.md explains each. `columns` names those of a table that was read without `PICK_HEADINGS`."""
 
     line: str = ""
     horizon: str = ""
@@ -109,30 +110,37 @@ def import_picks(survey: Survey, table: Table, settings: PickSettings, task: Tas
     if lost:
         task.warn(f"Of the {len(values)} rows of {Path(table.source).name}, these were left out: {lost}.")
     task.log(f"{len(x)} picks on {len(set(names))} lines, from {time_ns.min():.1f} to {time_ns.max():.1f} ns.")
-    return Horizon(x, y, time_ns, names, np.full(len(x), np.nan), numbers, settings.horizon or Path(table.source).stem)
+    title = settings.horizon or Path(table.source).stem
+    return Horizon(x, y, time_ns, names, np.full(len(x), np.nan), numbers, title).made_on(survey.lines)
 
 
 def _with_names(table: Table, names: Sequence[str]) -> Table:
     if table.has_header:
-        if names:
-            raise GprError(f"{table.source} has a header row, which names its columns. Clear 'Columns'.")
         return table
-    if len(names) != len(table.columns):
+    numbers = [key for key in table.columns if key.isdigit()]
+    if len(names) != len(numbers):
+        header = "" if any(table.unused_header) else " and no header row"
         raise GprError(
-            f"{table.source} has {len(table.columns)} columns and no header row. Name each under 'Columns', such as "
+            f"{table.source} has {len(numbers)} columns{header}. Name each under 'Columns', such as "
             "'distance,time' or 'x,y,time'. Picks saved by GPRPy after a topographic correction are "
             "'distance,elevation' or 'x,y,elevation', and need a velocity too."
         )
-    header = [name if name != "-" else f"skipped {index}" for index, name in enumerate(names)]
-    named = table_from_rows(
-        table.source, header, list(zip(table.row_numbers, zip(*table.columns.values()))), PICK_HEADINGS
-    )
-    if len(named.columns) < sum(name != "-" for name in names):
-        raise GprError(
-            f"{table.source}: '{', '.join(names)}' holds an unknown column. Choose from {', '.join(PICK_HEADINGS)}, "
-            "and - for one to skip."
-        )
-    return named
+    columns, units = {}, {}
+    for number, name, heading in zip(numbers, names, table.unused_header):
+        if name == "-":
+            continue
+        column, unit, _ = column_named(name, PICK_HEADINGS)
+        if column is None or column in columns:
+            raise GprError(
+                f"{table.source}: '{', '.join(names)}' holds an unknown column, or one twice. "
+                f"Choose from {', '.join(PICK_HEADINGS)}, and - for one to skip."
+            )
+        if column_named(heading, PICK_HEADINGS)[0] not in (None, column):
+            raise GprError(f"{table.source}: column {number} is headed '{heading}', not '{name}'. Clear 'Columns'.")
+        columns[column], units[column] = table.columns[number], unit or table.units.get(number, "")
+    # The points of a layer come as columns of their own.
+    points = {key: cells for key, cells in table.columns.items() if key not in numbers}
+    return replace(table, columns={**columns, **points}, units=units)
 
 
 def _one_horizon(table: Table, wanted: str) -> Table:
@@ -153,7 +161,7 @@ def _filled(table: Table, name: str) -> bool:
 def _vertical_column(table: Table, settings: PickSettings) -> str:
     name = next((name for name in ("time", "sample", "depth", "elevation") if _filled(table, name)), None)
     if name is None:
-        raise GprError(f"{table.source} has no column of times. Head one 'time_ns', 'sample', 'depth' or 'elevation'.")
+        raise GprError(f"{table.source} has no column of times. {_NAME_THEM}")
     unit, known = table.units.get(name, ""), _TIME_FACTORS if name == "time" else METRES
     if unit and name != "sample" and unit not in known:
         raise GprError(f"{table.source}: '{unit}' is not a known unit of {name}. Use one of {', '.join(known)}.")
@@ -172,7 +180,7 @@ def _line_numbers(
         if chosen is None and (name := names[0] if len(names) == 1 else line_of(Path(table.source), names)):
             chosen = names.index(name)
         return None if chosen is None else np.full(rows, chosen)
-    found = {cell: line_named(cell, names) for cell in dict.fromkeys(table.columns["line"])}
+    found = lines_named(table, names, import_settings(survey).get("source", ""))
     unknown = [f"'{cell}'" for cell, name in found.items() if name is None]
     if chosen is not None and len(unknown) == len(found) == 1:
         return np.full(rows, chosen)

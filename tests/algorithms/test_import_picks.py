@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException, QgsProcessingFeedback
 from radar_files import write_dt1
 
+from gpr_spectra.core import Survey, Task
+from gpr_spectra.core.formats.tables import read_table
+from gpr_spectra.core.horizons.picks import PICK_HEADINGS, PickSettings, import_picks
 from gpr_spectra.core.support.crs import transform
 from synthetic import CRS, EAST, NORTH
 from tools.results import columns, memory_layer
@@ -59,6 +64,14 @@ def picks(run, survey, tmp_path):
         (f"line,lat,lon,time\nother,{LAT[0]},{LON[0]},40\nother,{LAT[1]},{LON[1]},60\n", {}),
         (f"x,y,time\n{LON[0]},{LAT[0]},40\n{LON[1]},{LAT[1]},60\n", {"CRS": "EPSG:4326"}),
         ("2e0\t7\t9.8e1\n1e1\t7\t9.7e1\n", {"COLUMNS": "distance,-,elevation", "LINE": "LINE1", "VELOCITY_M_NS": 0.1}),
+        ("5,pipe,40\n21,big pipe,60\n", {"COLUMNS": "trace,-,time", "LINE": "LINE1"}),
+        ("Line 1, 5, , 40\nLine 1, 21, pipe, 60\n", {"COLUMNS": "-,trace,-,time", "LINE": "LINE1"}),
+        ("Spur;Name;Laufzeit\n5;Rohr;40,0\n21;Rohr;60,0\n", {"LINE": "LINE1"}),
+        (
+            "文件,扫描,类型,时间(ps),备注\nLINE1.DZT,5,管,40000\nLINE1.DZT,21,管,60000\n",
+            {"COLUMNS": "line,trace,-,time,-", "encoding": "utf-16"},
+        ),
+        ("GPR Line,Position(m),Time(ns)\nSet1\\line1,19,40\nSet1\\line1,27,60\n", {}),
         ("horizon,line,trace,t\nA,LINE1,5,9\nB,LINE1,5,39\nB,LINE1,5,41\nB,LINE1,21,60\n", {"HORIZON_NAME": "b"}),
     ],
 )
@@ -89,6 +102,13 @@ def test_a_saved_horizon_comes_back_in_place(run, picks, survey, tmp_path):
     assert all(np.array_equal(first[name], again[name]) for name in ("x", "y", "line", "trace", "time_ns"))
 
 
+def test_picks_record_their_time_zero(survey, tmp_path):
+    (tmp_path / "a.csv").write_text("line,trace,time\nLINE1,5,40\n")
+    horizon = import_picks(Survey(survey), read_table(tmp_path / "a.csv", PICK_HEADINGS), PickSettings(), Task())
+    later = [replace(line, time_zero_ns=line.time_zero_ns + 3) for line in Survey(survey).lines]
+    assert horizon.from_time_zero_of(later).time_ns == pytest.approx([37])
+
+
 def test_rows_that_fit_no_trace_are_counted(picks):
     rows = "LINE1,1,40\nLINE1,22,40\nLINE9,1,40\nLINE1,2,\nLINE1,3,-1\nLINE1,4,400\nLINE1,5,40\nLINE1,5,90\n"
     found, warnings = picks(f"line,trace,time\n{rows}")
@@ -102,6 +122,8 @@ def test_rows_that_fit_no_trace_are_counted(picks):
     [
         ("1.0\t17.5\n2.0\t17.6\n", {}, "2 columns and no header row.*GPRPy"),
         ("1.0\t17.5\n2.0\t17.6\n", {"COLUMNS": "distance,height"}, "unknown column"),
+        ("time,trace\n40,5\n", {"COLUMNS": "trace,time"}, "column 1 is headed 'time'"),
+        ("line,trace,time\nA\\LINE1,5,40\nB\\LINE1,6,50\n", {}, "could each be the survey's line LINE1"),
         ("line,trace,depth\nLINE1,5,2\n", {}, "Give the velocity"),
         ("line,trace,time (min)\nLINE1,5,2\n", {}, "'min' is not a known unit"),
         ("trace,time\n5,40\n", {}, "which line it is for"),
