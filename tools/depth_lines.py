@@ -18,7 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from .headless import DATA, load_package
+from .depth_sketches import write_lines
+from .headless import DATA
 
 SOLVER = DATA.parent / "tools" / "fdtd.py"
 CACHE = Path(tempfile.gettempdir()) / "gpr_spectra_depth_lines"
@@ -84,21 +85,12 @@ def full_wave_traces(ground: Ground) -> tuple[np.ndarray, float]:
         return kept["traces"], float(kept["dt_ns"])
 
 
-def write_line(ground: Ground, path: Path, noise: float = 0.01) -> Path:
+def write_line(ground: Ground, path: Path, noise: float = 0.01) -> Any:
     """The line as a survey, as if just imported and placed. `noise` is a share of the strongest echo."""
-    load_package()
-    from gpr_spectra.core import Task
-    from gpr_spectra.core.survey.model import Line, Positions
-    from gpr_spectra.core.survey.writer import write_survey
-
     (traces, dt_ns), along = full_wave_traces(ground), ground.distance_m
     strongest = np.abs(traces[:, round(4e3 / ground.peak_mhz / dt_ns) :]).max()
     traces = traces + noise * strongest * np.random.default_rng(0).normal(size=traces.shape)
-    at = Positions.of(
-        len(along), x=5e5 + along, y=4.9e6, z_m=ground.surface_m(along), distance_m=along, offset_m=ground.separation_m
-    )
-    lines, blocks = [Line("line", traces.shape[1], dt_ns, at)], [("line", traces, np.zeros(traces.shape, bool))]
-    return write_survey(path, lines, blocks, crs="EPSG:32617", step="import", settings={}, task=Task()).path
+    return write_lines(path, traces, dt_ns, along, ground.surface_m(along), ground.separation_m)
 
 
 def _solver() -> Any:

@@ -1,50 +1,119 @@
-"""Velocity picks as other algorithms use them: checked, and looked up by place."""
+"""The one velocity model: a constant, a layered function, or functions that vary over the site, with their errors."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..physics.materials import LIGHT_M_NS
 from ..physics.rays import FlatLayers
 from ..support.errors import GprError
+from .scattered import pool_estimates
 
 VELOCITY_HEADINGS = {
     "t0_ns": ("t0_ns", "t0", "time_ns"),
     "v_rms_m_ns": ("v_rms_m_ns", "v_rms", "vrms", "velocity_m_ns", "velocity"),
+    "v_rms_m_ns_se": ("v_rms_m_ns_se", "v_rms_m__1", "v_rms_se", "velocity_se"),
     "x": ("x", "easting"),
     "y": ("y", "northing"),
     "gather": ("gather",),
+    "source": ("source",),
 }
+#: The word in the field `source` of a pick that comes from a diffraction.
+DIFFRACTION = "diffraction"
+#: Water at 0 C has 0.032 m/ns, and nothing in the ground is much slower.
+SLOWEST_M_NS, FASTEST_M_NS = 0.01, 0.3
+#: The relative error of a velocity that comes with none. Tables of materials are seldom better.
+UNSTATED_ERROR = 0.1
+#: The relative error of carrying the deepest layer on below its pick. A water table would do more.
+_BELOW_PICKS_ERROR = 0.2
+_OTHER_UNITS = {"cm/ns": 100.0, "m/\u00b5s": 1e3, "m/s": 1e9}
 #: Picks this close together are of one gather, even if they were placed by eye.
 _SAME_PLACE_M = 0.1
 _NEIGHBOURS = 4
+#: The time of the one pick of a constant velocity.
+_ALL_THE_WAY_NS = 1.0
+#: A trend with time that needs a layer slower than water is not believed.
+_SLOWEST_LAYER_M_NS = 0.03
+#: Far beyond any record, so that interpolation carries the last layer on.
+_FAR_NS = 1e7
 
 
 @dataclass(frozen=True)
 class Velocities:
-    """One function a place: times in the first row, and RMS velocities in the second."""
+    """Radar velocity under a site. Make one with `constant`, `layered` or `from_points`.
+
+    Between its places, the nearest functions are blended by inverse distance. The last layer continues downward.
+
+    Attributes
+    ----------
+    name
+        What messages call it.
+    places_m
+        The place of each function, of shape (functions, 2): the survey's x and y, in m.
+    functions
+        For each place, an array of shape (2, picks): vertical two-way times in ns, and RMS velocities in m/ns.
+    errors
+        For each place, the relative standard error of each pick's velocity. By default it is 10 %.
+
+    Examples
+    --------
+    >>> sand_over_aquifer = Velocities.layered([50, 150], [0.12, 0.085])
+    >>> sand_over_aquifer.depth_m([[0, 0]], [[50, 150]]).round(1).tolist()
+    [[3.0, 6.0]]
+    """
 
     name: str
     places_m: np.ndarray
     functions: Sequence[np.ndarray]
+    errors: Sequence[np.ndarray] | None = None
 
     @classmethod
-    def constant(cls, velocity_m_ns: float) -> Velocities:
-        return cls(f"{velocity_m_ns:g} m/ns", np.zeros((1, 2)), [np.array([[1.0], [velocity_m_ns]])])
+    def constant(cls, velocity_m_ns: float, relative_error: float = UNSTATED_ERROR) -> Velocities:
+        """One velocity in m/ns, everywhere and at all depths."""
+        if not SLOWEST_M_NS <= velocity_m_ns <= FASTEST_M_NS:
+            raise GprError(f"A velocity of {velocity_m_ns:g} m/ns is impossible. {_advice(velocity_m_ns)}")
+        function = np.array([[_ALL_THE_WAY_NS], [velocity_m_ns]])
+        return cls(f"{velocity_m_ns:g} m/ns", np.zeros((1, 2)), [function], [np.array([relative_error])])
+
+    @classmethod
+    def layered(cls, t0_ns: ArrayLike, v_rms_m_ns: ArrayLike) -> Velocities:
+        """Flat layers, from the vertical two-way time in ns and the RMS velocity in m/ns of each one's base."""
+        times, velocities = np.atleast_1d(np.asarray(t0_ns, float), np.asarray(v_rms_m_ns, float))
+        return cls.from_picks("layers", np.zeros((len(times), 2)), times, velocities, np.zeros(len(times), bool))
+
+    @classmethod
+    def from_points(
+        cls, points: Mapping[str, np.ndarray], metres_per_unit: float = 1.0, name: str = "picks"
+    ) -> Velocities:
+        """From the `points` of a velocity analysis or of diffractions. `metres_per_unit` is that of their x and y."""
+        t0_ns, v_rms_m_ns = points["t0_ns"], points["v_rms_m_ns"]
+        places_m = np.column_stack([points["x"], points["y"]]) * metres_per_unit
+        se_m_ns = points.get("v_rms_m_ns_se", np.full(len(t0_ns), np.nan))
+        if DIFFRACTION in set(points.get("source", ())):
+            return cls._from_diffractions(name, places_m, t0_ns, v_rms_m_ns, se_m_ns)
+        labelled = np.array([bool(label) for label in points.get("gather", np.zeros(len(t0_ns)))], bool)
+        return cls.from_picks(name, places_m, t0_ns, v_rms_m_ns, labelled, se_m_ns)
 
     @classmethod
     def from_picks(
-        cls, name: str, places_m: np.ndarray, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray, labelled: np.ndarray
+        cls,
+        name: str,
+        places_m: np.ndarray,
+        t0_ns: np.ndarray,
+        v_rms_m_ns: np.ndarray,
+        labelled: np.ndarray,
+        se_m_ns: np.ndarray | None = None,
     ) -> Velocities:
         """A pick that is not `labelled` with a gather was added later, and joins the nearest that is."""
-        kept = np.isfinite(t0_ns) | np.isfinite(v_rms_m_ns)
-        if not kept.any():
-            raise GprError(f"{name} holds no pick. It needs the fields t0_ns and v_rms_m_ns, with numbers in them.")
+        kept = _filled(name, t0_ns, v_rms_m_ns)
         places_m, picks, labelled = (
             np.nan_to_num(places_m[kept]),
             np.array([t0_ns, v_rms_m_ns])[:, kept],
@@ -60,7 +129,28 @@ class Velocities:
         for own in members:
             where = " near ({:.1f}, {:.1f})".format(*places_m[own[0]]) if len(members) > 1 else ""
             _check(name, where, *picks[:, own])
-        return cls(name, np.array([places_m[own].mean(axis=0) for own in members]), [picks[:, own] for own in members])
+        errors = _relative(np.nan if se_m_ns is None else se_m_ns[kept], picks[1])
+        centres_m = np.array([places_m[own].mean(axis=0) for own in members])
+        return cls(name, centres_m, [picks[:, own] for own in members], [errors[own] for own in members])
+
+    @classmethod
+    def _from_diffractions(
+        cls, name: str, places_m: np.ndarray, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray, se_m_ns: np.ndarray
+    ) -> Velocities:
+        """Each gives one rough velocity at one time. They share a function, which varies only as far as they agree."""
+        kept = _filled(name, t0_ns, v_rms_m_ns)
+        places_m, t0_ns, v_rms_m_ns = np.nan_to_num(places_m[kept]), t0_ns[kept], v_rms_m_ns[kept]
+        _check_range(name, "", t0_ns, v_rms_m_ns)
+        pooled = pool_estimates(places_m, np.log(v_rms_m_ns), _relative(se_m_ns[kept], v_rms_m_ns), t0_ns)
+        site = np.array([pooled.knots, np.exp(pooled.trend)])
+        interval = FlatLayers.from_rms(*site).velocity_m_ns
+        if not ((interval >= _SLOWEST_LAYER_M_NS) & (interval <= LIGHT_M_NS)).all():
+            pooled = pool_estimates(places_m, np.log(v_rms_m_ns), _relative(se_m_ns[kept], v_rms_m_ns))
+            site = np.array([[t0_ns.max()], np.exp(pooled.trend)])
+        if not pooled.local.any():
+            return cls(name, np.zeros((1, 2)), [site], [np.full(site.shape[1], pooled.error)])
+        functions = [site * [[1], [factor]] for factor in np.exp(pooled.local)]
+        return cls(name, places_m, functions, [np.full(site.shape[1], pooled.error)] * len(functions))
 
     def typical(self, inside: np.ndarray, t0_ns: float) -> Velocities:
         """One function for all places: that in the mask `inside`, if any is, with the median velocity at this time."""
@@ -69,32 +159,125 @@ class Velocities:
         return Velocities(self.name, np.zeros((1, 2)), [self.functions[kept[np.argsort(found)[len(kept) // 2]]]])
 
     def nearest(self, places_m: np.ndarray) -> list[np.ndarray]:
-        return [self.functions[index] for index in cKDTree(self.places_m).query(places_m)[1]]
+        return [self.functions[index] for index in self._tree.query(places_m)[1]]
 
     def weights(self, places_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each place, the numbers of the nearest functions and their shares, by inverse distance."""
-        tree, count = cKDTree(self.places_m), min(_NEIGHBOURS, len(self.functions))
-        away, index = tree.query(places_m, list(range(1, count + 1)))
+        if len(self.functions) == 1:
+            return np.zeros((len(places_m), 1), int), np.ones((len(places_m), 1))
+        # A trace with no place takes the middle of the site.
+        places_m = np.where(np.isfinite(places_m), places_m, self.places_m.mean(axis=0))
+        away, index = self._tree.query(places_m, list(range(1, min(_NEIGHBOURS, len(self.functions)) + 1)))
         share = 1 / (away**2 + 0.25)
         return index, share / share.sum(axis=1, keepdims=True)
 
     def rms(self, index: np.ndarray, share: np.ndarray, t0_ns: np.ndarray) -> np.ndarray:
         """At these times, for one row of `weights`. The last layer of each function continues downward."""
-        total, time_ns = np.zeros(len(t0_ns)), np.maximum(t0_ns, 1e-3)
-        for number, part in zip(index, share):
-            times, velocities = self.functions[number]
-            square, last = times * velocities**2, FlatLayers.from_rms(times, velocities).velocity_m_ns[-1]
-            summed = np.interp(time_ns, np.append(0, times), np.append(0, square))
-            total += part * np.sqrt((summed + last**2 * np.maximum(time_ns - times[-1], 0)) / time_ns)
+        return sum(part * self._rms_of(number, t0_ns) for number, part in zip(index, share))
+
+    def rms_m_ns(self, places_m: ArrayLike, t0_ns: ArrayLike) -> np.ndarray:
+        """RMS velocity to vertical two-way times. Places are (n, 2); times and the result (n,) or (n, m)."""
+        return self._blend(self._rms_of, places_m, t0_ns)
+
+    def t0_ns(self, places_m: ArrayLike, depth_m: ArrayLike) -> np.ndarray:
+        """Vertical two-way time to depths, ``t0 = 2 sum(h / v)`` over the layers. Shapes are as for `rms_m_ns`."""
+        return self._blend(lambda number, depth: np.interp(depth, *self._layers[number][1::-1]), places_m, depth_m)
+
+    def depth_m(self, places_m: ArrayLike, t0_ns: ArrayLike) -> np.ndarray:
+        """The inverse of `t0_ns`."""
+        depth_m = blended_m = self._blend(self._depth_of, places_m, t0_ns)
+        # It is times that are blended between places. Blended depths are nearly their inverse, and this mends the rest.
+        for _ in range(3 * (len(self.functions) > 1)):
+            depth_m = depth_m + blended_m - self._blend(self._depth_of, places_m, self.t0_ns(places_m, depth_m))
+        return depth_m
+
+    def relative_error(self, places_m: ArrayLike, t0_ns: ArrayLike) -> np.ndarray:
+        """The standard error of a depth, as a share of it.
+
+        It holds that of the picks, the disagreement of nearby functions, and an allowance below the deepest pick.
+        """
+
+        def variance(number: int, time_ns: np.ndarray) -> np.ndarray:
+            times = self.functions[number][0]
+            stated = UNSTATED_ERROR if self.errors is None else np.interp(time_ns, times, self.errors[number])
+            below = 0.0 if times[-1] == _ALL_THE_WAY_NS else 1 - times[-1] / np.maximum(time_ns, times[-1])
+            return stated**2 + (_BELOW_PICKS_ERROR * below) ** 2 + 0 * time_ns
+
+        mean_m = self._blend(self._depth_of, places_m, t0_ns)
+        square = self._blend(lambda number, time_ns: self._depth_of(number, time_ns) ** 2, places_m, t0_ns)
+        disagreement = np.maximum(square - mean_m**2, 0) / np.maximum(mean_m, 1e-3) ** 2
+        return np.sqrt(self._blend(variance, places_m, t0_ns) + disagreement)
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.places_m)
+
+    @cached_property
+    def _layers(self) -> list[np.ndarray]:
+        """For each function, three rows with a value at each boundary: t0, depth, and ``t0 v_rms^2`` (Dix, 1955)."""
+        tables = []
+        for t0_ns, v_rms_m_ns in self.functions:
+            velocity = FlatLayers.from_rms(t0_ns, v_rms_m_ns).velocity_m_ns
+            velocity, interval_ns = np.append(velocity, velocity[-1]), np.diff(t0_ns, prepend=0, append=_FAR_NS)
+            steps = np.array([interval_ns, velocity * interval_ns / 2, velocity**2 * interval_ns])
+            tables.append(np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0))))
+        return tables
+
+    def _depth_of(self, number: int, t0_ns: np.ndarray) -> np.ndarray:
+        return np.interp(t0_ns, *self._layers[number][:2])
+
+    def _rms_of(self, number: int, t0_ns: np.ndarray) -> np.ndarray:
+        time_ns = np.maximum(t0_ns, 1e-3)
+        return np.sqrt(np.interp(time_ns, *self._layers[number][::2]) / time_ns)
+
+    def _blend(self, of: Callable[[int, np.ndarray], np.ndarray], places_m: ArrayLike, at: ArrayLike) -> np.ndarray:
+        """The weighted mean over the nearest functions of ``of(function's number, at)``."""
+        at = np.asarray(at, float)
+        if len(self.functions) == 1:
+            return of(0, at)
+        index, share = self.weights(np.asarray(places_m, float))
+        total, order = np.zeros(at.shape), np.argsort(index, axis=None)
+        numbers, starts = np.unique(index.ravel()[order], return_index=True)
+        for number, cells in zip(numbers, np.split(order, starts[1:])):
+            rows = cells // index.shape[1]
+            total[rows] += (share.ravel()[cells] * of(number, at[rows]).T).T
         return total
+
+
+def _advice(velocity: float) -> str:
+    for unit, factor in _OTHER_UNITS.items():
+        if 3 * SLOWEST_M_NS <= velocity / factor <= FASTEST_M_NS:
+            return f"If that is in {unit}, give {velocity / factor:g}."
+    return f"Give {SLOWEST_M_NS:g} to {FASTEST_M_NS:g} m/ns: about 0.06 in wet sand, and 0.13 in dry."
+
+
+def _filled(name: str, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> np.ndarray:
+    kept = np.isfinite(t0_ns) | np.isfinite(v_rms_m_ns)
+    if not kept.any():
+        raise GprError(f"{name} holds no pick. It needs the fields t0_ns and v_rms_m_ns, with numbers in them.")
+    return kept
+
+
+def _relative(se_m_ns: np.ndarray | float, velocity_m_ns: np.ndarray) -> np.ndarray:
+    return np.where(np.greater(se_m_ns, 0), se_m_ns / velocity_m_ns, UNSTATED_ERROR)
+
+
+def _pick(t0_ns: float, v_rms_m_ns: float) -> str:
+    return f"the pick at {t0_ns:g} ns and {v_rms_m_ns:g} m/ns"
+
+
+def _check_range(name: str, where: str, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> None:
+    for time_ns, velocity in zip(t0_ns, v_rms_m_ns):
+        if not (0 < time_ns < _FAR_NS and SLOWEST_M_NS <= velocity <= FASTEST_M_NS):
+            advice = _advice(velocity) if 0 < time_ns < _FAR_NS else "Give a time above 0, in ns."
+            raise GprError(f"{name}: {_pick(time_ns, velocity)}{where} is impossible. {advice}")
 
 
 def _check(name: str, where: str, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> None:
     def pick(index: int) -> str:
-        return f"the pick at {t0_ns[index]:g} ns and {v_rms_m_ns[index]:g} m/ns"
+        return _pick(t0_ns[index], v_rms_m_ns[index])
 
-    for index in np.flatnonzero(~((t0_ns > 0) & (v_rms_m_ns > 0) & (v_rms_m_ns <= 0.3))):
-        raise GprError(f"{name}: {pick(index)}{where} is impossible. Give a time above 0, and 0 to 0.3 m/ns.")
+    _check_range(name, where, t0_ns, v_rms_m_ns)
     for index in range(1, len(t0_ns)):
         (upper, lower), (above, below) = t0_ns[index - 1 : index + 1], v_rms_m_ns[index - 1 : index + 1]
         depth_m = upper * above / 2
