@@ -114,6 +114,6 @@ def map_smear(folder: Path, task: Task) -> None:
     part = _own(task, 0.75, 1)
     stack = stack_surveys([te], _path(folder, "STACK"), velocities, StackSettings(), part.part(0, 0.6))
     slices = measure_slices(stack, time_ns, SliceSettings((_SLICE_MHZ,)), part.part(0.6, 1))
-    raster = slices.raster(slices.bands, _GRID, part)
-    _save(folder, "SLICES", raster, dict.fromkeys(raster.bands, "relative to the median"), stack, slices.used)
+    raster = slices.raster(_GRID, part)
+    _save(folder, "SLICES", raster, dict(slices.units), stack, slices.used)
     write_slices_report(folder / "slices.html", slices, raster, {}, part)

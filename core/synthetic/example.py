@@ -12,7 +12,7 @@ import numpy as np
 
 from ..physics.forward import Ground
 from ..physics.materials import Material
-from ..preparation.placing import LocalFrame
+from ..preparation.frames import LocalFrame
 from .simulation import Acquisition
 
 NOTICE = "Synthetic example: the site, its plume and its wells are made up."
