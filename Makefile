@@ -19,6 +19,8 @@ test-3.40:
 lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	@# Any finding of Bandit's blocks an upload to the plugin repository.
+	.venv/bin/bandit --quiet --ignore-nosec --recursive __init__.py algorithms core provider
 	@# mypy needs the package under its own name, whatever this folder is called.
 	link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && ln -s "$(CURDIR)" "$$link/gpr_spectra" && cd "$$link" && \
 	"$(CURDIR)/.venv/bin/mypy" --config-file "$(CURDIR)/pyproject.toml" -p gpr_spectra
@@ -50,5 +52,5 @@ qgis:
 .venv/installed: Makefile
 	@sh tools/setup.sh python3-venv
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet ruff==0.14.0 mypy==1.18.2 numpy==2.0.2
+	.venv/bin/pip install --quiet ruff==0.14.0 mypy==1.18.2 bandit==1.8.6 numpy==2.0.2
 	touch $@

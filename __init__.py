@@ -3,6 +3,10 @@
 
 def classFactory(iface: object) -> object:
     """Entry point that QGIS calls. The import is late so that `core` works without QGIS."""
+    from .provider.requirements import Unavailable, what_is_missing
+
+    if advice := what_is_missing():
+        return Unavailable(iface, advice)
     from .provider.plugin import Plugin
 
     return Plugin()

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import algorithms
 from ..algorithms.shared.base import ICON, Algorithm
-from ..algorithms.shared.toolbox import GROUPS
+from ..algorithms.shared.toolbox import GROUPS, help_url
 
 MODELS = Path(__file__).parent / "models"
 
@@ -50,6 +50,7 @@ class Provider(QgsProcessingProvider):
         for path in sorted(MODELS.glob("*.model3")) if registered else ():
             model = QgsProcessingModelAlgorithm()
             if model.fromFile(str(path)):
+                model.setHelpContent({**model.helpContent(), "HELP_URL": help_url("models")})
                 self.addAlgorithm(model)
 
     def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
@@ -61,3 +62,10 @@ class Provider(QgsProcessingProvider):
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
+
+    def defaultRasterFileFormat(self) -> str:
+        """QGIS 4 asks this and the next in place of the two above."""
+        return "GTiff"
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        return [("GTiff", ending) for ending in self.supportedOutputRasterLayerExtensions()]

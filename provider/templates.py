@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from processing.gui.ContextAction import ContextAction
 from processing.gui.ProviderActions import ProviderContextMenuActions
 from processing.modeler.ModelerDialog import ModelerDialog
@@ -15,7 +17,7 @@ class OpenAsTemplate(ContextAction):
         ProviderContextMenuActions.registerProviderContextMenuActions([self])
 
     def remove(self) -> None:
-        if self in ProviderContextMenuActions.actions:
+        with suppress(ValueError):  # Processing may have been unloaded first, and have emptied its list.
             ProviderContextMenuActions.deregisterProviderContextMenuActions([self])
 
     def isEnabled(self) -> bool:
@@ -24,7 +26,6 @@ class OpenAsTemplate(ContextAction):
     def execute(self) -> None:
         """The copy has no file of its own, so saving it asks for one."""
         dialog = ModelerDialog.create(self.itemData)
-        dialog.update_model.connect(
-            lambda: QgsApplication.processingRegistry().providerById("model").refreshAlgorithms()
-        )
+        saved = dialog.modelUpdated if hasattr(dialog, "modelUpdated") else dialog.update_model  # Renamed in QGIS 4.4.
+        saved.connect(lambda: QgsApplication.processingRegistry().providerById("model").refreshAlgorithms())
         dialog.show()

@@ -1,4 +1,7 @@
+import errno
+import os
 import sys
+from contextlib import suppress
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,8 +17,37 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def open_files():
+    """Those that this process holds open. Where the system does not list them, there are none."""
+    found = set()
+    for number in os.listdir("/proc/self/fd") if os.path.isdir("/proc/self/fd") else ():
+        with suppress(OSError):
+            found.add(os.readlink(f"/proc/self/fd/{number}"))
+    return found
+
+
+@pytest.fixture(scope="session", autouse=True)
+def windows_rule():
+    """In every test, as on Windows, no open file can be renamed or replaced, nor a folder that holds one."""
+
+    def strict(rename):
+        def checked(source, target, **options):
+            held = open_files()
+            for path in map(os.path.realpath, (source, target)):
+                if any(file == path or file.startswith(path + os.sep) for file in held):
+                    raise PermissionError(errno.EACCES, "The file is being used by another process", path)
+            return rename(source, target, **options)
+
+        return checked
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("replace", "rename"):
+            patch.setattr(os, name, strict(getattr(os, name)))
+        yield
+
+
 @pytest.fixture(scope="session")
-def run():
+def run(windows_rule):
     """`processing.run` in a real, headless QGIS."""
     headless.start_qgis()
     return headless.run

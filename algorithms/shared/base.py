@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import inspect
+from contextlib import ExitStack
 from html import escape
 from pathlib import Path
 from typing import Any, ClassVar
@@ -29,6 +31,10 @@ from .parameters import Parameter
 from .toolbox import GROUPS, TAGS, help_url, parameter_help
 
 ICON = str(Path(__file__).resolve().parents[2] / "provider" / "icon.svg")
+_ADVICE: dict[int | None, str] = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), "Free some space or choose another folder."),
+    errno.ENAMETOOLONG: "Choose a shorter name or folder.",
+}
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -117,18 +123,25 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback.setProgress(0)
         try:
             check_numbers(self, parameters, context)
-            with one_blas_thread(), project_datum_shifts(context.transformContext()), Staging() as staging:
-                outputs = Outputs(self, parameters, context, staging)
-                self.execute(Inputs(self, parameters, context, staging, task), outputs, task)
+            inputs = Inputs(self, parameters, context, task)
+            with one_blas_thread(), project_datum_shifts(context.transformContext()), ExitStack() as cleanup:
+                outputs = Outputs(self, parameters, context, cleanup.enter_context(Staging(inputs.files())))
+                cleanup.callback(outputs.discard)
+                outputs.check(task.part(0, 0))
+                self.execute(inputs, outputs, task)
                 task.step(1.0)
-            outputs.finish()
+                outputs.commit(task.part(1, 1))
             return outputs.results
         except CancelledError:
             raise QgsProcessingException("Cancelled. Nothing was written.") from None
         except GprError as error:
             raise QgsProcessingException(str(error)) from None
-        except OSError as error:
+        except MemoryError:
             raise QgsProcessingException(
-                f"Cannot read or write {error.filename or 'a file'}: {error.strerror or error}. "
-                "Check its permissions and the free space."
+                "There is not enough memory for this. Close other programs, or work on a part of the survey."
+            ) from None
+        except OSError as error:
+            advice = _ADVICE.get(error.errno, "Check the path, and that you may use the file.")
+            raise QgsProcessingException(
+                f"Cannot read or write {error.filename or 'a file'}: {error.strerror or error}. {advice}"
             ) from None

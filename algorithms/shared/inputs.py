@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,6 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
-    QgsProviderRegistry,
     QgsReferencedGeometry,
     QgsReferencedPointXY,
     QgsWkbTypes,
@@ -29,20 +28,14 @@ from ...core.preparation.placing import LocalFrame
 from ...core.support.crs import describe, same, swap_notice
 from ...core.support.errors import GprError
 from ...core.support.running import Task
-from ...core.support.staging import Staging
 from ...core.survey.store import Survey
 from . import layers
+from .layers import layer_file
 from .parameters import label
 
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".asc", ".xyz", ".pck")
 #: No coordinate on Earth is larger than this, even in feet.
 _FURTHEST = 1e9
-
-
-def layer_file(layer: Any) -> Path | None:
-    """The file behind a layer, if it has one."""
-    path = layer and QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
-    return Path(path) if path else None
 
 
 def text_table(value: Any) -> Path | None:
@@ -57,11 +50,23 @@ def _names_its_crs(point: Any) -> bool:
 
 
 class Inputs:
-    """Every file that is read through this class is protected from the run's outputs."""
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, task: Task) -> None:
+        self._algorithm, self._parameters, self.context, self._task = algorithm, parameters, context, task
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, staging: Staging, task: Task) -> None:
-        self._algorithm, self._parameters, self.context, self._staging = algorithm, parameters, context, staging
-        self._task = task
+    def files(self) -> Iterator[Path]:
+        """Those that the parameters name, which no output may replace."""
+        for definition in self._algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            if not self.given(name):
+                continue
+            if kind == "file":
+                yield Path(self.get("File", name))
+            elif kind == "multilayer":
+                yield from filter(None, map(layer_file, self.get("LayerList", name)))
+            elif kind == "raster":
+                yield from filter(None, [layer_file(self.get("RasterLayer", name))])
+            elif kind in ("vector", "source"):
+                yield from filter(None, [text_table(self._parameters[name]) or layer_file(self._layer(name))])
 
     def label(self, name: str) -> str:
         """What a message calls a parameter: its label in the dialog, in quotes."""
@@ -103,11 +108,7 @@ class Inputs:
         return values or None
 
     def path(self, name: str) -> Path | None:
-        if not self.given(name):
-            return None
-        path = Path(self.get("File", name))
-        self._staging.protect(path)
-        return path
+        return Path(self.get("File", name)) if self.given(name) else None
 
     def crs(self) -> str | None:
         if not self.given("CRS"):
@@ -169,14 +170,12 @@ class Inputs:
         if path is None:
             what = layer.name() if layer else self._parameters.get(name)
             raise GprError(f"{self.label(name)}: {what} is not a survey. Choose one made by 'Import survey'.")
-        self._staging.protect(path)
         return Survey(path)
 
     def raster_layer(self, name: str) -> Any:
         layer = self.get("RasterLayer", name)
         if layer is None:
             raise GprError(f"{self.label(name)}: cannot open {self._parameters.get(name)} as a raster. Check the path.")
-        self._protect(layer)
         return layer
 
     def band(self, name: str, number: int) -> Band:
@@ -198,8 +197,6 @@ class Inputs:
         found, named = self.get("LayerList", name) if self.given(name) else [], self._parameters.get(name)
         if self.given(name) and len(found) < (len(named) if isinstance(named, list) else 1):
             raise GprError(f"{self.label(name)}: cannot open all of {named}. Check the paths.")
-        for layer in found:
-            self._protect(layer)
         return list(found)
 
     def source(self, name: str) -> Any:
@@ -209,7 +206,6 @@ class Inputs:
         source = self.get("Source", name)
         if source is None:
             raise GprError(f"{self.label(name)}: cannot open {self._parameters[name]}. Check the path.")
-        self._protect(self._layer(name))
         return source
 
     def _layer(self, name: str) -> Any:
@@ -227,10 +223,6 @@ class Inputs:
         )
         return None if some else self._layer(name)
 
-    def _protect(self, layer: Any) -> None:
-        if path := layer_file(layer):
-            self._staging.protect(path)
-
     def _text_file(self, name: str) -> Path | None:
         """The text file of a table, unless a selection, a filter or an edit makes the layer differ from it."""
         if path := text_table(self._parameters[name]):
@@ -241,7 +233,6 @@ class Inputs:
     def table(self, name: str, headings: Headings, task: Task | None = None) -> Table:
         """Text files go through our own reader, which copes with more than GDAL's does."""
         if path := self._text_file(name):
-            self._staging.protect(path)
             return read_table(path, headings)
         return self._table_of_features(name, headings, task or Task())
 

@@ -85,6 +85,14 @@ def features(source: Any, task: Task) -> Iterator[Any]:
         yield feature
 
 
+def layer_file(layer: Any) -> Path | None:
+    """The file behind a layer, if it has one."""
+    if layer is None:
+        return None
+    path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+    return Path(path) if path else None
+
+
 def is_as_stored(layer: Any) -> bool:
     """False if a filter, an unsaved edit, or a joined or virtual field makes it differ from its file."""
     same_fields = layer.fields().count() == layer.dataProvider().fields().count()
@@ -156,7 +164,7 @@ def make_fields(columns: Mapping[str, np.ndarray]) -> Any:
     return fields
 
 
-def _python_values(values: np.ndarray) -> list[Any]:
+def python_values(values: np.ndarray) -> list[Any]:
     """Layers refuse numpy's own number types."""
     plain = values.astype(object)
     if values.dtype.kind == "f":
@@ -165,11 +173,11 @@ def _python_values(values: np.ndarray) -> list[Any]:
 
 
 def add_features(sink: Any, columns: Mapping[str, np.ndarray], geometries: Any, task: Task) -> None:
-    """`geometries` yields one for each row. NaN becomes NULL."""
+    """`geometries` yields one for each row. NaN becomes NULL. Call it within `writing`."""
     count = len(next(iter(columns.values())))
     for start, stop in spans(count, _FEATURES_AT_ONCE):
         task.step(start / count)
-        lists = [_python_values(values[start:stop]) for values in columns.values()]
+        lists = [python_values(values[start:stop]) for values in columns.values()]
         features = []
         for row, geometry in zip(zip(*lists), geometries):
             feature = QgsFeature()
@@ -177,7 +185,7 @@ def add_features(sink: Any, columns: Mapping[str, np.ndarray], geometries: Any, 
             feature.setGeometry(geometry)
             features.append(feature)
         if not sink.addFeatures(features, QgsFeatureSink.Flag.FastInsert):
-            raise GprError(f"Cannot write features: {sink.lastError()}. Free some space or choose another output.")
+            raise RuntimeError(sink.lastError())
 
 
 def from_wkb(data: bytes) -> Any:

@@ -3,75 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import repeat
 from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
-    QgsDataSourceUri,
-    QgsGeometry,
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
-    QgsVectorFileWriter,
     QgsVectorLayer,
-    QgsWkbTypes,
 )
 
 from ...core.horizons.horizon import Horizon
 from ...core.mapping.geotiff import write_geotiff
 from ...core.mapping.gridder import Raster
-from ...core.mapping.point_files import write_point_file
-from ...core.support.errors import GprError
+from ...core.support.errors import GprError, writing
 from ...core.support.running import Task
-from ...core.support.staging import Staging
-from . import layers, loading, styles
+from ...core.support.staging import Staging, is_held_open, refuse_other_layers
+from . import layers, loading, replacing, styles
+from .database_tables import StagedTable, database_of
+from .parameters import label
+from .vector_files import Columns, attributes, driver_for, geometries, write_points
+from .vector_files import write_features as write_features
 
-#: More points than this are written in bulk, and to a temporary file rather than to memory.
+#: More points than this go to a temporary file rather than to memory.
 _MANY_POINTS = 30_000
-_NOT_FILES = ("memory:", "ogr:", "postgis:", "postgres:", "mssql:", "oracle:", "spatialite:", "hana:")
+_IN_MEMORY = "memory:"
+_NOT_FILES = (_IN_MEMORY, "ogr:", "postgis:", "postgres:", "mssql:", "oracle:", "spatialite:", "hana:")
+_SURVEY_LAYERS = ("lines", "history")
 
 
 def horizon_columns(horizon: Horizon) -> dict[str, Any]:
     names = ("x", "y", "line", "trace", "time_ns", "quality", "zero_ns", "recording")
     return {name: values for name in names if (values := getattr(horizon, name)) is not None}
-
-
-def write_features(
-    path: Path, columns: Mapping[str, np.ndarray], geometries: Any, kind: Any, crs: str | None, context: Any, task: Task
-) -> None:
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)
-    options.fileEncoding = "UTF-8"
-    if not options.driverName:
-        raise GprError(f"{path.name}: '{path.suffix}' is not a vector format. Use .gpkg.")
-    if options.driverName == "CSV":
-        options.layerOptions = ["GEOMETRY=AS_XY"] * (kind != QgsWkbTypes.Type.NoGeometry)
-        # A spreadsheet would run text that begins like a formula.
-        columns = {name: _inert(values) for name, values in columns.items()}
-    fields = layers.make_fields(columns)
-    writer = QgsVectorFileWriter.create(
-        str(path), fields, kind, layers.qgis_crs(crs), context.transformContext(), options
-    )
-    try:
-        if writer.hasError():
-            raise GprError(f"Cannot write {path.name}: {writer.errorMessage()}. Choose another name or format.")
-        layers.add_features(writer, columns, geometries, task)
-    finally:
-        del writer  # Closes the file, which an exception's traceback would otherwise keep open.
-
-
-def write_points(path: Path, points: Mapping[str, np.ndarray], crs: str | None, context: Any, task: Task) -> None:
-    if _is_large(points) and path.suffix.lower() == ".gpkg":
-        write_point_file(path, points, crs, task)
-    else:
-        write_features(path, _attributes(points), *_geometries(points), crs, context, task)
-
-
-def _is_large(points: Mapping[str, np.ndarray]) -> bool:
-    return len(points.get("x", ())) > _MANY_POINTS
 
 
 def write_raster(
@@ -90,23 +55,12 @@ def write_raster(
     styles.save_raster_style(path, list(raster.bands).index(name) + 1, name, values, units.get(name, ""))
 
 
-def _geometries(points: Mapping[str, np.ndarray]) -> tuple[Any, Any]:
-    """A geometry for each row, and their type. They come from `x` and `y`, or WKB in `polygon`; else it is a table."""
-    if "polygon" in points:
-        return map(layers.from_wkb, points["polygon"]), QgsWkbTypes.Type.Polygon
-    if "x" not in points:
-        return repeat(QgsGeometry()), QgsWkbTypes.Type.NoGeometry
-    return layers.point_geometries(points["x"], points["y"]), QgsWkbTypes.Type.Point
+def _is_file(destination: str) -> bool:
+    return destination not in ("", QgsProcessing.TEMPORARY_OUTPUT) and not destination.startswith(_NOT_FILES)
 
 
-def _attributes(points: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {name: values for name, values in points.items() if name not in ("x", "y", "polygon")}
-
-
-def _inert(values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind in "fi":
-        return values
-    return np.array([f"'{text}" if text.startswith(("=", "+", "-", "@")) else text for text in values], object)
+def _with_ending(target: str, definition: Any) -> str:
+    return f"{target}.{definition.defaultFileExtension()}" if _is_file(target) and not Path(target).suffix else target
 
 
 class Outputs:
@@ -116,6 +70,7 @@ class Outputs:
         self._algorithm, self._parameters, self._context, self._staging = algorithm, parameters, context, staging
         self.results: dict[str, Any] = {}
         self._staged: dict[str, Path] = {}
+        self._tables: list[StagedTable] = []
         self._last_steps: list[Callable[[], None]] = []
 
     def wanted(self, name: str) -> bool:
@@ -129,16 +84,33 @@ class Outputs:
             value = value.valueAsString(self._context.expressionContext())[0]
         return layers.as_text(value)
 
+    def check(self, task: Task) -> None:
+        """Refuse, before any work, each output that could not be put in place after it."""
+        for definition in self._algorithm.destinationParameterDefinitions():
+            destination, kind = self._destination(definition.name()), definition.type()
+            if database := database_of(destination):
+                self._staging.refuse_target(database[0])
+                replacing.layers_showing(self._context, [database[0]], database[1])
+            elif kind != "folderDestination" and _is_file(destination):
+                target = Path(_with_ending(destination, definition))
+                self._staging.refuse_target(target)
+                if kind == "sink":
+                    driver_for(target)
+                refuse_other_layers(target, _SURVEY_LAYERS if kind == "vectorDestination" else ())
+                if not replacing.layers_showing(self._context, [target]):
+                    replacing.close_unused_files([target], task)
+                    if is_held_open(target):
+                        raise GprError(f"{target} is open in a program. Close it there, or choose another name.")
+
     def path(self, name: str, *endings: str) -> Path:
         """Where to write a file output now. Call it early, so that a bad name fails before the work."""
         if name not in self._staged:
             definition = self._algorithm.parameterDefinition(name)
             resolve = "parameterAsFileOutput" if definition.type() == "fileDestination" else "parameterAsOutputLayer"
-            target = getattr(self._algorithm, resolve)(self._parameters, name, self._context)
-            if not Path(target).suffix and not target.startswith(_NOT_FILES):
-                target += f".{definition.defaultFileExtension()}"
+            target = _with_ending(getattr(self._algorithm, resolve)(self._parameters, name, self._context), definition)
             if target.startswith(_NOT_FILES) or (endings and not target.lower().endswith(endings)):
-                raise GprError(f"{target}: {name} must be a file whose name ends in {' or '.join(endings)}. Rename it.")
+                ending = " or ".join(endings or [f".{definition.defaultFileExtension()}"])
+                raise GprError(f"{target}: {label(definition)} must be a file whose name ends in {ending}. Rename it.")
             self._staged[name], self.results[name] = self._staging.path(target), target
         return self._staged[name]
 
@@ -170,50 +142,60 @@ class Outputs:
         )
         self.on_loading(name, title, styles.load_saved_style)
 
-    def points(
-        self, name: str, title: str, points: Mapping[str, np.ndarray], crs: str | None, style: styles.Style, task: Task
-    ) -> None:
+    def points(self, name: str, title: str, points: Columns, crs: str | None, style: styles.Style, task: Task) -> None:
         destination = self._destination(name)
         if not destination:
             return
-        if destination != QgsProcessing.TEMPORARY_OUTPUT and not destination.startswith(_NOT_FILES):
-            write_points(self.path(name), points, crs, self._context, task)
-            self.on_loading(name, title, style)
-            return
-
-        if _is_large(points) and destination in (QgsProcessing.TEMPORARY_OUTPUT, "memory:"):
+        database, asked = database_of(destination), self._parameters[name]
+        appended = isinstance(asked, QgsProcessingOutputLayerDefinition) and asked.useRemapping()
+        is_temporary = destination == QgsProcessing.TEMPORARY_OUTPUT or destination.startswith(_IN_MEMORY)
+        if is_temporary and len(points.get("x", ())) > _MANY_POINTS:
             path = Path(QgsProcessingUtils.generateTempFilename(f"{name}.gpkg"))
-            write_point_file(path, points, crs, task)
-            self._hand_over(name, QgsVectorLayer(str(path), title, "ogr"))
-            self.on_loading(name, title, style)
+            write_points(path, points, crs, self._context, task)
+            layer = QgsVectorLayer(str(path), title, "ogr")
+            self._context.temporaryLayerStore().addMapLayer(layer)
+            self._hand_over(name, layer.id())
+        elif is_temporary:
+            self._fill_sink(name, points, crs, task)
+        elif database and database[0].suffix.lower() == ".gpkg" and not appended:
+            self._tables.append(StagedTable(*database))
+            self._tables[-1].fill(points, crs, self._context, task)
+            self._hand_over(name, f"{database[0]}|layername={database[1]}")
+        elif database or appended or not _is_file(destination):
+            # Other databases cannot be staged, so they are written last and cannot be cancelled.
+            self._last_steps.append(lambda: self._fill_sink(name, points, crs, Task()))
+            self._last_steps.append(lambda: self.on_loading(name, title, style))
             return
-
-        def fill(task: Task) -> None:
-            columns, (geometries, kind) = _attributes(points), _geometries(points)
-            sink, self.results[name] = self._algorithm.parameterAsSink(
-                self._parameters, name, self._context, layers.make_fields(columns), kind, layers.qgis_crs(crs)
-            )
-            layers.add_features(sink, columns, geometries, task)
-            self.on_loading(name, title, style)
-
-        if destination.startswith(_NOT_FILES[1:]):
-            if destination.startswith("ogr:"):
-                self._staging.refuse_input(Path(QgsDataSourceUri(destination[len("ogr:") :]).database()))
-            # A database table cannot be staged, so it is written last and cannot be cancelled.
-            self._last_steps.append(lambda: fill(Task()))
         else:
-            fill(task)
+            path = self.path(name)
+            write_points(path, points, crs, self._context, task)
+            if path.suffix.lower() == ".csv" and Path(self.results[name]).with_suffix(".shp").exists():
+                path.with_suffix(".prj").unlink(missing_ok=True)  # That name belongs to the shapefile.
+        self.on_loading(name, title, style)
 
-    def _hand_over(self, name: str, layer: Any) -> None:
-        """Make a layer the result, as Processing does with one in memory."""
-        self._context.temporaryLayerStore().addMapLayer(layer)
-        self.results[name], asked = layer.id(), self._parameters.get(name)
+    def _fill_sink(self, name: str, points: Columns, crs: str | None, task: Task) -> None:
+        columns, (shapes, kind) = attributes(points), geometries(points)
+        sink, self.results[name] = self._algorithm.parameterAsSink(
+            self._parameters, name, self._context, layers.make_fields(columns), kind, layers.qgis_crs(crs)
+        )
+        with writing(Path(self.results[name].partition("|")[0])):
+            layers.add_features(sink, columns, shapes, task)
+            if not sink.flushBuffer():
+                raise RuntimeError(sink.lastError())
+            del sink  # GDAL commits only now, and says nothing if that fails.
+            if database_of(self._destination(name)):
+                stored = QgsVectorLayer(self.results[name], name, "ogr")
+                if stored.featureCount() < len(next(iter(columns.values()))):
+                    raise RuntimeError("the table came out incomplete")
+
+    def _hand_over(self, name: str, result: str) -> None:
+        """Make a layer's ID or source the result, and load it if that was asked, as Processing does with a sink."""
+        self.results[name], asked = result, self._parameters[name]
         if isinstance(asked, QgsProcessingOutputLayerDefinition) and asked.destinationProject:
-            details = QgsProcessingContext.LayerDetails(
-                asked.destinationName or layer.name(), asked.destinationProject, name
-            )
+            title = asked.destinationName or self._algorithm.parameterDefinition(name).description()
+            details = QgsProcessingContext.LayerDetails(title, asked.destinationProject, name)
             details.forceName = True
-            self._context.addLayerToLoadOnCompletion(layer.id(), details)
+            self._context.addLayerToLoadOnCompletion(result, details)
 
     def numbers(self, **values: float) -> None:
         """NaN becomes NULL."""
@@ -223,6 +205,25 @@ class Outputs:
         """Name and style an output if QGIS is going to load it."""
         loading.arrange(self._algorithm, self._parameters, self._context, name, self.results[name], title, style)
 
-    def finish(self) -> None:
+    def commit(self, task: Task) -> None:
+        """Put everything in place, and let the layers that showed earlier outputs show the new ones."""
+        for file, target in self._staging.moves():
+            if file.suffix == ".qml":
+                replacing.settle_style(file, target, task)
+        self._staging.check()
+        moves = self._staging.moves()
+        shown = replacing.layers_showing(self._context, [target for _, target in moves])
+        for table in self._tables:
+            shown += replacing.layers_showing(self._context, [table.path], table.table)
+        with replacing.released(shown, self._context, task):
+            replacing.close_unused_files([path for move in moves for path in move], task)
+            self._staging.commit()
+            for table in self._tables:
+                table.commit()
         for step in self._last_steps:
             step()
+
+    def discard(self) -> None:
+        """Remove what was written outside the staging folders, and not committed."""
+        for table in self._tables:
+            table.discard()

@@ -12,7 +12,7 @@ import numpy as np
 from osgeo import ogr
 
 from ..support.errors import writing
-from ..support.geopackage import create_layer, quoted, read_only
+from ..support.geopackage import create_layer, read_only, sql
 from ..support.running import Task, spans
 
 #: A GeoPackage's point with no envelope: its header, then well-known binary.
@@ -27,22 +27,28 @@ def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | No
     fields = {name: values for name, values in points.items() if name not in ("x", "y")}
     kinds = {name: _KINDS.get(values.dtype.kind, ogr.OFTString) for name, values in fields.items()}
     x, y, count = points["x"], points["y"], len(points["x"])
-    names = ", ".join(map(quoted, ["geom", *fields]))
     with writing(path):
         create_layer(path, path.stem, crs, ogr.wkbPoint, kinds)
         with closing(sqlite3.connect(path)) as database:
             table, system = database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns").fetchone()
-            insert = f"INSERT INTO {quoted(table)} ({names}) VALUES (?{', ?' * len(fields)})"
+            insert = sql("INSERT INTO {} ({})", table, ["geom", *fields]) + f" VALUES (?{', ?' * len(fields)})"
             for start, stop in spans(count, _ROWS_AT_ONCE):
                 task.step(start / count)
                 blobs = np.empty(stop - start, _BLOB)
                 for name, value in zip(_BLOB.names or (), (_HEAD, system, 1, 1, x[start:stop], y[start:stop])):
                     blobs[name] = value
-                cells = [values[start:stop].tolist() for values in fields.values()]
+                cells = [_cells(values[start:stop]) for values in fields.values()]
                 database.executemany(insert, zip(blobs.view(f"V{_BLOB.itemsize}").tolist(), *cells))
-            extent = [float(value) for value in (x.min(), y.min(), x.max(), y.max())]
+            extent = [
+                float(value) for value in (np.fmin.reduce(x), np.fmin.reduce(y), np.fmax.reduce(x), np.fmax.reduce(y))
+            ]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", extent)
             database.commit()
+
+
+def _cells(values: np.ndarray) -> list[Any]:
+    """SQLite stores NaN as NULL, but not infinity."""
+    return (np.where(np.isinf(values), np.nan, values) if values.dtype.kind == "f" else values).tolist()
 
 
 def read_point_file(
@@ -55,10 +61,10 @@ def read_point_file(
             found = [row for row in found if layer in (None, row[0])]
             if len(found) != 1:
                 return None
-            table, geometry = map(quoted, found[0])
-            present = {row[1].lower() for row in database.execute(f"PRAGMA table_info({table})")}
-            names = ", ".join(quoted(name) if name.lower() in present else "NULL" for name in fields)
-            cursor = database.execute(f"SELECT {geometry}, {names} FROM {table} WHERE {geometry} IS NOT NULL")
+            table, geometry = found[0]
+            present = {row[1].lower() for row in database.execute(sql("PRAGMA table_info({})", table))}
+            names = [geometry, *(name if name.lower() in present else None for name in fields)]
+            cursor = database.execute(sql("SELECT {} FROM {} WHERE {} IS NOT NULL", names, table, geometry))
             blobs, columns = [np.empty(0, _BLOB)], [[] for _ in fields]  # type: ignore[var-annotated]
             while rows := cursor.fetchmany(_ROWS_AT_ONCE):
                 task.step(0.5)

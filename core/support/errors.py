@@ -1,9 +1,14 @@
 """The errors that the library raises on purpose."""
 
+import re
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+_NEARLY_FULL_BYTES = 16 << 20
+_ABOUT_SPACE = re.compile("no space|enough space|disk is full|quota|file too large", re.IGNORECASE)
 
 
 class GprError(Exception):
@@ -12,6 +17,18 @@ class GprError(Exception):
 
 class CancelledError(Exception):
     """The user stopped the run."""
+
+
+def cannot_write(path: Path, cause: object) -> GprError:
+    """It blames the disk only if the cause does, or the disk is in fact nearly full."""
+    cause = " ".join(str(getattr(cause, "strerror", None) or cause).split()).rstrip(".")
+    try:
+        is_full = shutil.disk_usage(path.parent).free < _NEARLY_FULL_BYTES
+    except OSError:
+        is_full = False
+    if is_full or _ABOUT_SPACE.search(cause):
+        return GprError(f"Cannot write {path.name}: {cause}. Free some space or choose another folder.")
+    return GprError(f"Cannot write {path.name}: {cause}. Choose another name, format or folder.")
 
 
 @contextmanager
@@ -23,5 +40,4 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except (RuntimeError, sqlite3.Error) as error:
-        cause = " ".join(str(error).split())
-        raise GprError(f"Cannot write {path.name}: {cause}. Free some space or choose another folder.") from error
+        raise cannot_write(path, error) from error

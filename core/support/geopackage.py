@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,20 @@ def read_only(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{uri}?mode=ro", uri=True)
 
 
-def quoted(name: str) -> str:
-    """A table's or a column's name as SQL, whatever it holds."""
-    return '"' + name.replace('"', '""') + '"'
+def layer_names(path: Path) -> list[str]:
+    """Every layer and table that a GeoPackage lists. There are none if the file is absent, or is something else."""
+    try:
+        with closing(read_only(path)) as database:
+            return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+    except sqlite3.Error:
+        return []
+
+
+def sql(template: str, *names: str | Sequence[str | None]) -> str:
+    """A statement with a quoted name, or a list of them, in the place of each ``{}``. None stands for NULL."""
+    lists = [[name] if isinstance(name, str) else name for name in names]
+    return template.format(*(", ".join(map(_quoted, some)) for some in lists))
+
+
+def _quoted(name: str | None) -> str:
+    return "NULL" if name is None else '"' + name.replace('"', '""') + '"'

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
-import sqlite3
-import tempfile
+import stat
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
 
-from .errors import GprError
+from .errors import GprError, cannot_write
+from .geopackage import layer_names
+from .running import name_some
 
 #: Side files that describe an earlier file of the same name, and would misdescribe the new one.
 _STALE_ENDINGS = ("-wal", "-shm", ".aux.xml", ".ovr")
 _PREFIX = ".gprspectra-"
 _SPARE_BYTES = 1 << 16
 _ABANDONED_S = 24 * 3600
+#: On Windows a virus scanner or a map that is being drawn can hold a file for a moment. These are the waits for it.
+_WAITS_S = (0.1, 0.3, 0.6)
 
 
 class Staging:
@@ -36,18 +40,27 @@ class Staging:
 
     def path(self, target: str | Path) -> Path:
         target = Path(target).resolve()
-        self.refuse_input(target)
+        self.refuse_target(target)
         if target in self._folders:
             raise GprError(f"{target} is named for two outputs. Give each output a file of its own.")
-        if target.is_dir():
-            raise GprError(f"{target} is a folder. Give a file name for this output.")
+        # The folders of `tempfile` are private on Windows, and files that are moved out of them stay so.
+        folder = target.with_name(_PREFIX + secrets.token_hex(4))
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
             _remove_abandoned(target.parent)
-            self._folders[target] = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=target.parent))
+            folder.mkdir()
         except OSError as error:
             raise GprError(f"Cannot write {target}: {error.strerror}. Choose another folder.") from error
-        return self._folders[target] / target.name
+        self._folders[target] = folder
+        return folder / target.name
+
+    def refuse_target(self, target: Path) -> None:
+        """Raise unless a file may be written at `target`."""
+        self.refuse_input(target)
+        if target.is_dir():
+            raise GprError(f"{target} is a folder. Give a file name for this output.")
+        if target.exists() and is_write_protected(target):
+            raise GprError(f"{target} is write-protected. Choose another name, or lift the protection.")
 
     def refuse_input(self, target: Path) -> None:
         if target.exists() and any(path.exists() and path.samefile(target) for path in self._inputs):
@@ -59,23 +72,36 @@ class Staging:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         try:
             if kind is None:
-                self._commit()
+                self.check()
+                self.commit()
         finally:
-            for folder in self._folders.values():
-                shutil.rmtree(folder, ignore_errors=True)
+            self._clear()
 
-    def _commit(self) -> None:
-        """Move every file into place, or put back what was there."""
-        # In order of name, so that a file comes before its own side files.
+    def _clear(self) -> None:
+        while self._folders:
+            shutil.rmtree(self._folders.popitem()[1], ignore_errors=True)
+
+    def moves(self) -> list[tuple[Path, Path]]:
+        """Each file that has been written, with its target. A file comes before its own side files."""
         folders = self._folders.items()
-        moves = [(file, target.parent / file.name) for target, folder in folders for file in sorted(folder.iterdir())]
-        for file, target in moves:
-            self.refuse_input(target)  # Formats such as the shapefile write more files than they were named.
+        return [(file, target.parent / file.name) for target, folder in folders for file in sorted(folder.iterdir())]
+
+    def check(self) -> None:
+        """Raise unless every file is whole, and may replace what is at its target."""
+        for file, target in self.moves():
             if file.is_file():
+                self.refuse_target(target)  # Formats such as the shapefile write more files than they were named.
                 _refuse_cut_short(file, target)
-                _refuse_hollow(file, target)
+            if file.suffix.lower() == ".gpkg":
+                # QGIS commits a GeoPackage on closing it, and stays silent if a full disk leaves it without its layer.
+                if not (layers := layer_names(file)):
+                    raise cannot_write(target, "it came out empty")
+                refuse_other_layers(target, layers)
+
+    def commit(self) -> None:
+        """Move every file into place, or put back what was there."""
         with ExitStack() as undo:
-            for file, target in moves:
+            for file, target in self.moves():
                 try:
                     _replace(file, target, undo)
                 except OSError as error:
@@ -84,6 +110,31 @@ class Staging:
                         "name."
                     ) from error
             undo.pop_all()
+        self._clear()
+
+
+def is_write_protected(path: Path) -> bool:
+    """Renaming onto a file asks only its folder's leave, and an administrator may write anything: so look."""
+    return not (os.access(path, os.W_OK) and path.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
+
+
+def is_held_open(path: Path) -> bool:
+    """Windows renames no file that a program has open, not even to its own name. Other systems do."""
+    try:
+        os.replace(path, path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def refuse_other_layers(target: Path, replaced: Collection[str] = ()) -> None:
+    """Raise if a GeoPackage holds any layer but those named, and the one that is named after the file."""
+    ours = {name.lower() for name in (target.stem, *replaced)}
+    if others := [name for name in layer_names(target) if name.lower() not in ours]:
+        raise GprError(
+            f"{target} holds other layers, which this output would delete: {name_some(others)}. Choose another "
+            "file. Points and tables can also join them: choose 'Save to GeoPackage' beside the output."
+        )
 
 
 def _refuse_cut_short(file: Path, target: Path) -> None:
@@ -96,20 +147,16 @@ def _refuse_cut_short(file: Path, target: Path) -> None:
             stream.truncate(size)
             os.fsync(stream.fileno())  # A network drive may only now report that it is full.
     except OSError as error:
-        raise GprError(f"Cannot write {target}: {error.strerror}. Free some space or choose another folder.") from error
+        raise cannot_write(target, error) from error
 
 
-def _refuse_hollow(file: Path, target: Path) -> None:
-    """QGIS commits a GeoPackage on closing it, and stays silent if a full disk then leaves it without its layer."""
-    if file.suffix.lower() != ".gpkg":
-        return
-    try:
-        with closing(sqlite3.connect(file)) as database:
-            layers = database.execute("SELECT count(*) FROM gpkg_contents").fetchone()[0]
-    except sqlite3.Error:
-        layers = 0
-    if not layers:
-        raise GprError(f"Cannot write {target}: it came out empty. Free some space or choose another folder.")
+def _move(file: Path, target: Path) -> None:
+    for wait_s in _WAITS_S:
+        try:
+            return os.replace(file, target)
+        except PermissionError:
+            time.sleep(wait_s)
+    return os.replace(file, target)
 
 
 def _replace(file: Path, target: Path, undo: ExitStack) -> None:
@@ -117,16 +164,16 @@ def _replace(file: Path, target: Path, undo: ExitStack) -> None:
     for ending in _STALE_ENDINGS:
         stale, aside = target.with_name(target.name + ending), file.with_name(f".earlier-{file.name}{ending}")
         if stale.is_file():
-            os.replace(stale, aside)
+            _move(stale, aside)
             undo.callback(os.replace, aside, stale)
     if not target.is_file():
-        os.replace(file, target)
+        _move(file, target)
         undo.callback(os.replace, target, file)
         return
     earlier = file.with_name(f".earlier-{file.name}")
     with suppress(OSError):  # A drive without hard links gets the replacement, but no way back.
         os.link(target, earlier)
-    os.replace(file, target)
+    _move(file, target)
     if earlier.exists():
         undo.callback(os.replace, earlier, target)
 
