@@ -1,0 +1,52 @@
+"""The waveform fit on the full-wave lines of `debye_lines`, taken as a user would take field data."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .debye_lines import SITES, line
+from .debye_trials import CRS, EAST, NORTH
+from .headless import load_package
+
+_LIGHT_M_NS = 0.299792458
+#: White noise, as a share of the peak of the direct waves.
+_NOISE = 2e-4
+
+
+def surveys(folder: Path, name: str, texture: str, seed: int = 0, conditioned: bool = True) -> list[Any]:
+    """One for each antenna. Amplitudes are divided by the root of time, to spread as in three dimensions."""
+    load_package()
+    from gpr_spectra.core import PreprocessSettings, Task, preprocess
+    from gpr_spectra.core.survey.model import Line, Positions
+    from gpr_spectra.core.survey.writer import write_survey
+
+    site, found, rng, stored = SITES[name], line(name, texture, seed), np.random.default_rng(seed), []
+    along_m = found["along_m"] if texture != "flat" else 0.4 * np.arange(8)
+    positions = Positions.of(len(along_m), x=EAST + along_m, y=NORTH, distance_m=along_m, offset_m=site.separation_m)
+    for peak_mhz in site.antennas_mhz:
+        traces, dt_ns, zero_ns = found[f"traces_{peak_mhz}"], float(found[f"dt_ns_{peak_mhz}"]), 1414.2 / peak_mhz
+        traces = traces / np.sqrt(np.maximum(np.arange(traces.shape[1]) * dt_ns - zero_ns, 500 / peak_mhz))
+        traces = traces + _NOISE * np.abs(traces).max() * rng.standard_normal((len(along_m), traces.shape[1]))
+        own, path = Line("L", traces.shape[1], dt_ns, positions, zero_ns, antenna_mhz=peak_mhz), folder / f"{peak_mhz}"
+        blocks = [("L", traces, np.zeros(traces.shape, bool))]
+        survey = write_survey(f"{path}.gpkg", [own], blocks, crs=CRS, step="trial", settings={}, task=Task())
+        if conditioned:
+            survey = preprocess(survey, f"{path}_conditioned.gpkg", PreprocessSettings(time_zero="keep"))
+        stored.append(survey)
+    return stored[::-1]
+
+
+def layer_rows(name: str, texture: str, seed: int = 0) -> tuple[list[dict[str, float]], np.ndarray]:
+    """The table, with the mean values of each layer and the inner layers to be found; and the true steps."""
+    site, found = SITES[name], line(name, texture, seed)
+    eps_inf, sigma_ms_m, step = found["means"].T
+    thickness_m = np.diff(found["bases_m"].mean(axis=1), prepend=0)
+    rows = [{"eps_inf": high, "sigma_ms_m": sigma} for high, sigma in zip(eps_inf, sigma_ms_m)]
+    for row, thickness in zip(rows, thickness_m):
+        row["thickness_m"] = thickness
+    for end in (0, -1):
+        rows[end].update(eps_dc=eps_inf[end] + round(step[end], 2), tau_ns=site.tau_ns)
+    return rows, step
