@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import minimum_filter, spline_filter1d
 
-from ..physics.broadband import Wavelet, bed_response, lossless
+from ..physics.broadband import Wavelet, bed_response
+from ..physics.forward import lossless
 from ..support.fitting import fit_batch
 from ..support.running import Task, run_blocks
 

@@ -84,7 +84,3 @@ def bed_response(
 ) -> np.ndarray:
     """The reflection coefficient at the top of the bed: equations 1 and 2, conjugated to exp(+iwt)."""
     return Ground([above, bed, below], [0.0, bed_m]).reflectivity(frequency_mhz, angle_deg, mode)
-
-
-def lossless(eps: Values) -> Material:
-    return Material(eps, eps)

@@ -1,15 +1,20 @@
-"""The one forward model: plane waves on flat layers, with all internal multiples."""
+"""The forward model for plane waves on flat layers, with all internal multiples."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Union
 
 import numpy as np
 from scipy import fft
 
 from ..signal.ricker import ricker_spectrum
 from .materials import LIGHT_M_NS, Material, Values
+
+MODES = ("TE", "TM")
+#: Real or complex, and one value or an array of them.
+Permittivity = Union[complex, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -34,28 +39,114 @@ class Ground:
         mode: str = "TE",
         strengths: Sequence[Values] | None = None,
     ) -> np.ndarray:
-        """Upgoing over downgoing field just below the surface, which itself reflects nothing.
+        """The function `reflectivity` for these layers. `strengths` scale each boundary's own reflection."""
+        permittivity = [material.permittivity(frequency_mhz) for material in self.materials]
+        return _plane_wave(permittivity, self.thickness_m, frequency_mhz, angle_deg, mode, strengths)
 
-        `angle_deg` is from the vertical in the top layer. The field is the electric one for TE and the magnetic
-        one for TM, so the two have opposite signs at normal incidence. `strengths` scale each boundary's own
-        reflection.
-        """
-        permittivities = [material.permittivity(frequency_mhz) for material in self.materials]
-        across = permittivities[0] * np.sin(np.radians(angle_deg)) ** 2
-        roots = [np.sqrt(permittivity - across) for permittivity in permittivities]
-        # Beyond the critical angle the principal root would grow with depth.
-        vertical = [np.where(root.imag > root.real, -root, root) for root in roots]
-        admittance = vertical if mode == "TE" else [root / eps for root, eps in zip(vertical, permittivities)]
-        response = np.zeros((), complex)
-        for index in reversed(range(len(self.thickness_m))):
-            above, below = admittance[index : index + 2]
-            fresnel = (above - below) / (above + below)
-            response = (fresnel + response) / (1 + fresnel * response)
-            if strengths is not None:
-                response = response + (strengths[index] - 1) * fresnel
-            turn = -4e-3j * np.pi / LIGHT_M_NS * frequency_mhz * vertical[index]
-            response = response * np.exp(turn * self.thickness_m[index])
-        return response
+
+def lossless(eps: Values) -> Material:
+    return Material(eps, eps)
+
+
+def reflectivity(
+    permittivity: Sequence[Permittivity],
+    thickness_m: Sequence[Values],
+    frequency_mhz: Values,
+    angle_deg: Values = 0.0,
+    mode: str = "TE",
+) -> np.ndarray:
+    """The reflection coefficient of flat layers for a plane wave, with all internal multiples.
+
+    For a bed between two half-spaces it is Bradford and Deeds (2006), equation 1 in TE and equation 2 in TM, and for
+    one boundary it is Fresnel's. Time goes as ``exp(+i w t)``, so the paper's values are the conjugates of these.
+    The arguments broadcast against each other.
+
+    Parameters
+    ----------
+    permittivity
+        Relative permittivity ``eps' - i eps''`` of each layer from the top down. The last is a half-space.
+    thickness_m
+        Of each layer but the last, in m. With 0 for the first, the result is that at the first boundary.
+    frequency_mhz
+        Frequency, in MHz.
+    angle_deg
+        Angle from the vertical in the top layer, in degrees.
+    mode
+        "TE" or "TM". The field is the electric one in TE and the magnetic one in TM, so the two have opposite signs
+        at normal incidence.
+
+    Returns
+    -------
+    Upgoing over downgoing field at the top of the first layer, which itself reflects nothing.
+
+    Examples
+    --------
+    >>> coefficient = complex(reflectivity([7, 5, 21], [0, 0.3], 100, 30, "TE"))
+    >>> round(coefficient.real, 4), round(coefficient.imag, 4)
+    (0.3861, 0.2962)
+    """
+    return _plane_wave(permittivity, thickness_m, frequency_mhz, angle_deg, mode, None)
+
+
+def _plane_wave(
+    permittivity: Sequence[Permittivity],
+    thickness_m: Sequence[Values],
+    frequency_mhz: Values,
+    angle_deg: Values,
+    mode: str,
+    strengths: Sequence[Values] | None,
+) -> np.ndarray:
+    if len(thickness_m) != len(permittivity) - 1:
+        raise ValueError("Give a thickness for each layer but the last.")
+    horizontal_squared = permittivity[0] * np.sin(np.radians(angle_deg)) ** 2
+    vertical = [vertical_index(eps, horizontal_squared) for eps in permittivity]
+    delays = round_trips(vertical, thickness_m, frequency_mhz)
+    return stack_reflection(admittances(vertical, permittivity, mode), delays, strengths)
+
+
+def air_wavenumber(frequency_mhz: Values) -> Values:
+    """``w / c``, in 1/m."""
+    return 2e-3 * np.pi / LIGHT_M_NS * frequency_mhz
+
+
+def vertical_index(permittivity: Permittivity, horizontal_squared: Permittivity) -> np.ndarray:
+    """The vertical wavenumber over that of air: Bradford and Deeds (2006), equation 3.
+
+    `horizontal_squared` is ``eps_1 sin^2(theta_1)``, which Snell's law keeps the same in all layers.
+    """
+    root = np.sqrt(permittivity - horizontal_squared + 0j)
+    # Beyond the critical angle the principal root would grow with depth.
+    return np.where(root.imag > root.real, -root, root)
+
+
+def admittances(vertical: Sequence[np.ndarray], permittivity: Sequence[Permittivity], mode: str) -> list[np.ndarray]:
+    """For each layer, the quantity Y whose contrast reflects: ``r = (Y_above - Y_below) / (Y_above + Y_below)``."""
+    if mode not in MODES:
+        raise ValueError(f'The mode is "TE" or "TM", not {mode!r}.')
+    return list(vertical) if mode == "TE" else [index / eps for index, eps in zip(vertical, permittivity)]
+
+
+def round_trips(
+    vertical: Sequence[np.ndarray], thickness_m: Sequence[Values], frequency_mhz: Values
+) -> list[np.ndarray]:
+    """``exp(-2 i gamma l)``: what the way down through each layer and back does to a wave."""
+    per_m = -2j * air_wavenumber(frequency_mhz)
+    return [np.exp(per_m * index * thickness) for index, thickness in zip(vertical, thickness_m)]
+
+
+def stack_reflection(
+    admittance: Sequence[np.ndarray], delays: Sequence[np.ndarray], strengths: Sequence[Values] | None = None
+) -> np.ndarray:
+    """From the deepest boundary up, ``R = (r + R_below) / (1 + r R_below)``, delayed by the layer above it."""
+    response = np.zeros((), complex)
+    for index in reversed(range(len(delays))):
+        above, below = admittance[index : index + 2]
+        fresnel = (above - below) / (above + below)
+        response = (fresnel + response) / (1 + fresnel * response)
+        if strengths is not None:
+            response = response + (strengths[index] - 1) * fresnel
+        response = response * delays[index]
+    return response
 
 
 def synthesise(

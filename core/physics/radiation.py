@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 #: Processing stores a choice by its position, so these only ever grow at the end.
 PATTERNS = ("semi_empirical", "far_field", "none")
 
 
 def far_field(angle_deg: np.ndarray, eps: float, mode: str) -> np.ndarray:
-    """An infinitesimal dipole: by reciprocity, the field that a wave from below sets up at the surface."""
+    """An infinitesimal dipole (Engheta and others, 1982): by reciprocity, a rising wave's field at the surface.
+
+    With n the ground's index, c the angle's cosine and a the cosine in air, it goes as ``c / (a + n c)`` in TE and
+    ``c a / (c + n a)`` in TM.
+    """
     index, cosine = np.sqrt(eps), np.cos(np.radians(angle_deg))
     in_air = np.sqrt(1 - eps * (1 - cosine**2) + 0j)
     field = cosine / (in_air + index * cosine) if mode == "TE" else cosine * in_air / (cosine + index * in_air)
@@ -30,7 +35,32 @@ def semi_empirical(angle_deg: np.ndarray, eps: float, mode: str) -> np.ndarray:
     return np.where(angle_deg > outer_deg[lobe.argmax()], far / (lobe.max() + 1e-30), 1.0)
 
 
-def radiation(pattern: str, angle_deg: np.ndarray, eps: float, mode: str) -> np.ndarray:
+def radiation_pattern(
+    angle_deg: ArrayLike, eps: float, mode: str = "TE", pattern: str = "semi_empirical"
+) -> np.ndarray:
+    """An antenna's amplitude against take-off angle: P in Bradford and Deeds (2006), equations 6 and 7.
+
+    Parameters
+    ----------
+    angle_deg
+        Take-off angles from the vertical, in degrees.
+    eps
+        Relative permittivity of the ground at the surface.
+    mode
+        "TE" (broadside) or "TM" (end on).
+    pattern
+        "semi_empirical", after the paper's figure 2; "far_field", of an infinitesimal dipole; or "none".
+
+    Returns
+    -------
+    The amplitude over that straight down, in the shape of `angle_deg`. A reflection meets it twice.
+
+    Examples
+    --------
+    >>> round(float(radiation_pattern(30, 4, "TE", "far_field")), 3)
+    1.5
+    """
+    angles = np.asarray(angle_deg, float)
     if pattern == "none":
-        return np.ones(len(angle_deg))
-    return far_field(angle_deg, eps, mode) if pattern == "far_field" else semi_empirical(angle_deg, eps, mode)
+        return np.ones(angles.shape)
+    return {"far_field": far_field, "semi_empirical": semi_empirical}[pattern](angles, eps, mode)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-_NEWTON_STEPS = 12
+#: Enough to land any ray within a millionth of its offset. Most need three or four.
+_NEWTON_STEPS, _LANDED_M = 12, 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class FlatLayers:
 
     @classmethod
     def from_rms(cls, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> FlatLayers:
-        """Dix's equation. An imaginary velocity comes out as NaN."""
+        """Dix (1955): ``v_n^2 = (t_n V_n^2 - t_m V_m^2) / (t_n - t_m)``, with m = n - 1. NaN if that is negative."""
         interval_ns = np.diff(t0_ns, prepend=0)
         square = np.diff(t0_ns * v_rms_m_ns**2, prepend=0) / interval_ns
         velocity = np.sqrt(np.where(square > 0, square, np.nan))
@@ -48,19 +50,26 @@ class FlatLayers:
 
     @property
     def largest_incidence_deg(self) -> float:
-        """Reached as the ray turns flat in the fastest layer: equation 5 of Bradford and Deeds (2006)."""
+        """Reached as the ray turns flat in the fastest layer: Bradford and Deeds (2006), equation 5."""
         return float(np.degrees(np.arcsin(self.velocity_m_ns[-1] / self.velocity_m_ns.max())))
 
     def at_angle(self, angle_deg: np.ndarray, layer: int = 0) -> Rays:
-        """Rays with these angles in one layer; NaN for those that cannot be. Offsets are the paper's equation 4."""
+        """Rays with these angles in one layer; NaN for those that cannot be.
+
+        The offset, ``x = 2 sum(z tan(theta))`` with Snell's law, is Bradford and Deeds (2006), equation 4.
+        """
         sine = np.outer(np.sin(np.radians(angle_deg)), self.velocity_m_ns / self.velocity_m_ns[layer])
         sine[(sine >= 1).any(axis=1)] = np.nan
-        cosine, velocity = np.sqrt(1 - sine**2), self.velocity_m_ns
-        legs = 2 * self.thickness_m / cosine
-        spreading_m = np.sqrt((legs @ velocity) * (legs / cosine**2 @ velocity)) * cosine[:, 0] / velocity[0]
-        emergence, incidence = np.degrees(np.arcsin(sine[:, [0, -1]])).T
+        cosine = np.sqrt(1 - sine**2)
+        legs_m = 2 * self.thickness_m / cosine
+        emergence_deg, incidence_deg = np.degrees(np.arcsin(sine[:, [0, -1]])).T
         return Rays(
-            (legs * sine).sum(axis=1), legs @ (1 / velocity), legs.sum(axis=1), spreading_m, emergence, incidence
+            offset_m=(legs_m * sine).sum(axis=1),
+            time_ns=legs_m @ (1 / self.velocity_m_ns),
+            path_m=legs_m.sum(axis=1),
+            spreading_m=_spreading_m(legs_m, cosine, self.velocity_m_ns),
+            emergence_deg=emergence_deg,
+            incidence_deg=incidence_deg,
         )
 
     def at_offset(self, offset_m: np.ndarray) -> Rays:
@@ -69,7 +78,68 @@ class FlatLayers:
         ratio = self.velocity_m_ns / self.velocity_m_ns[fastest]
         tangent = np.zeros(len(offset_m))
         for _ in range(_NEWTON_STEPS):
-            flatten = 1 + np.outer(tangent**2, 1 - ratio**2)
-            reach = 2 * self.thickness_m * ratio / np.sqrt(flatten)
-            tangent += (offset_m - tangent * reach.sum(axis=1)) / (reach / flatten).sum(axis=1)
+            refraction = 1 + tangent[:, None] ** 2 * (1 - ratio**2)
+            offset_per_tangent = 2 * self.thickness_m * ratio / np.sqrt(refraction)
+            short_m = offset_m - tangent * offset_per_tangent.sum(axis=1)
+            if (np.abs(short_m) < _LANDED_M).all():
+                break
+            tangent += short_m / (offset_per_tangent / refraction).sum(axis=1)
         return self.at_angle(np.degrees(np.arctan(tangent)), fastest)
+
+
+def _spreading_m(legs_m: np.ndarray, cosine: np.ndarray, velocity_m_ns: np.ndarray) -> np.ndarray:
+    """Newman (1973): ``G = (cos(theta_1) / v_1) sqrt((x / p) dx/dp)``, for the ray parameter p."""
+    offset_over_p = legs_m @ velocity_m_ns
+    offset_by_p = legs_m / cosine**2 @ velocity_m_ns
+    return cosine[:, 0] / velocity_m_ns[0] * np.sqrt(offset_over_p * offset_by_p)
+
+
+def trace_rays(thickness_m: ArrayLike, velocity_m_ns: ArrayLike, offset_m: ArrayLike) -> Rays:
+    """The rays that reflect at the base of flat layers, and return to the surface at given offsets.
+
+    They obey Snell's law, so offset and angle are related by Bradford and Deeds (2006), equation 4.
+
+    Parameters
+    ----------
+    thickness_m, velocity_m_ns
+        Of each layer from the surface down, in m and m/ns.
+    offset_m
+        Distances from source to receiver, in m, of shape (rays,).
+
+    Returns
+    -------
+    Arrays of shape (rays,), as the attributes ``offset_m``, ``time_ns``, ``path_m``, ``spreading_m``,
+    ``emergence_deg`` at the surface and ``incidence_deg`` on the reflector.
+
+    Examples
+    --------
+    >>> rays = trace_rays([3, 2], [0.13, 0.065], [6.0])
+    >>> round(float(rays.emergence_deg[0]), 1), round(float(rays.incidence_deg[0]), 1)
+    (37.9, 17.9)
+    """
+    thickness, velocity, offset = (np.atleast_1d(np.asarray(v, float)) for v in (thickness_m, velocity_m_ns, offset_m))
+    return FlatLayers(thickness, velocity).at_offset(offset)
+
+
+def geometric_spreading(thickness_m: ArrayLike, velocity_m_ns: ArrayLike, offset_m: ArrayLike) -> np.ndarray:
+    """The factor G by which a reflection from a point source has spread: Bradford and Deeds (2006), equation 6.
+
+    It is the path's length in uniform ground, and ``t V_rms^2 / v_1`` at zero offset (Newman, 1973).
+
+    Parameters
+    ----------
+    thickness_m, velocity_m_ns
+        Of each layer above the reflector, from the surface down, in m and m/ns.
+    offset_m
+        Distances from source to receiver, in m, of shape (rays,).
+
+    Returns
+    -------
+    G in m, of shape (rays,). Amplitude goes as 1 / G.
+
+    Examples
+    --------
+    >>> round(float(geometric_spreading([4], [0.1], [6])[0]), 3)
+    10.0
+    """
+    return trace_rays(thickness_m, velocity_m_ns, offset_m).spreading_m

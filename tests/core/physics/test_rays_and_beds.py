@@ -7,11 +7,11 @@ from synthetic_gathers import leg_times
 from gpr_spectra.core.estimators.bed_search import BedSearch, BedSpace, Observed
 from gpr_spectra.core.mapping.polygons import within_rings
 from gpr_spectra.core.methods.avo.bed_model import BedModel
-from gpr_spectra.core.physics.broadband import Wavelet, bed_response, lossless
-from gpr_spectra.core.physics.forward import Ground
+from gpr_spectra.core.physics.broadband import Wavelet, bed_response
+from gpr_spectra.core.physics.forward import Ground, lossless
 from gpr_spectra.core.physics.materials import LIGHT_M_NS, Material
 from gpr_spectra.core.physics.radiation import far_field, semi_empirical
-from gpr_spectra.core.physics.rays import FlatLayers
+from gpr_spectra.core.physics.rays import FlatLayers, geometric_spreading
 from gpr_spectra.core.support.running import Task
 
 stacks = st.lists(st.tuples(st.floats(0.04, 0.2), st.floats(2, 80)), min_size=1, max_size=5)
@@ -44,6 +44,18 @@ def test_dix_undoes_the_rms(layers):
 def test_spreading_in_uniform_ground_is_the_path():
     rays = flat([(0.1, 30), (0.1, 50)]).at_offset(np.array([6.0]))
     assert (rays.spreading_m[0], rays.path_m[0]) == pytest.approx((10, 10))
+
+
+@given(stacks, st.floats(0.1, 20))
+def test_spreading_conserves_the_energy_in_a_tube_of_rays(layers, offset_m):
+    """The solid angle at the source, against the tube's cross-section where it returns to the surface."""
+    velocity, vertical_ns = np.array(layers).T
+    offsets = offset_m * np.array([0.999, 1.001])
+    take_off = np.arccos([vertical_ns[0] / leg_times(layers, offset)[0] for offset in offsets])
+    area = offset_m * np.ptp(offsets) * np.cos(take_off.mean())
+    solid_angle = np.sin(take_off.mean()) * np.ptp(take_off)
+    found = geometric_spreading(velocity * vertical_ns / 2, velocity, offset_m)
+    assert found == pytest.approx(np.sqrt(area / solid_angle), rel=0.01)
 
 
 media = st.tuples(st.floats(1, 81), st.floats(0, 30), st.floats(0.0, 1.5))
@@ -95,6 +107,15 @@ def test_patterns_peak_and_vanish_at_the_critical_angle():
         smooth = semi_empirical(angle_deg, 4, mode)
         assert smooth[0] == pytest.approx(1) and np.abs(np.diff(smooth)).max() < 0.01 and smooth[-1] < 0.1
     assert semi_empirical(np.array([20.0]), 4, "TE") == pytest.approx(1 / np.cos(np.radians(20)))
+
+
+@pytest.mark.parametrize(("mode", "polarisation"), [("TE", "s"), ("TM", "p")])
+def test_the_far_field_is_what_a_rising_wave_leaves_along_the_surface(mode, polarisation):
+    tmm = pytest.importorskip("tmm", reason="`make test` installs tmm")
+    angle = np.radians(np.arange(0, 86, 5.0))
+    reflected = np.array([tmm.coh_tmm(polarisation, [3, 1], [np.inf, np.inf], one, 1)["r"] for one in angle])
+    along = np.abs(1 + reflected if mode == "TE" else (1 - reflected) * np.cos(angle))
+    assert far_field(np.degrees(angle), 9, mode) == pytest.approx(along / along[0], rel=1e-6)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,170 @@
+"""The forward model for antennas: a horizontal electric dipole that lies on flat layers, under air.
+
+A dipole's field is a sum of plane waves over the horizontal wavenumber k (Sommerfeld's integral). At the offset r
+and the azimuth phi from the dipole's axis, the field along that axis is
+
+    E = -1/(2 pi) integral [Z_TM (J0 cos^2(phi) - B) + Z_TE (J0 sin^2(phi) + B)] k dk,    B = cos(2 phi) J1 / (k r)
+
+where J0 and J1 are Bessel functions of ``k r``, and Z is the impedance of air and ground in parallel for each kind
+of plane wave. Antennas side by side, which users call TE, have phi = 90 degrees, and those end to end, TM, have 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import constants
+from scipy.special import erfc, jv
+
+from .forward import MODES, Permittivity, admittances, air_wavenumber, round_trips, stack_reflection, vertical_index
+from .materials import Values
+
+_AIR_OHM = constants.mu_0 * constants.c
+#: Along the path of integration, the Bessel functions grow by e to this power at most.
+_GROWTH = 3.0
+#: The path leaves the origin at this angle, and is sampled at this step. The sum is then good to about 1e-4.
+_PATH_ANGLE, _PATH_STEP = np.pi / 4, 0.45
+#: The path starts at this share of the lowest wavenumber, and ends where waves have faded by e to this power.
+_START, _FADED = 0.01, 10.0
+
+
+@dataclass(frozen=True)
+class WavenumberPath:
+    """Samples `k_per_m` of the horizontal wavenumber, and their weights ``k dk``.
+
+    The real axis holds branch points, and the poles of guided waves. So the path runs above it, as
+    ``k = a ln(1 + exp(u + i angle))`` with even steps in u, on which a plain sum converges very fast.
+    """
+
+    k_per_m: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def spanning(cls, lowest_per_m: float, highest_per_m: float, reach_m: float) -> WavenumberPath:
+        """For offsets and two-way depths of up to `reach_m`."""
+        scale = _GROWTH / _PATH_ANGLE / reach_m
+        u = np.arange(np.log(_START * min(lowest_per_m / scale, 1)), highest_per_m / scale + 2, _PATH_STEP)
+        u = u + 1j * _PATH_ANGLE
+        k_per_m = scale * (u + np.log(1 + np.exp(-u)))
+        return cls(k_per_m, k_per_m * scale * _PATH_STEP / (1 + np.exp(-u)))
+
+    def transform(self, offset_m: np.ndarray, mode: str) -> np.ndarray:
+        """The matrix (2 wavenumbers, offsets) that takes `surface_impedances` to the field at these offsets."""
+        argument = np.outer(self.k_per_m, np.maximum(offset_m, 1e-9))
+        near = jv(1, argument) / argument
+        far = jv(0, argument) - near
+        te, tm = {"TE": (far, near), "TM": (near, far)}[mode]
+        return -np.vstack([te, tm]) * np.tile(self.weights, 2)[:, None] / (2 * np.pi)
+
+
+def surface_impedances(
+    permittivity: Sequence[Permittivity],
+    thickness_m: Sequence[Values],
+    frequency_mhz: np.ndarray,
+    k_per_m: np.ndarray,
+    *,
+    surface_multiples: bool = True,
+    eps_air: Permittivity = 1.0,
+) -> np.ndarray:
+    """What the boundaries add to Z_TE and then to Z_TM, in ohms, side by side along the last axis.
+
+    With the admittances Y, and R the layers' reflection of the electric field, it is
+    ``2 Y_1 R / ((Y_air + Y_1) (Y_air + Y_1 + (Y_air - Y_1) R))``. The last R stands for the surface's multiples.
+    """
+    horizontal_squared = (k_per_m / air_wavenumber(frequency_mhz)) ** 2
+    vertical = [vertical_index(eps, horizontal_squared) for eps in permittivity]
+    delays, parts = round_trips(vertical, thickness_m, frequency_mhz), []
+    for mode, (air, top) in zip(MODES, _surface_admittances(eps_air, permittivity[0], horizontal_squared)):
+        electric = stack_reflection(admittances(vertical, permittivity, mode), delays) * (1 if mode == "TE" else -1)
+        loaded = air + top + (air - top) * electric if surface_multiples else air + top
+        parts.append(2 * top / ((air + top) * loaded) * electric)
+    return np.concatenate(parts, axis=-1)
+
+
+def _surface_admittances(
+    eps_air: Permittivity, eps_top: Permittivity, horizontal_squared: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Of the air and the top layer in siemens, for TE waves and then for TM waves."""
+    air, top = (vertical_index(eps, horizontal_squared) for eps in (eps_air, eps_top))
+    return [(air / _AIR_OHM, top / _AIR_OHM), (eps_air / air / _AIR_OHM, eps_top / top / _AIR_OHM)]
+
+
+def highest_wavenumber(eps_top: Permittivity, frequency_mhz: np.ndarray, depth_m: float) -> float:
+    """Beyond this, in 1/m, a wave fades before it returns from that depth."""
+    in_ground = np.max(np.abs(np.sqrt(eps_top + 0j)) * air_wavenumber(frequency_mhz))
+    return float(np.hypot(in_ground, _FADED / (2 * depth_m)))
+
+
+def dipole_response(
+    permittivity: Sequence[ArrayLike],
+    thickness_m: Sequence[float],
+    frequency_mhz: ArrayLike,
+    offset_m: ArrayLike,
+    mode: str = "TE",
+    *,
+    direct_waves: bool = False,
+) -> np.ndarray:
+    """The whole wavefield between two short antennas that lie on flat layers, by Sommerfeld's integral.
+
+    It holds spreading, the antennas' pattern in the near field, head waves and all multiples. Time goes as
+    ``exp(+i w t)``: multiply by the spectrum of the current, and ``numpy.fft.irfft`` gives traces.
+
+    Parameters
+    ----------
+    permittivity
+        Relative permittivity ``eps' - i eps''`` of each layer from the surface down: a number, or one for each
+        frequency. The last layer is a half-space.
+    thickness_m
+        Of each layer but the last, in m. The first must be above 0.
+    frequency_mhz
+        Frequencies above 0, in MHz, of shape (frequencies,).
+    offset_m
+        Distances between the antennas, in m, of shape (offsets,).
+    mode
+        "TE" for antennas side by side, or "TM" for antennas end to end.
+    direct_waves
+        Whether to add the air wave and the ground wave. Offsets must then be above 0.
+
+    Returns
+    -------
+    The electric field along the receiver, in V/m for a source of 1 A m, of shape (offsets, frequencies).
+
+    Examples
+    --------
+    A water table at 4 m, at 80 MHz. End to end, the antennas hear little around the critical angle.
+
+    >>> te, tm = (abs(dipole_response([4.9, 21], [4], [80], [4], mode)).item() for mode in ("TE", "TM"))
+    >>> round(te, 1), round(tm, 1)
+    (5.4, 1.9)
+    """
+    frequencies, offsets = (np.atleast_1d(np.asarray(values, float)) for values in (frequency_mhz, offset_m))
+    if len(thickness_m) != len(permittivity) - 1 or not (len(thickness_m) and thickness_m[0] > 0):
+        raise ValueError("Give a thickness for each layer but the last, and one above 0 for the first.")
+    if not (frequencies > 0).all() or (direct_waves and not (offsets > 0).all()):
+        raise ValueError("Frequencies must be above 0, and with direct waves so must offsets.")
+    column = frequencies[:, None]
+    layers = [np.asarray(eps, complex).reshape(-1, 1) for eps in permittivity]
+    path = WavenumberPath.spanning(
+        float(np.min(air_wavenumber(frequencies))),
+        highest_wavenumber(layers[0], column, thickness_m[0]),
+        max(offsets.max(), 2 * sum(thickness_m)),
+    )
+    field = surface_impedances(layers, thickness_m, column, path.k_per_m) @ path.transform(offsets, mode)
+    return (field + _direct_waves(layers[0], column, offsets, mode) if direct_waves else field).T
+
+
+def _direct_waves(eps_top: np.ndarray, frequency_mhz: np.ndarray, offset_m: np.ndarray, mode: str) -> np.ndarray:
+    """The field (frequencies, offsets) on a half-space of the top layer.
+
+    Its integrand never fades, so it is tapered. That blurs the source over a distance far below the least offset.
+    """
+    width_per_m = _FADED / offset_m.min()
+    edge_per_m = highest_wavenumber(eps_top, frequency_mhz, np.inf) + 4 * width_per_m
+    lowest_per_m = float(np.min(air_wavenumber(frequency_mhz)))
+    path = WavenumberPath.spanning(lowest_per_m, edge_per_m + 5 * width_per_m, offset_m.max())
+    taper = erfc((path.k_per_m - edge_per_m) / width_per_m) / 2
+    pairs = _surface_admittances(1.0, eps_top, (path.k_per_m / air_wavenumber(frequency_mhz)) ** 2)
+    return np.hstack([taper / (air + top) for air, top in pairs]) @ path.transform(offset_m, mode)
