@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import ClassVar
 
-from ..core.mapping.gridder import grid_unflagged
-from ..core.methods.avo.attributes import UNITS, Comparison, avo_attributes
+from ..core.gathers.gathers import gather_crs
+from ..core.methods.avo.attributes import AvoSettings, measure_avo
 from ..core.physics.radiation import PATTERNS
 from ..core.reports.avo import write_avo_report
 from ..core.support.running import Task
-from .shared import avo, styles
+from .shared import avo, gathers, styles
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
@@ -31,6 +31,19 @@ class Avo(Algorithm):
     """
 
     ID, TITLE, GROUP = "avo", "AVO intercept and gradient", "avo"
+    PAGE, TAGS = "avo", ("amplitude", "offset", "angle", "napl")
+    HELP: ClassVar = {
+        **avo.HELP,
+        "PATTERN": "How the antennas' strength changes with angle. The semi-empirical pattern suits most TE "
+        "data. None suits data that are already corrected.",
+        "EPS_SURFACE": "It shapes the pattern. If empty, it comes from the ground wave.",
+        "AREA": "Only the gathers in these polygons go into the report's mean curve. If empty, all do.",
+        "EPS_ABOVE": "For a model to set beside the mean curve. If empty, it comes from the velocity.",
+        "EPS_BED": "The model's layer just below the horizon. Give it alone for a single boundary.",
+        "EPS_BELOW": "The model's ground under the bed, or under the horizon if there is no bed.",
+        "BED_M": "With both permittivities, this adds the curve of a thin bed.",
+        "CURVE": "A table of the mean amplitude at each angle, with its spread and the models.",
+    }
     TABLES = ("VELOCITIES",)
 
     def parameters(self) -> list[define.Parameter]:
@@ -40,12 +53,12 @@ class Avo(Algorithm):
             define.choice("PATTERN", "Radiation pattern", ["Semi-empirical", "Far-field dipole", "None"]),
             *avo.corrections(),
             *define.advanced(
-                define.number("EPS_SURFACE", "Permittivity at the surface (empty: from the ground wave)", least=1),
-                define.features("AREA", "Area of the mean curve (empty: all)", define.POLYGON),
-                define.number("EPS_ABOVE", "Model: permittivity above (empty: from the velocity)", least=1),
-                define.number("EPS_BED", "Model: permittivity of the bed", least=1),
-                define.number("EPS_BELOW", "Model: permittivity below", least=1),
-                define.number("BED_M", "Model: thickness of the bed (m)", least=0),
+                define.number("EPS_SURFACE", "Permittivity at the surface", least=1, most=100),
+                define.features("AREA", "Area of the mean curve", define.POLYGON),
+                define.number("EPS_ABOVE", "Model: permittivity above", least=1, most=100),
+                define.number("EPS_BED", "Model: permittivity of the bed", least=1, most=100),
+                define.number("EPS_BELOW", "Model: permittivity below", least=1, most=100),
+                define.number("BED_M", "Model: thickness of the bed (m)", least=0, most=1000),
                 *avo.measuring(),
             ),
             define.cell_size(),
@@ -55,18 +68,22 @@ class Avo(Algorithm):
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         outputs.raster_path("OUTPUT")
-        pattern = inputs.choice("PATTERN", PATTERNS)
-        (amplitudes,) = avo.read_amplitudes(inputs, task.part(0, 0.6), pattern)
-        gathers = amplitudes.gathers
-        area = inputs.area("AREA", gathers.crs)
-        inside = area(*(gathers.places_m / gathers.unit_m).T) if area else np.ones(len(gathers.items), bool)
-        model = Comparison(*(inputs.optional_number(name) for name in ("EPS_ABOVE", "EPS_BED", "EPS_BELOW", "BED_M")))
-        result = avo_attributes(amplitudes, inside, model, pattern, task.part(0.6, 0.7))
-        raster = grid_unflagged(result.points, list(UNITS), inputs.grid_settings(), gathers.unit_m, task.part(0.7, 0.8))
-        outputs.raster("OUTPUT", "AVO intercept", raster, gathers.crs, UNITS, gathers.survey.provenance(result.used))
+        settings = AvoSettings(
+            inputs.choice("PATTERN", PATTERNS),
+            inputs.optional_number("EPS_SURFACE"),
+            inputs.optional_number("EPS_ABOVE"),
+            inputs.optional_number("EPS_BED"),
+            inputs.optional_number("EPS_BELOW"),
+            inputs.optional_number("BED_M"),
+            avo.read_settings(inputs),
+        )
+        given = avo.read_target(inputs, task.part(0, 0))
+        crs = gather_crs(given["survey"])
+        result = measure_avo(**given, settings=settings, task=task.part(0, 0.7), area=inputs.area("AREA", crs))
+        raster = gathers.write_map(
+            inputs, outputs, result, f"AVO intercept at {result.used['horizon']}", task.part(0.7, 0.8)
+        )
         if outputs.wanted("REPORT"):
             write_avo_report(outputs.path("REPORT"), result, raster, task.part(0.8, 0.9))
         outputs.points("CURVE", "AVO curve", result.curve, None, styles.keep_style, task.part(0.9, 0.9))
-        outputs.points(
-            "POINTS", "AVO at gathers", result.points, gathers.crs, styles.style_measurements, task.part(0.9, 1)
-        )
+        outputs.points("POINTS", "AVO at gathers", result.points, crs, styles.style_measurements, task.part(0.9, 1))

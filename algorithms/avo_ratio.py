@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import QgsProcessingParameterFeatureSink
 
-from ..core.mapping.gridder import grid_unflagged
-from ..core.methods.avo.ratio import UNITS, report_ratios
+from ..core.methods.avo.ratio import avo_ratios
 from ..core.reports.avo import write_avo_ratio_report
 from ..core.support.running import Task
-from .shared import avo, styles
+from .shared import avo, gathers, styles
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
@@ -28,6 +29,13 @@ class AvoRatio(Algorithm):
     """
 
     ID, TITLE, GROUP = "avoratio", "AVO ratio to background", "avo"
+    PAGE, TAGS = "avo", ("amplitude", "offset", "angle", "napl", "te", "tm")
+    HELP: ClassVar = {
+        **avo.HELP,
+        "OPPOSITE": "The gathers at which the reflector itself differs from the background, whatever the "
+        "attenuation above it.",
+        "CURVES": "A table with a row for each gather, polarisation and angle.",
+    }
     TABLES = ("VELOCITIES",)
 
     def parameters(self) -> list[define.Parameter]:
@@ -43,16 +51,14 @@ class AvoRatio(Algorithm):
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         outputs.raster_path("OUTPUT")
-        result = avo.read_ratios(inputs, task.part(0, 0.7))
-        report_ratios(result, task)
-        gathers, points, writing = result.gathers, result.points, task.part(0.9, 1)
-        raster = grid_unflagged(points, list(UNITS), inputs.grid_settings(), gathers.unit_m, task.part(0.7, 0.8))
-        outputs.raster(
-            "OUTPUT", "Near-offset ratio", raster, gathers.crs, UNITS, gathers.survey.provenance(result.used)
-        )
+        given = avo.read_ratio_inputs(inputs, task.part(0, 0))
+        result = avo_ratios(**given, settings=avo.read_settings(inputs), task=task.part(0, 0.7))
+        crs, points, writing = result.gathers.crs, result.points, task.part(0.9, 1)
+        title = f"Near-offset ratio at {result.used['horizon']}"
+        raster = gathers.write_map(inputs, outputs, result, title, task.part(0.7, 0.8))
         if outputs.wanted("REPORT"):
             write_avo_ratio_report(outputs.path("REPORT"), result, raster, task.part(0.8, 0.9))
         opposite = {name: values[points["opposite"] == 1] for name, values in points.items()}
-        outputs.points("OPPOSITE", "TE and TM opposed", opposite, gathers.crs, styles.style_opposite, writing)
+        outputs.points("OPPOSITE", "TE and TM opposed", opposite, crs, styles.style_opposite, writing)
         outputs.points("CURVES", "AVO ratio curves", result.curves(), None, styles.keep_style, writing)
-        outputs.points("POINTS", "AVO ratios at gathers", points, gathers.crs, styles.style_measurements, writing)
+        outputs.points("POINTS", "AVO ratios at gathers", points, crs, styles.style_measurements, writing)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from ..core.methods.velocity.cmp_q import UNITS, measure_cmp_q
-from ..core.methods.velocity.pairs import PairSettings
+from typing import ClassVar
+
+from ..core.gathers.gathers import gather_crs
+from ..core.methods.velocity.cmp_q import measure_cmp_q
+from ..core.methods.velocity.pairs import CmpQSettings
 from ..core.reports.cmp_q import write_cmp_q_report
 from ..core.signal.windowed import TAPERS
-from ..core.support.errors import GprError
 from ..core.support.running import Task
 from .shared import gathers, styles
 from .shared import parameters as define
@@ -29,6 +31,21 @@ class CmpQ(Algorithm):
     """
 
     ID, TITLE, GROUP = "cmpq", "Q* from gathers", "attenuation"
+    PAGE, TAGS = "gathers#q-from-gathers", ("cmp", "spectral ratio", "conductivity", "quality factor")
+    HELP: ClassVar = {
+        **gathers.HELP,
+        "VELOCITIES": "The picks of 'Velocity analysis'. They are the tops and bases of the layers, so each gather "
+        "needs two or more.",
+        "LAYER": "Layer 2 lies between the first two picks. The points hold all layers, whichever is mapped.",
+        "FREQUENCY_MHZ": "Attenuation grows with frequency, and is stated at this one. If empty, it is the antenna's.",
+        "BAND_MHZ": "The lowest and the highest frequency of the fit, such as 200,700. If empty, the band keeps "
+        "clear of noise and notches.",
+        "WINDOW_NS": "It should hold one reflection and no other. If empty, it is 4.5 periods, or less where picks "
+        "are close.",
+        "TAPER": "Tukey keeps more of the wavelet. Hann is the original study's choice.",
+        "ANGLES": "A table with a row for each pair of reflections, and its flag.",
+        "CURVES": "A table of each layer's attenuation across its band.",
+    }
     TABLES = ("VELOCITIES",)
 
     def parameters(self) -> list[define.Parameter]:
@@ -36,10 +53,10 @@ class CmpQ(Algorithm):
             define.survey(),
             *gathers.velocities(required=True),
             define.integer("LAYER", "Layer to map", 2, 2),
-            define.number("FREQUENCY_MHZ", "Frequency of the attenuation (MHz; empty: the antenna's)", least=1),
+            define.number("FREQUENCY_MHZ", "Frequency of the attenuation (MHz)", least=1, most=10_000),
             *define.advanced(
-                define.text("BAND_MHZ", "Band (MHz), such as 200,700; empty: clear of noise and notches"),
-                define.number("WINDOW_NS", "Window length (ns; empty: from the data)", least=define.POSITIVE),
+                define.text("BAND_MHZ", "Band (MHz)"),
+                define.number("WINDOW_NS", "Window length (ns)", least=define.POSITIVE, most=define.LONGEST_NS),
                 define.choice("TAPER", "Window shape", ["Tukey", "Hann"]),
                 gathers.bin_size(),
                 *define.gridding(),
@@ -52,23 +69,22 @@ class CmpQ(Algorithm):
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         outputs.raster_path("OUTPUT")
-        found, layer = gathers.read_gathers(inputs, task.part(0, 0.1)), inputs.integer("LAYER")
-        velocities = gathers.read_velocities(inputs, found.crs, task.part(0.1, 0.1))
-        taper = TAPERS[inputs.choice("TAPER", list(TAPERS))]
-        settings = PairSettings(inputs.optional_number("WINDOW_NS"), taper, inputs.numbers("BAND_MHZ"))
-        result = measure_cmp_q(
-            found, velocities, settings, inputs.optional_number("FREQUENCY_MHZ"), task.part(0.1, 0.7)
+        survey = inputs.survey()
+        crs = gather_crs(survey)
+        settings = CmpQSettings(
+            layer=inputs.integer("LAYER"),
+            frequency_mhz=inputs.optional_number("FREQUENCY_MHZ"),
+            window_ns=inputs.optional_number("WINDOW_NS"),
+            taper=TAPERS[inputs.choice("TAPER", list(TAPERS))],
+            band_mhz=inputs.numbers("BAND_MHZ"),
+            bin_m=inputs.optional_number("BIN_SIZE"),
         )
-        if layer > result.points["layer"].max():
-            raise GprError(
-                f"{velocities.name} bounds no layer {layer}. Choose one up to {result.points['layer'].max()}."
-            )
-        raster = result.raster(layer, inputs.grid_settings(), task.part(0.7, 0.8))
-        provenance = found.survey.provenance({**result.used, "layer": layer})
-        outputs.raster("OUTPUT", f"Q* of layer {layer}", raster, found.crs, UNITS, provenance)
+        velocities = gathers.read_velocities(inputs, crs, task.part(0, 0))
+        result = measure_cmp_q(survey, velocities, settings, task.part(0, 0.7))
+        raster = gathers.write_map(inputs, outputs, result, f"Q* of layer {result.layer}", task.part(0.7, 0.8))
         if outputs.wanted("REPORT"):
-            write_cmp_q_report(outputs.path("REPORT"), result, raster, layer, task.part(0.8, 0.9))
+            write_cmp_q_report(outputs.path("REPORT"), result, raster, task.part(0.8, 0.9))
         writing = task.part(0.9, 1)
         outputs.points("ANGLES", "Q* at each angle", result.angles, None, styles.keep_style, writing)
         outputs.points("CURVES", "Attenuation curves", result.curves(), None, styles.keep_style, writing)
-        outputs.points("POINTS", "Q* at gathers", result.points, found.crs, styles.style_measurements, writing)
+        outputs.points("POINTS", "Q* at gathers", result.points, crs, styles.style_measurements, writing)

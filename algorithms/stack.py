@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from ..core.gathers.stacking import StackSettings, stack_surveys
 from ..core.support.running import Task
 from .shared import gathers
@@ -23,6 +25,13 @@ class Stack(Algorithm):
     """
 
     ID, TITLE, GROUP = "stack", "Stack", "gathers"
+    PAGE, TAGS = "gathers#stack", ("nmo", "moveout", "cmp")
+    HELP: ClassVar = {
+        **gathers.HELP,
+        "STRETCH": "Samples are muted where moveout would lengthen the wavelet by more than this. Less keeps "
+        "spectra truer, and more lowers the noise.",
+        "BALANCE": "Otherwise the strongest antenna dominates the sum.",
+    }
     TABLES = ("VELOCITIES",)
 
     def parameters(self) -> list[define.Parameter]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from ..core.formats.layers import LAYER_HEADINGS, overburden_from_table
@@ -26,6 +28,16 @@ class SurveyDesign(Algorithm):
     """
 
     ID, TITLE, GROUP = "surveydesign", "Survey design", "modelling"
+    PAGE, TAGS = "avo#before-the-field", ("plan", "offset", "angle", "rays")
+    HELP: ClassVar = {
+        "LAYERS": "One row a layer from the surface down, with eps_inf, and thickness_m or base_ns. The deepest "
+        "boundary is the target.",
+        "ANGLE": "The angle from the vertical at which rays should meet the target. AVO usually needs about 45 "
+        "degrees.",
+        "MAX_OFFSET": "If given, the table also has the angle that this offset reaches at each boundary.",
+        "ANTENNA_MHZ": "It matters only for layers whose permittivity changes with frequency.",
+        "OUTPUT": "A table with a row for each boundary.",
+    }
     TABLES = ("LAYERS",)
     NUMBERS = (
         ("OFFSET_M", "Offset needed for the target (m)"),
@@ -36,8 +48,10 @@ class SurveyDesign(Algorithm):
         return [
             define.features("LAYERS", "Layers (table)", define.TABLE, optional=False),
             define.number("ANGLE", "Angle of incidence to reach (degrees)", 45, 0, 89),
-            define.number("MAX_OFFSET", "Longest offset that you can record (m)", least=define.POSITIVE),
-            *define.advanced(define.number("ANTENNA_MHZ", "Frequency, for layers that relax (MHz)", 100, 1)),
+            define.number(
+                "MAX_OFFSET", "Longest offset that you can record (m)", least=define.POSITIVE, most=define.LONGEST_M
+            ),
+            *define.advanced(define.number("ANTENNA_MHZ", "Frequency, for layers that relax (MHz)", 100, 1, 10_000)),
             define.table_output("Offsets needed"),
         ]
 

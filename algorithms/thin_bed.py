@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from ..core.methods.avo.thin_bed import UNITS, invert_beds
+from typing import ClassVar
+
+from ..core.methods.avo.thin_bed import BedSettings, invert_beds
 from ..core.reports.thin_beds import write_thin_bed_report
 from ..core.support.running import Task
-from .shared import avo, styles
+from .shared import avo, gathers, styles
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
@@ -27,6 +29,14 @@ class ThinBed(Algorithm):
     """
 
     ID, TITLE, GROUP = "thinbed", "Thin-bed thickness", "avo"
+    PAGE, TAGS = "avo#thin-bed-thickness", ("napl", "lnapl", "fuel", "smear", "inversion")
+    HELP: ClassVar = {
+        **avo.HELP,
+        "EPS_ABOVE": "The relative permittivity just above the horizon in clean ground: about 5 for dry sand. "
+        "'Velocity analysis' gives it as eps.",
+        "EPS_BELOW": "The relative permittivity just below the horizon in clean ground: about 21 for saturated sand.",
+        "MAX_BED_M": "No thicker bed is tried. If empty, it is half a wavelength in the ground above.",
+    }
     TABLES = ("VELOCITIES",)
 
     def parameters(self) -> list[define.Parameter]:
@@ -35,9 +45,7 @@ class ThinBed(Algorithm):
             define.required_number("EPS_ABOVE", "Permittivity above the bed", 1, 100),
             define.required_number("EPS_BELOW", "Permittivity below the bed", 1, 100),
             *define.advanced(
-                define.number(
-                    "MAX_BED_M", "Thickest bed (m; empty: half a wavelength above it)", least=define.POSITIVE
-                ),
+                define.number("MAX_BED_M", "Thickest bed (m)", least=0.001, most=100),
                 *avo.corrections(),
                 *avo.measuring(),
             ),
@@ -47,16 +55,23 @@ class ThinBed(Algorithm):
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         outputs.raster_path("OUTPUT")
-        # A bed slows the picks above it, and the inversion allows for that itself.
-        ratios = avo.read_ratios(inputs, task.part(0, 0.5), clean_velocities=True)
-        above, below, gathers = inputs.number("EPS_ABOVE"), inputs.number("EPS_BELOW"), ratios.gathers
-        result = invert_beds(ratios, above, below, inputs.optional_number("MAX_BED_M"), task.part(0.5, 0.8))
-        raster = result.raster(inputs.grid_settings(), task.part(0.8, 0.85))
-        outputs.raster(
-            "OUTPUT", "Bed thickness (m)", raster, gathers.crs, UNITS, gathers.survey.provenance(result.used)
+        settings = BedSettings(inputs.optional_number("MAX_BED_M"), avo.read_settings(inputs))
+        result = invert_beds(
+            **avo.read_ratio_inputs(inputs, task.part(0, 0)),
+            eps_above=inputs.number("EPS_ABOVE"),
+            eps_below=inputs.number("EPS_BELOW"),
+            settings=settings,
+            task=task.part(0, 0.8),
         )
+        title = f"Bed thickness at {result.used['horizon']}"
+        raster = gathers.write_map(inputs, outputs, result, title, task.part(0.8, 0.85))
         if outputs.wanted("REPORT"):
             write_thin_bed_report(outputs.path("REPORT"), result, raster, task.part(0.85, 0.95))
         outputs.points(
-            "POINTS", "Beds at gathers", result.points, gathers.crs, styles.style_measurements, task.part(0.95, 1)
+            "POINTS",
+            "Beds at gathers",
+            result.points,
+            result.gathers.crs,
+            styles.style_measurements,
+            task.part(0.95, 1),
         )

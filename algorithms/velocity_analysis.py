@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import QgsProcessingParameterFeatureSink
 
-from ..core.methods.velocity.picking import PickSettings
+from ..core.methods.velocity.picking import VelocitySettings
 from ..core.methods.velocity.velocity_analysis import analyse_velocities
 from ..core.reports.velocities import write_velocity_report
 from ..core.support.running import Task
@@ -26,9 +28,19 @@ class VelocityAnalysis(Algorithm):
     """
 
     ID, TITLE, GROUP = "velocityanalysis", "Velocity analysis", "gathers"
+    PAGE, TAGS = "gathers#velocity-analysis", ("cmp", "warr", "semblance", "dix", "permittivity")
+    HELP: ClassVar = {
+        **gathers.HELP,
+        "MIN_VELOCITY_M_NS": "No slower reflection is sought. Water has 0.033 m/ns.",
+        "MAX_VELOCITY_M_NS": "No faster reflection is sought. Dry sand has about 0.15 m/ns, and ice 0.17.",
+        "MIN_SEMBLANCE": "How well the traces must agree along a reflection, from 0 to 1. Lower it to find weaker "
+        "ones.",
+        "MAX_PICKS": "The strongest reflections are kept.",
+        "OUTPUT": "One point for each reflection, at its gather. You can edit, delete and add points.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
-        usual = PickSettings()
+        usual = VelocitySettings()
         return [
             define.survey(),
             gathers.bin_size(),
@@ -36,21 +48,23 @@ class VelocityAnalysis(Algorithm):
                 define.number("MIN_VELOCITY_M_NS", "Slowest velocity (m/ns)", usual.slowest_m_ns, 0.02, 0.3),
                 define.number("MAX_VELOCITY_M_NS", "Fastest velocity (m/ns)", usual.fastest_m_ns, 0.02, 0.3),
                 define.number("MIN_SEMBLANCE", "Least semblance", usual.least_semblance, 0, 1),
-                define.integer("MAX_PICKS", "Most picks in a gather", usual.most_picks, 1),
+                define.integer("MAX_PICKS", "Most picks in a gather", usual.most_picks, 1, 100),
             ),
             QgsProcessingParameterFeatureSink("OUTPUT", "Velocity picks", define.POINT),
             define.report(),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        settings = PickSettings(
+        settings = VelocitySettings(
             inputs.number("MIN_VELOCITY_M_NS"),
             inputs.number("MAX_VELOCITY_M_NS"),
             inputs.number("MIN_SEMBLANCE"),
             inputs.integer("MAX_PICKS"),
+            inputs.optional_number("BIN_SIZE"),
         )
-        found = gathers.read_gathers(inputs, task.part(0, 0.1))
-        result = analyse_velocities(found, settings, task.part(0.1, 0.8))
+        result = analyse_velocities(inputs.survey(), settings, task.part(0, 0.8))
         if outputs.wanted("REPORT"):
             write_velocity_report(outputs.path("REPORT"), result, task.part(0.8, 0.95))
-        outputs.points("OUTPUT", "Velocity picks", result.points, found.crs, styles.style_picks, task.part(0.95, 1))
+        outputs.points(
+            "OUTPUT", "Velocity picks", result.points, result.gathers.crs, styles.style_picks, task.part(0.95, 1)
+        )

@@ -2,20 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Callable
+from typing import Any
 
 import numpy as np
 from qgis.core import QgsProcessingParameterVectorLayer, QgsWkbTypes
 from scipy.spatial import cKDTree
 
-from ...core.gathers.gathers import Gathers
-from ...core.methods.avo.amplitudes import Amplitudes, AmplitudeSettings, horizon_at, measure_amplitudes
-from ...core.methods.avo.ratio import AvoRatio, avo_ratios
+from ...core.gathers.gathers import gather_crs
+from ...core.methods.avo.amplitudes import AmplitudeSettings, AttenuationMap
 from ...core.support.errors import GprError
 from ...core.support.running import Task
 from . import gathers, layers
 from . import parameters as define
 from .inputs import Inputs
+
+HELP = {
+    **gathers.HELP,
+    "SURVEY_TM": "Gathers with the antennas end to end, over the same ground. The first survey must then be TE, with "
+    "the antennas side by side. Lines and offsets may differ.",
+    "HORIZON": "The reflection to measure, tracked on a stack of the gathers. It may be up to a period off.",
+    "BACKGROUND": "Ground that is known to be clean, with the horizon at about the same depth as elsewhere. It needs 5 "
+    "gathers, and 20 are better.",
+    "ATTENUATION_DB_M": "Loss in the ground above the horizon. If empty, none is corrected. Sand has 0.01 to 0.5 dB/m.",
+    "SIGMA_MS_M": "The conductivity above the horizon, such as from a resistivity survey, to work out the loss from.",
+    "ATTENUATION": "For loss that varies over the site: polygons with a field alpha_per_m, in 1/m, or the points of "
+    "'Q* from gathers'. Outside the polygons, the values above serve.",
+    "POLARISATION": "TE has the antennas side by side, and TM has them end to end.",
+    "RAYS": "Traced rays bend at each velocity pick above the horizon. The paper took them to be straight.",
+    "SPREADING": "Switch this off only if the traces were corrected for spreading before they were imported.",
+    "MIN_ANGLE": "Traces that meet the horizon at a smaller angle are left out.",
+    "MAX_ANGLE": "Traces that meet the horizon at a larger angle are left out. Lower it if far offsets are noisy.",
+    "GATE_NS": "The span of time in which each trace's peak is sought. If empty, it is one period.",
+}
 
 
 def target() -> list[define.Parameter]:
@@ -23,11 +41,10 @@ def target() -> list[define.Parameter]:
 
 
 def corrections() -> list[define.Parameter]:
-    label = "or a layer with alpha_per_m: points from 'Q* from gathers', or polygons"
     return [
-        define.number("ATTENUATION_DB_M", "Attenuation above the horizon (dB/m; empty: none)", least=0, most=100),
+        define.number("ATTENUATION_DB_M", "Attenuation above the horizon (dB/m)", least=0, most=100),
         define.number("SIGMA_MS_M", "or the conductivity there (mS/m)", least=0, most=1000),
-        define.features("ATTENUATION", label, define.GEOMETRY),
+        define.features("ATTENUATION", "or a layer with alpha_per_m", define.GEOMETRY),
     ]
 
 
@@ -38,7 +55,7 @@ def measuring() -> list[define.Parameter]:
         define.switch("SPREADING", "Correct for spreading", True),
         define.number("MIN_ANGLE", "Least angle of incidence (degrees)", AmplitudeSettings.angles_deg[0], 0, 89),
         define.number("MAX_ANGLE", "Greatest angle of incidence (degrees)", AmplitudeSettings.angles_deg[1], 0, 89),
-        define.number("GATE_NS", "Gate for the envelope's peak (ns; empty: one period)", least=define.POSITIVE),
+        define.number("GATE_NS", "Gate for the envelope's peak (ns)", least=define.POSITIVE, most=define.LONGEST_NS),
         gathers.bin_size(),
         *define.gridding(),
     ]
@@ -53,54 +70,40 @@ def ratio_inputs() -> list[define.Parameter]:
     ]
 
 
-def read_amplitudes(
-    inputs: Inputs, task: Task, pattern: str = "none", *, clean_velocities: bool = False
-) -> list[Amplitudes]:
-    """Those of SURVEY, then of SURVEY_TM if there is one. `clean_velocities` are those typical of BACKGROUND."""
-    survey, both, reading = inputs.survey(), inputs.given("SURVEY_TM"), task.part(0, 0.1)
-    sets = [gathers.read_gathers(inputs, reading)]
-    modes = [inputs.choice("POLARISATION", ("", "TE", "TM")) or sets[0].items[0].line.polarisation or "TE"]
-    if both:
-        sets.append(Gathers.of(inputs.survey("SURVEY_TM"), inputs.optional_number("BIN_SIZE"), reading, survey))
-        if modes != ["TE"] or sets[1].items[0].line.polarisation == "TE" or sets[1].survey.path == survey.path:
-            raise GprError(
-                f"With two surveys, {survey.name} must be TE and {sets[1].survey.name} TM. Swap or replace them."
-            )
-        modes.append("TM")
-    horizon, velocities = (
-        inputs.required_event("HORIZON", survey, reading),
-        gathers.read_velocities(inputs, sets[0].crs, reading),
-    )
-    if clean_velocities and (background := inputs.area("BACKGROUND", sets[0].crs)):
-        t0_ns = float(np.nanmedian(horizon_at(sets[0], horizon)))
-        velocities = velocities.typical(background(*(velocities.places_m / sets[0].unit_m).T), t0_ns)
-    settings = AmplitudeSettings(
+def read_settings(inputs: Inputs) -> AmplitudeSettings:
+    return AmplitudeSettings(
         traced=inputs.choice("RAYS", ("traced", "straight")) == "traced",
         spreading=inputs.switch("SPREADING"),
         alpha_db_m=inputs.optional_number("ATTENUATION_DB_M"),
         sigma_ms_m=inputs.optional_number("SIGMA_MS_M"),
-        alpha_at=_attenuation(inputs, sets[0].crs, reading),
-        pattern=pattern,
-        eps_surface=inputs.optional_number("EPS_SURFACE"),
         gate_ns=inputs.optional_number("GATE_NS"),
         angles_deg=(inputs.number("MIN_ANGLE"), inputs.number("MAX_ANGLE")),
+        polarisation=inputs.choice("POLARISATION", ("", "TE", "TM")) or None,
+        bin_m=inputs.optional_number("BIN_SIZE"),
     )
-    parts = [task.part(0.1, 1).part(number / len(sets), (number + 1) / len(sets)) for number in range(len(sets))]
-    return [
-        measure_amplitudes(one, horizon, velocities, mode, settings, part)
-        for one, mode, part in zip(sets, modes, parts)
-    ]
 
 
-def read_ratios(inputs: Inputs, task: Task, *, clean_velocities: bool = False) -> AvoRatio:
-    measured = read_amplitudes(inputs, task, clean_velocities=clean_velocities)
-    background = inputs.area("BACKGROUND", measured[0].gathers.crs)
+def read_target(inputs: Inputs, task: Task) -> dict[str, Any]:
+    """The arguments that all the AVO methods take, by name."""
+    survey = inputs.survey()
+    return {
+        "survey": survey,
+        "horizon": inputs.required_event("HORIZON", survey, task),
+        "velocities": gathers.read_velocities(inputs, gather_crs(survey), task),
+        "attenuation": _attenuation(inputs, gather_crs(survey), task),
+    }
+
+
+def read_ratio_inputs(inputs: Inputs, task: Task) -> dict[str, Any]:
+    given = read_target(inputs, task)
+    background = inputs.area("BACKGROUND", gather_crs(given["survey"]))
     if background is None:
-        raise GprError("Give BACKGROUND: polygons over ground that is known to be clean.")
-    return avo_ratios(measured, background, task)
+        raise GprError(f"Give {inputs.label('BACKGROUND')}: polygons over ground that is known to be clean.")
+    survey_tm = inputs.survey("SURVEY_TM") if inputs.given("SURVEY_TM") else None
+    return {**given, "background": background, "survey_tm": survey_tm}
 
 
-def _attenuation(inputs: Inputs, crs: str | None, task: Task) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+def _attenuation(inputs: Inputs, crs: str | None, task: Task) -> AttenuationMap | None:
     """Polygons give their value inside them. Points give the mean of those at the nearest place, such as its layers."""
     source = inputs.source("ATTENUATION")
     if source is None:

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
-import numpy as np
-
-from ...core.formats.tables import NANOSECONDS
-from ...core.gathers.gathers import Gathers
-from ...core.gathers.velocities import VELOCITY_HEADINGS, Velocities
-from ...core.support.crs import metres_per_unit
+from ...core.gathers.velocities import Velocities
+from ...core.mapping.gridder import Raster
+from ...core.methods.gather_result import GatherResult
 from ...core.support.errors import GprError
 from ...core.support.running import Task
-from . import layers
+from . import depths
 from . import parameters as define
 from .inputs import Inputs
+from .outputs import Outputs
+
+#: Help for the parameters that are defined here, and for a survey of gathers.
+HELP = {
+    "SURVEY": "Multi-offset gathers: SEG-Y as imported, or any other survey after 'Set gather geometry'.",
+    "BIN_SIZE": "Traces whose midpoints lie within this length form one gather. If empty, it is the least that holds "
+    "every offset. Larger bins make supergathers, which have less noise and less detail.",
+    "VELOCITIES": "The picks of 'Velocity analysis', edited if need be, or a table with t0_ns and v_rms_m_ns.",
+    "VELOCITY_M_NS": "One velocity for all the ground, in place of picks. Dry sand has about 0.13 m/ns, and saturated "
+    "sand 0.065.",
+}
 
 
 def bin_size() -> define.Parameter:
-    label = "Bin size (m; empty: the least that holds every offset; more makes supergathers)"
-    return define.number("BIN_SIZE", label, least=define.POSITIVE)
+    return define.number("BIN_SIZE", "Bin size (m)", least=define.POSITIVE, most=define.LONGEST_M)
 
 
 def velocities(required: bool = False) -> list[define.Parameter]:
@@ -27,18 +32,15 @@ def velocities(required: bool = False) -> list[define.Parameter]:
     return [picks] if required else [picks, define.number("VELOCITY_M_NS", "or one velocity (m/ns)", None, 0.01, 0.3)]
 
 
-def read_gathers(inputs: Inputs, task: Task) -> Gathers:
-    return Gathers.of(inputs.survey(), inputs.optional_number("BIN_SIZE"), task)
+def write_map(inputs: Inputs, outputs: Outputs, result: GatherResult, title: str, task: Task) -> Raster:
+    raster = result.raster(inputs.grid_settings(), task)
+    outputs.raster("OUTPUT", title, raster, result.gathers.crs, result.units, result.survey.provenance(result.used))
+    return raster
 
 
 def read_velocities(inputs: Inputs, crs: str | None, task: Task) -> Velocities:
     """Their places are brought into `crs`. Picks with no places serve everywhere."""
-    if inputs.given("VELOCITIES") == inputs.given("VELOCITY_M_NS"):
-        raise GprError("Give either picks from 'Velocity analysis' as VELOCITIES, or one velocity as VELOCITY_M_NS.")
-    if not inputs.given("VELOCITIES"):
-        return Velocities.constant(inputs.number("VELOCITY_M_NS"))
-    table, own_crs = inputs.located_table("VELOCITIES", VELOCITY_HEADINGS, task)
-    places = np.column_stack(layers.to_crs(table.numbers("x"), table.numbers("y"), own_crs, crs))
-    labelled = np.array([bool(cell) for cell in table.columns.get("gather", [""] * len(places))], bool)
-    picks = (table.measured("t0_ns", NANOSECONDS), table.numbers("v_rms_m_ns"))
-    return Velocities.from_picks(Path(table.source).name, places * metres_per_unit(crs), *picks, labelled)
+    found = depths.optional_velocities(inputs, crs, task)
+    if found is None:
+        raise GprError("Give either picks from 'Velocity analysis', or one velocity in m/ns.")
+    return found

@@ -1,15 +1,29 @@
-"""Stacks and semblance of a gather along any family of travel-time curves."""
+"""Stacks and semblance of a gather along hyperbolas and straight lines."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from ..signal.analytic import finer_analytic
+from ..signal.windowed import refine_peak
 
+#: Offsets count until moveout reaches this share of the time, at about 2.5 times the depth.
+STRETCH = 0.6
 #: Traces are resampled to at least this many samples a period, so that the nearest sample will do.
 _FINE = 40
-_VALUES_AT_ONCE = 40_000
+
+
+@dataclass(frozen=True)
+class Semblance:
+    """For each curve: its semblance from 0 to 1, the envelope of its mean trace, and the number of live traces."""
+
+    coherence: np.ndarray
+    height: np.ndarray
+    fold: np.ndarray
 
 
 class Panel:
@@ -19,50 +33,55 @@ class Panel:
         self.period_ns, self.start_ns = 1000 / dominant_mhz, -time_zero_ns
         factor = int(np.ceil(dt_ns * _FINE / self.period_ns))
         self.dt_ns = dt_ns / factor
-        self.signal = finer_analytic(traces.astype(np.float32), dt_ns, dominant_mhz, factor)
+        self.signal = finer_analytic(np.asarray(traces, np.float32), dt_ns, dominant_mhz, factor)
         self.time_ns = self.start_ns + self.dt_ns * np.arange(self.signal.shape[1])
         self.live = np.ones(self.signal.shape, np.float32)
-        self._table: np.ndarray | None = None
+        self._terms: np.ndarray | None = None
 
     def weigh(self, gain: np.ndarray | float, live: np.ndarray | float = 1.0) -> None:
         """Set the weights of the stacks that follow. `signal` stays as it is."""
         self.live = np.broadcast_to(live, self.signal.shape).astype(np.float32)
-        values = self.signal * (gain * self.live)
-        values /= np.abs(values).max() + 1e-30
-        # A blank sample at each end of a trace takes the times that miss it.
-        self._table = np.zeros((len(values), values.shape[1] + 2, 4), np.float32)
-        for column, part in enumerate((values.real, values.imag, np.abs(values) ** 2, self.live)):
-            self._table[:, 1:-1, column] = part
+        values = self.signal * (np.asarray(gain) / np.max(gain) * self.live).astype(np.float32)
+        envelope = np.abs(values)
+        scale = np.float32(1 / (envelope.max() + 1e-30))
+        # The four terms of semblance lie side by side, so that one look-up fetches them all. A blank sample at each
+        # end of a trace takes the times that miss it.
+        self._terms = np.zeros((len(values), values.shape[1] + 2, 4), np.float32)
+        for column, term in enumerate((values.real * scale, values.imag * scale, (envelope * scale) ** 2, self.live)):
+            self._terms[:, 1:-1, column] = term
 
-    def _sums(self, sample: np.ndarray) -> np.ndarray:
-        """`sample` is (traces, points), counts from the blank, and is overwritten."""
-        if self._table is None:
+    def _weighed(self) -> np.ndarray:
+        if self._terms is None:
             raise ValueError("Call weigh first.")
-        traces, width, _ = self._table.shape
-        index = np.clip(sample, 0, width - 1, out=sample).astype(np.intp)
-        index += width * np.arange(traces)[:, None]
-        return self._table.reshape(-1, 4).take(index, axis=0, mode="clip").sum(axis=0)
+        return self._terms
 
     def hyperbolas(
-        self, offset_m: np.ndarray, t0_ns: np.ndarray, velocity_m_ns: np.ndarray, stretch: float
-    ) -> np.ndarray:
-        """Sums (velocities, times, 4) over the traces that moveout stretches by less than this share."""
-        square = ((t0_ns / self.dt_ns) ** 2).astype(np.float32)
-        moveout = (np.outer(offset_m, 1 / (velocity_m_ns * self.dt_ns)) ** 2).astype(np.float32)[..., None]
-        limit, origin = square * np.float32((1 + stretch) ** 2 - 1), np.float32(1.5 - self.start_ns / self.dt_ns)
-        step, parts = max(_VALUES_AT_ONCE // (len(offset_m) * len(t0_ns)), 1), []
-        for first in range(0, len(velocity_m_ns), step):
-            some = moveout[:, first : first + step]
-            sample = np.sqrt(some + square)
+        self, offset_m: np.ndarray, t0_ns: np.ndarray, velocity_m_ns: np.ndarray, window: int, stretch: float = STRETCH
+    ) -> Semblance:
+        """Semblance (velocities, times) along ``t^2 = t0^2 + x^2 / v^2``, over `window` of the rising times."""
+        t0_squared = ((t0_ns[:, None] / self.dt_ns) ** 2).astype(np.float32)
+        limit, origin = t0_squared * np.float32((1 + stretch) ** 2 - 1), np.float32(1.5 - self.start_ns / self.dt_ns)
+        moveouts = (np.outer(offset_m, 1 / (velocity_m_ns * self.dt_ns)) ** 2).astype(np.float32)
+        sums, fetched = np.zeros((2, len(t0_ns), len(velocity_m_ns), 4), np.float32)
+        # One trace at a time stays in the processor's cache, which is over twice as fast as all at once.
+        for terms, moveout in zip(self._weighed(), moveouts):
+            late = slice(np.searchsorted(limit[:, 0], moveout.min()), None)
+            sample = np.sqrt(moveout + t0_squared[late])
             sample += origin
-            sample *= some <= limit
-            parts.append(self._sums(sample.reshape(len(offset_m), -1)))
-        return np.concatenate(parts).reshape(len(velocity_m_ns), len(t0_ns), 4)
+            sample *= moveout <= limit[late]
+            sums[late] += terms.take(sample.astype(np.intp), axis=0, mode="clip", out=fetched[late])
+        return _semblance(sums.transpose(1, 0, 2), window)
 
-    def straight(self, offset_m: np.ndarray, intercept_ns: np.ndarray, velocity_m_ns: np.ndarray) -> np.ndarray:
-        """The same along straight lines."""
+    def straight(
+        self, offset_m: np.ndarray, intercept_ns: np.ndarray, velocity_m_ns: np.ndarray, window: int
+    ) -> Semblance:
+        """The same along ``t = intercept + x / v``."""
         first = (intercept_ns - self.start_ns) / self.dt_ns + 1.5
-        return np.array([self._sums(first + offset_m[:, None] / (v * self.dt_ns)) for v in velocity_m_ns])
+        sums = np.zeros((len(velocity_m_ns), len(intercept_ns), 4), np.float32)
+        for terms, offset in zip(self._weighed(), offset_m):
+            sample = first + offset / (velocity_m_ns[:, None] * self.dt_ns)
+            sums += terms.take(sample.astype(np.intp), axis=0, mode="clip")
+        return _semblance(sums, window)
 
     def around(self, time_ns: np.ndarray, periods: float) -> tuple[np.ndarray, np.ndarray]:
         """Each trace's signal within this many periods of its time, and the times of those samples."""
@@ -71,13 +90,68 @@ class Panel:
         inside = (index >= 0) & (index < len(self.time_ns))
         return np.take_along_axis(self.signal, index * inside, axis=1) * inside, self.start_ns + self.dt_ns * index
 
+    def envelope_peaks(self, time_ns: np.ndarray, periods: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Time and height of the envelope's top within so many periods, and whether that is a peak and not a flank."""
+        signal, times = self.around(time_ns, periods)
+        envelope = np.abs(signal).astype(float)
+        index = envelope.argmax(axis=1)
+        found = (index > 0) & (index < envelope.shape[1] - 1)
+        return times[:, 0] + refine_peak(envelope, index) * self.dt_ns, envelope.max(axis=1), found
 
-def semblance(sums: np.ndarray, window: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Semblance over `window` times, the envelope of the mean trace, and the fold."""
-    power, energy, fold = sums[..., 0].astype(float) ** 2 + sums[..., 1] ** 2, sums[..., 2].astype(float), sums[..., 3]
-    above, below = (uniform_filter1d(values, window, axis=-1) for values in (power, energy * fold))
-    return (
-        np.clip(above / np.maximum(below, 1e-14 * below.max() + 1e-300), 0, 1),
-        np.sqrt(power) / np.maximum(fold, 1),
-        fold,
-    )
+
+def _semblance(sums: np.ndarray, window: int) -> Semblance:
+    real, imaginary, energy, fold = np.moveaxis(sums, -1, 0)
+    power = real.astype(float) ** 2 + imaginary**2
+    above, below = (uniform_filter1d(values, window, axis=-1) for values in (power, energy.astype(float) * fold))
+    coherence = np.clip(above / np.maximum(below, 1e-14 * below.max() + 1e-300), 0, 1)
+    return Semblance(coherence, np.sqrt(power) / np.maximum(fold, 1), fold)
+
+
+def semblance_spectrum(
+    traces: ArrayLike,
+    dt_ns: float,
+    offset_m: ArrayLike,
+    t0_ns: ArrayLike,
+    velocity_m_ns: ArrayLike,
+    dominant_mhz: float,
+    *,
+    time_zero_ns: float = 0.0,
+) -> np.ndarray:
+    """How well the traces of a gather agree along each hyperbola ``t^2 = t0^2 + x^2 / v^2``.
+
+    Semblance (Neidell and Taner, 1971) is ``sum_t |sum_x u|^2 / sum_t (N sum_x |u|^2)``, here of the N analytic
+    traces u, summed over one period. A trace is left out where its moveout is over 60 % of t0.
+
+    Parameters
+    ----------
+    traces
+        The gather, of shape (traces, samples).
+    dt_ns
+        The sample interval, in ns.
+    offset_m
+        Each trace's offset, in m.
+    t0_ns, velocity_m_ns
+        The zero-offset times to try, in ns, rising in even steps; and the RMS velocities, in m/ns.
+    dominant_mhz
+        The dominant frequency of the reflections, in MHz.
+    time_zero_ns
+        The time from the first sample to time zero, in ns.
+
+    Returns
+    -------
+    Semblance from 0 to 1, of shape (velocities, times).
+
+    Examples
+    --------
+    >>> offset_m, velocity_m_ns = np.arange(0.5, 6, 0.25), np.array([0.08, 0.09, 0.10, 0.11])
+    >>> lag_ns = np.arange(200.0) - np.hypot(80, offset_m[:, None] / 0.1)
+    >>> traces = np.cos(0.2 * np.pi * lag_ns) * np.exp(-((lag_ns / 6) ** 2))
+    >>> found = semblance_spectrum(traces, 1.0, offset_m, [78, 80, 82], velocity_m_ns, 100)
+    >>> float(velocity_m_ns[found[:, 1].argmax()])
+    0.1
+    """
+    offsets, times, velocities = (np.atleast_1d(np.asarray(one, float)) for one in (offset_m, t0_ns, velocity_m_ns))
+    panel = Panel(np.asarray(traces), dt_ns, time_zero_ns, dominant_mhz)
+    panel.weigh(1.0)
+    window = 2 * round(panel.period_ns / 2 / (times[1] - times[0])) + 1 if len(times) > 1 else 1
+    return panel.hyperbolas(offsets, times, velocities, window).coherence

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..estimators.semblance import Panel, semblance
+from ..estimators.semblance import Panel
 from ..physics.materials import LIGHT_M_NS
-from ..signal.windowed import refine_peak
 
 SLOWEST_M_NS, FASTEST_M_NS = 0.03, 0.22
+#: A direct wave has this semblance beyond what chance gives, which is about 2 over the number of traces.
 _LEAST_SEMBLANCE = 0.35
-_STEPS_A_PERIOD = 12
+#: Intercepts are tried this many times a period, and semblance is summed over this many of them.
+_STEPS_A_PERIOD, _WINDOW = 12, 9
+#: The near field bends the ground wave's line by up to about this many periods.
+_BEND_PERIODS = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,15 +41,6 @@ def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndar
     return found, inverse * scatter**2 * weights.mean() * len(x) / max(len(x) - 2, 1), scatter
 
 
-def envelope_peaks(panel: Panel, time_ns: np.ndarray, periods: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Time and height of the envelope's top within so many periods, and whether that is a peak and not a flank."""
-    signal, times = panel.around(time_ns, periods)
-    envelope = np.abs(signal).astype(float)
-    index = envelope.argmax(axis=1)
-    found = (index > 0) & (index < envelope.shape[1] - 1)
-    return times[:, 0] + refine_peak(envelope, index) * panel.dt_ns, envelope.max(axis=1), found
-
-
 def air_wave(panel: Panel, offset_m: np.ndarray) -> Arrival | None:
     """The first arrival that is coherent at the speed of light, on the traces where it has left the ground wave."""
     apart = offset_m >= min(0.25 * panel.period_ns, np.median(offset_m))
@@ -56,7 +50,8 @@ def air_wave(panel: Panel, offset_m: np.ndarray) -> Arrival | None:
     panel.weigh(1 / (envelope + 3e-3 * envelope.max(axis=1, keepdims=True) + 1e-30), apart[:, None])
     step_ns = panel.period_ns / _STEPS_A_PERIOD
     intercept_ns = np.arange(near[apart].min(axis=1).max() - panel.period_ns, 0.6 * panel.time_ns[-1], step_ns)
-    coherence, strength, fold = semblance(panel.straight(offset_m, intercept_ns, np.array([LIGHT_M_NS]))[0], 9)
+    scan = panel.straight(offset_m, intercept_ns, np.array([LIGHT_M_NS]), _WINDOW)
+    coherence, strength, fold = scan.coherence[0], scan.height[0], scan.fold[0]
     clear = (coherence > _LEAST_SEMBLANCE + 2 / apart.sum()) & (strength > 0.4) & (fold >= min(4, apart.sum()))
     if not clear.any():
         return None
@@ -85,6 +80,24 @@ def runs_straight(panel: Panel, offset_m: np.ndarray, air: Arrival) -> bool:
     return True
 
 
+def lacks_moveout(panel: Panel, offset_m: np.ndarray) -> bool:
+    """Whether the first strong arrival comes as early on the far traces as on the near ones, and nearly as strong.
+
+    A spread too short to show the least moveout that any wave could have gets the benefit of the doubt.
+    """
+    envelope, order = np.abs(panel.signal), np.argsort(offset_m)
+    height = envelope.max(axis=1)
+    near, *_, far = np.array_split(order[height[order] > 0], 4)
+    if not len(far):
+        return False
+    onset_ns = (envelope > height[:, None] / 2).argmax(axis=1) * panel.dt_ns
+    near_ns, ends_m = np.median(onset_ns[near]), np.array([np.median(offset_m[rows]) for rows in (near, far)])
+    least_ns = np.ptp(np.hypot(near_ns, ends_m / LIGHT_M_NS))
+    level = np.abs(onset_ns[far] - near_ns) < min(least_ns / 2, panel.period_ns)
+    as_strong = np.median(height[far]) > np.median(height[near]) / 3
+    return bool(least_ns > panel.period_ns / 10 and level.mean() > 0.5 and as_strong)
+
+
 def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_ns: float) -> Arrival | None:
     """The strongest slow straight line whose intercept lies between these times."""
     panel.weigh(1 / (np.abs(panel.signal).max(axis=1, keepdims=True) + 1e-30))
@@ -92,20 +105,21 @@ def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_n
     count = int(np.clip(6 * spread_m * (1 / SLOWEST_M_NS - 1 / FASTEST_M_NS) / panel.period_ns, 30, 600))
     velocity = 1 / np.linspace(1 / FASTEST_M_NS, 1 / SLOWEST_M_NS, count)
     intercept_ns = np.arange(earliest_ns, latest_ns + step_ns, step_ns)
-    coherence, strength, fold = semblance(panel.straight(offset_m, intercept_ns, velocity), 9)
+    scan = panel.straight(offset_m, intercept_ns, velocity, _WINDOW)
+    coherence, strength, fold = scan.coherence, scan.height, scan.fold
     best = np.unravel_index((strength * fold * coherence).argmax(), fold.shape)
     if coherence[best] < _LEAST_SEMBLANCE / 2 + 2 / len(offset_m) or strength[best] < 0.02 or best[0] in (0, count - 1):
         return None
     rough = Arrival(float(intercept_ns[best[1]]), float(velocity[best[0]]))
     expected_ns = rough.intercept_ns + offset_m / rough.velocity_m_ns
-    time_ns, height, found = envelope_peaks(panel, expected_ns, 0.5)
+    time_ns, height, found = panel.envelope_peaks(expected_ns, 0.5)
     found &= offset_m * (1 / rough.velocity_m_ns - 1 / LIGHT_M_NS) > 0.75 * panel.period_ns
     if found.sum() < 4 or np.ptp(offset_m[found]) == 0:
         return Arrival(rough.intercept_ns, rough.velocity_m_ns, rough.velocity_m_ns**2 * panel.period_ns / 4 / spread_m)
     weights = (height / np.abs(panel.signal).max(axis=1))[found] ** 2
     (intercept, slowness), covariance, _ = fit_line(offset_m[found], time_ns[found], weights)
     # Neighbouring traces share their interference, and the near field bends the line a little.
-    error = np.hypot(2 * np.sqrt(covariance[1, 1]), 0.05 * panel.period_ns / np.ptp(offset_m[found]))
+    error = np.hypot(2 * np.sqrt(covariance[1, 1]), _BEND_PERIODS * panel.period_ns / np.ptp(offset_m[found]))
     return Arrival(float(intercept), float(1 / slowness), float(error / slowness**2))
 
 

@@ -2,30 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Callable, TypeVar, Union
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..estimators.semblance import Panel
 from ..horizons.events import Block
+from ..horizons.horizon import Horizon
+from ..mapping.polygons import within_rings
+from ..physics.materials import LIGHT_M_NS
 from ..preparation.antennas import in_crs_of, require_overlap
 from ..preparation.frequency import some_lines, survey_frequency
 from ..signal.analytic import analytic, dominant_frequency
 from ..support.errors import GprError
-from ..support.running import Task, name_some, run_blocks
+from ..support.running import Task, name_some, run_blocks, spans
 from ..survey.model import FILE, INSTRUMENT, Line
 from ..survey.store import Survey
 from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line
 from .direct_waves import Arrival, air_wave, ground_wave, runs_straight
+from .velocities import Velocities
+
+#: The corners of a polygon, of shape (corners, 2), or a test ``inside(x, y)``. Both are in the survey's CRS.
+Area = Union[Sequence[Sequence[float]], np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]
+Found = TypeVar("Found")
 
 #: Where a line's time zero came from, beside those of `survey.model`.
 AIR_WAVE = "air wave"
 _MOST_PILOT_TRACES = 200
 #: Antennas usually start 1 m apart at 100 MHz, and half that at 200 MHz.
 _USUAL_FIRST_M_MHZ = 100.0
+#: Offsets may run this many times further than any wave gets within the record.
+_FARTHEST = 10.0
 _LONGEST_RUN = 2048
+#: Neighbouring gathers are read and measured together, up to this many traces.
+_TRACES_AT_ONCE = 1600
 #: Lines with no positions are laid out this far apart.
 _LOCAL_SPACING_M = 20.0
 
@@ -40,6 +54,15 @@ def read_traces(survey: Survey, line: Line, traces: np.ndarray) -> Block:
         for read in (survey.read, survey.clipped)
     )
     return Block(line, samples, clipped)
+
+
+def gather_crs(survey: Survey) -> str | None:
+    """The CRS of the survey's gathers; None if they have no positions."""
+    return survey.crs if any(line.multi_offset and line.positions.known.any() for line in survey.lines) else None
+
+
+def as_velocities(velocities: Velocities | float) -> Velocities:
+    return velocities if isinstance(velocities, Velocities) else Velocities.constant(float(velocities))
 
 
 def panel_of(block: Block, dominant_mhz: float) -> Panel:
@@ -136,6 +159,56 @@ class Gathers:
     def read(self, gather: Gather) -> Block:
         return read_traces(self.survey, gather.line, gather.traces)
 
+    def read_run(self, numbers: range) -> list[Block]:
+        """Several gathers of one line, with one visit to the file."""
+        own = [self.items[number] for number in numbers]
+        whole = read_traces(self.survey, own[0].line, np.concatenate([one.traces for one in own]))
+        ends = np.cumsum([len(one.traces) for one in own])[:-1]
+        return [Block(whole.line, *parts) for parts in zip(np.split(whole.traces, ends), np.split(whole.clipped, ends))]
+
+    def runs(self) -> list[range]:
+        """The numbers of all gathers, in runs of neighbours on one line."""
+        found = []
+        for _, group in groupby(range(len(self.items)), lambda number: self.items[number].line.name):
+            numbers = list(group)
+            size = max(_TRACES_AT_ONCE // max(len(self.items[number].traces) for number in numbers), 1)
+            found += [range(numbers[0] + start, numbers[0] + stop) for start, stop in spans(len(numbers), size)]
+        return found
+
+    def each(self, measure: Callable[[int, Block], Found], task: Task) -> Iterator[Found]:
+        """``measure(number, traces)`` of every gather, in order."""
+        for found in run_blocks(lambda run: list(map(measure, run, self.read_run(run))), self.runs(), task):
+            yield from found
+
+    def inside(self, area: Area, places_m: np.ndarray | None = None) -> np.ndarray:
+        """Which gathers lie in an area, or which of some other places."""
+        x, y = ((self.places_m if places_m is None else places_m) / self.unit_m).T
+        if callable(area):
+            return area(x, y)
+        corners = np.asarray(area, float)
+        if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
+            raise GprError("An area needs three corners or more, each as x and y in the survey's CRS.")
+        return within_rings([np.vstack([corners, corners[:1]])], x, y)
+
+    def times_of(self, horizon: Horizon | float) -> np.ndarray:
+        """The time of the nearest pick within reach of each gather, or else NaN."""
+        if isinstance(horizon, Horizon):
+            known = np.isfinite(horizon.x + horizon.y + horizon.time_ns)
+            away, nearest = cKDTree(np.column_stack([horizon.x, horizon.y])[known] * self.unit_m).query(self.places_m)
+            if not (away <= 2 * self.reach_m).any():
+                raise GprError(
+                    f"{horizon.name} lies off the survey {self.survey.path.name}. Check its site and its CRS."
+                )
+            time_ns = np.where(away <= 2 * self.reach_m, horizon.time_ns[known][nearest], np.nan)
+        else:
+            time_ns = np.full(len(self.items), float(horizon))
+        within = (time_ns > 0) & (time_ns < np.array([one.line.end_ns for one in self.items]))
+        if not within.any():
+            raise GprError(
+                f"The horizon is outside the record of {self.survey.path.name}. Give two-way times from time zero."
+            )
+        return np.where(within, time_ns, np.nan)
+
     def columns(self) -> dict[str, np.ndarray]:
         """The fields that say where each gather is."""
         return {
@@ -145,6 +218,28 @@ class Gathers:
             "gather": np.array([one.number for one in self.items]),
             "distance_m": np.array([one.distance_m for one in self.items]),
         }
+
+
+def pilot_traces(traces: np.ndarray) -> np.ndarray:
+    """Enough of these trace numbers to stand for a line. They are drawn by lot, as a stride could miss offsets."""
+    return np.sort(np.random.default_rng(0).permutation(traces)[:_MOST_PILOT_TRACES])
+
+
+def check_reach(survey: Survey, line: Line) -> None:
+    """Refuse a time zero or offsets that leave nothing in the record."""
+    record_ns, offset_m = line.samples * line.dt_ns, line.positions.offset_m[np.isfinite(line.positions.offset_m)]
+    if not abs(line.time_zero_ns) < record_ns:
+        raise GprError(
+            f"{survey.path}: a time zero of {line.time_zero_ns:g} ns is outside the record of {line.name}, which is "
+            f"{record_ns:.0f} ns long. Correct it, or leave it empty."
+        )
+    reach_m = LIGHT_M_NS * line.end_ns
+    if len(offset_m) and not (offset_m.min() < reach_m and offset_m.max() < _FARTHEST * reach_m):
+        raise GprError(
+            f"{survey.path}: the offsets of {line.name} run from {offset_m.min():.4g} to {offset_m.max():.4g} m, but "
+            f"even the air wave travels only {reach_m:.0f} m within its record. Check the first offset, the step and "
+            "their unit."
+        )
 
 
 def settle_line(survey: Survey, line: Line, dominant_mhz: float) -> tuple[Line, Arrival | None]:
@@ -159,7 +254,8 @@ def settle_line(survey: Survey, line: Line, dominant_mhz: float) -> tuple[Line, 
     usable = np.flatnonzero(np.isfinite(line.positions.offset_m))
     if len(usable) < LEAST_OFFSETS or np.ptp(line.positions.offset_m[usable]) == 0:
         raise GprError(f"{survey.path}: line {line.name} has no offsets. State them with 'Set gather geometry'.")
-    some = np.sort(np.random.default_rng(0).permutation(usable)[:_MOST_PILOT_TRACES])
+    check_reach(survey, line)
+    some = pilot_traces(usable)
     panel, offset_m = panel_of(read_traces(survey, line, some), dominant_mhz), line.positions.offset_m[some]
     air = air_wave(panel, offset_m)
     # Processed or modelled data may have no air wave, so their time zero yields only to a certain one.

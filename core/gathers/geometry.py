@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..estimators.semblance import Panel
 from ..preparation.placing import LocalFrame
 from ..signal import filters
 from ..support.errors import GprError
-from ..support.running import Task, run_blocks, spans
+from ..support.running import Task, name_some, run_blocks, spans
 from ..survey.model import STATED, Gain, Line, Positions
 from ..survey.store import BLOCK_TRACES, Survey
 from ..survey.writer import Block, write_survey
 from .binning import LEAST_OFFSETS, sort_line
-from .gathers import gather_frequency, read_traces, report_settling, settle_line
+from .direct_waves import lacks_moveout
+from .gathers import check_reach, gather_frequency, pilot_traces, read_traces, report_settling, settle_line
 
 #: Processing stores a choice by its position, so these only ever grow at the end.
 LAYOUTS = ("stored", "cmp", "warr", "common_source", "offset_files")
@@ -24,8 +26,32 @@ POLARISATIONS = (None, "TE", "TM")
 
 
 @dataclass(frozen=True)
-class Geometry:
-    """docs/gathers.md describes the layouts. None means taken from the data."""
+class GatherGeometry:
+    """How a multi-offset survey was recorded. None means taken from the data.
+
+    Parameters
+    ----------
+    layout
+        "stored" if the files hold offsets; "cmp" or "warr" if each line is one gather; "common_source" for rolling
+        profiles; or "offset_files" for one constant-offset line for each offset.
+    first_offset_m, offset_step_m
+        The first offset, and the growth of the whole offset from trace to trace, in m.
+    source_interval_m
+        The distance between the sources of a rolling profile, in m.
+    fold
+        The number of traces for each source, or of files for each profile.
+    polarisation
+        "TE" (broadside) or "TM" (end on).
+    bin_m
+        The size of a midpoint bin, in m.
+    time_zero_ns
+        Time zero, in ns after the first sample. By default it is the peak of the air wave.
+    origin, crs
+        The map position (x, y) of a CMP's midpoint, or else of the first source, and its CRS, such as "EPSG:32633".
+        Without an origin, lines keep their routes.
+    azimuth_deg, line_spacing_m
+        With an origin: the lines' direction, clockwise from map north, and the step to the right between them in m.
+    """
 
     layout: str = "stored"
     first_offset_m: float | None = None
@@ -35,6 +61,9 @@ class Geometry:
     polarisation: str | None = None
     bin_m: float | None = None
     time_zero_ns: float | None = None
+    origin: tuple[float, float] | None = None
+    crs: str | None = None
+    azimuth_deg: float = 0.0
     line_spacing_m: float = 1.0
 
 
@@ -46,10 +75,29 @@ class _Profile:
     parts: Sequence[Line]
 
 
-def set_geometry(
-    survey: Survey, output: str | Path, geometry: Geometry, frame: LocalFrame | None, crs: str | None, task: Task
+def set_gather_geometry(
+    survey: Survey, output: str | Path, settings: GatherGeometry | None = None, task: Task | None = None
 ) -> Survey:
-    """With a `frame`, which is in `crs`, the lines run along its y axis. Otherwise they keep their routes."""
+    """Give the traces of a multi-offset survey their offsets and midpoints, and store them sorted into gathers.
+
+    Parameters
+    ----------
+    survey
+        As it was imported. SEG-Y with source and receiver coordinates does not need this step.
+    output
+        The GeoPackage to write.
+    settings
+        How the survey was recorded.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    The survey of gathers.
+    """
+    geometry, task = settings or GatherGeometry(), task or Task()
+    if geometry.layout not in LAYOUTS:
+        raise GprError(f"There is no layout '{geometry.layout}'. Choose from {', '.join(LAYOUTS)}.")
     dominant_mhz = gather_frequency(survey, survey.lines)
     if geometry.layout == "offset_files":
         profiles = _merged(survey, geometry)
@@ -61,6 +109,9 @@ def set_geometry(
     gathered = [one for one in profiles if one.line.multi_offset]
     if not gathered:
         raise GprError(f"{survey.path} holds no gathers as it is stored. Choose the layout in which it was recorded.")
+    for profile in gathered:
+        check_reach(survey, profile.line)
+    _require_moveout(survey, gathered, dominant_mhz, task.part(0, 0))
     if geometry.layout != "offset_files":
         before = [one.line for one in gathered]
         after = list(run_blocks(lambda line: settle_line(survey, line, dominant_mhz)[0], before, task.part(0, 0.2)))
@@ -69,9 +120,9 @@ def set_geometry(
     if len(gathered) < len(profiles):
         task.warn(f"{len(profiles) - len(gathered)} single-offset lines are left out.")
 
-    crs, unit_m = (crs or survey.crs, survey.metres_per_unit)
-    if frame is not None:
-        frame, crs, unit_m = frame.on_map(crs)
+    frame, crs, unit_m = None, survey.crs, survey.metres_per_unit
+    if geometry.origin is not None:
+        frame, crs, unit_m = LocalFrame(*geometry.origin, geometry.azimuth_deg).on_map(geometry.crs or survey.crs)
     lines, jobs = [], []
     for number, profile in enumerate(gathered):
         line = profile.line
@@ -86,10 +137,30 @@ def set_geometry(
         lines.append(replace(line, polarisation=geometry.polarisation or line.polarisation, gain=Gain()))
         jobs += [(profile, order[start:stop]) for start, stop in spans(len(order), BLOCK_TRACES)]
     blocks = run_blocks(lambda job: _read(survey, *job), jobs, task.part(0.2, 1))
-    crs = crs if frame is not None else survey.crs
     return write_survey(
         output, lines, blocks, crs=crs, step="geometry", settings=asdict(geometry), task=task, parent=survey
     )
+
+
+def _require_moveout(survey: Survey, profiles: Sequence[_Profile], dominant_mhz: float, task: Task) -> None:
+    """Refuse constant-offset profiles that are passed off as gathers."""
+
+    def is_flat(profile: _Profile) -> bool:
+        line = profile.line
+        # Where the first offset is yet to be settled, distances hold the offsets' growth.
+        offset_m = line.positions.offset_m if np.isfinite(line.positions.offset_m).any() else line.positions.distance_m
+        some = pilot_traces(np.flatnonzero(np.isfinite(offset_m)))
+        if len(some) < LEAST_OFFSETS:
+            return False
+        _, traces, _ = _read(survey, profile, some)
+        return lacks_moveout(Panel(traces, line.dt_ns, line.time_zero_ns, dominant_mhz), offset_m[some])
+
+    if flat := [one.line.name for one, found in zip(profiles, run_blocks(is_flat, profiles, task)) if found]:
+        raise GprError(
+            f"{survey.path}: the arrivals of {name_some(flat)} have no moveout. They come at the same time at all the "
+            "offsets given, as on a constant-offset profile. Such lines need 'Place survey', not this; if others are "
+            "gathers, import those alone."
+        )
 
 
 def _need(survey: Survey, **values: float | None) -> None:
@@ -110,7 +181,7 @@ def _on_route(line: Line, offset_m: np.ndarray, midpoint_m: np.ndarray, unit_m: 
     return replace(line, positions=at, multi_offset=True)
 
 
-def _laid_out(survey: Survey, line: Line, geometry: Geometry) -> Line:
+def _laid_out(survey: Survey, line: Line, geometry: GatherGeometry) -> Line:
     first_m, step_m, index = geometry.first_offset_m, geometry.offset_step_m, np.arange(line.traces)
     if geometry.layout == "stored":
         if first_m is None and step_m is None:
@@ -148,7 +219,7 @@ def _laid_out(survey: Survey, line: Line, geometry: Geometry) -> Line:
     return placed if first_m is not None else replace(placed, positions=replace(placed.positions, distance_m=growth_m))
 
 
-def _merged(survey: Survey, geometry: Geometry) -> list[_Profile]:
+def _merged(survey: Survey, geometry: GatherGeometry) -> list[_Profile]:
     """Each `fold` lines, in the order of their names, are one profile at rising offsets."""
     fold, profiles = geometry.fold or len(survey.lines), []
     if fold < LEAST_OFFSETS or len(survey.lines) % fold:

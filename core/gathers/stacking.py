@@ -16,7 +16,7 @@ from ..survey.model import STATED, Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import write_survey
 from .direct_waves import clear_of_direct_waves
-from .gathers import Gathers
+from .gathers import Gathers, as_velocities
 from .velocities import Velocities
 
 _GATHERS_AT_ONCE = 16
@@ -25,7 +25,17 @@ _PILOT_GATHERS = 12
 
 @dataclass(frozen=True)
 class StackSettings:
-    """`stretch` is the largest share by which moveout may lengthen a wavelet."""
+    """Settings of `stack_surveys`.
+
+    Parameters
+    ----------
+    stretch
+        The largest share by which moveout may lengthen a wavelet. Beyond it, samples are muted.
+    bin_m
+        The size of a midpoint bin, in m. None is the least that holds every offset.
+    balance
+        Whether several surveys are given equal strength before they are added.
+    """
 
     stretch: float = 0.3
     bin_m: float | None = None
@@ -59,9 +69,34 @@ def stack_gather(
 
 
 def stack_surveys(
-    surveys: Sequence[Survey], output: str | Path, velocities: Velocities, settings: StackSettings, task: Task
+    surveys: Survey | Sequence[Survey],
+    output: str | Path,
+    velocities: Velocities | float,
+    settings: StackSettings | None = None,
+    task: Task | None = None,
 ) -> Survey:
-    """One trace for each gather of the first survey. The nearest gathers of the others are added to it."""
+    """Correct each gather for normal moveout, ``t^2 = t0^2 + x^2 / v^2``, and average it into one trace.
+
+    Parameters
+    ----------
+    surveys
+        Multi-offset gathers. With several surveys, such as other antennas on the same lines, the nearest gathers of the
+        others are added to each of the first.
+    output
+        The GeoPackage to write.
+    velocities
+        Those of `analyse_velocities`, or one velocity in m/ns.
+    settings
+        The mute and the bins.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A zero-offset survey.
+    """
+    settings, task = settings or StackSettings(), task or Task()
+    surveys, picked = [surveys] if isinstance(surveys, Survey) else surveys, as_velocities(velocities)
     first = surveys[0]
     sets = [Gathers.of(survey, settings.bin_m, task.part(0, 0.1), first) for survey in surveys]
     main, places_m = sets[0], sets[0].places_m
@@ -73,10 +108,10 @@ def stack_surveys(
     every_line = {id(one.line): one.line for gathers in sets for one in gathers.items}.values()
     dt_ns = min(line.dt_ns for line in every_line)
     t0_ns = np.arange(int(min(line.end_ns for line in every_line) / dt_ns) + 1) * dt_ns
-    index, share = velocities.weights(places_m)
+    index, share = picked.weights(places_m)
 
     def stacks(number: int) -> tuple[np.ndarray, np.ndarray]:
-        v_rms, parts = velocities.rms(index[number], share[number], t0_ns), []
+        v_rms, parts = picked.rms(index[number], share[number], t0_ns), []
         for gathers, partner in zip(sets, partners):
             one = gathers.items[partner[number]]
             ground_m_ns = gathers.ground_m_ns(one)
@@ -110,7 +145,7 @@ def stack_surveys(
         parts = [stacks(number) for number in job[1]]
         return job[0], np.array([factors @ traces for traces, _ in parts]), np.array([mask for _, mask in parts])
 
-    used = {"velocities": velocities.name, "stretch": settings.stretch, "added": [one.name for one in surveys[1:]]}
+    used = {"velocities": picked.name, "stretch": settings.stretch, "added": [one.name for one in surveys[1:]]}
     blocks = run_blocks(work, jobs, task.part(0.1, 1))
     return write_survey(output, lines, blocks, crs=main.crs, step="stack", settings=used, task=task, parent=first)
 

@@ -14,6 +14,7 @@ from ..methods.avo.attributes import Avo
 from ..methods.avo.curves import row_means
 from ..methods.avo.ratio import SIGNIFICANT, AvoRatio
 from ..support.running import Task
+from .coverage import coverage
 from .figures import COLOURS, FIRST, SECOND, about, gather_picture
 from .sections import closing_sections, map_section, open_page
 
@@ -27,13 +28,18 @@ _ANOMALOUS = 3.0
 def write_avo_report(path: Path, result: Avo, raster: Raster, task: Task) -> None:
     gathers, points = result.amplitudes.gathers, result.points
     page, good = open_page("AVO intercept and gradient", gathers.survey, task), points["flag"] == ""
+    shows = ""
     if good.any():
-        page.text(
-            f"Measured at {good.sum()} of {len(good)} gathers. The median gradient is "
-            f"{np.median(points['gradient'][good]):.2f}, with a median error of "
-            f"{np.median(points['gradient_se'][good]):.2f}. "
-            "Errors leave out those of the pattern and the attenuation, which tilt every curve alike."
+        shows = (
+            f"The median gradient is {np.median(points['gradient'][good]):.2f}, with a median error of "
+            f"{np.median(points['gradient_se'][good]):.2f}. A rise with angle in TE can mark faster ground below."
         )
+    page.verdict(
+        coverage(points["flag"]),
+        shows,
+        "Trust differences across the map more than the values: a wrong pattern or attenuation tilts every curve "
+        "alike, and is not in the errors. If part of the site is clean, run 'AVO ratio to background'.",
+    )
     page.warnings(task.warnings)
     if len(good) > 1:
         signed = [(name, name.title(), "RdBu_r", about(raster.bands[name], 0)) for name in ("gradient", "product")]
@@ -88,7 +94,12 @@ def write_avo_ratio_report(path: Path, result: AvoRatio, raster: Raster, task: T
             f" At {np.nansum(points['opposite']):.0f}, TE and TM trend in opposite directions, each by over "
             f"{SIGNIFICANT:g}."
         )
-    page.text(text)
+    next_step = (
+        "Run 'Thin-bed thickness' to turn the anomaly into a bed, and compare it with wells."
+        if anomalous.any()
+        else "Nothing stands out. 'Thin-bed model' shows how thick a bed must be to be seen."
+    )
+    page.verdict(coverage(points["flag"]), text, next_step)
     page.warnings(task.warnings)
     panels = [("ratio_near", "Near-offset ratio", "RdBu_r", about(raster.bands["ratio_near"], 1))]
     for mode in result.modes:

@@ -9,21 +9,30 @@ from typing import Any
 import numpy as np
 
 from ..gathers.gathers import panel_of
+from ..horizons.events import Block
 from ..mapping.gridder import Raster
 from ..methods.velocity.cmp_q import CmpQ
 from ..methods.velocity.pairs import Pairs
+from ..physics.losses import q_attenuation
 from ..physics.rays import FlatLayers
 from ..support.running import Task
+from .coverage import coverage
 from .figures import FIRST, SECOND, gather_picture
 from .sections import closing_sections, map_section, open_page
 
 _COLUMNS = {"q_star": "Q*", "alpha_per_m": "Attenuation (1/m)", "sigma_ms_m": "Equivalent conductivity (mS/m)"}
 
 
-def write_cmp_q_report(path: Path, result: CmpQ, raster: Raster, mapped: int, task: Task) -> None:
+def write_cmp_q_report(path: Path, result: CmpQ, raster: Raster, task: Task) -> None:
     gathers = result.gathers
     page = open_page("Q* from gathers", gathers.survey, task)
-    rows = []
+    mapped, shows, rows = result.of_layer(result.layer), "", []
+    if np.isfinite(mapped["q_star"]).any():
+        low, middle, high = np.nanpercentile(mapped["q_star"], [10, 50, 90])
+        spread = f", and is {low:.3g} to {high:.3g} at four gathers in five" if len(mapped["x"]) >= 5 else ""
+        shows = f"Q* of layer {result.layer} has a median of {middle:.3g}{spread}. A lower Q* means more loss."
+    next_step = "Check below that the picks follow the reflections, and that the shaded band holds no notch."
+    page.verdict(coverage(mapped["flag"]), shows, next_step)
     for layer in np.unique(result.points["layer"]):
         points = result.of_layer(layer)
         good = points["flag"] == ""
@@ -44,7 +53,7 @@ def write_cmp_q_report(path: Path, result: CmpQ, raster: Raster, mapped: int, ta
     page.warnings(task.warnings)
     if len(gathers.items) > 1:
         panels = [("q_star", "Q*", "viridis"), ("alpha_per_m", "Attenuation (1/m)", "magma")]
-        map_section(page, gathers.survey, raster, panels, f"Layer {mapped}.")
+        map_section(page, gathers.survey, raster, panels, f"Layer {result.layer}.")
     number, function, found = result.example
     gather = gathers.items[number]
     own = (result.points["line"] == gather.line.name) & (result.points["gather"] == gather.number)
@@ -60,7 +69,7 @@ def write_cmp_q_report(path: Path, result: CmpQ, raster: Raster, mapped: int, ta
             page.heading(f"Layer {row + 2}: {function[0, row]:.1f} to {function[0, row + 1]:.1f} ns")
             point = {name: values[row] for name, values in points.items()}
             page.figure(
-                partial(_layer, pairs=pairs, point=point),
+                partial(_layer, block=gathers.read(gather), pairs=pairs, point=point),
                 5.6,
                 "Each curve is one emergence angle; grey ones are flagged. The band in use is shaded. Bars against "
                 "frequency are the spread over angles, and those against angle are regression errors.",
@@ -96,9 +105,12 @@ def _section(figure: Any, result: CmpQ, points: dict[str, np.ndarray]) -> None:
     left.set_ylim(min(panel.time_ns[-1], 2 * function[0, -1]), 0)
 
 
-def _layer(figure: Any, pairs: Pairs, point: dict[str, Any]) -> None:
+def _layer(figure: Any, block: Block, pairs: Pairs, point: dict[str, Any]) -> None:
     (wavelet, top, base), (ratio, by_frequency, by_angle) = figure.subplots(2, 3)
-    lag_ns, raw, tapered = pairs.wavelet
+    shown = [pairs.best.argmax()]
+    trace, centre, dt_ns = block.traces[pairs.top_trace[shown]], block.sample(pairs.top_ns[shown]), block.line.dt_ns
+    (tapered,), (lag_ns,) = pairs.window.apply(trace, centre, dt_ns)
+    raw = np.interp(centre + lag_ns / dt_ns, np.arange(block.line.samples), trace[0])
     wavelet.plot(lag_ns, raw, color="0.6", label="Raw")
     wavelet.plot(lag_ns, tapered, color=FIRST, label="Detrended, tapered")
     wavelet.set(xlabel="Time (ns)", ylabel="A wavelet of the top", yticks=[])
@@ -117,7 +129,7 @@ def _layer(figure: Any, pairs: Pairs, point: dict[str, Any]) -> None:
         if pairs.band.any():
             axes.axvspan(*frequency_mhz[pairs.band][[0, -1]], color="0.94", zorder=0)
         axes.set(xlabel="Frequency (MHz)", ylabel=label)
-    per_d = np.pi * 1e-3 / point["v_interval_m_ns"]
+    per_d = q_attenuation(1.0, point["v_interval_m_ns"], 1.0)
     if np.isfinite(point["d"]):
         at = np.linspace(point["low_mhz"], point["high_mhz"], 9)
         by_frequency.errorbar(

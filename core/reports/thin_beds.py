@@ -12,6 +12,7 @@ from ..methods.avo.bed_model import THICK_WAVELENGTHS, BedModel
 from ..methods.avo.thin_bed import ThinBeds
 from ..support.running import Task
 from .avo import CITATION
+from .coverage import coverage
 from .figures import COLOURS, FIRST, SECOND, plain_log_ticks
 from .page import Page
 from .sections import closing_sections, map_section, open_page
@@ -109,7 +110,12 @@ def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Ta
             np.median(points[name][good]) for name in ("bed_m", "bed_eps", "bed_m_se", "bed_eps_se")
         )
         text += f" Its median thickness is {bed_m:.2f} ± {bed_se:.2f} m, and its permittivity {eps:.2f} ± {eps_se:.2f}."
-    page.text(text)
+    page.verdict(
+        coverage(points["flag"]),
+        text,
+        "Confirm a bed with a borehole or a well's product thickness. A graded boundary, or more loss above it, dims a "
+        "reflection as a bed does.",
+    )
     page.warnings(task.warnings)
     panels = [("bed_m", "Thickness (m)", "viridis"), ("bed_eps", "Permittivity", "cividis")]
     map_section(page, survey, raster, panels, "The thickness is 0 where a half-space explains the ratios.")

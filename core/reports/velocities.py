@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.velocity.picking import STRETCH, layers_of
+from ..estimators.semblance import STRETCH
+from ..methods.velocity.picking import layers_of
 from ..methods.velocity.velocity_analysis import VelocityAnalysis, picker
 from ..physics.materials import LIGHT_M_NS
 from ..support.running import Task
@@ -28,14 +29,24 @@ _COLUMNS = {
 def write_velocity_report(path: Path, result: VelocityAnalysis, task: Task) -> None:
     gathers, points = result.gathers, result.points
     page = open_page("Velocity analysis", gathers.survey, task)
-    page.text(f"{len(points['x'])} reflections were picked in {len(gathers.items)} gathers.")
+    first, picked = points["layer"] == 1, sum(map(bool, result.picks))
+    shows = ""
+    if picked:
+        t0_ns, velocity, depth_m = (np.median(points[name][first]) for name in ("t0_ns", "v_rms_m_ns", "depth_m"))
+        shows = f"The first reflection typically comes at {t0_ns:.0f} ns and {velocity:.3f} m/ns, from {depth_m:.1f} m."
+    answer = "Yes, once checked" if picked == len(result.picks) else "In part" if picked else "No"
+    page.verdict(
+        f"{answer}. {len(first)} reflections were picked, in {picked} of {len(result.picks)} gathers.",
+        shows,
+        "Check that the curves below follow reflections, and delete any pick that does not. Then go on to 'Stack'.",
+    )
     page.warnings(task.warnings)
     if len(gathers.items) > 1 and len(points["x"]):
         page.heading("All picks")
         page.figure(
             lambda figure: _all_picks(figure, points), 3.4, "Picks that stand apart from their neighbours need a look."
         )
-    first = np.cumsum([0, *map(len, result.picks)])
+    starts = np.cumsum([0, *map(len, result.picks)])
     for number in np.unique((np.arange(_SHOWN) + 0.5) * len(gathers.items) // _SHOWN).astype(int):
         gather = gathers.items[number]
         page.heading(gather.name[0].upper() + gather.name[1:])
@@ -50,7 +61,7 @@ def write_velocity_report(path: Path, result: VelocityAnalysis, task: Task) -> N
                 f"{points[name][row]:.{digits}f} ± {points[f'{name}_se'][row]:.{digits}f}"
                 for name, (_, digits) in _COLUMNS.items()
             ]
-            for row in range(first[number], first[number + 1])
+            for row in range(starts[number], starts[number + 1])
         ]
         page.table([label for label, _ in _COLUMNS.values()], rows)
         page.figure(

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
-from synthetic_gathers import DT_NS, LIGHT, SAMPLES, interface, store_gathers, strip
+from synthetic_gathers import DT_NS, LIGHT, SAMPLES, interface, leg_times, store_gathers, strip
 
 from synthetic import reflections
 from tools import gather_cases
@@ -98,6 +98,24 @@ def test_avo_recovers_a_known_gradient(run, tmp_path, correction):
     assert (points["offsets"] < len(offset_m)).all() and curve["fresnel"][-1] > 1.5
 
 
+def test_rays_bend_at_the_picks_above_the_horizon(run, tmp_path):
+    """Under a fast cover, straight rays would put the far offsets at twice their angle."""
+    layers, offset_m = [(0.14, 45), (0.06, 70)], np.arange(0.5, 9, 0.25)
+    legs_ns = np.array([leg_times(layers, offset) for offset in offset_m])
+    incidence = np.arccos(70 / legs_ns[:, 1])
+    traces = reflections([(legs_ns.sum(axis=1), 0, 1 - 2 * np.sin(incidence) ** 2)], dt_ns=DT_NS, samples=SAMPLES)
+    survey = store_gathers(tmp_path / "a.gpkg", [[traces]], offset_m).path
+    v_rms = np.sqrt((0.14**2 * 45 + 0.06**2 * 70) / 115)
+    (tmp_path / "v.csv").write_text(f"t0_ns,v_rms_m_ns\n45,0.14\n115,{v_rms}\n")
+    given = {"SURVEY": survey, "HORIZON_NS": 115, "VELOCITIES": tmp_path / "v.csv", "PATTERN": 2, "SPREADING": False}
+    result = run("avo", **given, **POINTS, CURVE="TEMPORARY_OUTPUT")
+    points = columns(result["POINTS"])
+    assert points["gradient"] / points["intercept"] == pytest.approx(-2, rel=0.02)
+    assert columns(result["CURVE"])["angle_deg"][-1] == pytest.approx(np.degrees(incidence[-1]), abs=0.6)
+    straight = columns(run("avo", **given, RAYS=1, CURVE="TEMPORARY_OUTPUT")["CURVE"])
+    assert straight["angle_deg"][-1] == pytest.approx(np.degrees(np.arctan(offset_m[-1] / v_rms / 115)), abs=0.6)
+
+
 def test_plain_errors(run, bed, tmp_path):
     far = store_gathers(
         tmp_path / "far.gpkg", [[interface(OFFSETS["TM"], "TM", EPS, 0)] * 6], OFFSETS["TM"], north_m=15
@@ -106,6 +124,8 @@ def test_plain_errors(run, bed, tmp_path):
         ({"BACKGROUND": strip(-1, 1.5)}, "holds 4 gathers"),
         ({"MAX_ANGLE": 11}, "too narrow"),
         ({"SURVEY_TM": far.path}, "does not overlap"),
+        ({"GATE_NS": 0.1}, "cannot single out a peak"),
+        ({"GATE_NS": 1e4}, "cannot single out a peak"),
         ({"HORIZON_NS": 900}, "outside the record"),
         ({"VELOCITY_M_NS": None}, "Give either picks"),
     ):

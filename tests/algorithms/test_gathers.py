@@ -6,7 +6,9 @@ from qgis.core import QgsProcessingException
 from synthetic_gathers import DT_NS, gather, store_gathers
 
 from gpr_spectra.core import Survey
-from gpr_spectra.core.methods.velocity.pairs import choose_band, ratio_slope
+from gpr_spectra.core.estimators.pair_ratio import choose_band, ratio_slope
+from gpr_spectra.core.methods.velocity.cmp_q import measure_cmp_q
+from gpr_spectra.core.methods.velocity.velocity_analysis import analyse_velocities
 from gpr_spectra.core.signal.windowed import Window
 from synthetic import CRS, EAST, NORTH, reflections, store
 from tools import gather_cases
@@ -81,6 +83,36 @@ def test_rolling_sources_and_offset_files_sort_to_the_same_midpoints(run, tmp_pa
         run("gathergeometry", SURVEY=tmp_path / "3.gpkg", **rolling, LAYOUT=3)
 
 
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"LAYOUT": 1},
+        {"LAYOUT": 2, "FIRST_OFFSET": 1, "OFFSET_STEP": 0.1},
+        {"LAYOUT": 3, "FIRST_OFFSET": 1, "OFFSET_STEP": 0.3, "SOURCE_INTERVAL": 0.6, "FOLD": 12},
+        {"LAYOUT": 4, "FIRST_OFFSET": 1, "OFFSET_STEP": 1},
+    ],
+)
+def test_constant_offset_profiles_are_not_gathers(run, tmp_path, layout):
+    section = reflections([(15, 0, 1), (np.linspace(70, 110, 48), 0, 0.2)], dt_ns=DT_NS)
+    with pytest.raises(QgsProcessingException, match="no moveout"):
+        run("gathergeometry", SURVEY=store(tmp_path / "a.gpkg", [section] * 4, dt_ns=DT_NS).path, **layout)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"FIRST_OFFSET": 9000}, "air wave travels only"),
+        ({"OFFSET_STEP": 150}, "air wave travels only"),
+        ({"TIME_ZERO_NS": 9e4}, "outside the record"),
+        ({"TIME_ZERO_NS": -9e4}, "outside the record"),
+    ],
+)
+def test_geometry_beyond_the_record_is_refused(run, tmp_path, change, message):
+    raw = store(tmp_path / "a.gpkg", [gather(OFFSET_M, LAYERS[:1])], dt_ns=DT_NS).path
+    with pytest.raises(QgsProcessingException, match=message):
+        run("gathergeometry", SURVEY=raw, **{"LAYOUT": 1, "FIRST_OFFSET": 0.3, "OFFSET_STEP": 0.15, **change})
+
+
 def test_larger_bins_make_supergathers(run, survey):
     assert [
         line.traces for line in Survey(run("stack", SURVEY=survey, VELOCITY_M_NS=0.1, BIN_SIZE=2)["OUTPUT"]).lines
@@ -136,6 +168,16 @@ def test_q_of_two_layers(run, survey, tmp_path):
     assert Path(result["REPORT"]).read_text().count("<img") == 4
 
 
+def test_gathers_that_share_a_window_keep_their_own_q(tmp_path):
+    offset_m, q_star = OFFSET_M[:40], np.array([50, 50, 30, 15, 15, 15, 15, 15, 15])
+    profile = [gather(offset_m, [LAYERS[0], (0.08, 45, 1 / one, -0.15)]) for one in q_star]
+    stored = store_gathers(tmp_path / "a.gpkg", [profile], offset_m)
+    result = measure_cmp_q(stored, analyse_velocities(stored).velocities)
+    assert result.points["q_star"] == pytest.approx(q_star, rel=0.04)
+    result.write_geotiff(tmp_path / "q.tif")
+    assert np.nanmin(cells(tmp_path / "q.tif")["q_star"]) == pytest.approx(15, rel=0.04)
+
+
 def test_a_scaled_copy_has_no_loss():
     window, frequency_mhz = Window(40.0), np.linspace(40, 200, 30)
     wavelet = reflections([(60.0, 0, 1)])
@@ -147,7 +189,7 @@ def test_the_band_keeps_out_of_a_notch():
     frequency_mhz = np.linspace(100, 1000, 91)
     smooth = np.exp(-(((frequency_mhz - 520) / 280) ** 2))
     notched = smooth * (1 - 0.95 * np.exp(-(((frequency_mhz - 340) / 40) ** 2)))
-    band = frequency_mhz[choose_band(notched, smooth, 0 * smooth, frequency_mhz)]
+    band = frequency_mhz[choose_band(notched, smooth, 0 * smooth)]
     assert 350 < band[0] < 450 and band[-1] > 900
 
 

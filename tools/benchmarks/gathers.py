@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import optimize
 
@@ -12,19 +10,14 @@ from ..timing import DT_NS, misfits, row, timed
 
 
 def semblance_panel() -> list[str]:
-    from gpr_spectra.core.estimators.semblance import Panel, semblance
+    from gpr_spectra.core.estimators.semblance import semblance_spectrum
     from gpr_spectra.core.survey.model import Line, Positions
 
     traces = np.random.default_rng(0).standard_normal((100, 1000), np.float32)
     line, offset_m = Line("", 1000, DT_NS, Positions.of(100)), np.linspace(0.5, 12, 100)
     t0_ns, velocity = np.arange(10, 400, 10 / 6), np.geomspace(0.04, 0.2, 110)
 
-    def ours() -> Any:
-        panel = Panel(traces, DT_NS, 0.0, 100.0)
-        panel.weigh(1.0)
-        return semblance(panel.hyperbolas(offset_m, t0_ns, velocity, 0.6), 7)[0]
-
-    seconds, found = timed(ours, 7)
+    seconds, found = timed(lambda: semblance_spectrum(traces, DT_NS, offset_m, t0_ns, velocity, 100.0), 7)
     loop, plain = timed(lambda: baselines.semblance_loop(traces, line.time_ns, offset_m, t0_ns, velocity), 3)
     alike = np.corrcoef(found[:, 60:150].ravel(), plain[:, 60:150].ravel())[0, 1]
     return row(

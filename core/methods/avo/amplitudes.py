@@ -1,4 +1,4 @@
-"""Corrected amplitudes of one reflection on uncorrected gathers: equation 7 of Bradford and Deeds (2006)."""
+"""Corrected amplitudes of one reflection, on gathers with no moveout correction."""
 
 from __future__ import annotations
 
@@ -7,26 +7,32 @@ from dataclasses import dataclass
 from typing import Any, Callable
 
 import numpy as np
-from scipy import constants
-from scipy.spatial import cKDTree
 
-from ...gathers.direct_waves import clear_of_direct_waves, envelope_peaks
+from ...estimators.avo import corrected_amplitude
+from ...estimators.semblance import Panel
+from ...gathers.direct_waves import clear_of_direct_waves
 from ...gathers.gathers import Gathers, panel_of
 from ...gathers.velocities import Velocities
-from ...horizons.events import window_flags
+from ...horizons.events import Block, window_flags
 from ...horizons.horizon import Horizon
+from ...physics.losses import conductive_attenuation
 from ...physics.materials import DB_PER_NEPER, LIGHT_M_NS
-from ...physics.radiation import radiation
-from ...physics.rays import FlatLayers
+from ...physics.radiation import radiation_pattern
+from ...physics.rays import FlatLayers, Rays
 from ...preparation.cautions import warn_of_processing
 from ...signal.windowed import Window
 from ...support.errors import GprError
-from ...support.running import Task, run_blocks
+from ...support.running import Task
 from ..flags import FLAG
 from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, Curve
 
-#: The horizon may be this many periods off, and each trace's peak this many from the moveout curve.
-_SEARCH_PERIODS, _GATE_PERIODS = 1.0, 0.5
+#: From x and y to attenuation in 1/m, or to NaN where the settings are to serve.
+AttenuationMap = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+#: The horizon may be this many periods off.
+_SEARCH_PERIODS = 1.0
+#: A gate holds a peak from this many periods long, and beyond this many it holds other events.
+_SHORTEST_GATE, _LONGEST_GATE = 0.1, 6.0
 #: A direct wave disturbs a peak from this many periods away.
 _DIRECT_PERIODS = 1.25
 #: Near its null the far-field pattern would blow noise up.
@@ -35,22 +41,45 @@ _WEAKEST_PATTERN = 0.3
 
 @dataclass(frozen=True)
 class AmplitudeSettings:
-    """`alpha_at(x, y)` gives attenuation in 1/m, or NaN where the constant, or else the conductivity, is to serve."""
+    """How the AVO methods measure and correct amplitudes.
+
+    Parameters
+    ----------
+    traced
+        Whether rays bend at the picks above the horizon. Otherwise they are straight, as in the paper.
+    spreading
+        Whether to correct for geometric spreading.
+    alpha_db_m, sigma_ms_m
+        The attenuation above the horizon in dB/m, or else the conductivity there in mS/m. None is no loss.
+    gate_ns
+        The length of the gate in which the envelope's peak is sought, in ns. None is one period.
+    angles_deg
+        The least and the greatest angle of incidence to use, in degrees.
+    polarisation
+        "TE" or "TM". None is the survey's own, or else TE.
+    bin_m
+        The size of a midpoint bin, in m. None is the least that holds every offset.
+    """
 
     traced: bool = True
     spreading: bool = True
     alpha_db_m: float | None = None
     sigma_ms_m: float | None = None
-    alpha_at: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-    pattern: str = "none"
-    eps_surface: float | None = None
     gate_ns: float | None = None
     angles_deg: tuple[float, float] = (0.0, 60.0)
+    polarisation: str | None = None
+    bin_m: float | None = None
 
-    @property
-    def attenuation(self) -> str | float:
-        if self.alpha_at:
-            return "from a layer"
+    def mode_of(self, gathers: Gathers) -> str:
+        return self.polarisation or gathers.items[0].line.polarisation or "TE"
+
+    def alpha_per_m(self, layers: FlatLayers) -> float:
+        if self.alpha_db_m is not None:
+            return self.alpha_db_m / DB_PER_NEPER
+        mean_m_ns = 2 * layers.thickness_m.sum() / layers.t0_ns[-1]
+        return float(conductive_attenuation(self.sigma_ms_m or 0, mean_m_ns))
+
+    def attenuation_used(self) -> str | float:
         return f"from {self.sigma_ms_m:g} mS/m" if self.sigma_ms_m and self.alpha_db_m is None else self.alpha_db_m or 0
 
 
@@ -68,17 +97,6 @@ class Amplitudes:
         return np.array([curve.flag for curve in self.curves])
 
 
-def horizon_at(gathers: Gathers, horizon: Horizon | float) -> np.ndarray:
-    """The time of the nearest pick within reach of each gather."""
-    if not isinstance(horizon, Horizon):
-        return np.full(len(gathers.items), float(horizon))
-    known = np.isfinite(horizon.x + horizon.y + horizon.time_ns)
-    away, nearest = cKDTree(np.column_stack([horizon.x, horizon.y])[known] * gathers.unit_m).query(gathers.places_m)
-    if not (away <= 2 * gathers.reach_m).any():
-        raise GprError(f"{horizon.name} lies off the survey {gathers.survey.path.name}. Check its site and its CRS.")
-    return np.where(away <= 2 * gathers.reach_m, horizon.time_ns[known][nearest], np.nan)
-
-
 def measure_amplitudes(
     gathers: Gathers,
     horizon: Horizon | float,
@@ -86,16 +104,18 @@ def measure_amplitudes(
     mode: str,
     settings: AmplitudeSettings,
     task: Task,
+    *,
+    attenuation: AttenuationMap | None = None,
+    pattern: str = "none",
+    eps_surface: float | None = None,
 ) -> Amplitudes:
-    survey, period_ns, places_m = gathers.survey, gathers.period_ns, gathers.places_m
-    warn_of_processing(survey, task)
-    times_ns = horizon_at(gathers, horizon)
-    if not ((times_ns > 0) & (times_ns < max(one.line.end_ns for one in gathers.items))).any():
-        raise GprError(
-            f"The horizon is outside the record of {survey.path.name}. Give two-way times in ns from time zero."
-        )
+    """The envelope's peak on each trace, corrected by Bradford and Deeds (2006), equation 7."""
+    period_ns, places_m = gathers.period_ns, gathers.places_m
+    gate_periods = _gate_periods(settings.gate_ns, period_ns)
+    warn_of_processing(gathers.survey, task)
+    times_ns = gathers.times_of(horizon)
     functions, (index, share) = velocities.nearest(places_m), velocities.weights(places_m)
-    mapped = settings.alpha_at(*(places_m / gathers.unit_m).T) if settings.alpha_at else np.full(len(places_m), np.nan)
+    mapped = attenuation(*(places_m / gathers.unit_m).T) if attenuation else np.full(len(places_m), np.nan)
 
     def overburden(number: int, t0_ns: float) -> FlatLayers:
         v_rms = velocities.rms(index[number], share[number], np.array([t0_ns]))
@@ -105,71 +125,79 @@ def measure_amplitudes(
         bent = settings.traced and bool(((layers.velocity_m_ns > 0) & (layers.velocity_m_ns < LIGHT_M_NS)).all())
         return layers if bent else FlatLayers(v_rms * t0_ns / 2, v_rms)
 
-    def work(number: int) -> Curve:
+    def measure(number: int, block: Block) -> Curve:
         gather, t0_ns = gathers.items[number], times_ns[number]
         offset_m, ground_m_ns, nothing = gather.offset_m, gathers.ground_m_ns(gather), np.empty(0)
         if not t0_ns > period_ns:
-            return Curve(
-                t0_ns, np.nan, nothing, nothing, nothing, nothing, FLAG["no_pick" if np.isnan(t0_ns) else "direct"]
-            )
-        block = gathers.read(gather)
-        panel, expected_ns = (
-            panel_of(block, gathers.dominant_mhz),
-            overburden(number, t0_ns).at_offset(offset_m).time_ns,
-        )
-        clear = clear_of_direct_waves(expected_ns, offset_m, ground_m_ns, 2 * period_ns)
-        near = clear & (offset_m <= np.median(offset_m[clear])) if clear.any() else clear
-        around, lags = panel.around(expected_ns, _SEARCH_PERIODS)
-        mean = np.abs(around[near]).sum(axis=0)
-        if 0 < mean.argmax() < len(mean) - 1:
-            t0_ns += float(np.mean((lags[:, mean.argmax()] - expected_ns)[near]))
+            flag = FLAG["no_pick" if np.isnan(t0_ns) else "direct"]
+            return Curve(t0_ns, np.nan, nothing, nothing, nothing, nothing, flag)
+        panel = panel_of(block, gathers.dominant_mhz)
+        t0_ns += _delay_ns(panel, overburden(number, t0_ns).at_offset(offset_m), ground_m_ns)
         layers = overburden(number, t0_ns)
         rays = layers.at_offset(offset_m)
-        time_ns, height, found = envelope_peaks(
-            panel, rays.time_ns, (settings.gate_ns or 2 * _GATE_PERIODS * period_ns) / 2 / period_ns
-        )
+        time_ns, height, peaked = panel.envelope_peaks(rays.time_ns, gate_periods / 2)
 
-        velocity = float(layers.velocity_m_ns[-1])
-        alpha = mapped[number]
-        if np.isnan(alpha):
-            conducted = (settings.sigma_ms_m or 0) * 1e6 * constants.mu_0 * 2 * layers.thickness_m.sum() / t0_ns / 2
-            alpha = conducted if settings.alpha_db_m is None else settings.alpha_db_m / DB_PER_NEPER
-        eps = settings.eps_surface or (LIGHT_M_NS / (ground_m_ns or layers.velocity_m_ns[0])) ** 2
-        pattern = radiation(settings.pattern, rays.emergence_deg, eps, mode)
-        gain = (
-            np.exp(alpha * rays.path_m)
-            * (rays.spreading_m if settings.spreading else 1)
-            / np.maximum(pattern, 1e-3) ** 2
+        eps = eps_surface or (LIGHT_M_NS / (ground_m_ns or layers.velocity_m_ns[0])) ** 2
+        radiated = radiation_pattern(rays.emergence_deg, eps, mode, pattern)
+        amplitude = corrected_amplitude(
+            height,
+            rays.spreading_m if settings.spreading else 1.0,
+            rays.path_m,
+            settings.alpha_per_m(layers) if np.isnan(mapped[number]) else mapped[number],
+            np.maximum(radiated, _WEAKEST_PATTERN),
         )
-
-        codes = window_flags(block, rays.time_ns, block.sample(rays.time_ns), Window(2 * period_ns))
-        direct = ~clear_of_direct_waves(rays.time_ns, offset_m, ground_m_ns, _DIRECT_PERIODS * period_ns)
-        codes = np.where((codes == 0) & direct, FLAG["direct"], codes)
+        codes = _trace_flags(block, rays, ground_m_ns, period_ns)
         wanted = (rays.incidence_deg >= settings.angles_deg[0]) & (rays.incidence_deg <= settings.angles_deg[1])
-        kept = np.flatnonzero((codes == 0) & wanted & (pattern > _WEAKEST_PATTERN))
-        flag = 0
+        kept = np.flatnonzero((codes == 0) & wanted & (radiated > _WEAKEST_PATTERN))
         if len(kept) < LEAST_ANGLES or np.ptp(rays.incidence_deg[kept]) < LEAST_SPAN_DEG:
             flag = int(np.bincount(codes).argmax()) or FLAG["few_angles"]
-        elif found[kept].mean() < 0.5:
-            flag = FLAG["no_peak"]
-        return Curve(t0_ns, velocity, kept, time_ns[kept], rays.incidence_deg[kept], (height * gain)[kept], flag)
+        else:
+            flag = FLAG["no_peak"] if peaked[kept].mean() < 0.5 else 0
+        velocity = float(layers.velocity_m_ns[-1])
+        return Curve(t0_ns, velocity, kept, time_ns[kept], rays.incidence_deg[kept], amplitude[kept], flag)
 
-    curves = list(run_blocks(work, range(len(places_m)), task))
+    curves = list(gathers.each(measure, task))
     angles = np.concatenate([curve.angle_deg for curve in curves])
     if all(curve.flag == FLAG["few_angles"] for curve in curves):
         span = f"span {np.ptp(angles):.0f} degrees" if len(angles) else "are all outside the stated range"
         raise GprError(
-            f"{survey.path}: the angles of incidence {span}, which is too narrow: AVO needs {LEAST_SPAN_DEG:.0f} "
-            f"degrees and {LEAST_ANGLES} offsets. Widen the range, or record longer offsets; 'Survey design' says how "
-            "long."
+            f"{gathers.survey.path}: the angles of incidence {span}, which is too narrow: AVO needs "
+            f"{LEAST_SPAN_DEG:.0f} degrees and {LEAST_ANGLES} offsets. Widen the range, or record longer offsets; "
+            "'Survey design' says how long."
         )
     used = {
         "horizon": horizon.name if isinstance(horizon, Horizon) else f"{horizon:g} ns",
         "velocities": velocities.name,
         "rays": "traced" if settings.traced else "straight",
         "spreading": settings.spreading,
-        "attenuation": settings.attenuation,
+        "attenuation": "from a layer" if attenuation else settings.attenuation_used(),
         "angles_deg": [round(float(edge), 1) for edge in (angles.min(initial=90), angles.max(initial=0))],
         "dominant_mhz": round(gathers.dominant_mhz, 1),
     }
     return Amplitudes(gathers, mode, curves, used)
+
+
+def _gate_periods(gate_ns: float | None, period_ns: float) -> float:
+    periods = 1.0 if gate_ns is None else gate_ns / period_ns
+    if not _SHORTEST_GATE <= periods <= _LONGEST_GATE:
+        raise GprError(
+            f"A gate of {gate_ns:g} ns cannot single out a peak of this survey, whose period is {period_ns:.3g} ns. "
+            f"Give {_SHORTEST_GATE * period_ns:.2g} to {_LONGEST_GATE * period_ns:.3g} ns, or leave it empty."
+        )
+    return periods
+
+
+def _delay_ns(panel: Panel, expected: Rays, ground_m_ns: float | None) -> float:
+    """How much later than expected the mean envelope peaks, on the nearer half of the undisturbed traces."""
+    offset_m = expected.offset_m
+    clear = clear_of_direct_waves(expected.time_ns, offset_m, ground_m_ns, 2 * panel.period_ns)
+    near = clear & (offset_m <= np.median(offset_m[clear])) if clear.any() else clear
+    signal, time_ns = panel.around(expected.time_ns, _SEARCH_PERIODS)
+    peak = np.abs(signal[near]).sum(axis=0).argmax()
+    return float(np.mean((time_ns[:, peak] - expected.time_ns)[near])) if 0 < peak < signal.shape[1] - 1 else 0.0
+
+
+def _trace_flags(block: Block, rays: Rays, ground_m_ns: float | None, period_ns: float) -> np.ndarray:
+    codes = window_flags(block, rays.time_ns, block.sample(rays.time_ns), Window(2 * period_ns))
+    direct = ~clear_of_direct_waves(rays.time_ns, rays.offset_m, ground_m_ns, _DIRECT_PERIODS * period_ns)
+    return np.where((codes == 0) & direct, FLAG["direct"], codes)

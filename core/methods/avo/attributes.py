@@ -2,37 +2,61 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ...physics.broadband import Wavelet, lossless
+from ...estimators.avo import intercept_and_gradient
+from ...gathers.gathers import Area, Gathers, as_velocities
+from ...gathers.velocities import Velocities
+from ...horizons.horizon import Horizon
+from ...physics.broadband import Wavelet
+from ...physics.forward import lossless
 from ...physics.materials import LIGHT_M_NS
 from ...support.errors import GprError
 from ...support.running import Task
+from ...survey.store import Survey
 from ..flags import FLAGS, report_flags
-from .amplitudes import Amplitudes
+from ..gather_result import GatherResult
+from .amplitudes import Amplitudes, AmplitudeSettings, AttenuationMap, measure_amplitudes
 from .bed_model import BedModel
-from .curves import fit_trend, near_angles, on_common_angles, row_means, typical_angles
-
-UNITS = dict.fromkeys(("intercept", "gradient", "product", "intercept_se", "gradient_se"), "relative")
+from .curves import Curve, near_angles, on_common_angles, row_means, typical_angles
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """The ground to model. Whatever is None is left out, or for `eps_above` taken from the velocity."""
+class AvoSettings:
+    """Settings of `measure_avo`.
 
+    Parameters
+    ----------
+    pattern
+        The antennas' radiation pattern: "semi_empirical", "far_field" or "none".
+    eps_surface
+        The relative permittivity that shapes the pattern. None takes it from the ground wave.
+    eps_above, eps_bed, eps_below, bed_m
+        A model to set beside the mean curve: relative permittivities, and the bed's thickness in m. Whatever is None
+        is left out, or for `eps_above` taken from the velocity.
+    amplitudes
+        How amplitudes are measured and corrected.
+    """
+
+    pattern: str = "semi_empirical"
+    eps_surface: float | None = None
     eps_above: float | None = None
     eps_bed: float | None = None
     eps_below: float | None = None
     bed_m: float | None = None
+    amplitudes: AmplitudeSettings = field(default_factory=AmplitudeSettings)
 
 
 @dataclass(frozen=True)
-class Avo:
+class Avo(GatherResult):
     """`curve` has a row an angle: the mean of the normalised curves, their spread, and the models."""
 
+    BANDS = dict.fromkeys(("intercept", "gradient", "product", "intercept_se", "gradient_se"), "relative")
+
+    gathers: Gathers
     amplitudes: Amplitudes
     points: dict[str, np.ndarray]
     curve: dict[str, np.ndarray]
@@ -40,20 +64,86 @@ class Avo:
     used: dict[str, Any]
 
 
-def avo_attributes(amplitudes: Amplitudes, inside: np.ndarray, comparison: Comparison, pattern: str, task: Task) -> Avo:
-    """Amplitudes are scaled so that the median near-offset one is 1. The mean curve is of the gathers `inside`."""
+def measure_avo(
+    survey: Survey,
+    horizon: Horizon | float,
+    velocities: Velocities | float,
+    settings: AvoSettings | None = None,
+    task: Task | None = None,
+    *,
+    area: Area | None = None,
+    attenuation: AttenuationMap | None = None,
+) -> Avo:
+    """The intercept and gradient of a reflection's amplitude against the squared sine of its angle, at each gather.
+
+    Amplitudes are corrected by Bradford and Deeds (2006), equation 7, and scaled so that the median near-offset one
+    is 1.
+
+    Parameters
+    ----------
+    survey
+        Multi-offset gathers.
+    horizon
+        The reflection's zero-offset time: picks, or one time in ns. It may be a period off.
+    velocities
+        Those of `analyse_velocities`, or one velocity in m/ns.
+    settings
+        The pattern, the corrections, and a model to compare with.
+    task
+        Takes progress and messages.
+    area
+        Where the mean curve is taken: a polygon's corners (corners, 2) in the survey's CRS, or a test
+        ``inside(x, y)``. None is everywhere.
+    attenuation
+        A function from x and y to the attenuation above the horizon in Np/m, or to NaN where `settings` are to serve.
+
+    Returns
+    -------
+    A result whose ``points`` hold ``intercept``, ``gradient``, ``product`` and their errors, and whose ``curve`` is
+    the mean curve beside the models.
+    """
+    settings, task = settings or AvoSettings(), task or Task()
+    gathers = Gathers.of(survey, settings.amplitudes.bin_m, task.part(0, 0.1))
+    amplitudes = measure_amplitudes(
+        gathers,
+        horizon,
+        as_velocities(velocities),
+        settings.amplitudes.mode_of(gathers),
+        settings.amplitudes,
+        task.part(0.1, 0.9),
+        attenuation=attenuation,
+        pattern=settings.pattern,
+        eps_surface=settings.eps_surface,
+    )
+    points = _points(amplitudes, task.part(0.9, 1))
+    used = {**amplitudes.used, "polarisation": amplitudes.mode, "pattern": settings.pattern}
+    task.log_settings(used)
+    report_flags(amplitudes.flag, task, "gather")
+    inside = np.ones(len(gathers.items), bool) if area is None else gathers.inside(area)
+    chosen = [curve for curve, wanted in zip(amplitudes.curves, inside) if wanted and not curve.flag]
+    if not chosen:
+        if not amplitudes.flag.all():
+            raise GprError("The area of the mean curve holds no measured gather. Draw it over the lines.")
+        nothing = {name: np.empty(0) for name in ("angle_deg", "amplitude", "spread")}
+        return Avo(gathers, amplitudes, points, nothing, {}, used)
+    eps = settings.eps_above or float(LIGHT_M_NS / np.median([curve.velocity_m_ns for curve in chosen])) ** 2
+    models = _models(eps, settings, Wavelet.ricker(gathers.dominant_mhz))
+    labels = {name: label for name, (label, _) in models.items()}
+    curve = _mean_curve(chosen, models, amplitudes.mode)
+    return Avo(gathers, amplitudes, points, curve, labels, {**used, "eps_above": round(eps, 2)})
+
+
+def _points(amplitudes: Amplitudes, task: Task) -> dict[str, np.ndarray]:
     curves, flag = amplitudes.curves, amplitudes.flag
-    found, errors = np.full((2, 2, len(curves)), np.nan)
+    level = np.median([one.amplitude[near_angles(one.angle_deg)].mean() for one in curves if not one.flag] or [1])
+    found = {name: np.full(len(curves), np.nan) for name in ("intercept", "gradient", "intercept_se", "gradient_se")}
     for number in np.flatnonzero(flag == 0):
         task.step(number / len(curves))
-        curve = curves[number]
-        trend = fit_trend(curve.angle_deg, curve.amplitude[None], np.ones(len(curve.traces)))
-        found[:, [number]], errors[:, [number]] = trend
-    level = np.median(
-        [curve.amplitude[near_angles(curve.angle_deg)].mean() for curve in curves if not curve.flag] or [1]
-    )
-    (intercept, gradient), (intercept_se, gradient_se) = found / level, errors / level
-    points = {
+        trend = intercept_and_gradient(curves[number].angle_deg, curves[number].amplitude / level)
+        for name, values in found.items():
+            values[number] = getattr(trend, name)
+    intercept, gradient, intercept_se, gradient_se = found.values()
+    return {
         **amplitudes.gathers.columns(),
         "intercept": intercept,
         "gradient": gradient,
@@ -65,28 +155,22 @@ def avo_attributes(amplitudes: Amplitudes, inside: np.ndarray, comparison: Compa
         "offsets": np.array([len(curve.traces) for curve in curves]),
         "flag": np.array(FLAGS, object)[flag],
     }
-    used = {**amplitudes.used, "polarisation": amplitudes.mode, "pattern": pattern}
-    task.log_settings(used)
-    report_flags(flag, task, "gather")
-    chosen = [curve for curve, wanted in zip(curves, inside) if wanted and not curve.flag]
-    if not chosen:
-        if not flag.all():
-            raise GprError("The area of the mean curve holds no measured gather. Draw it over the lines.")
-        return Avo(amplitudes, points, {name: np.empty(0) for name in ("angle_deg", "amplitude", "spread")}, {}, used)
+
+
+def _mean_curve(chosen: list[Curve], models: dict[str, tuple[str, BedModel]], mode: str) -> dict[str, np.ndarray]:
+    """Each curve and model is divided by its own near-offset value, as on the left of equation 7."""
     angle_deg = typical_angles(chosen)
     rows, near = on_common_angles(chosen, angle_deg), near_angles(angle_deg)
     rows /= row_means(rows[:, near])[:, None]
     mean = row_means(rows.T)
     table = {"angle_deg": angle_deg, "amplitude": mean, "spread": np.sqrt(row_means((rows - mean).T ** 2))}
-    eps = comparison.eps_above or float(LIGHT_M_NS / np.median([curve.velocity_m_ns for curve in chosen])) ** 2
-    labels = {}
-    for name, (label, model) in _models(eps, comparison, Wavelet.ricker(amplitudes.gathers.dominant_mhz)).items():
-        values = model.amplitude(model.bed_m, angle_deg, amplitudes.mode)
-        table[name], labels[name] = values / (values[near].mean() + 1e-12), label
-    return Avo(amplitudes, points, table, labels, {**used, "eps_above": round(eps, 2)})
+    for name, (_, model) in models.items():
+        values = model.amplitude(model.bed_m, angle_deg, mode)
+        table[name] = values / (values[near].mean() + 1e-12)
+    return table
 
 
-def _models(above: float, given: Comparison, wavelet: Wavelet) -> dict[str, tuple[str, BedModel]]:
+def _models(above: float, given: AvoSettings, wavelet: Wavelet) -> dict[str, tuple[str, BedModel]]:
     def fresnel(eps: float) -> tuple[str, BedModel]:
         return f"Fresnel, {above:.3g} on {eps:.3g}", BedModel(
             lossless(above), lossless(eps), lossless(eps), 0.0, wavelet

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+#: A curve needs this many offsets, and this range of angles, to show a trend.
 LEAST_ANGLES, LEAST_SPAN_DEG = 4, 10.0
 #: The nearest angles, to which a curve is normalised, reach this far beyond the first.
 _NEAR_DEG = 6.0
@@ -65,23 +66,3 @@ def typical_angles(curves: Sequence[Curve]) -> np.ndarray:
             starts.append(angle)
     slot = np.searchsorted(starts, angle_deg, "right") - 1
     return np.bincount(slot, angle_deg) / np.bincount(slot)
-
-
-def fit_trend(angle_deg: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Intercept and gradient against sin^2 for each row, and their errors from the scatter about the line."""
-    known = np.isfinite(values)
-    weights, values, square = weights * known, np.nan_to_num(values), np.sin(np.radians(angle_deg)) ** 2
-    count = np.where(known.sum(axis=1) >= 3, known.sum(axis=1), np.nan)
-    weights = weights / (weights.sum(axis=1) + 0 * count)[:, None]
-    centre = weights @ square
-    arm = square - centre[:, None]
-    spread = (weights * arm**2).sum(axis=1)
-    mean, gradient = (weights * values).sum(axis=1), (weights * arm * values).sum(axis=1) / spread
-    residual = np.sqrt(weights) * (values - mean[:, None] - gradient[:, None] * arm)
-    square = (residual**2).sum(axis=1)
-    # Neighbouring offsets stray together, and then count as fewer.
-    alike = np.clip((residual[:, 1:] * residual[:, :-1]).sum(axis=1) / (square + 1e-300), 0, 0.95)
-    variance = square / np.maximum((count - 2) * (1 - alike) / (1 + alike), 1)
-    return np.array([mean - gradient * centre, gradient]), np.sqrt(
-        [variance * (1 + centre**2 / spread), variance / spread]
-    )

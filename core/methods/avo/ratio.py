@@ -4,21 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...gathers.gathers import Gathers
+from ...estimators.avo import intercept_and_gradient
+from ...gathers.gathers import Area, Gathers, as_velocities
+from ...gathers.velocities import Velocities
+from ...horizons.horizon import Horizon
 from ...mapping.spacing import sampling
 from ...support.errors import GprError
 from ...support.flags import first_flag
 from ...support.running import Task
+from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
-from .amplitudes import Amplitudes
-from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, fit_trend, near_angles, on_common_angles, row_means, typical_angles
+from ..gather_result import GatherResult
+from .amplitudes import Amplitudes, AmplitudeSettings, AttenuationMap, measure_amplitudes
+from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, near_angles, on_common_angles, row_means, typical_angles
 
+#: The fewest gathers that give a scatter worth the name.
 LEAST_BACKGROUND = 5
+#: Beyond this share of difference in time from the background, attenuation no longer cancels.
+_ALIKE_TIMES = 0.2
 #: No ratio is known better than this, however quiet the background.
 _LEAST_SCATTER = 0.003
 #: A trend is significant this many standard deviations from the background's.
@@ -78,7 +86,7 @@ class ModeRatios:
         return row_means(self.ratio[:, near_angles(self.angle_deg)])
 
     def gradient(self) -> np.ndarray:
-        return fit_trend(self.angle_deg, self.ratio, 1 / self.scatter**2)[0][1]
+        return intercept_and_gradient(self.angle_deg, self.ratio, 1 / self.scatter**2).gradient
 
     def spread(self, values: np.ndarray) -> float:
         """How far a clean gather's value may lie from the background's mean, which is itself uncertain."""
@@ -87,8 +95,10 @@ class ModeRatios:
 
 
 @dataclass(frozen=True)
-class AvoRatio:
+class AvoRatio(GatherResult):
     """`partners` has, for each mode, its gather at each point; -1 where there is none."""
+
+    BANDS = UNITS
 
     gathers: Gathers
     modes: Sequence[ModeRatios]
@@ -126,12 +136,87 @@ def _partners(main: Gathers, other: Gathers) -> np.ndarray:
 
 
 def avo_ratios(
-    measured: Sequence[Amplitudes], in_background: Callable[[np.ndarray, np.ndarray], np.ndarray], task: Task
+    survey: Survey,
+    horizon: Horizon | float,
+    velocities: Velocities | float,
+    background: Area,
+    settings: AmplitudeSettings | None = None,
+    task: Task | None = None,
+    *,
+    survey_tm: Survey | None = None,
+    attenuation: AttenuationMap | None = None,
 ) -> AvoRatio:
+    """Each gather's amplitudes over those of clean ground at the same angle (Bradford and Deeds, 2006).
+
+    The antennas' pattern, P in the paper's equation 7, is the same in both and cancels.
+
+    Parameters
+    ----------
+    survey
+        Multi-offset gathers, of either polarisation; TE if `survey_tm` is given.
+    horizon
+        The reflection's zero-offset time: picks, or one time in ns. It may be a period off.
+    velocities
+        Those of `analyse_velocities`, or one velocity in m/ns.
+    background
+        Clean ground: a polygon's corners (corners, 2) in the survey's CRS, or a test ``inside(x, y)``.
+    settings
+        How amplitudes are measured and corrected.
+    task
+        Takes progress and messages.
+    survey_tm
+        TM gathers of the same ground. Their lines and offsets may differ.
+    attenuation
+        A function from x and y to the attenuation above the horizon in Np/m, or to NaN where `settings` are to serve.
+
+    Returns
+    -------
+    A result whose ``points`` hold ``ratio_near``, ``gradient_te`` and ``gradient_tm``, with errors and z-scores.
+    """
+    if isinstance(survey, list):
+        return ratios_to_background(survey, horizon, velocities)
+    settings, task = settings or AmplitudeSettings(), task or Task()
+    sets = polarised_gathers(survey, survey_tm, settings, task.part(0, 0.1))
+    measured = measure_modes(sets, horizon, as_velocities(velocities), settings, attenuation, task.part(0.1, 1))
+    result = ratios_to_background(measured, background, task)
+    task.log_settings(result.used)
+    report_flags(result.flag, task, "gather")
+    return result
+
+
+def polarised_gathers(
+    survey: Survey, survey_tm: Survey | None, settings: AmplitudeSettings, task: Task
+) -> dict[str, Gathers]:
+    """The gathers of one or two surveys, by their polarisation."""
+    main = Gathers.of(survey, settings.bin_m, task)
+    if survey_tm is None:
+        return {settings.mode_of(main): main}
+    other = Gathers.of(survey_tm, settings.bin_m, task, survey)
+    if settings.mode_of(main) != "TE" or other.items[0].line.polarisation == "TE" or survey_tm.path == survey.path:
+        raise GprError(f"With two surveys, {survey.name} must be TE and {survey_tm.name} TM. Swap or replace them.")
+    return {"TE": main, "TM": other}
+
+
+def measure_modes(
+    sets: dict[str, Gathers],
+    horizon: Horizon | float,
+    velocities: Velocities,
+    settings: AmplitudeSettings,
+    attenuation: AttenuationMap | None,
+    task: Task,
+) -> list[Amplitudes]:
+    parts = [task.part(number / len(sets), (number + 1) / len(sets)) for number in range(len(sets))]
+    return [
+        measure_amplitudes(gathers, horizon, velocities, mode, settings, part, attenuation=attenuation)
+        for (mode, gathers), part in zip(sets.items(), parts)
+    ]
+
+
+def ratios_to_background(measured: Sequence[Amplitudes], background: Area, task: Task) -> AvoRatio:
     """The points are the gathers of the first of one or two polarisations."""
     main = measured[0].gathers
     partners = [np.arange(len(main.items)), *(_partners(main, other.gathers) for other in measured[1:])]
-    modes = [ModeRatios.of(one, in_background(*(one.gathers.places_m / main.unit_m).T)) for one in measured]
+    modes = [ModeRatios.of(one, one.gathers.inside(background)) for one in measured]
     near = modes[0].near()
     points = {**main.columns(), "ratio_near": near, "ratio_near_se": modes[0].spread(near) + 0 * near}
     points["ratio_near_z"] = (near - 1) / points["ratio_near_se"]
@@ -156,13 +241,8 @@ def avo_ratios(
         "background_gathers": [int(mode.background.sum()) for mode in modes],
     }
     times_ns = points["t0_ns"][flag == 0]
-    if np.abs(times_ns / np.median(points["t0_ns"][modes[0].background]) - 1).max() > 0.2:
+    if np.abs(times_ns / np.median(points["t0_ns"][modes[0].background]) - 1).max() > _ALIKE_TIMES:
         task.warn(
             "The horizon's time differs from the background's by over a fifth in places. Attenuation then matters."
         )
     return AvoRatio(main, modes, partners, points, flag, used)
-
-
-def report_ratios(result: AvoRatio, task: Task) -> None:
-    task.log_settings(result.used)
-    report_flags(result.flag, task, "gather")

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ...estimators.bed_search import Beds, BedSearch, BedSpace, Observed
-from ...mapping.gridder import GridSettings, Raster, grid_unflagged
+from ...gathers.gathers import Area, Gathers, as_velocities
+from ...gathers.velocities import Velocities
+from ...horizons.horizon import Horizon
 from ...physics.broadband import Wavelet
 from ...physics.materials import LIGHT_M_NS
 from ...signal.analytic import envelope_filter
@@ -16,9 +18,12 @@ from ...signal.windowed import Window, mean_wavelet
 from ...support.errors import GprError
 from ...support.flags import first_flag
 from ...support.running import Task, run_blocks, spans
+from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
+from ..gather_result import GatherResult
+from .amplitudes import AmplitudeSettings, AttenuationMap
 from .curves import near_angles
-from .ratio import AvoRatio, ModeRatios
+from .ratio import AvoRatio, ModeRatios, measure_modes, polarised_gathers, ratios_to_background
 
 UNITS = {"bed_m": "m", "bed_eps": "relative", "bed_m_se": "m", "bed_eps_se": "relative"}
 _EPS_RANGE = (1.5, 81.0)
@@ -34,9 +39,28 @@ _GATHERS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
-class ThinBeds:
+class BedSettings:
+    """Settings of `invert_beds`.
+
+    Parameters
+    ----------
+    thickest_m
+        The thickest bed to try, in m. None is half a wavelength in the ground above.
+    amplitudes
+        How amplitudes are measured and corrected.
+    """
+
+    thickest_m: float | None = None
+    amplitudes: AmplitudeSettings = field(default_factory=AmplitudeSettings)
+
+
+@dataclass(frozen=True)
+class ThinBeds(GatherResult):
     """`observed` and `beds` have a row for each of the points `solved`."""
 
+    BANDS = UNITS
+
+    gathers: Gathers
     ratios: AvoRatio
     search: BedSearch
     solved: np.ndarray
@@ -44,9 +68,6 @@ class ThinBeds:
     beds: Beds
     points: dict[str, np.ndarray]
     used: dict[str, Any]
-
-    def raster(self, settings: GridSettings, task: Task) -> Raster:
-        return grid_unflagged(self.points, list(UNITS), settings, self.ratios.gathers.unit_m, task)
 
 
 def background_wavelet(mode: ModeRatios) -> Wavelet:
@@ -78,8 +99,59 @@ def _observe(ratios: AvoRatio, rows: np.ndarray, eps_above: float) -> Observed:
     return Observed(np.nan_to_num(ratio), np.isfinite(ratio) / np.hstack(variances), level)
 
 
-def invert_beds(ratios: AvoRatio, eps_above: float, eps_below: float, thickest_m: float | None, task: Task) -> ThinBeds:
-    """By default beds are sought up to half a wavelength of the ground above."""
+def invert_beds(
+    survey: Survey,
+    horizon: Horizon | float,
+    velocities: Velocities | float,
+    background: Area,
+    eps_above: float,
+    eps_below: float = 0.0,
+    settings: BedSettings | None = None,
+    task: Task | None = None,
+    *,
+    survey_tm: Survey | None = None,
+    attenuation: AttenuationMap | None = None,
+) -> ThinBeds:
+    """The thickness and permittivity of a bed on a boundary, from each gather's AVO ratios to clean ground.
+
+    Parameters
+    ----------
+    survey
+        Multi-offset gathers, of either polarisation; TE if `survey_tm` is given.
+    horizon
+        The reflection's zero-offset time: picks, or one time in ns. It may be a period off.
+    velocities
+        Those of `analyse_velocities`, or one velocity in m/ns.
+    background
+        Ground with no bed: a polygon's corners (corners, 2) in the survey's CRS, or a test ``inside(x, y)``.
+    eps_above, eps_below
+        Relative permittivities on the two sides of the boundary.
+    settings
+        The range of the search, and the corrections.
+    task
+        Takes progress and messages.
+    survey_tm
+        TM gathers of the same ground, which rule out most second solutions.
+    attenuation
+        A function from x and y to the attenuation above the horizon in Np/m, or to NaN where `settings` are to serve.
+
+    Returns
+    -------
+    A result whose ``points`` hold ``bed_m`` and ``bed_eps``, with errors and 95 % intervals.
+    """
+    if isinstance(survey, AvoRatio):
+        return _invert(survey, horizon, velocities, None, eps_above)
+    settings, task = settings or BedSettings(), task or Task()
+    sets = polarised_gathers(survey, survey_tm, settings.amplitudes, task.part(0, 0.1))
+    main, picked = next(iter(sets.values())), as_velocities(velocities)
+    # A bed slows the picks above it, and the model allows for that itself.
+    clean = picked.typical(main.inside(background, picked.places_m), float(np.nanmedian(main.times_of(horizon))))
+    measured = measure_modes(sets, horizon, clean, settings.amplitudes, attenuation, task.part(0.1, 0.6))
+    ratios = ratios_to_background(measured, background, task)
+    return _invert(ratios, eps_above, eps_below, settings.thickest_m, task.part(0.6, 1))
+
+
+def _invert(ratios: AvoRatio, eps_above: float, eps_below: float, thickest_m: float | None, task: Task) -> ThinBeds:
     if abs(np.log(eps_above / eps_below)) < 0.02:
         raise GprError(
             "EPS_ABOVE and EPS_BELOW are the same, so the background would not reflect. Correct one of them."
@@ -129,4 +201,4 @@ def invert_beds(ratios: AvoRatio, eps_above: float, eps_below: float, thickest_m
     task.log_settings(used)
     task.log(f"A bed at {(flag == 0).sum()} gathers, and none at {(flag == FLAG['no_bed']).sum()}.")
     report_flags(np.where(flag == FLAG["no_bed"], 0, flag), task, "gather")
-    return ThinBeds(ratios, search, solved, observed, beds, points, used)
+    return ThinBeds(gathers, ratios, search, solved, observed, beds, points, used)

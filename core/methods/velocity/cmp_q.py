@@ -2,41 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from scipy import constants
 
 from ...gathers.gathers import Gathers
 from ...gathers.velocities import Velocities
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
+from ...physics.losses import equivalent_conductivity_ms_m, q_attenuation
 from ...physics.materials import DB_PER_NEPER
-from ...physics.rays import FlatLayers
 from ...preparation.cautions import warn_of_processing
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks
+from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
-from .pairs import PairMeter, Pairs, PairSettings
+from ..gather_result import GatherResult
+from .pairs import CmpQSettings, Pairs, PickedGather, measure_pairs
 
 UNITS = {"q_star": "dimensionless", "alpha_per_m": "1/m", "d": "dimensionless", "d_se": "dimensionless"}
-_LEAST_PAIRS = 3
-#: The share of 1/Q* that the ray picture and the window's correction are trusted to.
+#: A layer needs this many good pairs. However many it has, they share their interference, and count as five at most.
+_LEAST_PAIRS, _INDEPENDENT_PAIRS = 3, 5
+#: The share of 1/Q* that the ray picture and the window's correction are trusted to, as on full-wave gathers.
 _MODEL_ERROR = 0.03
+#: Picks do not show a reflection coefficient weaker than this.
+_LEAST_CONTRAST = 0.05
+_CURVE_POINTS = 11
+_BY_ANGLE = ("emergence_deg", "top_offset_m", "base_offset_m", "d", "d_se", "flag")
 
 Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class CmpQ:
-    """`points` has a row for each gather and layer, and `angles` one for each pair.
+class CmpQ(GatherResult):
+    """`points` has a row for each gather and layer, and `angles` one for each pair. The map is of `layer`.
 
     `example` is the gather with the most good pairs: its number, its picks, and the pairs of each layer.
     """
 
+    BANDS = UNITS
+
     gathers: Gathers
     points: Columns
     angles: Columns
+    layer: int
     frequency_mhz: float
     example: tuple[int, np.ndarray, list[Pairs]]
     used: dict[str, Any]
@@ -44,14 +54,14 @@ class CmpQ:
     def of_layer(self, layer: int) -> Columns:
         return {name: values[self.points["layer"] == layer] for name, values in self.points.items()}
 
-    def raster(self, layer: int, settings: GridSettings, task: Task) -> Raster:
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Q* is 1/D of the gridded D, because it cannot be averaged itself."""
-        points = self.of_layer(layer)
+        points = self.of_layer(self.layer)
         top_ns = points["top_ns"][points["flag"] == ""]
         if len(top_ns) and np.ptp(top_ns) > 0.5 * np.median(top_ns):
             task.warn(
-                f"The top of layer {layer} lies at {top_ns.min():.0f} to {top_ns.max():.0f} ns. Layers are counted by "
-                "picks, so check that every gather has the same ones."
+                f"The top of layer {self.layer} lies at {top_ns.min():.0f} to {top_ns.max():.0f} ns. Layers are "
+                "counted by picks, so check that every gather has the same ones."
             )
         raster = grid_unflagged(points, ["d", "d_se", "alpha_per_m"], settings, self.gathers.unit_m, task)
         bands = {"q_star": 1 / np.where(raster.bands["d"] > 0, raster.bands["d"], np.nan), **raster.bands}
@@ -59,118 +69,182 @@ class CmpQ:
 
     def curves(self) -> Columns:
         """Attenuation across the band of each unflagged point, with the spread over angles."""
-        good = {name: np.repeat(values[self.points["flag"] == ""], 11) for name, values in self.points.items()}
-        frequency_mhz = good["low_mhz"] + (good["high_mhz"] - good["low_mhz"]) * (np.arange(len(good["x"])) % 11) / 10
-        per_d = np.pi * frequency_mhz * 1e-3 / good["v_interval_m_ns"]
+        unflagged = self.points["flag"] == ""
+        good = {name: np.repeat(values[unflagged], _CURVE_POINTS) for name, values in self.points.items()}
+        across = np.tile(np.linspace(0, 1, _CURVE_POINTS), unflagged.sum())
+        frequency_mhz = good["low_mhz"] + (good["high_mhz"] - good["low_mhz"]) * across
         return {
             **{name: good[name] for name in ("line", "gather", "layer")},
             "frequency_mhz": frequency_mhz,
-            **losses(good["d"], good["d_se"], good["v_interval_m_ns"], frequency_mhz),
-            "alpha_per_m_spread": per_d * good["d_spread"],
+            **_losses(good["d"], good["d_se"], good["v_interval_m_ns"], frequency_mhz),
+            "alpha_per_m_spread": q_attenuation(good["d_spread"], good["v_interval_m_ns"], frequency_mhz),
         }
 
 
-def losses(d: np.ndarray, d_se: np.ndarray, velocity_m_ns: Any, frequency_mhz: Any) -> Columns:
-    """``alpha = pi f / (Q* v)``, and the conductivity ``2 alpha / (mu0 v)`` that would attenuate as much."""
-    per_d, positive = np.pi * frequency_mhz * 1e-3 / velocity_m_ns, np.where(d > 0, d, np.nan)
-    per_alpha = 2e-6 / (constants.mu_0 * velocity_m_ns)
-    return {
-        "q_star": 1 / positive,
-        "q_star_se": d_se / positive**2,
-        "alpha_per_m": per_d * positive,
-        "alpha_per_m_se": per_d * d_se,
-        "alpha_db_m": DB_PER_NEPER * per_d * positive,
-        "sigma_ms_m": per_alpha * per_d * positive,
-        "sigma_ms_m_se": per_alpha * per_d * d_se,
-    }
+@dataclass(frozen=True)
+class _LayerLoss:
+    """One layer under one gather. Its fields are those of the points; `d` is 1/Q*."""
 
-
-def _summary(pairs: Pairs, contrast: float, travel_ns: float) -> list[float]:
-    """1/Q*, its error and spread, the number of pairs, the band, and a flag code.
-
-    Loss makes velocity, and so a reflection, change with frequency. The weaker the `contrast`, the more that biases.
-    """
-    good = pairs.flag == 0
-    band = pairs.frequency_mhz[pairs.band][[0, -1]].tolist() if pairs.band.any() else [np.nan, np.nan]
-    if good.sum() < _LEAST_PAIRS:
-        reasons = pairs.flag[(pairs.flag > 0) & (pairs.flag != FLAG["critical"])]
-        return [
-            np.nan,
-            np.nan,
-            np.nan,
-            good.sum(),
-            *band,
-            np.bincount(reasons).argmax() if len(reasons) else FLAG["critical"],
-        ]
-    d, error = pairs.d[good], pairs.d_se[good]
-    weights = 1 / (error**2 + np.median(error) ** 2 + 1e-16)
-    mean = np.average(d, weights=weights)
-    spread = np.sqrt(np.average((d - mean) ** 2, weights=weights))
-    # Interference is much the same at every angle, so the regression's error does not average away.
-    model = np.hypot(_MODEL_ERROR, 1 / (2e-3 * np.pi**2 * max(contrast, 0.05) * np.mean(band) * travel_ns)) * mean
-    total = np.sqrt(np.median(error) ** 2 + spread**2 / min(good.sum() - 1, 4) + model**2)
-    return [mean, total, spread, good.sum(), *band, FLAG["no_loss"] * (mean <= 2 * total + 1e-5)]
+    layer: int
+    top_ns: float = np.nan
+    base_ns: float = np.nan
+    v_interval_m_ns: float = np.nan
+    d: float = np.nan
+    d_se: float = np.nan
+    d_spread: float = np.nan
+    pairs: int = 0
+    low_mhz: float = np.nan
+    high_mhz: float = np.nan
+    flag: int = FLAG["no_pick"]
 
 
 def measure_cmp_q(
-    gathers: Gathers, velocities: Velocities, settings: PairSettings, frequency_mhz: float | None, task: Task
+    survey: Survey, velocities: Velocities, settings: CmpQSettings | None = None, task: Task | None = None
 ) -> CmpQ:
-    """Attenuation is given at `frequency_mhz`, by default the antenna's."""
-    survey, band = gathers.survey, settings.band_mhz
-    nyquist_mhz = min(one.line.nyquist_mhz for one in gathers.items)
+    """Q* of each layer between velocity picks, from the spectral ratio of reflections with one emergence angle.
+
+    Q* comes from equation 7 of the limestone study, and attenuation from its equation 8.
+
+    Parameters
+    ----------
+    survey
+        Multi-offset gathers, with short offsets closely spaced.
+    velocities
+        Those of `analyse_velocities`. The picks are the tops and bases of the layers.
+    settings
+        The layer to map, the window and the band.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose ``points`` have a row for each gather and layer, with ``q_star``, ``alpha_per_m``, ``sigma_ms_m``
+    and their errors, and whose ``angles`` have a row for each pair of reflections.
+    """
+    settings, task = settings or CmpQSettings(), task or Task()
+    gathers = Gathers.of(survey, settings.bin_m, task.part(0, 0.1))
+    functions = velocities.nearest(gathers.places_m)
+    _check(gathers, velocities.name, max(function.shape[1] for function in functions), settings, task)
+    frequency_mhz = settings.frequency_mhz or gathers.items[0].line.antenna_mhz or round(gathers.dominant_mhz)
+
+    def work(run: range) -> list[tuple[int, list[Pairs], list[_LayerLoss]]]:
+        picked = [
+            PickedGather(block, one.offset_m, functions[number], gathers.ground_m_ns(one))
+            for number, one, block in zip(run, gathers.items[run.start : run.stop], gathers.read_run(run))
+        ]
+        return [
+            (number, found, [_layer_loss(gather, base, pairs) for base, pairs in enumerate(found, 1)])
+            for number, gather, found in zip(run, picked, measure_pairs(picked, settings, gathers.dominant_mhz))
+        ]
+
+    numbers: list[int] = []
+    layers: list[_LayerLoss] = []
+    angles: list[Columns] = []
+    example: tuple[int, np.ndarray, list[Pairs]] = (0, functions[0], [])
+    most_pairs = -1
+    for measured in run_blocks(work, gathers.runs(), task.part(0.1, 1)):
+        for number, found, losses in measured:
+            for row, pairs in enumerate(found, len(layers)):
+                angles.append({"row": np.full(len(pairs.d), row), **{name: getattr(pairs, name) for name in _BY_ANGLE}})
+            layers += losses or [_LayerLoss(layer=2)]
+            numbers += [number] * max(len(losses), 1)
+            if found and (count := sum(one.pairs for one in losses)) > most_pairs:
+                example, most_pairs = (number, functions[number], found), count
+
+    points = _points(gathers, numbers, layers, frequency_mhz)
+    used = {
+        "velocities": velocities.name,
+        "layer": settings.layer,
+        "frequency_mhz": frequency_mhz,
+        "window_ns": [round(pairs.window.length_ns, 1) for pairs in example[2]],
+        "band_mhz": list(settings.band_mhz) if settings.band_mhz else "from each layer's spectra",
+    }
+    task.log(f"Q* was measured in {(points['flag'] == '').sum()} of {len(layers)} layers under the gathers.")
+    task.log_settings(used)
+    report_flags(np.array([one.flag for one in layers]), task, "layer")
+    return CmpQ(gathers, points, _by_angle(points, angles, frequency_mhz), settings.layer, frequency_mhz, example, used)
+
+
+def _check(gathers: Gathers, name: str, most_picks: int, settings: CmpQSettings, task: Task) -> None:
+    band, nyquist_mhz = settings.band_mhz, min(one.line.nyquist_mhz for one in gathers.items)
     if band is not None and not (len(band) == 2 and 0 < band[0] < band[1] <= nyquist_mhz):
         raise GprError(
             f"The band needs two rising frequencies, above 0 and up to {nyquist_mhz:g} MHz, such as 200,700."
         )
-    functions = velocities.nearest(gathers.places_m)
-    if max(function.shape[1] for function in functions) < 2:
-        task.warn(
-            f"{velocities.name} has one pick at each place. Q* needs the top and the base of a layer: add a pick."
+    if (settings.window_ns or 0) > (record_ns := min(one.line.end_ns for one in gathers.items)) / 2:
+        raise GprError(
+            f"Two windows of {settings.window_ns:g} ns do not fit a record of {record_ns:.0f} ns. Use a shorter one."
         )
-    warn_of_processing(survey, task)
-    frequency_mhz = frequency_mhz or gathers.items[0].line.antenna_mhz or round(gathers.dominant_mhz)
+    if not 2 <= settings.layer <= max(most_picks, 2):
+        raise GprError(f"{name} bounds no layer {settings.layer}. Choose one from 2 up to {max(most_picks, 2)}.")
+    if most_picks < 2:
+        task.warn(f"{name} has one pick at each place. Q* needs the top and the base of a layer: add a pick.")
+    warn_of_processing(gathers.survey, task)
 
-    def work(number: int) -> list[Pairs]:
-        one, function = gathers.items[number], functions[number]
-        meter = PairMeter(gathers.read(one), one.offset_m, function, gathers.dominant_mhz, gathers.ground_m_ns(one))
-        return [meter.measure(layer, settings) for layer in range(1, function.shape[1])]
 
-    rows, angles, best, most = [], [], (0, functions[0], []), -1  # type: ignore[var-annotated]
-    for number, found in enumerate(run_blocks(work, range(len(functions)), task)):
-        function = functions[number]
-        interval = FlatLayers.from_rms(*function).velocity_m_ns
-        for layer, pairs in enumerate(found, 2):
-            (top_ns, base_ns), (above, velocity) = function[0, layer - 2 : layer], interval[layer - 2 : layer]
-            summary = _summary(pairs, abs(velocity - above) / (velocity + above), base_ns - top_ns)
-            rows.append([number, layer, top_ns, base_ns, velocity, *summary])
-            values = (pairs.emergence_deg, pairs.top_offset_m, pairs.base_offset_m, pairs.d, pairs.d_se, pairs.flag)
-            angles.append(np.column_stack([np.full(len(pairs.d), len(rows) - 1), *values]))
-        if not found:
-            rows.append([number, 2, *[np.nan] * 6, 0, np.nan, np.nan, FLAG["no_pick"]])
-        elif (count := sum(int((pairs.flag == 0).sum()) for pairs in found)) > most:
-            best, most = (number, function, found), count
+def _layer_loss(gather: PickedGather, base: int, pairs: Pairs) -> _LayerLoss:
+    """The weighted mean of 1/Q* over the angles."""
+    good, (top_ns, base_ns) = pairs.flag == 0, gather.t0_ns[base - 1 : base + 1]
+    above, velocity = gather.layers.velocity_m_ns[base - 1 : base + 1]
+    low_mhz, high_mhz = pairs.frequency_mhz[pairs.band][[0, -1]] if pairs.band.any() else (np.nan, np.nan)
+    layer = _LayerLoss(base + 1, top_ns, base_ns, velocity, pairs=int(good.sum()), low_mhz=low_mhz, high_mhz=high_mhz)
+    if layer.pairs < _LEAST_PAIRS:
+        reasons = pairs.flag[~good & (pairs.flag != FLAG["critical"])]
+        return replace(layer, flag=int(np.bincount(reasons).argmax()) if len(reasons) else FLAG["critical"])
+    d, typical_se = pairs.d[good], np.median(pairs.d_se[good])
+    weights = 1 / (pairs.d_se[good] ** 2 + typical_se**2 + 1e-16)
+    weights /= weights.sum()
+    mean = weights @ d
+    spread = np.sqrt(weights @ (d - mean) ** 2)
+    colour = _colour_error(abs(velocity - above) / (velocity + above), (low_mhz + high_mhz) / 2, base_ns - top_ns)
+    # Interference is much the same at every angle, so the regression's error does not average away.
+    variance = typical_se**2 + spread**2 / (min(layer.pairs, _INDEPENDENT_PAIRS) - 1)
+    error = np.sqrt(variance + (_MODEL_ERROR**2 + colour**2) * mean**2)
+    return replace(layer, d=mean, d_se=error, d_spread=spread, flag=FLAG["no_loss"] * bool(mean <= 2 * error + 1e-5))
 
-    names = ("top_ns", "base_ns", "v_interval_m_ns", "d", "d_se", "d_spread", "pairs", "low_mhz", "high_mhz")
-    table = np.array(rows, float).T
-    own, flag = dict(zip(names, table[2:])), table[-1].astype(int)
-    points = {name: values[table[0].astype(int)] for name, values in gathers.columns().items()}
-    points["layer"] = table[1].astype(int)
-    points.update(losses(np.where(flag == 0, own["d"], np.nan), own["d_se"], own["v_interval_m_ns"], frequency_mhz))
-    points.update(own, pairs=own["pairs"].astype(int), frequency_mhz=np.full(len(flag), float(frequency_mhz)))
-    points["flag"] = np.array(FLAGS, object)[flag]
-    report_flags(flag, task, "layer")
 
-    row, emergence_deg, top_m, base_m, d, d_se, codes = np.concatenate([np.empty((0, 7)), *angles]).T
-    row = row.astype(int)
-    by_angle = {name: points[name][row] for name in ("line", "gather", "layer")}
-    by_angle.update(emergence_deg=emergence_deg, top_offset_m=top_m, base_offset_m=base_m, d=d, d_se=d_se)
-    by_angle.update(losses(d, d_se, points["v_interval_m_ns"][row], frequency_mhz))
-    by_angle["flag"] = np.array(FLAGS, object)[codes.astype(int)]
-    used = {
-        "velocities": velocities.name,
-        "frequency_mhz": frequency_mhz,
-        "window_ns": [round(pairs.window.length_ns, 1) for pairs in best[2]],
-        "band_mhz": list(band) if band else "from each layer's spectra",
+def _colour_error(contrast: float, frequency_mhz: float, travel_ns: float) -> float:
+    """The share of 1/Q* that may come from a reflection coefficient R that changes with frequency.
+
+    Loss makes velocity rise as ``ln(f) / (pi Q*)``, so ``ln(R)`` has the slope ``1 / (2 pi Q* R f)``, beside the
+    layer's own ``pi dt / Q*``.
+    """
+    return 1 / (2 * np.pi**2 * max(contrast, _LEAST_CONTRAST) * 1e-3 * frequency_mhz * travel_ns)
+
+
+def _losses(d: np.ndarray, d_se: np.ndarray, velocity_m_ns: np.ndarray, frequency_mhz: np.ndarray | float) -> Columns:
+    positive = np.where(d > 0, d, np.nan)
+    alpha, alpha_se = (q_attenuation(values, velocity_m_ns, frequency_mhz) for values in (positive, d_se))
+    return {
+        "q_star": 1 / positive,
+        "q_star_se": d_se / positive**2,
+        "alpha_per_m": alpha,
+        "alpha_per_m_se": alpha_se,
+        "alpha_db_m": DB_PER_NEPER * alpha,
+        "sigma_ms_m": equivalent_conductivity_ms_m(alpha, velocity_m_ns),
+        "sigma_ms_m_se": equivalent_conductivity_ms_m(alpha_se, velocity_m_ns),
     }
-    task.log_settings(used)
-    return CmpQ(gathers, points, by_angle, frequency_mhz, best, used)
+
+
+def _points(gathers: Gathers, numbers: Sequence[int], layers: Sequence[_LayerLoss], frequency_mhz: float) -> Columns:
+    own = {field.name: np.array([getattr(one, field.name) for one in layers]) for field in fields(_LayerLoss)}
+    flag = own.pop("flag")
+    return {
+        **{name: values[numbers] for name, values in gathers.columns().items()},
+        "layer": own.pop("layer"),
+        **_losses(np.where(flag == 0, own["d"], np.nan), own["d_se"], own["v_interval_m_ns"], frequency_mhz),
+        **own,
+        "frequency_mhz": np.full(len(flag), float(frequency_mhz)),
+        "flag": np.array(FLAGS, object)[flag],
+    }
+
+
+def _by_angle(points: Columns, parts: Sequence[Columns], frequency_mhz: float) -> Columns:
+    own = {name: np.concatenate([np.empty(0), *(part[name] for part in parts)]) for name in ("row", *_BY_ANGLE)}
+    row, flag = own.pop("row").astype(int), own.pop("flag").astype(int)
+    return {
+        **{name: points[name][row] for name in ("line", "gather", "layer")},
+        **own,
+        **_losses(own["d"], own["d_se"], points["v_interval_m_ns"][row], frequency_mhz),
+        "flag": np.array(FLAGS, object)[flag],
+    }

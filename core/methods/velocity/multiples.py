@@ -10,6 +10,10 @@ import numpy as np
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
 
+#: Reflection coefficients are taken to be at least the first, since picks miss thin beds. An unknown one is at most
+#: the second, that of a water table.
+_WEAKEST, _STRONGEST = 0.03, 0.4
+
 
 @dataclass(frozen=True)
 class Multiples:
@@ -26,10 +30,12 @@ def first_multiples(t0_ns: np.ndarray, v_rms_m_ns: np.ndarray, height: np.ndarra
     A multiple is a primary, weakened by two further reflections whose strengths follow from the velocities.
     """
     velocity = np.append(LIGHT_M_NS, FlatLayers.from_rms(t0_ns, v_rms_m_ns).velocity_m_ns)
-    strength = np.maximum(np.abs(np.diff(velocity)) / (velocity[1:] + velocity[:-1]), 0.03)
+    strength = np.maximum(np.abs(np.diff(velocity)) / (velocity[1:] + velocity[:-1]), _WEAKEST)
     # The ground under the last boundary is unknown. Its reflection is judged by the one before, or as a water table.
     level = height * t0_ns + 1e-300
-    strength = np.append(strength, min(2 * strength[-1] * level[-1] / level[-2], 0.4) if len(level) > 1 else 0.4)
+    strength = np.append(
+        strength, min(2 * strength[-1] * level[-1] / level[-2], _STRONGEST) if len(level) > 1 else _STRONGEST
+    )
     time, square = np.append(0, t0_ns), np.append(0, t0_ns * v_rms_m_ns**2)
     rows = []
     for upper, lower in combinations_with_replacement(range(1, len(time)), 2):

@@ -1,210 +1,254 @@
-"""1/Q* of one layer of one gather, from pairs of reflections that share an emergence angle.
+"""1/Q* of a layer, from pairs of reflections off its top and its base that share an emergence angle.
 
-Such a pair has the same antenna pattern and the same path through the overburden, so its ratio is
-``ln(A2 / A1) = constant - pi f dt / Q*``, where dt is the time spent in the layer.
+Such a pair has the same antenna pattern and the same path through the overburden, so its spectral ratio holds the
+loss in the layer alone. Neighbouring gathers with like picks share a window, its calibration and the noise spectrum.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...estimators.pair_ratio import LEAST_SNR, band_weights, choose_band, ratio_slope
 from ...gathers.direct_waves import clear_of_direct_waves
-from ...horizons.events import Block, Event, measure_event
+from ...horizons.events import Block, measure_event
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
 from ...preparation.noise import noise_power
 from ...signal.analytic import local_frequency
-from ...signal.windowed import Window, log_power, mean_wavelet
+from ...signal.windowed import Window, mean_wavelet
 from ...support.flags import first_flag
 from ..attenuation.calibration import Calibration, WaveletModel, loss_ladder
 from ..flags import FLAG
 from .multiples import first_multiples
 
-#: The usual window and the shortest, in periods.
-_PERIODS, _LEAST_PERIODS = 4.5, 2.0
-#: The band keeps to this share of each spectrum's peak power, this many times the noise, and out of dips this deep.
-_DYNAMIC_RANGE, _LEAST_SNR, _NOTCH = 10**-1.5, 4.0, 0.4
+#: The usual window and the shortest, in periods, and the share of the time to the next pick that it may take.
+_PERIODS, _LEAST_PERIODS, _ROOM = 4.5, 2.0, 0.8
 #: A multiple spoils a reflection if it is expected to have this share of its height.
 _HARMFUL = 0.04
 _FREQUENCIES = 90
+#: Gathers share a window if the times of their picks agree to this share. This many traces stand for them all.
+_ALIKE, _PILOT_TRACES = 0.15, 64
 
 
 @dataclass(frozen=True)
-class PairSettings:
+class CmpQSettings:
+    """Settings of `measure_cmp_q`.
+
+    Parameters
+    ----------
+    layer
+        The layer to map. Layer 2 lies between the first two picks.
+    frequency_mhz
+        The frequency at which attenuation is given, in MHz. None is the antenna's.
+    window_ns
+        The window's length, in ns. None is 4.5 periods, or less where picks are close.
+    taper
+        The share of the window that is tapered: 0.5 is a Tukey window, and 1 a Hann window.
+    band_mhz
+        The lowest and the highest frequency of the fit, in MHz. None keeps clear of noise and notches.
+    bin_m
+        The size of a midpoint bin, in m. None is the least that holds every offset.
+    """
+
+    layer: int = 2
+    frequency_mhz: float | None = None
     window_ns: float | None = None
     taper: float = 0.5
     band_mhz: tuple[float, ...] | None = None
+    bin_m: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pairs:
-    """A row an angle. `top` and `base` are power spectra, and `d` is 1/Q*."""
+    """A row an emergence angle. `top` and `base` are power spectra, and `d` is 1/Q*.
+
+    `travel_ns` is the time spent in the layer. `top_trace` is the trace next to the top's offset, and `top_ns` the
+    time of the top's peak on it.
+    """
 
     emergence_deg: np.ndarray
     top_offset_m: np.ndarray
     base_offset_m: np.ndarray
-    d: np.ndarray
-    d_se: np.ndarray
-    flag: np.ndarray
+    travel_ns: np.ndarray
+    top_trace: np.ndarray
+    top_ns: np.ndarray
+    window: Window
     frequency_mhz: np.ndarray
-    band: np.ndarray
     top: np.ndarray
     base: np.ndarray
-    window: Window
-    wavelet: tuple[np.ndarray, np.ndarray, np.ndarray]
+    flag: np.ndarray
+    band: np.ndarray
+    d: np.ndarray
+    d_se: np.ndarray
+
+    @property
+    def best(self) -> np.ndarray:
+        """The unflagged pairs, or failing those, the ones that at least have a signal to show."""
+        return self.flag == 0 if (self.flag == 0).any() else self.flag >= FLAG["direct"]
 
 
-def ratio_slope(
-    top: np.ndarray, base: np.ndarray, frequency_mhz: np.ndarray, weights: np.ndarray, window: Window
-) -> tuple[np.ndarray, np.ndarray]:
-    """The loss ``dt / Q*`` in ns for each pair of power spectra, and its regression error.
+class PickedGather:
+    """A gather, and the rays of its reflections. `function` holds the picks' times and RMS velocities."""
 
-    Frequencies closer together than the window resolves count as one.
-    """
-    weights = weights / weights.sum()
-    arm = np.pi * 1e-3 * (frequency_mhz - weights @ frequency_mhz)
-    ratio = (log_power(base) - log_power(top)) / 2
-    loss_ns = -(ratio @ (weights * arm)) / (weights @ arm**2)
-    residual = ratio - (ratio @ weights)[:, None] + loss_ns[:, None] * arm
-    cells = np.sqrt(12 * weights @ arm**2) / np.pi * window.energy_ns
-    return loss_ns, np.sqrt(residual**2 @ weights / max(cells - 1, 0.25) / (weights @ arm**2))
+    def __init__(self, block: Block, offset_m: np.ndarray, function: np.ndarray, ground_m_ns: float | None) -> None:
+        self.block, self.offset_m, self.t0_ns, self._ground_m_ns = block, offset_m, function[0], ground_m_ns
+        self.layers = FlatLayers.from_rms(*function)
+        self.rays = [self.layers.first(count + 1).at_offset(offset_m) for count in range(len(self.t0_ns))]
+        self.time_ns = np.array([rays.time_ns for rays in self.rays])
+        near = np.arange(len(offset_m) // 2 + 1)
+        sample = np.clip(block.sample(self.time_ns[:, near, None]) + np.arange(-2, 3), 0, block.line.samples - 1)
+        self._height = np.median(np.abs(block.traces[near[:, None], sample.astype(int)]).max(axis=2), axis=1)
+        self._multiples = first_multiples(function[0], function[1], self._height)
 
+    def room_ns(self, base: int) -> float:
+        """The least time between the top or the base of a layer and the picks next to them."""
+        return float(np.diff(self.t0_ns, prepend=0)[base - 1 : base + 2].min())
 
-def choose_band(top: np.ndarray, base: np.ndarray, noise: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
-    """The strongest run of frequencies in which both mean spectra are clear, and neither has a notch."""
-    clear = np.ones(len(frequency_mhz), bool)
-    for power in (top, base):
-        rim = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
-        dipped = np.cumsum(power >= rim) * (power < rim)
-        notches = np.setdiff1d(dipped[power < _NOTCH * rim], [0])
-        clear &= (power > np.maximum(_DYNAMIC_RANGE * power.max(), _LEAST_SNR * noise)) & ~np.isin(dipped, notches)
-    run = np.cumsum(~clear)
-    return clear & (run == np.bincount(run, clear * np.sqrt(top * base)).argmax())
-
-
-class PairMeter:
-    """`function` holds the picks' times and RMS velocities."""
-
-    def __init__(
-        self, block: Block, offset_m: np.ndarray, function: np.ndarray, dominant_mhz: float, ground_m_ns: float | None
-    ) -> None:
-        self._block, self._offset_m, self._function, self._ground_m_ns = block, offset_m, function, ground_m_ns
-        self.layers, self._overall_mhz = FlatLayers.from_rms(*function), dominant_mhz
-        self._rays = [self.layers.first(count + 1).at_offset(offset_m) for count in range(function.shape[1])]
-        self._times = np.array([rays.time_ns for rays in self._rays])
-        sample = np.clip(block.sample(self._times.T)[:, :, None] + np.arange(-2, 3), 0, block.line.samples - 1)
-        near = np.abs(np.take_along_axis(block.traces, sample.reshape(len(offset_m), -1).astype(int), axis=1))
-        self._height = np.median(near.reshape(sample.shape).max(axis=2)[: len(offset_m) // 2 + 1], axis=0)
-
-    def _event(
-        self, number: int, window: Window, frequency_mhz: np.ndarray, dominant_mhz: float
-    ) -> tuple[Event, np.ndarray]:
-        """A reflection on every trace, and its flags."""
-        time_ns, offset_m, period_ns = self._times[number], self._offset_m, 1000 / dominant_mhz
-        event = measure_event(self._block, time_ns, window, frequency_mhz, dominant_mhz, period_ns / 2)
-        reach_ns = window.length_ns / 2
+    def interference(self, pick: int, window: Window, period_ns: float) -> np.ndarray:
+        """Flags of the traces on which another arrival reaches into this reflection's window."""
+        time_ns, offset_m, reach_ns, found = self.time_ns[pick], self.offset_m, window.length_ns / 2, self._multiples
         direct = ~clear_of_direct_waves(time_ns, offset_m, self._ground_m_ns, reach_ns + period_ns / 2)
-        others = np.abs(np.delete(self._times, number, axis=0) - time_ns) < reach_ns + period_ns / 4
-        found = first_multiples(self._function[0], self._function[1], self._height)
-        harmful = found.height > _HARMFUL * self._height[number]
-        crossing_ns = np.hypot(found.t0_ns[harmful, None], offset_m / found.v_rms_m_ns[harmful, None])
-        multiple = (np.abs(crossing_ns - time_ns) < reach_ns).any(axis=0)
-        flags = (FLAG["overlap"] * others.any(axis=0), FLAG["direct"] * direct, FLAG["multiple"] * multiple)
-        return event, first_flag(event.flag, *flags)
+        overlap = (np.abs(self.time_ns - time_ns) < reach_ns + period_ns / 4).sum(axis=0) > 1
+        harmful = found.height > _HARMFUL * self._height[pick]
+        multiple_ns = np.hypot(found.t0_ns[harmful, None], offset_m / found.v_rms_m_ns[harmful, None])
+        multiple = (np.abs(multiple_ns - time_ns) < reach_ns).any(axis=0)
+        return first_flag(FLAG["overlap"] * overlap, FLAG["direct"] * direct, FLAG["multiple"] * multiple)
 
-    def measure(self, layer: int, settings: PairSettings) -> Pairs:
-        """`layer` counts from 0, and is at least 1."""
-        block, line, offset_m = self._block, self._block.line, self._offset_m
-        room_ns = np.diff(self._function[0], prepend=0)[max(layer - 1, 0) : layer + 2].min()
-        near = slice(len(offset_m) // 3 + 1)
-        dominant_mhz = local_frequency(
-            block.traces[near],
-            block.sample(self._times[layer, near]),
-            line.dt_ns,
-            self._overall_mhz,
-            3000 / self._overall_mhz,
+
+def measure_pairs(gathers: Sequence[PickedGather], settings: CmpQSettings, overall_mhz: float) -> list[list[Pairs]]:
+    """For each of some neighbouring gathers of one line, the pairs of each layer from the second down."""
+    groups = defaultdict(list)
+    for number, gather in enumerate(gathers):
+        for base in range(1, len(gather.t0_ns)):
+            times = np.rint(np.log([gather.t0_ns[base], gather.room_ns(base)]) / _ALIKE)
+            groups[(base, *times)].append(number)
+    found: list[list[Pairs]] = [[] for _ in gathers]
+    for (base, *_), numbers in sorted(groups.items()):
+        layer = _Layer([gathers[number] for number in numbers], base, settings, overall_mhz)
+        for number, pairs in zip(numbers, layer.measure()):
+            found[number].append(pairs)
+    return found
+
+
+@dataclass(frozen=True)
+class _Reflection:
+    """On each trace of one gather: the time of its peak, its power spectrum and its flag."""
+
+    time_ns: np.ndarray
+    power: np.ndarray
+    flag: np.ndarray
+
+
+class _Layer:
+    """The layer above the pick number `base`, counted from 0, in gathers that share a window."""
+
+    def __init__(self, gathers: Sequence[PickedGather], base: int, settings: CmpQSettings, overall_mhz: float) -> None:
+        self._gathers, self._base, self._stated_band = gathers, base, bool(settings.band_mhz)
+        line, counts = gathers[0].block.line, [len(one.offset_m) for one in gathers]
+        traces, clipped = zip(*((one.block.traces, one.block.clipped) for one in gathers))
+        self._block, self._starts = Block(line, np.vstack(traces), np.vstack(clipped)), np.cumsum([0, *counts])
+        near = _pilot([start + np.arange(count // 3 + 1) for start, count in zip(self._starts, counts)])
+        centre = self._block.sample(self._times_ns(base)[near])
+        self._dominant_mhz = local_frequency(
+            self._block.traces[near], centre, line.dt_ns, overall_mhz, 3000 / overall_mhz
         )
-        period_ns = 1000 / dominant_mhz
-        length_ns = settings.window_ns or max(min(_PERIODS * period_ns, 0.8 * room_ns), _LEAST_PERIODS * period_ns)
-        window = Window(max(length_ns, 6 * line.dt_ns), settings.taper, lone=True)
+        self._period_ns, room_ns = 1000 / self._dominant_mhz, min(one.room_ns(base) for one in gathers)
+        usual_ns = max(min(_PERIODS * self._period_ns, _ROOM * room_ns), _LEAST_PERIODS * self._period_ns)
+        self._window = Window(max(settings.window_ns or usual_ns, 6 * line.dt_ns), settings.taper, lone=True)
         # Q* describes an octave to either side. Lower down, reflections change with frequency more than loss does.
-        usual = (dominant_mhz / 2, min(3 * dominant_mhz, line.nyquist_mhz))
-        low, high = settings.band_mhz or usual
-        frequency_mhz = np.linspace(low, high, _FREQUENCIES)
-        (top, top_flag), (base, base_flag) = (
-            self._event(n, window, frequency_mhz, dominant_mhz) for n in (layer - 1, layer)
-        )
+        low, high = settings.band_mhz or (self._dominant_mhz / 2, min(3 * self._dominant_mhz, line.nyquist_mhz))
+        self._frequency_mhz = np.linspace(low, high, _FREQUENCIES)
 
-        # Each trace of the base is paired with the top at the offset that has its angle, between two traces.
-        rays = self._rays[layer]
-        upper = self.layers.first(layer).at_angle(rays.emergence_deg)
-        paired = np.flatnonzero(upper.offset_m >= offset_m[0])
-        position = np.interp(
-            upper.offset_m[paired], offset_m + 1e-9 * np.arange(len(offset_m)), np.arange(len(offset_m))
+    def measure(self) -> list[Pairs]:
+        tops, bases = self._reflections(self._base - 1), self._reflections(self._base)
+        found = list(map(self._paired, self._gathers, tops, bases))
+        if any(pairs.best.any() for pairs in found):
+            traces = self._block.traces[_pilot(list(map(np.arange, self._starts[:-1], self._starts[1:])))]
+            everywhere = self._frequency_mhz > 0
+            noise = noise_power(traces, self._block.line.dt_ns, self._window, self._frequency_mhz, everywhere)
+            known_ns, known_power = self._known_losses(found, tops)
+            for pairs in found:
+                if pairs.best.any():
+                    self._fit(pairs, noise, known_ns, known_power)
+        return found
+
+    def _times_ns(self, pick: int) -> np.ndarray:
+        return np.concatenate([one.time_ns[pick] for one in self._gathers])
+
+    def _reflections(self, pick: int) -> list[_Reflection]:
+        window, period_ns = self._window, self._period_ns
+        event = measure_event(
+            self._block, self._times_ns(pick), window, self._frequency_mhz, self._dominant_mhz, period_ns / 2
         )
+        crossed = np.concatenate([one.interference(pick, window, period_ns) for one in self._gathers])
+        columns = (event.centre_ns, event.power, first_flag(event.flag, crossed))
+        return [_Reflection(*own) for own in zip(*(np.split(values, self._starts[1:-1]) for values in columns))]
+
+    def _paired(self, gather: PickedGather, top: _Reflection, base: _Reflection) -> Pairs:
+        """Each trace of the base is paired with the top at the offset that has its angle, between two traces."""
+        offset_m, lower = gather.offset_m, gather.rays[self._base]
+        upper = gather.layers.first(self._base).at_angle(lower.emergence_deg)
+        paired, traces = np.flatnonzero(upper.offset_m >= offset_m[0]), np.arange(len(offset_m))
+        position = np.interp(upper.offset_m[paired], offset_m + 1e-9 * traces, traces)
         before, after, share = np.floor(position).astype(int), np.ceil(position).astype(int), position[:, None] % 1
-        top_power, base_power = top.power[before] * (1 - share) + top.power[after] * share, base.power[paired]
-        emergence_deg = rays.emergence_deg[paired]
-        beyond = np.sin(np.radians(emergence_deg)) > self.layers.velocity_m_ns[0] / LIGHT_M_NS
-        flag = first_flag(top_flag[before], top_flag[after], base_flag[paired], FLAG["critical"] * beyond)
-
-        d, d_se, band = np.full(len(paired), np.nan), np.full(len(paired), np.nan), np.zeros(_FREQUENCIES, bool)
-        some = flag == 0 if (flag == 0).any() else flag >= FLAG["direct"]
-        if some.any():
-            noise = noise_power(block.traces, line.dt_ns, window, frequency_mhz, frequency_mhz > 0)
-            means = [power[some].mean(axis=0) for power in (top_power, base_power)]
-            band = choose_band(means[0], means[1], noise, frequency_mhz) | bool(settings.band_mhz)
-            flag = first_flag(flag, FLAG["noisy"] * ~(base_power @ band > _LEAST_SNR * (noise @ band)))
-            if band.sum() * (frequency_mhz[1] - frequency_mhz[0]) < dominant_mhz / 3:
-                flag = first_flag(flag, np.full(len(flag), FLAG["narrow"]))
-            else:
-                weights = (1 / (means[0].max() / means[0] + means[1].max() / means[1]) ** 0.5)[band]
-                seen = [np.maximum(power - noise, power / 4)[:, band] for power in (top_power, base_power)]
-                read_ns, error_ns = ratio_slope(seen[0], seen[1], frequency_mhz[band], weights, window)
-                model = (top.centre_ns, np.unique(before[some]), window, frequency_mhz[band], weights, dominant_mhz)
-                calibration = self._calibration(*model)
-                loss_ns, stretch = calibration.correct(read_ns) if calibration else (read_ns * np.nan, 1.0)
-                travel_ns = (rays.time_ns - upper.time_ns)[paired]
-                d, d_se = loss_ns / travel_ns, error_ns * stretch / travel_ns
-                flag = first_flag(flag, FLAG["no_fit"] * np.isnan(d))
-        shown = before[some][:1] if some.any() else np.zeros(1, int)
-        centre = block.sample(top.centre_ns[shown])
-        tapered, lag_ns = window.apply(block.traces[shown], centre, line.dt_ns)
-        raw = np.interp(centre + lag_ns[0] / line.dt_ns, np.arange(line.samples), block.traces[shown[0]])
-        offsets = (upper.offset_m[paired], offset_m[paired])
+        emergence_deg = lower.emergence_deg[paired]
+        beyond = np.sin(np.radians(emergence_deg)) > gather.layers.velocity_m_ns[0] / LIGHT_M_NS
         return Pairs(
-            emergence_deg,
-            *offsets,
-            d,
-            d_se,
-            flag,
-            frequency_mhz,
-            band,
-            top_power,
-            base_power,
-            window,
-            (lag_ns[0], raw, tapered[0]),
+            emergence_deg=emergence_deg,
+            top_offset_m=upper.offset_m[paired],
+            base_offset_m=offset_m[paired],
+            travel_ns=(lower.time_ns - upper.time_ns)[paired],
+            top_trace=before,
+            top_ns=top.time_ns[before],
+            window=self._window,
+            frequency_mhz=self._frequency_mhz,
+            top=top.power[before] * (1 - share) + top.power[after] * share,
+            base=base.power[paired],
+            flag=first_flag(top.flag[before], top.flag[after], base.flag[paired], FLAG["critical"] * beyond),
+            band=np.zeros(_FREQUENCIES, bool),
+            d=np.full(len(paired), np.nan),
+            d_se=np.full(len(paired), np.nan),
         )
 
-    def _calibration(
-        self,
-        centre_ns: np.ndarray,
-        traces: np.ndarray,
-        window: Window,
-        frequency_mhz: np.ndarray,
-        weights: np.ndarray,
-        dominant_mhz: float,
-    ) -> Calibration | None:
-        """What this window and band read of known losses, applied to the top's own wavelet."""
-        block, dt_ns = self._block, self._block.line.dt_ns
-        longer = Window(window.length_ns, 0.25, lone=True)
-        model, losses = WaveletModel(dt_ns, window.length_ns), loss_ladder(1000 / dominant_mhz)
-        wavelet = mean_wavelet(
-            [(block.traces[traces], block.sample(centre_ns[traces]), dt_ns)], longer, model.frequency_mhz
-        )
-        power = model.observe(
-            wavelet, losses, float(np.angle(wavelet.sum())), window, frequency_mhz, dominant_mhz
-        ).power
-        return Calibration.fit(losses, ratio_slope(power[:1], power, frequency_mhz, weights, window)[0])
+    def _known_losses(self, found: Sequence[Pairs], tops: Sequence[_Reflection]) -> tuple[np.ndarray, np.ndarray]:
+        """Values of t*, and the power spectrum that the window shows of the top's own wavelet after each."""
+        block, window, dt_ns = self._block, self._window, self._block.line.dt_ns
+        masks = [pairs.flag == 0 for pairs in found]
+        masks = masks if any(mask.any() for mask in masks) else [pairs.best for pairs in found]
+        rows = [start + np.unique(one.top_trace[mask]) for start, one, mask in zip(self._starts, found, masks)]
+        traces = _pilot([some for some in rows if len(some)])
+        centre = block.sample(np.concatenate([top.time_ns for top in tops])[traces])
+        model, t_star_ns = WaveletModel(dt_ns, window.length_ns), loss_ladder(self._period_ns)
+        flatter = Window(window.length_ns, 0.25, lone=True)
+        wavelet = mean_wavelet([(block.traces[traces], centre, dt_ns)], flatter, model.frequency_mhz)
+        phase = float(np.angle(wavelet.sum()))
+        seen = model.observe(wavelet, t_star_ns, phase, window, self._frequency_mhz, self._dominant_mhz)
+        return t_star_ns, seen.power
+
+    def _fit(self, pairs: Pairs, noise: np.ndarray, known_ns: np.ndarray, known_power: np.ndarray) -> None:
+        """Fill in the band and 1/Q*. What the same fit reads of the known losses corrects the window's bias."""
+        frequency_mhz, best = self._frequency_mhz, pairs.best
+        top, base = pairs.top[best].mean(axis=0), pairs.base[best].mean(axis=0)
+        band = pairs.band = choose_band(top, base, noise) | self._stated_band
+        noisy = ~(pairs.base @ band > LEAST_SNR * (noise @ band))
+        narrow = band.sum() * (frequency_mhz[1] - frequency_mhz[0]) < self._dominant_mhz / 3
+        if not narrow:
+            fit = (frequency_mhz[band], band_weights(top, base)[band], self._window)
+            upper, lower = (np.maximum(power - noise, power / 4)[:, band] for power in (pairs.top, pairs.base))
+            read_ns, error_ns = ratio_slope(upper, lower, *fit)
+            calibration = Calibration.fit(known_ns, ratio_slope(known_power[:1, band], known_power[:, band], *fit)[0])
+            if calibration:
+                t_star_ns, sensitivity = calibration.correct(read_ns)
+                pairs.d, pairs.d_se = t_star_ns / pairs.travel_ns, error_ns * sensitivity / pairs.travel_ns
+        unfitted = FLAG["narrow" if narrow else "no_fit"] * np.isnan(pairs.d)
+        pairs.flag = first_flag(pairs.flag, FLAG["noisy"] * noisy, unfitted)
+
+
+def _pilot(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """From trace numbers for each gather, those of a few whole gathers, evenly spread."""
+    step = min(-(-sum(map(len, rows)) // _PILOT_TRACES), len(rows))
+    return np.concatenate(rows[step // 2 :: step])

@@ -11,17 +11,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter
 
-from ...estimators.semblance import semblance
-from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves, envelope_peaks, fit_line
+from ...estimators.semblance import STRETCH
+from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves, fit_line
 from ...gathers.gathers import panel_of
 from ...horizons.events import Block
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
 from .multiples import first_multiples
 
-#: Offsets count until moveout reaches this share of the time, at about 2.5 times the depth.
-STRETCH = 0.6
-_STEPS_A_PERIOD = 6
+#: Semblance is taken at this many times a period, and at this many velocities.
+_STEPS_A_PERIOD, _VELOCITIES = 6, 110
 #: A reflection is at least this strong against the strongest, and this many periods from a stronger one.
 _WEAKEST, _LEAST_APART = 0.02, 1.5
 #: Envelope peaks give the velocity if they scatter less than this many periods.
@@ -30,15 +29,37 @@ _CLEAN_PERIODS = 0.08
 _ENVELOPE_TIMING, _SEMBLANCE_TIMING = 0.005, 0.15
 #: Faster ground below slower is rare. A rise of this factor is believed only between picks of this semblance.
 _DOUBTFUL_RISE, _CLEAR = 1.4, 0.7
-_DRAG_PERIODS = 0.06
+#: Past the critical angle a wave through the air drags the peak by about this many periods, as on full-wave gathers.
+#: The drag sets in between these shares of that angle's sine.
+_DRAG_PERIODS, _DRAG_FROM, _DRAG_FULL = 0.06, 0.7, 1.1
+#: A hyperbola needs this many traces. So many neighbours share their interference that a gather has only this many
+#: independent ones.
+_LEAST_TRACES, _INDEPENDENT_TRACES = 5, 8
+#: A pick is a multiple if it is within this share of one's velocity, and under this many times its expected height.
+_MULTIPLE_VELOCITY, _MULTIPLE_HEIGHT = 0.06, 4.0
 
 
 @dataclass(frozen=True)
-class PickSettings:
+class VelocitySettings:
+    """Settings of `analyse_velocities`.
+
+    Parameters
+    ----------
+    slowest_m_ns, fastest_m_ns
+        The range of RMS velocities to try, in m/ns.
+    least_semblance
+        A reflection needs this semblance, from 0 to 1, beyond what chance gives.
+    most_picks
+        The most reflections in one gather.
+    bin_m
+        The size of a midpoint bin, in m. None is the least that holds every offset.
+    """
+
     slowest_m_ns: float = 0.04
     fastest_m_ns: float = 0.2
     least_semblance: float = 0.35
     most_picks: int = 6
+    bin_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +76,12 @@ class Picker:
     """`coherence` is the semblance (velocities, times) on the axes `velocity_m_ns` and `t0_ns`."""
 
     def __init__(
-        self, block: Block, offset_m: np.ndarray, dominant_mhz: float, ground_m_ns: float | None, settings: PickSettings
+        self,
+        block: Block,
+        offset_m: np.ndarray,
+        dominant_mhz: float,
+        ground_m_ns: float | None,
+        settings: VelocitySettings,
     ) -> None:
         self.offset_m, self._settings, self._ground_m_ns = offset_m, settings, ground_m_ns
         self.panel = panel = panel_of(block, dominant_mhz)
@@ -64,10 +90,10 @@ class Picker:
         clipped = block.clipped[:, np.minimum(block.sample(panel.time_ns).astype(int), block.line.samples - 1)]
         panel.weigh(np.maximum(panel.time_ns, period_ns) ** 2, live & ~clipped & self._above_noise())
         self.t0_ns = np.arange(period_ns, max(block.line.end_ns, 2 * period_ns), period_ns / _STEPS_A_PERIOD)
-        self.velocity_m_ns = np.geomspace(settings.slowest_m_ns, settings.fastest_m_ns, 110)
-        sums = panel.hyperbolas(offset_m, self.t0_ns, self.velocity_m_ns, STRETCH)
-        self.coherence, self._height, self._fold = semblance(sums, _STEPS_A_PERIOD + 1)
-        self.coherence *= self._fold >= max(5, len(offset_m) / 10)
+        self.velocity_m_ns = np.geomspace(settings.slowest_m_ns, settings.fastest_m_ns, _VELOCITIES)
+        scan = panel.hyperbolas(offset_m, self.t0_ns, self.velocity_m_ns, _STEPS_A_PERIOD + 1)
+        self.coherence = scan.coherence * (scan.fold >= max(_LEAST_TRACES, len(offset_m) / 10))
+        self._height, self._fold = scan.height, scan.fold
 
     def _above_noise(self) -> np.ndarray:
         """Samples that hold only noise would dilute the semblance. The noise is what comes before the air wave."""
@@ -127,7 +153,7 @@ class Picker:
         usable = clear_of_direct_waves(expected_ns, offset_m, self._ground_m_ns, 1.2 * self._period_ns)
         usable &= (expected_ns <= (1 + STRETCH) * t0_ns) & (expected_ns < panel.time_ns[-1] - self._period_ns / 2)
         usable &= panel.live[np.arange(len(index)), index] > 0
-        time_ns, height, found = envelope_peaks(panel, expected_ns, 0.5)
+        time_ns, height, found = panel.envelope_peaks(expected_ns, 0.5)
         return time_ns, height, found & usable, (found & usable).sum() / max(usable.sum(), 1)
 
     def _is_peak(self, pick: Pick) -> bool:
@@ -136,50 +162,48 @@ class Picker:
         return bool(found.sum() >= 4 and share >= 0.45)
 
     def _refined(self, pick: Pick, bend_ns: np.ndarray) -> Pick:
-        """`bend_ns` is how much later than its hyperbola the reflection truly comes."""
+        """The pick with its errors. `bend_ns` is how much later than its hyperbola the reflection truly comes."""
+        return self._from_envelopes(pick, bend_ns) or (pick if pick.v_rms_se else self._from_semblance(pick))
+
+    def _from_envelopes(self, pick: Pick, bend_ns: np.ndarray) -> Pick | None:
+        """Fit ``t^2 = t0^2 + x^2 / v^2`` to the envelope's peaks. None if they are too few, or scatter."""
         period_ns, t0_ns, velocity = self._period_ns, pick.t0_ns, pick.v_rms_m_ns
         for _ in range(3):
             time_ns, height, found, share = self._peaks(np.hypot(t0_ns, self.offset_m / velocity) + bend_ns, t0_ns)
             offset_m, time_ns = self.offset_m[found], (time_ns - bend_ns)[found]
-            if len(offset_m) < 5 or share < 0.7 or np.ptp(offset_m) == 0:
-                break
+            if len(offset_m) < _LEAST_TRACES or share < 0.7 or np.ptp(offset_m) == 0:
+                return None
             weakness = np.maximum(np.median(height[found]) / height[found], 1)
             jitter_ns = np.median(np.abs(np.diff(time_ns - np.hypot(t0_ns, offset_m / velocity)))) + 2e-3 * period_ns
-            # From near the critical angle on, a wave that ends its way through the air drags the peak, on all alike.
-            late = np.clip((LIGHT_M_NS * offset_m / (velocity**2 * time_ns) - 0.7) / 0.4, 0, 1)
-            variance = (jitter_ns * weakness) ** 2 + late.sum() * (_DRAG_PERIODS * period_ns * late) ** 2
-            (square, slope), covariance, _ = fit_line(offset_m**2, time_ns**2, 1 / (4 * time_ns**2 * variance))
-            if min(square, slope) <= 0:
-                break
-            t0_ns, velocity = float(np.sqrt(square)), float(slope**-0.5)
+            sine_over_critical = LIGHT_M_NS * offset_m / (velocity**2 * time_ns)
+            dragged = np.clip((sine_over_critical - _DRAG_FROM) / (_DRAG_FULL - _DRAG_FROM), 0, 1)
+            # The drag is the same on all those traces, so it does not average away.
+            variance = (jitter_ns * weakness) ** 2 + dragged.sum() * (_DRAG_PERIODS * period_ns * dragged) ** 2
+            (t0_squared, slowness_squared), covariance, _ = fit_line(
+                offset_m**2, time_ns**2, 1 / (4 * time_ns**2 * variance)
+            )
+            if min(t0_squared, slowness_squared) <= 0:
+                return None
+            t0_ns, velocity = float(np.sqrt(t0_squared)), float(slowness_squared**-0.5)
             if np.median(np.abs(time_ns - np.hypot(t0_ns, offset_m / velocity))) > _CLEAN_PERIODS * period_ns:
-                break
-        else:
-            # Neighbouring traces share their interference, which the regression does not know.
-            error = np.sqrt(max(len(offset_m) / 8, 1) * np.diag(covariance))
-            farthest_m = np.sqrt(
-                np.average(offset_m**4, weights=1 / variance) / np.average(offset_m**2, weights=1 / variance)
-            )
-            v_se = np.hypot(
-                error[1] * velocity**3 / 2, self._velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING)
-            )
-            t0_se = np.hypot(error[0] / (2 * t0_ns), 5 * _ENVELOPE_TIMING * period_ns)
-            return replace(pick, t0_ns=t0_ns, v_rms_m_ns=velocity, t0_se=float(t0_se), v_rms_se=float(v_se))
-        offset_m = self.offset_m
-        if pick.v_rms_se:
-            return pick
-        expected_ns = np.hypot(pick.t0_ns, offset_m / pick.v_rms_m_ns)
-        energy = (
-            envelope_peaks(self.panel, expected_ns, 0.25)[1] ** 2
-            * expected_ns**4
-            * (expected_ns <= (1 + STRETCH) * pick.t0_ns)
-        )
-        farthest_m = np.interp(0.9, np.cumsum(energy) / (energy.sum() + 1e-300), offset_m)
+                return None
+        error = np.sqrt(max(len(offset_m) / _INDEPENDENT_TRACES, 1) * np.diag(covariance))
+        farthest_m = np.sqrt(np.average(offset_m**2, weights=offset_m**2 / variance))
+        v_se = np.hypot(error[1] * velocity**3 / 2, self._velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING))
+        t0_se = np.hypot(error[0] / (2 * t0_ns), 5 * _ENVELOPE_TIMING * period_ns)
+        return replace(pick, t0_ns=t0_ns, v_rms_m_ns=velocity, t0_se=float(t0_se), v_rms_se=float(v_se))
+
+    def _from_semblance(self, pick: Pick) -> Pick:
+        """The semblance's own values, with the error of its timing at the offset that has most of the energy within."""
+        expected_ns = np.hypot(pick.t0_ns, self.offset_m / pick.v_rms_m_ns)
+        gained = self.panel.envelope_peaks(expected_ns, 0.25)[1] * expected_ns**2
+        energy = gained**2 * (expected_ns <= (1 + STRETCH) * pick.t0_ns)
+        farthest_m = np.interp(0.9, np.cumsum(energy) / (energy.sum() + 1e-300), self.offset_m)
         v_se = self._velocity_error(pick.t0_ns, pick.v_rms_m_ns, float(farthest_m), _SEMBLANCE_TIMING)
-        return replace(pick, t0_se=_SEMBLANCE_TIMING * period_ns, v_rms_se=v_se)
+        return replace(pick, t0_se=_SEMBLANCE_TIMING * self._period_ns, v_rms_se=v_se)
 
     def _velocity_error(self, t0_ns: float, velocity: float, offset_m: float, periods: float) -> float:
-        """What an error of this many periods at one offset does to the velocity."""
+        """What an error of this many periods at one offset does to the velocity: ``dv = v^3 t dt / x^2``."""
         return float(
             periods * self._period_ns * np.hypot(t0_ns, offset_m / velocity) * velocity**3 / max(offset_m, 0.01) ** 2
         )
@@ -190,8 +214,8 @@ class Picker:
             return False
         found = first_multiples(*np.array([(one.t0_ns, one.v_rms_m_ns, one.height) for one in above]).T)
         alike = np.abs(found.t0_ns - pick.t0_ns) < self._period_ns
-        alike &= np.abs(found.v_rms_m_ns - pick.v_rms_m_ns) < 0.06 * pick.v_rms_m_ns + 2 * pick.v_rms_se
-        return bool(pick.height < 4 * found.height[alike].sum())
+        alike &= np.abs(found.v_rms_m_ns - pick.v_rms_m_ns) < _MULTIPLE_VELOCITY * pick.v_rms_m_ns + 2 * pick.v_rms_se
+        return bool(pick.height < _MULTIPLE_HEIGHT * found.height[alike].sum())
 
     def _bent(self, picks: list[Pick]) -> list[Pick]:
         """Rays bend at boundaries, so deeper reflections are not hyperbolas. Fit them again, allowing for that."""

@@ -7,41 +7,78 @@ from typing import Any
 
 import numpy as np
 
+from ...estimators.dix import dix_layers
 from ...gathers.binning import Gather
 from ...gathers.gathers import Gathers
-from ...physics.materials import LIGHT_M_NS
-from ...physics.rays import FlatLayers
+from ...gathers.velocities import Velocities
+from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks
-from .picking import Pick, Picker, PickSettings
+from ...survey.store import Survey
+from ..gather_result import GatherResult
+from .picking import Pick, Picker, VelocitySettings
 
+UNITS = {"v_rms_m_ns": "m/ns", "t0_ns": "ns", "depth_m": "m", "eps": "relative"}
 #: A long survey is analysed at this many gathers, evenly spread.
 _MOST_GATHERS = 500
 
 
 @dataclass(frozen=True)
-class VelocityAnalysis:
-    """`points` has a row a pick, and `picks` a list for each of `gathers.items`."""
+class VelocityAnalysis(GatherResult):
+    """`points` has a row a pick, and `picks` a list for each of `gathers.items`. The map is of the first pick."""
+
+    BANDS = UNITS
 
     gathers: Gathers
-    settings: PickSettings
+    settings: VelocitySettings
     picks: list[list[Pick]]
     points: dict[str, np.ndarray]
     used: dict[str, Any]
 
+    @property
+    def velocities(self) -> Velocities:
+        """The picks, as the other methods take them."""
+        return Velocities.from_points(self.points, self.gathers.unit_m, f"The picks of {self.survey.name}")
 
-def picker(gathers: Gathers, gather: Gather, settings: PickSettings) -> Picker:
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        first = {name: values[self.points["layer"] == 1] for name, values in self.points.items()}
+        fields = {name: first[name] for name in self.units}
+        return grid_points(first["x"], first["y"], fields, settings, self.gathers.unit_m, task)
+
+
+def picker(gathers: Gathers, gather: Gather, settings: VelocitySettings) -> Picker:
     return Picker(gathers.read(gather), gather.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(gather), settings)
 
 
-def analyse_velocities(gathers: Gathers, settings: PickSettings, task: Task) -> VelocityAnalysis:
+def analyse_velocities(
+    survey: Survey, settings: VelocitySettings | None = None, task: Task | None = None
+) -> VelocityAnalysis:
+    """Find the reflections of each gather by semblance, and measure their velocities on the envelope's peaks.
+
+    Parameters
+    ----------
+    survey
+        Multi-offset gathers. Of more than 500, that many are analysed, evenly spread.
+    settings
+        The range of velocities, and what counts as a reflection.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose ``points`` have a row for each reflection, with ``t0_ns``, ``v_rms_m_ns``, ``v_interval_m_ns``,
+    ``depth_m``, ``eps`` and their errors. Pass its ``velocities`` to the other methods.
+    """
+    settings, task = settings or VelocitySettings(), task or Task()
     if settings.slowest_m_ns >= settings.fastest_m_ns:
         raise GprError("The slowest velocity is not below the fastest. Swap them.")
+    gathers = Gathers.of(survey, settings.bin_m, task.part(0, 0.1))
     if len(gathers.items) > _MOST_GATHERS:
         gathers = replace(gathers, items=gathers.items[:: -(-len(gathers.items) // _MOST_GATHERS)])
         task.log(f"Analysing {len(gathers.items)} of them, evenly spread.")
-    picks = list(run_blocks(lambda one: picker(gathers, one, settings).picks(), gathers.items, task))
+    picks = list(run_blocks(lambda one: picker(gathers, one, settings).picks(), gathers.items, task.part(0.1, 1)))
     counts = [len(found) for found in picks]
+    task.log(f"{sum(counts)} reflections were picked in {len(counts)} gathers.")
     if not any(counts):
         task.warn("No reflection was found. Check the offsets against the report, or lower the least semblance.")
     elif not all(counts):
@@ -63,20 +100,10 @@ def analyse_velocities(gathers: Gathers, settings: PickSettings, task: Task) -> 
     return VelocityAnalysis(gathers, settings, picks, points, used)
 
 
-def _derived(t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> np.ndarray:
-    layers = FlatLayers.from_rms(t0_ns, v_rms_m_ns)
-    velocity = layers.velocity_m_ns
-    return np.array([t0_ns, v_rms_m_ns, velocity, np.cumsum(layers.thickness_m), (LIGHT_M_NS / velocity) ** 2])
-
-
 def _columns(picks: list[Pick]) -> dict[str, np.ndarray]:
-    """The errors of the picks are taken as independent, and carried through Dix's equation."""
-    values = np.array([(pick.t0_ns, pick.v_rms_m_ns) for pick in picks]).reshape(-1, 2).T
-    errors = np.array([(pick.t0_se, pick.v_rms_se) for pick in picks]).reshape(-1, 2).T
-    found, variance, nudge = _derived(*values), np.zeros((5, len(picks))), 1e-4
-    for step in np.diag(errors.ravel()):
-        variance += ((_derived(*(values + nudge * step.reshape(2, -1))) - found) / nudge) ** 2
-    columns = {"layer": np.arange(1, len(picks) + 1)}
-    names = ("t0_ns", "v_rms_m_ns", "v_interval_m_ns", "depth_m", "eps")
-    columns.update({**dict(zip(names, found)), **{f"{name}_se": np.sqrt(row) for name, row in zip(names, variance)}})
-    return {**columns, "semblance": np.array([pick.semblance for pick in picks])}
+    t0_ns, v_rms, t0_se, v_rms_se, semblance = (
+        np.array([getattr(pick, name) for pick in picks], float)
+        for name in ("t0_ns", "v_rms_m_ns", "t0_se", "v_rms_se", "semblance")
+    )
+    picked = {"t0_ns": t0_ns, "v_rms_m_ns": v_rms, "t0_ns_se": t0_se, "v_rms_m_ns_se": v_rms_se}
+    return {"layer": np.arange(1, len(picks) + 1), **picked, **dix_layers(**picked), "semblance": semblance}

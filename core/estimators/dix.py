@@ -1,0 +1,52 @@
+"""Layers from velocity picks."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..physics.materials import LIGHT_M_NS
+from ..physics.rays import FlatLayers
+
+#: Derivatives are taken over this share of a standard error.
+_NUDGE = 1e-4
+
+
+def dix_layers(
+    t0_ns: ArrayLike, v_rms_m_ns: ArrayLike, t0_ns_se: ArrayLike = 0.0, v_rms_m_ns_se: ArrayLike = 0.0
+) -> dict[str, np.ndarray]:
+    """Interval velocity, depth and permittivity of the layer above each reflection, by Dix's (1955) equation.
+
+    With t the time and V the RMS velocity of the layer's base (n) and top (m), its own velocity is
+    ``v^2 = (t_n V_n^2 - t_m V_m^2) / (t_n - t_m)``, and its permittivity ``(c / v)^2``. The layers must be flat.
+
+    Parameters
+    ----------
+    t0_ns, v_rms_m_ns
+        Rising zero-offset times in ns, and RMS velocities in m/ns, of shape (reflections,).
+    t0_ns_se, v_rms_m_ns_se
+        Their standard errors, which are taken to be independent.
+
+    Returns
+    -------
+    Arrays of shape (reflections,), named ``v_interval_m_ns``, ``depth_m`` (of the base) and ``eps``, and their
+    standard errors, whose names end in ``_se``. They are NaN where the velocity would be imaginary.
+
+    Examples
+    --------
+    >>> dix_layers([40, 100], [0.13, 0.0964])["v_interval_m_ns"].round(3).tolist()
+    [0.13, 0.065]
+    """
+    columns = np.array(np.broadcast_arrays(np.atleast_1d(t0_ns), v_rms_m_ns, t0_ns_se, v_rms_m_ns_se), float)
+    picks, errors = columns[:2], columns[2:]
+    found = _layers(*picks)
+    variance = np.zeros(found.shape)
+    for error in np.diag(errors.ravel()):
+        variance += ((_layers(*(picks + _NUDGE * error.reshape(2, -1))) - found) / _NUDGE) ** 2
+    names = ("v_interval_m_ns", "depth_m", "eps")
+    return {**dict(zip(names, found)), **{f"{name}_se": np.sqrt(row) for name, row in zip(names, variance)}}
+
+
+def _layers(t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> np.ndarray:
+    layers = FlatLayers.from_rms(t0_ns, v_rms_m_ns)
+    return np.array([layers.velocity_m_ns, np.cumsum(layers.thickness_m), (LIGHT_M_NS / layers.velocity_m_ns) ** 2])
