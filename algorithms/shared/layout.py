@@ -45,7 +45,7 @@ Box = tuple[float, float, float, float]
 
 _ARROW = b"""<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 40"><path d="M10 14 17 39 10 33 3 39Z"/>
 <path d="M6 11V2l8 9V2" fill="none" stroke="black" stroke-width="1.6"/></svg>"""
-_DPI, _MM_PER_POINT = 200, 25.4 / 72
+_DPI, _MM_PER_POINT, _SMALLEST_PT = 200, 25.4 / 72, 5.0
 #: A desktop that is closing waits for its tasks, so a task must not wait for it for ever.
 _PATIENCE_S = 10.0
 
@@ -100,6 +100,16 @@ class Sheets:
         else:  # Before QGIS 3.24.
             label.setFont(_font(size, bold))
         return self._add(label, box)
+
+    def fitted_label(self, text: str, size: float, box: Box, bold: bool = False, framed: bool = False) -> None:
+        """In smaller type if that is what it takes to fit the box."""
+        margin = 1.2 * framed
+        width, height = box[2] - 2 * margin, box[3] - 2 * margin
+        while size > _SMALLEST_PT and text_height(text, size, width, bold) > height:
+            size -= 0.5
+        label = self.label(text, size, box, bold)
+        label.setFrameEnabled(framed)
+        label.setMargin(margin)
 
     def map(self, layers: Sequence[Any], crs: Any, extent: Any, box: Box) -> Any:
         """`layers` are from the top down."""
@@ -179,13 +189,14 @@ class Sheets:
 
     def table(self, rows: Sequence[Sequence[str]], box: Box) -> None:
         """The first row is the heading. The cells are plain text, and can be edited in the layout."""
-        table = QgsLayoutItemManualTable(self.layout)
+        table = QgsLayoutItemManualTable.create(self.layout)
         self.layout.addMultiFrame(table)
         cells = [[QgsTableCell(text) for text in row] for row in rows]
         for cell in cells[0]:
             cell.setBackgroundColor(QColor("#e4e9ee"))
         table.setTableContents(cells)
         table.setContentTextFormat(text_format(8))
+        table.setColumnWidths([box[2] / len(rows[0]) - 2.4] * len(rows[0]))
         table.setGridStrokeWidth(0.1)
         table.setCellMargin(1.1)
         frame = QgsLayoutFrame(self.layout, table)
@@ -209,6 +220,7 @@ def scratch_project(transform_context: Any, task: Task) -> Iterator[Any]:
         return project
 
     def close() -> None:
+        project.removeAllMapLayers()  # Before the files that are attached to it go.
         project.clear()
         sip.delete(project)
         QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # The pool of GeoPackage connections.

@@ -33,6 +33,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 
+from ...core.reports.figures import PLUME_COLOUR
 from ...core.reports.quantities import legend_levels, quantity
 from ...core.reports.radargram import grey_limits
 from ...core.support.flags import MEASURED
@@ -186,8 +187,7 @@ def outline(colour: str, width: float, line: str = "solid") -> Any:
 
 
 def style_plume(layer: Any) -> None:
-    """Magenta, which neither of the maps' ramps holds."""
-    layer.setRenderer(QgsSingleSymbolRenderer(outline("#e7009a", 0.7, "dash")))
+    layer.setRenderer(QgsSingleSymbolRenderer(outline(PLUME_COLOUR, 0.7, "dash")))
 
 
 def style_wells(layer: Any) -> None:

@@ -9,11 +9,11 @@ from typing import Any
 from osgeo import gdal
 
 #: The entries that are stored as JSON, and what each must be.
-_STRUCTURED = {"parameters": dict, "history": list}
+_STRUCTURED = {"parameters": dict, "history": list, "verdict": list}
 
 
 def read_metadata(source: str) -> dict[str, Any]:
-    """The metadata of a raster, with `parameters` and `history` as they were before writing. Empty if unreadable."""
+    """The metadata of a raster, with its structured entries as they were before writing. Empty if unreadable."""
     texts: dict[str, str] = {}
     with suppress(RuntimeError):  # GDAL's, where exceptions are on.
         dataset = gdal.Open(source)

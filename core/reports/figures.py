@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..gathers.semblance import Panel
+from ..estimators.semblance import Panel
 from ..mapping.gridder import Raster
 from ..signal.analytic import analytic
 from ..survey.model import Line
@@ -16,6 +16,8 @@ from ..survey.store import Survey
 #: Blue and orange, which colour-blind readers can tell apart.
 FIRST, SECOND = "#0072b2", "#e69f00"
 COLOURS = (FIRST, SECOND, "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
+#: Magenta, which none of the maps' ramps holds.
+PLUME_COLOUR = "#e7009a"
 _MOST_TRACES = 3000
 
 

@@ -26,7 +26,7 @@ _LOSS = ("less loss", "background", "more loss")
 _DEPARTURE = ("", "background", "")
 _ZERO = ("", "none", "")
 _QUANTITIES = {
-    "loss_db": Quantity("Extra two-way loss", 0.0, 3.0, _LOSS),
+    "loss_db": Quantity("Extra loss", 0.0, 3.0, _LOSS),
     "d_anomaly": Quantity("Extra dispersion D", 0.0, 0.02, _LOSS),
     "score": Quantity("Attenuation score", 0.0, 4.0, _LOSS),
     "d": Quantity("Dispersion D"),

@@ -28,6 +28,7 @@ _SETTING_NAMES = {
     "source_mhz": "Source peak frequency (MHz)",
     "estimator": "Estimator",
     "horizon": "Horizon",
+    "depths": "Depth",
     "transform": "Spectra by",
     "frequencies_mhz": "Frequencies (MHz)",
     "amplitude": "Amplitude",

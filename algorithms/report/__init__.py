@@ -1,0 +1,1 @@
+"""The site report: its algorithm, its layers and its pages."""

@@ -1,0 +1,133 @@
+"""Everything that a site report shows, prepared away from the main thread: its words, and a file for each layer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsGeometry,
+    QgsLineString,
+    QgsLineSymbol,
+    QgsMarkerLineSymbolLayer,
+    QgsMarkerSymbol,
+    QgsProcessingUtils,
+    QgsSingleSymbolRenderer,
+    QgsWkbTypes,
+)
+
+from ...core.reports.findings import Anomaly, Map
+from ...core.reports.site_section import line_places
+from ...core.support.running import Task
+from ...core.survey.model import Line
+from ...core.survey.store import Survey
+from ..shared import layers, styles
+from ..shared.outputs import write_raster
+from ..shared.vector_files import write_features
+
+#: A line on the map needs no more vertices than this.
+_MOST_VERTICES = 200
+_WELL_NAMES = ("name", "well", "well_id", "well_name", "location", "label", "id")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`words` are our own, and name it in the legend."""
+
+    file: Path
+    words: str
+    style: styles.Style
+
+
+@dataclass
+class Content:
+    """`overlays` are from the top down. A section is a heading and its paragraphs."""
+
+    site: str
+    credits: list[str]
+    crs: str | None
+    summary: list[str]
+    maps: list[Layer] = field(default_factory=list)
+    overlays: list[Layer] = field(default_factory=list)
+    radargram: bytes = b""
+    radargram_caption: str = ""
+    table: list[list[str]] = field(default_factory=list)
+    table_notes: str = ""
+    sections: list[tuple[str, list[str]]] = field(default_factory=list)
+
+
+def _labelled(style: styles.Style, size: float, bold: bool = False) -> styles.Style:
+    def apply(layer: Any) -> None:
+        style(layer)
+        styles.label_with(layer, '"label"', size, bold)
+
+    return apply
+
+
+def _style_anomalies(layer: Any) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(styles.outline("black", 0.4)))
+
+
+def _style_section(layer: Any) -> None:
+    """With an arrow at its end, to show which way the radargram runs."""
+    line, end = QgsLineSymbol.createSimple({"color": "60,60,60", "width": "0.35"}), QgsMarkerLineSymbolLayer()
+    end.setPlacement(QgsMarkerLineSymbolLayer.Placement.LastVertex)
+    end.setSubSymbol(QgsMarkerSymbol.createSimple({"name": "filled_arrowhead", "color": "60,60,60", "size": "4"}))
+    line.appendSymbolLayer(end)
+    layer.setRenderer(QgsSingleSymbolRenderer(line))
+
+
+class LayerFiles:
+    """Writes copies, so that the layout stays as it was printed whatever becomes of the user's layers."""
+
+    def __init__(self, context: Any, task: Task) -> None:
+        self._context, self._task = context, task
+
+    def map(self, shown: Map) -> Layer:
+        band, path = shown.band, Path(QgsProcessingUtils.generateTempFilename("map.tif"))
+        write_raster(path, band.raster, band.crs, {band.name: band.unit}, shown.metadata)
+        qml = str(path.with_suffix(".qml"))
+        return Layer(path, shown.title, lambda layer: layer.loadNamedStyle(qml))
+
+    def _vector(
+        self, words: str, style: styles.Style, labels: Sequence[str], shapes: Sequence[Any], crs: str | None
+    ) -> Layer:
+        path = Path(QgsProcessingUtils.generateTempFilename("layer.gpkg"))
+        for shape in shapes:
+            shape.convertToMultiType()
+        kind = QgsWkbTypes.flatType(shapes[0].wkbType())
+        write_features(path, {"label": np.array(labels, object)}, iter(shapes), kind, crs, self._context, self._task)
+        return Layer(path, words, style)
+
+    def anomalies(self, found: Sequence[Anomaly], listed: int, crs: str | None) -> Layer:
+        labels = [one.label if index < listed else "" for index, one in enumerate(found)]
+        shapes = [layers.from_wkb(one.outline) for one in found]
+        return self._vector("Anomalies", _labelled(_style_anomalies, 9, True), labels, shapes, crs)
+
+    def section_line(self, survey: Survey, line: Line, crs: str | None) -> Layer:
+        x, y = (values[line.positions.known] for values in line_places(survey, line, crs))
+        kept = np.unique(np.linspace(0, len(x) - 1, _MOST_VERTICES).round().astype(int))
+        shape = QgsGeometry(QgsLineString(x[kept].tolist(), y[kept].tolist()))
+        return self._vector("Radargram", _style_section, [line.name], [shape], crs)
+
+    def evidence(self, source: Any, concentration: str) -> Layer | None:
+        """A plume's polygons, or wells labelled with their names and concentrations."""
+        features = [one for one in layers.features(source, self._task) if not one.geometry().isEmpty()]
+        if not features:
+            return None
+        shapes, crs, fields = [one.geometry() for one in features], layers.core_crs(source.sourceCrs()), source.fields()
+        for shape in shapes:
+            shape.convertToStraightSegment()
+        if shapes[0].type() != QgsWkbTypes.GeometryType.PointGeometry:
+            return self._vector("Plume", styles.style_plume, [""] * len(shapes), shapes, crs)
+        name = next((name for name in _WELL_NAMES if fields.lookupField(name) >= 0), "")
+        shown = [fields.lookupField(one) for one in (name, concentration) if one and fields.lookupField(one) >= 0]
+        labels = [": ".join(filter(None, (_brief(one[index]) for index in shown))) for one in features]
+        return self._vector("Wells", _labelled(styles.style_wells, 7), labels, shapes, crs)
+
+
+def _brief(value: Any) -> str:
+    return f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else layers.as_text(value)

@@ -1,0 +1,161 @@
+"""What a map shows, for a client's report: its anomalies, with position, area, depth and strength."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from ..gathers.velocities import Velocities
+from ..imaging.depth_scale import DepthScale
+from ..mapping.anomalies import Scores, outlines
+from ..mapping.reading import Band
+from ..support.crs import metres_per_unit, transform
+from ..support.running import Task
+from ..survey.model import Line
+from ..survey.store import Survey
+from .quantities import quantity, with_unit
+
+#: From saturated to dry sand, in m/ns. Without a velocity, a depth is only known to lie between theirs.
+_USUAL_VELOCITIES_M_NS = (0.06, 0.15)
+_SCORED_BY = {"loss_db": "score", "score": "score", "z": "z"}
+
+
+@dataclass(frozen=True)
+class Map:
+    """One band of a raster, with what the raster's metadata say of it."""
+
+    band: Band
+    metadata: Mapping[str, Any]
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.metadata.get("parameters", {})
+
+    @property
+    def times_ns(self) -> list[float]:
+        """The top and base of the interval that was measured, or its one time. Empty if it is not recorded."""
+        return _times_ns(self.settings)
+
+    @property
+    def title(self) -> str:
+        return map_title(self.band.name, self.settings)
+
+
+def _times_ns(settings: Mapping[str, Any]) -> list[float]:
+    texts = [str(settings.get(f"{event}_ns", settings.get(event))) for event in ("top", "base", "horizon")]
+    return [float(found[1]) for text in texts if (found := re.fullmatch(r"(\d+\.?\d*)( ns)?", text))]
+
+
+def map_title(band: str, settings: Mapping[str, Any]) -> str:
+    """The quantity in words, and the interval."""
+    words, times = quantity(band).words, " to ".join(f"{time:.0f}" for time in _times_ns(settings))
+    return f"{words}, {times} ns" if times else words
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """`x` and `y` lie inside it. `z_peak` is in standard deviations of the background, and `outline` is WKB."""
+
+    label: str
+    x: float
+    y: float
+    area_m2: float
+    z_peak: float
+    value: float
+    value_se: float
+    outline: bytes
+
+
+def score_band(source: str, shown: str) -> int | None:
+    """The number of the raster's band that gives the band `shown` in standard deviations, if it has one."""
+    dataset = gdal.Open(source)
+    names = [dataset.GetRasterBand(index + 1).GetDescription() for index in range(dataset.RasterCount)]
+    wanted = _SCORED_BY.get(shown)
+    return names.index(wanted) + 1 if wanted in names else None
+
+
+def scores_as_given(band: Band, z: np.ndarray, direction: str, threshold: float) -> Scores:
+    high, low = (np.nan_to_num(side * z) >= threshold for side in (1, -1))
+    return Scores(band, 0.0, 1.0, z, 1 * (high & (direction != "low")) - 1 * (low & (direction != "high")))
+
+
+def find_anomalies(scores: Scores, task: Task) -> list[Anomaly]:
+    """Those that 'Anomalies' outlines. The first has the greatest product of area and strength."""
+    columns, shapes = outlines(scores, np.abs(scores.sign), None, task)
+    order = np.argsort(-columns["area_m2"] * np.abs(columns["z_mean"]), kind="stable")
+    fields = ("area_m2", "z_peak", "value_mean", "value_se")
+    found = []
+    for number, index in enumerate(order, 1):
+        area_m2, z_peak, value, value_se = (float(columns[name][index]) for name in fields)
+        found.append(Anomaly(f"A{number}", *_middle(shapes[index]), area_m2, z_peak, value, value_se, shapes[index]))
+    return found
+
+
+def _middle(outline: bytes) -> tuple[float, float]:
+    """The centroid, unless the shape bends round it."""
+    shape = ogr.CreateGeometryFromWkb(outline)
+    point = shape.Centroid() if shape.Contains(shape.Centroid()) else shape.PointOnSurface()
+    return point.GetX(), point.GetY()
+
+
+def nearest_trace(survey: Survey, lines: Sequence[Line], x: float, y: float, crs: str | None) -> tuple[Line, int]:
+    """The line that passes nearest to a place in `crs`, and the index of its trace there."""
+    if crs and survey.crs:
+        (x,), (y,) = transform(np.array([x]), np.array([y]), crs, survey.crs)
+    away = [np.nan_to_num(np.hypot(line.positions.x - x, line.positions.y - y), nan=np.inf) for line in lines]
+    index = int(np.argmin([one.min() for one in away]))
+    return lines[index], int(away[index].argmin())
+
+
+def anomaly_depths(
+    shown: Map, anomalies: Sequence[Anomaly], survey: Survey | None, velocities: Velocities | None, task: Task
+) -> tuple[list[str], str]:
+    """The depths of the map's times under each anomaly, in m, and a note on how they were found.
+
+    `velocities` have their places in the map's CRS.
+    """
+    times_ns, crs = np.array(shown.times_ns), shown.band.crs
+    if velocities is None and isinstance(recorded := shown.settings.get("depths"), str):
+        return [recorded.partition(" m")[0]] * len(anomalies), f"Depths are typical of the whole map: {recorded}."
+    if not len(times_ns):
+        return ["not known"] * len(anomalies), "The map does not record its times, so depths are not known."
+    if velocities is None:
+        slow, fast = _USUAL_VELOCITIES_M_NS
+        widest = f"{times_ns[0] * slow / 2:.1f} to {times_ns[-1] * fast / 2:.1f} *"
+        return [widest] * len(anomalies), f"* No velocity was given: this range allows for {slow} to {fast} m/ns."
+    note = f"Depths are by the velocity {velocities.name}, and are seldom better than 10 %."
+    if survey is None:
+        places_m = np.array([(one.x, one.y) for one in anomalies]) * metres_per_unit(crs)
+        depths_m = list(velocities.depth_m(places_m, np.tile(times_ns, (len(anomalies), 1))))
+        note += " They are a little too great, as the pulse's delay and the antennas' separation are not known."
+    else:
+        scale = DepthScale.of(survey, velocities, task=task)
+        places = [nearest_trace(survey, survey.lines, one.x, one.y, crs) for one in anomalies]
+        depths_m = [scale.depth_m(line, times_ns[None], np.array([trace]))[0] for line, trace in places]
+    return [" to ".join(f"{depth:.1f}" for depth in np.nan_to_num(row)) for row in depths_m], note
+
+
+def sense(shown: Map, anomaly: Anomaly) -> str:
+    """Such as "more loss", or else "high"."""
+    low, _, high = quantity(shown.band.name).senses
+    return (high or "high") if anomaly.z_peak > 0 else (low or "low")
+
+
+def anomaly_table(shown: Map, anomalies: Sequence[Anomaly], depths: Sequence[str]) -> list[list[str]]:
+    """A heading, and a row for each anomaly."""
+    rows = [["Anomaly", "Easting", "Northing", "Area (m\u00b2)", "Depth (m)", "Mean value", "Peak strength", "Kind"]]
+    for one, depth in zip(anomalies, depths):
+        error = f" \u00b1 {one.value_se:.2g}" if np.isfinite(one.value_se) else ""
+        value = with_unit(f"{one.value:.3g}{error}", shown.band.unit)
+        place = (f"{one.x:.1f}", f"{one.y:.1f}", area_text(one.area_m2), depth)
+        rows.append([one.label, *place, value, f"{one.z_peak:+.1f}", sense(shown, one)])
+    return rows
+
+
+def area_text(area_m2: float) -> str:
+    return f"{area_m2:,.0f}" if area_m2 >= 10 else f"{area_m2:.2g}"

@@ -1,0 +1,123 @@
+"""The words of a client's report: the summary, the method and the limits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..survey.store import Survey
+from .findings import Anomaly, Map, area_text, sense
+from .sections import setting_rows
+
+_ATTENUATION = (
+    "The strength and the frequency content of the radar echoes were compared between an earlier and a later time, "
+    "and with the rest of the site. Ground that conducts, as weathered fuel makes it, weakens the later echoes.",
+    "Clay, salt, wetter ground and a change of layering also change the loss. Fresh fuel may change it little.",
+)
+_DISPERSION = (
+    "Dispersion D = 1/Q* is the rate at which the ground removes the high frequencies of a radar pulse between two "
+    "times (Bradford, 2007). Contamination has been seen to raise it at one site and to lower it at another.",
+    "Thin beds, scattering and clay also change D.",
+)
+_DEBYE = (
+    "A Debye relaxation was fitted to the way in which the radar pulse changes with frequency on crossing a layer.",
+    "The values depend on the permittivity and conductivity that were assumed for the layer.",
+)
+_AVO = (
+    "The strength of one reflection was measured against its angle of incidence. A thin layer of fuel changes both.",
+    "The method needs nearly flat layers. A change of moisture or sediment has a like effect.",
+)
+_VELOCITY = (
+    "Radar velocity was measured between two reflections on multi-offset lines. It rises where NAPL replaces water.",
+    "Lower porosity, gas and drier ground raise the velocity too.",
+)
+#: What a method does, and its own limit, by the band that is shown.
+_METHODS = {
+    **dict.fromkeys(("loss_db", "d_anomaly", "score"), _ATTENUATION),
+    **dict.fromkeys(("d", "q_star", "alpha_per_m"), _DISPERSION),
+    **dict.fromkeys(("tau_ns", "eps_dc"), _DEBYE),
+    **dict.fromkeys(("intercept", "gradient", "product", "ratio_near", "gradient_te", "gradient_tm", "bed_m"), _AVO),
+    **dict.fromkeys(("v_interval_m_ns", "eps", "napl_fraction"), _VELOCITY),
+}
+NOT_PROOF = "An anomaly is not proof of contamination. Confirm it by sampling, inside the anomaly and beside it."
+_LIMITS = (
+    NOT_PROOF,
+    "Ground without an anomaly is not shown to be clean: radar does not sense low concentrations, or anything below "
+    "the interval that was measured.",
+    "A gap in a map is ground that could not be measured. Between the survey lines, values are interpolated.",
+    "This is no search for pipes and cables, and clears no place for drilling.",
+)
+_STEPS = {"import": "imported", "place": "placed", "preprocess": "preprocessed", "simulate": "simulated"}
+
+
+def summary(shown: Map, anomalies: Sequence[Anomaly], threshold: float) -> list[str]:
+    """Whether the map can be used, where its method says, and what stands out."""
+    mapped_m2 = float(np.isfinite(shown.band.values).sum() * shown.band.cell_m2)
+    history, said = shown.metadata.get("history", []), shown.metadata.get("verdict", [])[:1]
+    synthetic = ["This survey is synthetic."] * any(entry.get("step") == "simulate" for entry in history)
+    measure = f"by {threshold:g} standard deviations or more"
+    if not anomalies:
+        return [*synthetic, *said, f"Of the {area_text(mapped_m2)} m\u00b2 mapped, none stands out {measure}."]
+    first, total_m2 = anomalies[0], sum(one.area_m2 for one in anomalies)
+    count = "One area stands" if len(anomalies) == 1 else f"{len(anomalies)} areas stand"
+    return [
+        *synthetic,
+        *said,
+        f"{count} out from the background {measure}: {area_text(total_m2)} of the {area_text(mapped_m2)} m\u00b2 "
+        f"mapped. The main one, {first.label} ({sense(shown, first)}), covers {area_text(first.area_m2)} m\u00b2 "
+        f"around {first.x:.1f} E, {first.y:.1f} N.",
+    ]
+
+
+def radargram_caption(line: str, shown: Map, has_anomalies: bool, has_plume: bool) -> str:
+    marks = {
+        "Blue dashes mark the times that the map was measured at.": bool(shown.times_ns),
+        "Orange boxes are where the line crosses an anomaly.": has_anomalies,
+        "A magenta bar on top is where it crosses the plume.": has_plume,
+    }
+    opening = f"The radargram of {line}, along the arrow on the map, with amplitudes evened out in time."
+    return " ".join([opening, *(words for words, is_drawn in marks.items() if is_drawn)])
+
+
+def table_notes(shown: Map, depth_note: str, left_out: Sequence[Anomaly]) -> str:
+    notes = ["The position is the anomaly's middle. Strength is in standard deviations of the background.", depth_note]
+    if len(shown.times_ns) > 1:
+        notes.append("The depth is that of the interval measured; the cause may lie anywhere within it.")
+    if left_out:
+        area = area_text(sum(one.area_m2 for one in left_out))
+        notes.append(f"{len(left_out)} lesser anomalies, of {area} m\u00b2 in all, are outlined but not listed.")
+    return " ".join(notes)
+
+
+def method(shown: Map) -> list[str]:
+    """What was measured, and with which settings."""
+    rows = setting_rows({name: value for name, value in shown.settings.items() if value is not None})
+    settings = "; ".join(f"{name}: {f'{value:.4g}' if isinstance(value, float) else value}" for name, value in rows)
+    return [*_METHODS.get(shown.band.name, ())[:1], *([f"Settings. {settings}."] if rows else [])]
+
+
+def survey_facts(survey: Survey | None, history: Sequence[Mapping[str, Any]]) -> list[str]:
+    facts = []
+    if survey is not None:
+        antennas = sorted({line.antenna_mhz for line in survey.lines if line.antenna_mhz})
+        traces, by = sum(line.traces for line in survey.lines), " and ".join(f"{one:g}" for one in antennas)
+        facts.append(
+            f"Ground-penetrating radar{f' at {by} MHz' if by else ''}: {traces:,} traces on "
+            f"{len(survey.lines)} line{'s' * (len(survey.lines) > 1)}."
+        )
+    if history:
+        steps = ", ".join(_STEPS.get(entry.get("step", ""), str(entry.get("step"))) for entry in history)
+        facts.append(f"The data were {steps} with GPR Spectra.")
+    for misfit_m in [entry["settings"]["gps_misfit_m"] for entry in history if "gps_misfit_m" in entry["settings"]]:
+        facts.append(
+            f"The grid was fitted to the radar's own GPS, which it misses by {misfit_m:.1f} m. The whole map may be "
+            "off by a few metres."
+        )
+    return [" ".join(facts)] if facts else []
+
+
+def limits(maps: Sequence[Map]) -> list[str]:
+    own = [_METHODS[one.band.name][1] for one in maps if one.band.name in _METHODS]
+    return [_LIMITS[0], *dict.fromkeys(own), *_LIMITS[1:]]
