@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from qgis.core import (
@@ -13,6 +13,7 @@ from qgis.core import (
 )
 
 from ..core.mapping.anomalies import DIRECTIONS, agreement, outlines, robust_scores
+from ..core.reports.quantities import quantity
 from ..core.support.errors import GprError
 from ..core.support.running import Task
 from .shared import parameters as define
@@ -26,6 +27,8 @@ class Anomalies(Algorithm):
     """Turns any result raster into z-scores, and outlines where they pass a threshold. A z-score is the distance
     from the background's median, in robust standard deviations.
 
+    Where a map has a band of standard errors, a noisy place must stand out further to be outlined.
+
     Draw the background over clean ground if you know some. Otherwise the whole map serves, which works while
     anomalies cover less than about a third of it. Look both ways unless you know which to expect: creosote lowered
     D at one site, and aged fuel raised it at another.
@@ -37,6 +40,20 @@ class Anomalies(Algorithm):
     """
 
     ID, TITLE, GROUP = "anomalies", "Anomalies", "maps"
+    PAGE = "plumes#anomalies"
+    TAGS = ("contamination", "lnapl", "dnapl", "plume", "outline", "z-score")
+    HELP: ClassVar[dict[str, str]] = {
+        "BACKGROUND": "Polygons over ground that you know is clean. If empty, the whole map serves.",
+        "DIRECTION": "Which side of the background counts as anomalous. For extra loss, choose high.",
+        "THRESHOLD": "How many standard deviations from the background a cell must lie. At 2, about a twentieth of "
+        "clean ground is outlined by chance; at 3, very little.",
+        "EXTRA_RASTERS": "Maps of the same site by other methods. The outlines say how many of them agree.",
+        "EXTRA_DIRECTIONS": "One of high, low or both for each other raster, such as high,low. If empty, it is both.",
+        "MIN_AREA": "Smaller anomalies get no outline. If empty, it is four cells.",
+        "OUTPUT": "The map as z-scores: 0 is the background.",
+        "POLYGONS": "A polygon for each anomaly, with its area and strength.",
+        "AGREEMENT": "A map of how many of the rasters are anomalous at each place.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         rasters = QgsProcessing.SourceType.TypeRaster
@@ -45,10 +62,10 @@ class Anomalies(Algorithm):
             define.features("BACKGROUND", "Background (polygons; empty: the whole map)", define.POLYGON),
             define.choice("DIRECTION", "Look for values that are", ["High or low", "High", "Low"]),
             define.number("THRESHOLD", "Threshold (z)", 3, 0.1, 1000),
-            QgsProcessingParameterMultipleLayers("EXTRA_RASTERS", "Other methods' rasters", rasters, optional=True),
             *define.advanced(
-                define.text("EXTRA_DIRECTIONS", "Their directions, such as high,low,both (empty: both)"),
-                define.number("MIN_AREA", "Least area of an outline (m2; empty: four cells)", least=0),
+                QgsProcessingParameterMultipleLayers("EXTRA_RASTERS", "Other methods' rasters", rasters, optional=True),
+                define.text("EXTRA_DIRECTIONS", "Their directions"),
+                define.number("MIN_AREA", "Least area of an outline (m2)", least=0),
             ),
             QgsProcessingParameterRasterDestination("OUTPUT", "Z-scores"),
             QgsProcessingParameterFeatureSink(
@@ -63,22 +80,22 @@ class Anomalies(Algorithm):
         others, area = inputs.bands("EXTRA_RASTERS", band), inputs.area("BACKGROUND", band.crs)
         directions = [word.lower() for word in inputs.words("EXTRA_DIRECTIONS")] or ["both"] * len(others)
         if len(directions) != len(others) or not set(directions) <= set(DIRECTIONS):
-            raise GprError(f"EXTRA_DIRECTIONS needs high, low or both for each of the {len(others)} other rasters.")
+            raise GprError(
+                f"{inputs.label('EXTRA_DIRECTIONS')} needs high, low or both for each of the {len(others)} others."
+            )
         directions.insert(0, inputs.choice("DIRECTION", DIRECTIONS))
         task.step(0.2)
         background = area(*band.centres()) if area else None
         scores = [robust_scores(one, background, way, threshold, task) for one, way in zip([band, *others], directions)]
         task.step(0.5)
         used = {"rasters": [one.band.source for one in scores], "directions": directions, "threshold": threshold}
-        about = {"parameters": {**used, "median": scores[0].centre, "spread": scores[0].spread}}
-        z = replace(band.raster, bands={"z": scores[0].z})
-        outputs.raster("OUTPUT", f"Z-score of {band.name}", z, band.crs, {"z": "dimensionless"}, about)
+        about, title = scores[0].metadata, quantity(band.name).words
+        about["parameters"].update(used)
+        outputs.raster("OUTPUT", f"{title}: z-score", scores[0].raster, band.crs, {"z": "dimensionless"}, about)
         agreeing = agreement(scores)
         if outputs.wanted("AGREEMENT"):
             units = dict.fromkeys(agreeing.bands, "rasters")
-            outputs.raster("AGREEMENT", "Rasters that agree", agreeing, band.crs, units, {"parameters": used})
+            outputs.raster("AGREEMENT", f"{title}: maps that agree", agreeing, band.crs, units, about)
         columns, shapes = outlines(scores[0], agreeing.bands["agreeing"], inputs.optional_number("MIN_AREA"), task)
         columns["polygon"] = np.array(shapes, object)
-        outputs.points(
-            "POLYGONS", f"Anomalies of {band.name}", columns, band.crs, styles.style_outlines, task.part(0.9, 1)
-        )
+        outputs.points("POLYGONS", f"{title}: anomalies", columns, band.crs, styles.style_outlines, task.part(0.9, 1))

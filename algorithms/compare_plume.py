@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsProcessingParameterFeatureSource, QgsProcessingParameterField, QgsWkbTypes
 
+from ..core.formats.laboratory import read_concentrations
 from ..core.mapping.anomalies import DIRECTIONS
-from ..core.mapping.comparison import Wells, compare_outline, compare_wells
+from ..core.mapping.comparison import Comparison, Wells, compare_outline, compare_wells, is_drawn_from
+from ..core.mapping.reading import Band
+from ..core.methods.evidence import concentration_field
 from ..core.reports.plume import verdict, write_plume_report
 from ..core.support.errors import GprError
 from ..core.support.running import Task, name_some
@@ -19,9 +22,6 @@ from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
 
-_NOT_DETECTED = re.compile(r"<.*|n\.?d\.?|b[dq]l|not detected", re.IGNORECASE)
-_NOT_CONCENTRATIONS = ("fid", "id", "ogc_fid", "objectid", "x", "y", "z", "easting", "northing", "lon", "lat")
-
 
 class ComparePlume(Algorithm):
     """Puts a number on how well a map matches a plume, given as polygons or as wells with a concentration, in any CRS.
@@ -29,6 +29,8 @@ class ComparePlume(Algorithm):
     AUC is the chance that a place in the plume is more anomalous than one outside: 0.5 is no match, and 1 a
     perfect one. The p-value is how often random maps, as smooth as yours, match as well. Wells also give a rank
     correlation; results such as '<0.5' and 'ND' count as the lowest.
+
+    The plume must come from other evidence. Outlines that 'Anomalies' drew from the same survey get no verdict.
 
     State the direction only if you expected it beforehand. If you try many maps, bands or settings and report the
     best, the p-value is too small.
@@ -38,6 +40,14 @@ class ComparePlume(Algorithm):
     """
 
     ID, TITLE, GROUP = "compareplume", "Compare with a plume", "maps"
+    PAGE = "plumes#comparison"
+    TAGS = ("contamination", "lnapl", "dnapl", "plume", "wells", "auc")
+    HELP: ClassVar[dict[str, str]] = {
+        "FIELD": "The field of the wells that holds the concentration. It may be text as a laboratory writes it, "
+        "such as '<0.5', '5 J' or '1,200.5'. Leave it empty for polygons.",
+        "DIRECTION": "Choose high or low only if you expected it before you saw the map.",
+        "THRESHOLD": "Wells with a concentration above this count as in the plume. If empty, it is their median.",
+    }
     NUMBERS = (
         ("AUC", "Area under the ROC curve, in the direction judged"),
         ("P_VALUE", "Chance of as good a match from a random map"),
@@ -52,44 +62,42 @@ class ComparePlume(Algorithm):
             QgsProcessingParameterFeatureSource("PLUME", "Plume polygons, or wells", [define.POLYGON, define.POINT]),
             QgsProcessingParameterField("FIELD", "Concentration, for wells", None, "PLUME", optional=True),
             define.choice("DIRECTION", "Expect values in the plume to be", ["High or low", "High", "Low"]),
-            *define.advanced(define.number("THRESHOLD", "Wells are in the plume above (empty: their median)")),
+            *define.advanced(define.number("THRESHOLD", "Wells are in the plume above")),
             define.report(),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        band, source = inputs.band("INPUT", inputs.integer("BAND") or 1), inputs.source("PLUME")
-        direction, testing = inputs.choice("DIRECTION", DIRECTIONS), task.part(0.1, 0.8)
-        if QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PointGeometry:
-            result = compare_wells(band, _wells(inputs, source, band.crs, task.part(0, 0.1)), direction, testing)
-        else:
-            area = inputs.area("PLUME", band.crs)
-            result = compare_outline(band, area(*band.centres()) if area else np.empty(0), direction, testing)
+        band, direction = inputs.band("INPUT", inputs.integer("BAND") or 1), inputs.choice("DIRECTION", DIRECTIONS)
+        result = compare(inputs, "PLUME", band, direction, task.part(0, 0.8), inputs.optional_number("THRESHOLD"))
         task.log(verdict(result))
         outputs.numbers(**{name: getattr(result, name.lower()) for name, _ in self.NUMBERS})
         if outputs.wanted("REPORT"):
-            write_plume_report(outputs.path("REPORT"), result, source.sourceName(), direction, task.part(0.8, 1))
+            plume = inputs.source("PLUME").sourceName()
+            write_plume_report(outputs.path("REPORT"), result, plume, direction, task.part(0.8, 1))
+
+
+def compare(
+    inputs: Inputs, name: str, band: Band, direction: str, task: Task, threshold: float | None = None
+) -> Comparison:
+    """Compare `band` with the polygons or wells of the parameter `name`. FIELD names the wells' concentration."""
+    source = inputs.source(name)
+    if QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PointGeometry:
+        wells = replace(_wells(inputs, source, band.crs, task.part(0, 0.1)), threshold=threshold)
+        return compare_wells(band, wells, direction, task.part(0.1, 1))
+    rows = [feature.attributes() for feature in layers.features(source, task.part(0, 0.1))]
+    cells = {field: [layers.as_text(row[index]) for row in rows] for index, field in enumerate(source.fields().names())}
+    circular, area = is_drawn_from(band, cells, source.sourceName(), task), inputs.area(name, band.crs)
+    plume = area(*band.centres()) if area else np.empty(0)
+    return compare_outline(band, plume, direction, task.part(0.1, 1), circular)
 
 
 def _wells(inputs: Inputs, source: Any, crs: str | None, task: Task) -> Wells:
-    field = inputs.get("String", "FIELD")
-    if not field:
-        names = [
-            one.name() for one in source.fields() if one.isNumeric() and one.name().lower() not in _NOT_CONCENTRATIONS
-        ]
-        likely = [name for name in names if name.lower().startswith("conc")] or names
-        if len(likely) != 1:
-            listed = name_some(source.fields().names(), 10)
-            raise GprError(f"{source.sourceName()}: choose the field that holds the concentration, from {listed}.")
-        field = likely[0]
-        task.log(f"The concentration is taken from '{field}'.")
+    name, fields, field = source.sourceName(), source.fields(), inputs.get("String", "FIELD")
+    field = field or concentration_field(name, fields.names(), [one.name() for one in fields if one.isNumeric()], task)
+    if fields.lookupField(field) < 0:
+        raise GprError(f"{name} has no field '{field}'. Choose from {name_some(fields.names(), 10)}.")
     x, y, (cells,) = layers.read_points(source, [field], task)
-    values = layers.as_numbers(cells)
-    absent = np.array([bool(_NOT_DETECTED.fullmatch(layers.as_text(cell))) for cell in cells], bool)
-    values[absent] = np.nanmin(np.append(values, 0.0))
-    if unread := [layers.as_text(cell) for cell, value in zip(cells, values) if np.isnan(value)]:
-        task.warn(
-            f"{len(unread)} wells have no number in '{field}', and are left out: "
-            f"{name_some([repr(text) for text in unread])}."
-        )
-    east, north = layers.to_crs(x, y, layers.core_crs(source.sourceCrs()), crs)
-    return Wells(east, north, values, field, inputs.optional_number("THRESHOLD"))
+    layers.refuse_no_points(source, x)
+    cells = [cell if isinstance(cell, (int, float)) else layers.as_text(cell) for cell in cells]
+    concentration = read_concentrations(cells, f"{name}, field '{field}'", task)
+    return Wells(*layers.to_crs(x, y, layers.core_crs(source.sourceCrs()), crs), concentration, field)

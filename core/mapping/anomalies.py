@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -17,6 +18,8 @@ from .reading import Band
 #: Processing stores a choice by its position, so these only ever grow at the end.
 DIRECTIONS = ("both", "high", "low")
 _LEAST_CELLS = 10
+#: The standard deviation of a normal distribution, over its median absolute deviation.
+_SIGMAS_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -28,19 +31,44 @@ class Scores:
     spread: float
     z: np.ndarray
     sign: np.ndarray
+    direction: str
+    threshold: float
+
+    @property
+    def raster(self) -> Raster:
+        return replace(self.band.raster, bands={"z": self.z})
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """For the raster of z-scores, which belongs to the same survey as the map."""
+        used = {"rasters": [self.band.source], "directions": [self.direction], "threshold": self.threshold}
+        inherited = {key: self.band.metadata[key] for key in ("survey", "history") if key in self.band.metadata}
+        return {**inherited, "parameters": {**used, "median": self.centre, "spread": self.spread}}
+
+
+def check_direction(direction: str) -> None:
+    if direction not in DIRECTIONS:
+        raise GprError(f"'{direction}' is no direction. Choose from {', '.join(DIRECTIONS)}.")
 
 
 def robust_scores(band: Band, background: np.ndarray | None, direction: str, threshold: float, task: Task) -> Scores:
-    """``(value - median) / (1.4826 MAD)``, of the cells in the mask `background` or else of all."""
+    """``(value - median) / (1.4826 MAD)``, of the cells in the mask `background` or else of all.
+
+    Where the band has standard errors, the divisor is the `local_spread`.
+    """
+    check_direction(direction)
+    if not threshold > 0:
+        raise GprError(f"The threshold is {threshold:g}. Give a positive z-score, such as 3.")
     values, known = band.values, np.isfinite(band.values)
-    clean = values[known if background is None else known & background]
+    background = known if background is None else known & background
+    clean = values[background]
     if len(clean) < _LEAST_CELLS:
         raise GprError(
             f"The background holds {len(clean)} cells of {band.source}, and needs {_LEAST_CELLS}. "
             "Draw it over more of the map, and check its CRS."
         )
     centre = float(np.median(clean))
-    spread = 1.4826 * float(np.median(np.abs(clean - centre)))
+    spread = _SIGMAS_PER_MAD * float(np.median(np.abs(clean - centre)))
     if spread <= 1e-9 * np.nanmax(np.abs(values - centre)):
         # Such as a thickness that is 0 wherever there is no bed.
         errors = band.error[band.error > 0] if band.error is not None else np.empty(0)
@@ -48,10 +76,28 @@ def robust_scores(band: Band, background: np.ndarray | None, direction: str, thr
         task.warn(
             f"Most of the background of {band.source} has one value, so its z-scores show place but not strength."
         )
-    z = (values - centre) / (spread or 1.0)
+    widened = spread if band.error is None else local_spread(spread, band.error, background)
+    z = (values - centre) / (widened if spread else 1.0)
     task.log(f"{band.source}, {band.name}: the background is {centre:.4g}, with a spread of {spread:.3g}.")
+    if doubtful := int(
+        ((np.abs(values - centre) >= threshold * spread) & (np.abs(z) < threshold) & (spread > 0)).sum()
+    ):
+        task.log(f"{doubtful} cells stand out by less than their own larger errors allow, and are not outlined.")
     high, low = (np.nan_to_num(side * z) >= threshold for side in (1, -1))
-    return Scores(band, centre, spread, z, 1 * (high & (direction != "low")) - 1 * (low & (direction != "high")))
+    sign = 1 * (high & (direction != "low")) - 1 * (low & (direction != "high"))
+    return Scores(band, centre, spread, z, sign, direction, threshold)
+
+
+def local_spread(spread: float, error: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The scatter that clean ground would have in each cell: ``sqrt(spread^2 + k (error^2 - usual^2))``.
+
+    The background's `spread` already holds its `usual` error, so only an excess is added. Gridding averages noise
+    away, and can leave less spread than that error. Then ``k = (spread / usual)^2``, and otherwise it is 1.
+    """
+    stated = error[background & np.isfinite(error)]
+    usual = float(np.median(stated)) if len(stated) else 0.0
+    excess = np.fmax(error**2 - usual**2, 0)
+    return np.sqrt(spread**2 + excess * (min(spread / usual, 1) ** 2 if usual > 0 else 1))
 
 
 def agreement(scores: Sequence[Scores]) -> Raster:
@@ -86,6 +132,7 @@ def outlines(
         "value_mean": mean(band.values),
         "value_se": mean(band.error) if band.error is not None else np.full(len(kept), np.nan),
         "agreeing": mean(agreeing),
+        "survey": np.full(len(kept), band.survey, object),
     }
     faint = np.abs(columns["value_mean"] - scores.centre) < 2 * np.nan_to_num(columns["value_se"])
     if faint.any():

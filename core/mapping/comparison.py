@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,8 @@ _LEAST_CELLS, _LEAST_WELLS = 4, 5
 _WELL_REACH = 2.5
 #: A spectrum taken from one map is uncertain, which makes chance matches a little likelier than the trials show.
 _WIDENING = 1.06
+#: Outlines that have these fields were made by 'Anomalies'.
+_OUTLINE_FIELDS = {"z_mean", "z_peak"}
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,26 @@ class Wells:
 
 @dataclass(frozen=True)
 class Comparison:
-    """`values` are those of the cells or wells, and `inside` says which are in the plume.
+    """How well a map matches a plume.
 
-    `sign` is 1 if the plume is judged as high, and -1 as low. `score` is the statistic that was tested, and
-    `chance` is that of each random map.
+    Attributes
+    ----------
+    auc
+        The chance that a place in the plume is more anomalous than one outside. 0.5 is no match.
+    p_value
+        How often a random map that is as smooth matches as well. NaN if the comparison is `circular`.
+    contrast
+        The median inside less the median outside, in the map's unit.
+    overlap
+        The share of the plume that lies in the most anomalous ground of its own size.
+    sign
+        1 if the plume is judged as high, and -1 as low.
+    circular
+        Whether the plume was drawn from this survey's own anomalies, so that a match means nothing.
+    values, inside
+        The map's value in each cell or at each well, and whether that is in the plume.
+    score, chance
+        The statistic that was tested, and its value for each random map.
     """
 
     band: Band
@@ -50,9 +69,11 @@ class Comparison:
     chance: np.ndarray
     plume: np.ndarray | None = None
     wells: Wells | None = None
+    circular: bool = False
 
     @property
     def rank_correlation(self) -> float:
+        """Spearman's, between the map and the concentrations. NaN for an outline."""
         return self.score if self.wells else float("nan")
 
 
@@ -98,8 +119,24 @@ def _window(band: Band) -> tuple[slice, slice]:
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
-def compare_outline(band: Band, plume: np.ndarray, direction: str, task: Task) -> Comparison:
-    """`plume` is a mask of the cells."""
+def is_drawn_from(band: Band, cells: Mapping[str, Iterable[Any]], name: str, task: Task) -> bool:
+    """Whether polygons with these `cells` in their fields are our own outlines of the map's survey. If so, warn.
+
+    They are taken to be, unless both name their survey and the names differ.
+    """
+    fields = {field.lower(): values for field, values in cells.items()}
+    surveys = {str(survey or "").lstrip("'") for survey in fields.get("survey", [""])}
+    if not set(fields) >= _OUTLINE_FIELDS or (band.survey and not surveys & {"", band.survey}):
+        return False
+    task.warn(
+        f"{name} holds outlines that 'Anomalies' drew, so this compares the survey with itself, and gets no verdict. "
+        "Choose a plume that is known from other evidence, such as wells."
+    )
+    return True
+
+
+def compare_outline(band: Band, plume: np.ndarray, direction: str, task: Task, circular: bool = False) -> Comparison:
+    """`plume` is a mask of the cells. `circular` is the answer of `is_drawn_from`."""
     known = np.isfinite(band.values)
     values, inside = band.values[known], plume[known]
     if min(inside.sum(), (~inside).sum()) < _LEAST_CELLS:
@@ -116,7 +153,9 @@ def compare_outline(band: Band, plume: np.ndarray, direction: str, task: Task) -
     score = float(_correlation(rankdata(coarse.flat[cells]), share.flat[cells]))
     chance = _chance(coarse, cells, share.flat[cells], task)
     found = _judged(values, inside, direction, score, chance)
-    return Comparison(band, values, inside, score=score, chance=chance, plume=plume, **found)
+    if circular:
+        found["p_value"] = float("nan")
+    return Comparison(band, values, inside, score=score, chance=chance, plume=plume, circular=circular, **found)
 
 
 def compare_wells(band: Band, wells: Wells, direction: str, task: Task) -> Comparison:

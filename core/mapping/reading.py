@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from osgeo import gdal
@@ -11,6 +13,8 @@ from osgeo import gdal
 from ..support import crs as reference_systems
 from ..support.errors import GprError
 from .gridder import MOST_CELLS, Raster
+from .metadata import read_metadata
+from .warping import warp
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,13 @@ class Band:
     raster: Raster
     crs: str | None
     error: np.ndarray | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def survey(self) -> str:
+        """The name of the folder or file that the map's survey was imported from; empty if that is not known."""
+        history = self.metadata.get("history")
+        return str(history[0]["settings"].get("source", "")) if history else ""
 
     @property
     def values(self) -> np.ndarray:
@@ -40,6 +51,22 @@ class Band:
             raster.top - (np.arange(rows) + 0.5) * raster.cell_height,
         )
         return np.broadcast_to(x, (rows, columns)), np.broadcast_to(y[:, None], (rows, columns))
+
+
+def open_band(path: Path, band: int | str) -> Band:
+    """A band by its number or its name, in the CRS that the file states."""
+    try:
+        dataset = gdal.Open(str(path)) if path.exists() else None
+    except RuntimeError:  # GDAL's, where exceptions are on.
+        dataset = None
+    if dataset is None:
+        raise GprError(f"{path} cannot be read as a map. Choose a GeoTIFF.")
+    names = [dataset.GetRasterBand(index + 1).GetDescription() for index in range(dataset.RasterCount)]
+    if isinstance(band, str) and band not in names:
+        raise GprError(f"{path} has no band '{band}'. Choose from {', '.join(filter(None, names)) or 'their numbers'}.")
+    return read_band(
+        str(path), names.index(band) + 1 if isinstance(band, str) else band, dataset.GetProjection() or None
+    )
 
 
 def read_band(source: str, number: int, crs: str | None, like: Band | None = None) -> Band:
@@ -75,11 +102,8 @@ def _read_band(source: str, number: int, crs: str | None, like: Band | None) -> 
             crs, left + width * dataset.RasterXSize / 2, top + height * dataset.RasterYSize / 2
         )
     if options or target != crs or turn or tilt or height > 0:
-        systems = {"srcSRS": crs, "dstSRS": target} if crs and target else {}
         chosen = gdal.Translate("", dataset, format="MEM", bandList=numbers)
-        dataset = gdal.Warp(
-            "", chosen, format="MEM", outputType=gdal.GDT_Float64, dstNodata=np.nan, **systems, **options
-        )
+        dataset = warp(chosen, crs, target, outputType=gdal.GDT_Float64, dstNodata=np.nan, **options)
         if dataset is None:
             raise GprError(f"{source} cannot be put on the map: {gdal.GetLastErrorMsg()}. Check its CRS.")
         numbers, (left, width, _, top, _, height) = [1, 2][: len(numbers)], dataset.GetGeoTransform()
@@ -90,7 +114,9 @@ def _read_band(source: str, number: int, crs: str | None, like: Band | None) -> 
             f"{Path(source).name} has no values in {name}{where}. If every trace was flagged, its report says why."
         )
     raster = Raster(left, top, width, -height, {name: values[0]})
-    return Band(Path(source).name, name, unit, raster, target, values[1] if len(values) > 1 else None)
+    return Band(
+        Path(source).name, name, unit, raster, target, values[1] if len(values) > 1 else None, read_metadata(source)
+    )
 
 
 def _values(band: gdal.Band) -> np.ndarray:

@@ -13,22 +13,66 @@ from ..support import crs as reference_systems
 from ..support.running import Task
 from .figures import FIRST, SECOND, map_panel, plain, robust_limits
 from .page import Page
+from .quantities import quantity
+from .sections import site_name
+
+#: A match is significant below the first p-value, and not even a hint above the second.
+_SIGNIFICANT, _HINT = 0.05, 0.2
+#: The least AUC of a strong and of a fair match.
+_STRONG, _FAIR = 0.9, 0.75
+
+
+def verdict_sentences(result: Comparison) -> tuple[str, str, str]:
+    """Whether the map matches the plume, the evidence for that, and what to do next."""
+    if result.circular:
+        return (
+            "There is no verdict: the plume was drawn from this survey's own anomalies.",
+            "A map always matches its own outlines, so the figures say nothing about contamination.",
+            "Run again with a plume that is known from other evidence, such as wells.",
+        )
+    words, side = quantity(result.band.name).words, "higher" if result.sign > 0 else "lower"
+    figures = f"(AUC {result.auc:.2f}, p = {result.p_value:.3f})"
+    if result.p_value < _SIGNIFICANT and result.auc > 0.5:
+        strength = "closely" if result.auc >= _STRONG else "in part" if result.auc >= _FAIR else "only loosely"
+        return (
+            f"The map matches the plume {strength}.",
+            f"{words} is {side} in the plume, and that is unlikely to be chance {figures}.",
+            "Sample where the map is anomalous outside the known plume, to test whether the plume reaches there.",
+        )
+    if result.p_value < _HINT and result.auc > 0.5:
+        return (
+            "The comparison is inconclusive.",
+            f"{words} tends to be {side} in the plume, but that could well be chance {figures}.",
+            "Do not extend the plume from this map. More wells, or more clean ground in the survey, could settle it.",
+        )
+    return (
+        "The map does not show the plume.",
+        f"Random maps that are as smooth often match it as well as this one does {figures}.",
+        "Do not site wells by this map. It does not show that the ground is clean: not every plume changes radar.",
+    )
 
 
 def verdict(result: Comparison) -> str:
-    side = "higher" if result.contrast > 0 else "lower" if result.contrast < 0 else "the same"
-    chance = "is unlikely to be chance" if result.p_value < 0.05 else "could well be chance"
-    return (
-        f"The median of {result.band.name} is {side} in the plume. The match has an AUC of {result.auc:.3f}, and "
-        f"{chance} (p = {result.p_value:.3f})."
-    )
+    """The first two of `verdict_sentences`."""
+    return " ".join(verdict_sentences(result)[:2])
 
 
 def write_plume_report(path: Path, result: Comparison, plume: str, direction: str, task: Task) -> None:
     band, wells, inside = result.band, result.wells, result.inside
-    page = Page(f"{band.name} compared with {plume}", task)
-    page.text(verdict(result))
-    page.warnings([*task.warnings, "An anomaly is not proof of contamination. Confirm it by sampling."])
+    site = site_name(band.metadata.get("history", []))
+    page = Page(f"{site + ': ' if site else ''}{quantity(band.name).words} compared with {plume}", task)
+    page.verdict(*verdict_sentences(result))
+    page.warnings(task.warnings)
+    if not result.circular:
+        page.warnings(["An anomaly is not proof of contamination. Confirm it by sampling."])
+    page.heading("Map")
+    marks = "Red wells are in the plume, and white ones are not." if wells else "The red line is the plume."
+    place = f"{band.source}, in {reference_systems.describe(band.crs)}. {marks}"
+    page.figure(lambda figure: _map(figure, result), 5.0, place)
+    if result.circular:
+        page.write(path)
+        return
+    page.heading("Evidence")
     things = "wells" if wells else "cells"
     rows = [
         (
@@ -62,9 +106,6 @@ def write_plume_report(path: Path, result: Comparison, plume: str, direction: st
             2, ("Rank correlation", f"{result.rank_correlation:.2f}", f"Spearman's, of {band.name} with {wells.field}")
         )
     page.table(["Measure", "Value", "Meaning"], rows)
-    page.heading("Map")
-    page.figure(lambda figure: _map(figure, result), 5.0, f"{band.source}, in {reference_systems.describe(band.crs)}.")
-    page.heading("Evidence")
     page.figure(
         lambda figure: _evidence(figure, result),
         3.4,
@@ -76,7 +117,7 @@ def write_plume_report(path: Path, result: Comparison, plume: str, direction: st
 
 def _map(figure: Any, result: Comparison) -> None:
     axes, band = figure.subplots(), result.band
-    map_panel(axes, band.raster, band.name, plain(band.name), "viridis")
+    map_panel(axes, band.raster, band.name, plain(quantity(band.name).words), "viridis")
     if result.plume is not None and min(result.plume.shape) > 1:
         axes.contour(*band.centres(), result.plume, [0.5], colors="red", linewidths=1.2)
     if result.wells:
@@ -85,7 +126,7 @@ def _map(figure: Any, result: Comparison) -> None:
 
 def _evidence(figure: Any, result: Comparison) -> None:
     left, middle, right = figure.subplots(1, 3)
-    values, inside, name = result.values, result.inside, plain(result.band.name)
+    values, inside, name = result.values, result.inside, plain(quantity(result.band.name).words)
     if result.wells:
         left.scatter(result.wells.concentration, values, c=np.where(inside, SECOND, FIRST))
         left.set(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal, osr
-from qgis.core import QgsProcessingException, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsRasterLayer, QgsVectorLayer
 from scipy.stats import mannwhitneyu, spearmanr
 
 from gpr_spectra.core.support.crs import transform
@@ -105,6 +105,40 @@ def test_wells_with_laboratory_results(run, field):
     assert result["RANK_CORRELATION"] == pytest.approx(expected) and result["AUC"] == 1
     with pytest.raises(QgsProcessingException, match="choose the field"):
         run("compareplume", INPUT=path, PLUME=wells)
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "shp", "geojson"])
+def test_a_map_compared_with_its_own_outlines_gets_no_verdict(run, field, tmp_path, ending):
+    found = run("anomalies", INPUT=field[0], DIRECTION=1, POLYGONS=tmp_path / f"p.{ending}")
+    for path in (field[0], found["OUTPUT"]):
+        log = QgsProcessingFeedback()
+        result = run("compareplume", log, INPUT=path, PLUME=found["POLYGONS"], REPORT=tmp_path / "r.html")
+        page = Path(result["REPORT"]).read_text()
+        assert result["P_VALUE"] is None and "no verdict" in page and "chance" not in page + log.textLog()
+        assert "survey with itself" in log.textLog().splitlines()[0]
+
+
+def test_outlines_keep_their_polygons_in_a_csv(run, field, tmp_path):
+    layer = QgsVectorLayer(run("anomalies", INPUT=field[0], POLYGONS=tmp_path / "p.csv")["POLYGONS"])
+    assert [one.geometry().area() for one in layer.getFeatures()] == pytest.approx([50, LOW.sum() / 4])
+
+
+def test_thousands_in_laboratory_results_keep_their_rank(run, field):
+    places = [(12, 12), (15, 25), (18, 20), (30, 30), (5, 60), (40, 20)]
+
+    def wells(*results):
+        points = [f"Point({EAST + c / 2 + 0.25} {NORTH - r / 2 - 0.25})" for r, c in places]
+        return memory_layer("Point", CRS, "conc:string", list(zip(points, results)))
+
+    assert run("compareplume", INPUT=field[0], PLUME=wells("1,200", ">2,000", "950 J", "5 U", "2.5", "40"))["AUC"] == 1
+    with pytest.raises(QgsProcessingException, match="'1,200' may be 1200 or"):
+        run("compareplume", INPUT=field[0], PLUME=wells("1,200", "2,000", "950", "5 U", "2", "40"))
+
+
+def test_a_report_opens_with_what_the_evidence_supports(run, field, tmp_path):
+    for plume, opening in ((box(10, 20, 10, 30), "matches the plume closely"), (box(25, 35, 5, 25), "does not show")):
+        page = Path(run("compareplume", INPUT=field[0], PLUME=plume, REPORT=tmp_path / "r.html")["REPORT"]).read_text()
+        assert opening in page.split("<p>")[1] and ("in the plume, and" in page) == ("closely" in opening)
 
 
 def test_plain_errors(run, field, tmp_path):
