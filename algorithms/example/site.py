@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 from qgis.core import (
     QgsGeometry,
     QgsPointXY,
-    QgsProcessingAlgorithm,
-    QgsProcessingContext,
     QgsProcessingOutputFile,
     QgsProcessingOutputHtml,
     QgsProcessingOutputRasterLayer,
@@ -21,6 +19,7 @@ from qgis.core import (
 
 from ...core.support.running import Task
 from ...core.synthetic import example
+from ..shared import loading
 from ..shared import parameters as define
 from ..shared.base import Algorithm
 from ..shared.inputs import Inputs
@@ -47,7 +46,13 @@ class ExampleSite(Algorithm):
     Then try 'Track horizon' at 62 ns and 140 ns, and 'Dispersion (D) map' between the two.
     """
 
-    ID, TITLE, GROUP = "examplesite", "Example site", "modelling"
+    ID, TITLE, GROUP = "examplesite", "Example site", "start"
+    PAGE = "tutorial"
+    TAGS = ("demo", "tutorial", "sample data", "synthetic")
+    HELP: ClassVar[dict[str, str]] = {
+        "LOAD": "Shows the first map, with its survey, plume and wells. The rest are in the folder's own project.",
+        "OUTPUT": "An empty folder for the surveys, maps and reports. A temporary one is lost when QGIS closes.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [
@@ -63,10 +68,6 @@ class ExampleSite(Algorithm):
         for name, (_, title) in _FILES.items():
             self.addOutput(QgsProcessingOutputFile(name, title))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
-
-    def flags(self) -> Any:
-        """A print layout can only be made on the main thread."""
-        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         folder, context, crs = outputs.folder("OUTPUT", _FILES["PROJECT"][0]), inputs.context, example.CRS
@@ -87,7 +88,8 @@ class ExampleSite(Algorithm):
             outline = QgsGeometry.fromPolygonXY([[QgsPointXY(x, y) for x, y in zip(*corners)]])
             columns, kind = {"name": np.array([label])}, QgsWkbTypes.Type.Polygon
             write_features(folder / LAYERS[name].file, columns, [outline], kind, crs, context, writing)
-        write_project(*(folder / file for file, _ in _FILES.values()))
+        project, picture, document = (folder / file for file, _ in _FILES.values())
+        write_project(project, picture, document, task.part(0.95, 1))
 
         final = Path(outputs.results["OUTPUT"])
         outputs.results.update({name: str(final / file) for name, (file, _) in _FILES.items()})
@@ -95,7 +97,4 @@ class ExampleSite(Algorithm):
         for name, layer in LAYERS.items():
             outputs.results[name] = str(final / layer.file)
             if layer.visible and inputs.switch("LOAD") and context.project():
-                details = QgsProcessingContext.LayerDetails(layer.title, context.project(), name)
-                details.forceName = True
-                context.addLayerToLoadOnCompletion(outputs.results[name], details)
-                outputs.on_loading(name, layer.title, layer.style)
+                loading.load(context, outputs.results[name], layer.title, layer.style, "Synthetic site", name)
