@@ -32,5 +32,10 @@ def warn_of_processing(survey: Survey, task: Task) -> None:
         task.warn(
             "Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values."
         )
+    if any(entry["step"] == "migrate" for entry in survey.history):
+        task.warn(
+            "Migration changes spectra: it lowers the frequency of dipping reflections, as if by loss. "
+            "Measure on the survey from before it."
+        )
     if any(line.gain for line in survey.lines):
         task.log("The recorded gain is undone first.")
