@@ -19,7 +19,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ...core.reports.findings import Anomaly, Map
+from ...core.mapping.reading import Band
+from ...core.reports.findings import Anomaly, map_title
 from ...core.reports.site_section import line_places
 from ...core.support.running import Task
 from ...core.survey.model import Line
@@ -86,11 +87,11 @@ class LayerFiles:
     def __init__(self, context: Any, task: Task) -> None:
         self._context, self._task = context, task
 
-    def map(self, shown: Map) -> Layer:
-        band, path = shown.band, Path(QgsProcessingUtils.generateTempFilename("map.tif"))
-        write_raster(path, band.raster, band.crs, {band.name: band.unit}, shown.metadata)
+    def map(self, band: Band) -> Layer:
+        path = Path(QgsProcessingUtils.generateTempFilename("map.tif"))
+        write_raster(path, band.raster, band.crs, {band.name: band.unit}, band.metadata)
         qml = str(path.with_suffix(".qml"))
-        return Layer(path, shown.title, lambda layer: layer.loadNamedStyle(qml))
+        return Layer(path, map_title(band), lambda layer: layer.loadNamedStyle(qml))
 
     def _vector(
         self, words: str, style: styles.Style, labels: Sequence[str], shapes: Sequence[Any], crs: str | None

@@ -3,43 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
 from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterVectorLayer,
-    QgsWkbTypes,
 )
 
 from ...core.formats.routes import required_line
 from ...core.mapping.anomalies import DIRECTIONS, Scores, robust_scores
-from ...core.mapping.comparison import compare_outline, compare_wells
-from ...core.mapping.metadata import read_metadata
 from ...core.mapping.reading import Band
 from ...core.reports import site_text
 from ...core.reports.findings import (
     Anomaly,
-    Map,
     anomaly_depths,
     anomaly_table,
-    find_anomalies,
+    map_title,
+    ranked_anomalies,
     score_band,
     scores_as_given,
 )
-from ...core.reports.plume import verdict
+from ...core.reports.plume import verdict_sentences
 from ...core.reports.sections import site_name
 from ...core.reports.site_section import marked_radargram, telling_line
 from ...core.support.errors import GprError
 from ...core.support.running import Task
 from ...core.survey.store import Survey
-from ..compare_plume import _wells
+from ..compare_plume import compare
 from ..shared import depths, layers
 from ..shared import parameters as define
 from ..shared.base import Algorithm
@@ -137,38 +132,36 @@ class SiteReport(Algorithm):
 
 def _prepare(inputs: Inputs, task: Task) -> Content:
     raster, threshold = inputs.raster_layer("INPUT"), inputs.number("THRESHOLD")
-    shown = Map(inputs.band("INPUT", inputs.integer("BAND") or 1), read_metadata(raster.source()))
-    band, history = shown.band, shown.metadata.get("history", [])
-    further = zip(inputs.bands("EXTRA_RASTERS", band), inputs.get("LayerList", "EXTRA_RASTERS"))
-    maps = [shown, *(Map(one, read_metadata(layer.source())) for one, layer in further)]
-    survey = inputs.survey() if inputs.given("SURVEY") else _survey_beside(layer_file(raster), shown)
+    band = inputs.band("INPUT", inputs.integer("BAND") or 1)
+    maps, history = [band, *inputs.bands("EXTRA_RASTERS", band)], band.metadata.get("history", [])
+    survey = inputs.survey() if inputs.given("SURVEY") else _survey_beside(layer_file(raster), band)
     velocities = depths.optional_velocities(inputs, band.crs, task.part(0, 0))
 
-    anomalies = find_anomalies(_scores(inputs, raster, band, task), task)
+    anomalies = ranked_anomalies(_scores(inputs, raster, band, task), task)
     task.step(0.2)
 
     site = inputs.get("String", "SITE").strip() or site_name(history or (survey.history if survey else [])) or "Site"
     people = {"Client": inputs.get("String", "CLIENT").strip(), "Prepared by": inputs.get("String", "AUTHOR").strip()}
     credits = [f"{role}: {name}" for role, name in {**people, "Date": date.today().isoformat()}.items() if name]
-    content = Content(site, credits, band.crs, site_text.summary(shown, anomalies, threshold))
+    content = Content(site, credits, band.crs, site_text.summary(band, anomalies, threshold))
     files = LayerFiles(inputs.context, task.part(0.2, 0.2))
     content.maps = [files.map(one) for one in maps]
-    matches = _add_evidence(content, inputs, shown, files, task.part(0.2, 0.7))
+    matches = _add_evidence(content, inputs, band, files, task.part(0.2, 0.7))
     if anomalies:
         content.overlays.append(files.anomalies(anomalies, LISTED, band.crs))
-        depth_texts, note = anomaly_depths(shown, anomalies[:LISTED], survey, velocities, task.part(0.7, 0.7))
-        content.table = anomaly_table(shown, anomalies[:LISTED], depth_texts)
-        content.table_notes = site_text.table_notes(shown, note, anomalies[LISTED:])
+        depth_texts, note = anomaly_depths(band, anomalies[:LISTED], survey, velocities, task.part(0.7, 0.7))
+        content.table = anomaly_table(band, anomalies[:LISTED], depth_texts)
+        content.table_notes = site_text.table_notes(band, note, anomalies[LISTED:])
     if survey:
-        _add_radargram(content, inputs, survey, shown, anomalies[:LISTED], files, task.part(0.7, 1))
+        _add_radargram(content, inputs, survey, band, anomalies[:LISTED], files, task.part(0.7, 1))
     else:
         task.warn(f"The report has no radargram. Choose {inputs.label('SURVEY')} to get one.")
     content.summary.append(site_text.NOT_PROOF)
     task.log(" ".join(content.summary))
     sections = [
-        ("Match with the plume", matches or ["No plume or wells were given, so the map has not been tested."]),
+        ("Match with the plume", [*matches, site_text.MATCH_TERMS] if matches else [site_text.NO_PLUME]),
         ("Survey", site_text.survey_facts(survey, history)),
-        *((f"Method: {one.title}", site_text.method(one)) for one in maps),
+        *((f"Method: {map_title(one)}", site_text.method(one)) for one in maps),
         ("Limits", site_text.limits(maps)),
     ]
     content.sections = [(heading, paragraphs) for heading, paragraphs in sections if paragraphs]
@@ -184,53 +177,47 @@ def _scores(inputs: Inputs, raster: Any, band: Band, task: Task) -> Scores:
     return robust_scores(band, clean(*band.centres()) if clean else None, direction, inputs.number("THRESHOLD"), task)
 
 
-def _survey_beside(path: Path | None, shown: Map) -> Survey | None:
+def _survey_beside(path: Path | None, band: Band) -> Survey | None:
     """The survey that the map names, if it lies in the same folder and has the same history."""
     try:
-        survey = Survey(path.parent / f"{shown.metadata.get('survey')}.gpkg") if path else None
+        survey = Survey(path.parent / f"{band.metadata.get('survey')}.gpkg") if path else None
     except GprError:
         return None
-    return survey if survey and survey.history == shown.metadata.get("history") else None
+    return survey if survey and survey.history == band.metadata.get("history") else None
 
 
-def _is_wells(source: Any) -> bool:
-    return bool(QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PointGeometry)
-
-
-def _add_evidence(content: Content, inputs: Inputs, shown: Map, files: LayerFiles, task: Task) -> list[str]:
+def _add_evidence(content: Content, inputs: Inputs, band: Band, files: LayerFiles, task: Task) -> list[str]:
     """Draw the wells and the plume, and say how each matches the map."""
-    sentences, band, direction = [], shown.band, inputs.choice("DIRECTION", DIRECTIONS)
+    paragraphs = []
     for name, part in (("WELLS", task.part(0, 0.5)), ("PLUME", task.part(0.5, 1))):
         if (source := inputs.source(name)) is None:
             continue
         field = inputs.get("String", "FIELD")
         try:
-            if _is_wells(source):
-                wells = replace(_wells(inputs, source, band.crs, part), threshold=None)
-                field, result = wells.field, compare_wells(band, wells, direction, part)
-            else:
-                area = inputs.area(name, band.crs)
-                result = compare_outline(band, area(*band.centres()) if area else np.empty(0), direction, part)
-            sentences.append(f"{source.sourceName()}: {verdict(result)}")
-            content.summary.append(f"{'Wells' if _is_wells(source) else 'Plume'}: {verdict(result)}")
+            result = compare(inputs, name, band, inputs.choice("DIRECTION", DIRECTIONS), part)
         except GprError as error:
             task.warn(str(error))
-            sentences.append(f"{source.sourceName()} could not be compared with the map.")
+            paragraphs.append(f"{source.sourceName()} could not be compared with the map.")
+        else:
+            field = result.wells.field if result.wells else ""
+            basis = f"By {field} in {len(result.values)} wells" if result.wells else "By the plume's outline"
+            paragraphs.append(f"{basis} ({source.sourceName()}). {' '.join(verdict_sentences(result))}")
+            content.summary.append(f"{basis}: {verdict_sentences(result)[0]}")
         if layer := files.evidence(source, field):
             content.overlays.append(layer)
-    return sentences
+    return paragraphs
 
 
 def _add_radargram(
     content: Content,
     inputs: Inputs,
     survey: Survey,
-    shown: Map,
+    band: Band,
     found: Sequence[Anomaly],
     files: LayerFiles,
     task: Task,
 ) -> None:
-    lines, crs = {line.name: line for line in survey.lines if line.positions.known.any()}, shown.band.crs
+    lines, crs = {line.name: line for line in survey.lines if line.positions.known.any()}, band.crs
     profiles = [line for line in lines.values() if not line.multi_offset]
     if not profiles:
         task.warn(f"The report has no radargram, as {survey.name} has no placed, constant-offset line. Try a stack.")
@@ -238,13 +225,13 @@ def _add_radargram(
     if inputs.given("LINE"):
         line = lines[required_line(inputs.get("String", "LINE"), list(lines), survey.path)]
     else:
-        line = telling_line(survey, profiles, shown, found)
+        line = telling_line(survey, profiles, band, found)
     has_plume = any(layer.words == "Plume" for layer in content.overlays)
     plume = inputs.area("PLUME", crs) if has_plume else None
     try:
-        content.radargram = marked_radargram(survey, line, shown, found, plume, RADARGRAM_MM, task)
+        content.radargram = marked_radargram(survey, line, band, found, plume, RADARGRAM_MM, task)
     except ImportError:
         task.warn("matplotlib is not installed in QGIS's Python, so the report has no radargram.")
         return
     content.overlays.append(files.section_line(survey, line, crs))
-    content.radargram_caption = site_text.radargram_caption(line.name, shown, bool(found), has_plume)
+    content.radargram_caption = site_text.radargram_caption(line.name, band, bool(found), has_plume)

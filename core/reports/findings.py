@@ -25,35 +25,20 @@ _USUAL_VELOCITIES_M_NS = (0.06, 0.15)
 _SCORED_BY = {"loss_db": "score", "score": "score", "z": "z"}
 
 
-@dataclass(frozen=True)
-class Map:
-    """One band of a raster, with what the raster's metadata say of it."""
-
-    band: Band
-    metadata: Mapping[str, Any]
-
-    @property
-    def settings(self) -> Mapping[str, Any]:
-        return self.metadata.get("parameters", {})
-
-    @property
-    def times_ns(self) -> list[float]:
-        """The top and base of the interval that was measured, or its one time. Empty if it is not recorded."""
-        return _times_ns(self.settings)
-
-    @property
-    def title(self) -> str:
-        return map_title(self.band.name, self.settings)
+def settings_of(band: Band) -> Mapping[str, Any]:
+    return dict(band.metadata.get("parameters", {}))
 
 
-def _times_ns(settings: Mapping[str, Any]) -> list[float]:
+def measured_times(band: Band) -> list[float]:
+    """In ns: the top and base of the interval that was mapped, or its one time. Empty if it is not recorded."""
+    settings = settings_of(band)
     texts = [str(settings.get(f"{event}_ns", settings.get(event))) for event in ("top", "base", "horizon")]
     return [float(found[1]) for text in texts if (found := re.fullmatch(r"(\d+\.?\d*)( ns)?", text))]
 
 
-def map_title(band: str, settings: Mapping[str, Any]) -> str:
+def map_title(band: Band) -> str:
     """The quantity in words, and the interval."""
-    words, times = quantity(band).words, " to ".join(f"{time:.0f}" for time in _times_ns(settings))
+    words, times = quantity(band.name).words, "-".join(f"{time:.0f}" for time in measured_times(band))
     return f"{words}, {times} ns" if times else words
 
 
@@ -71,20 +56,21 @@ class Anomaly:
     outline: bytes
 
 
-def score_band(source: str, shown: str) -> int | None:
-    """The number of the raster's band that gives the band `shown` in standard deviations, if it has one."""
+def score_band(source: str, name: str) -> int | None:
+    """The number of the raster's band that gives the band `name` in standard deviations, if it has one."""
     dataset = gdal.Open(source)
     names = [dataset.GetRasterBand(index + 1).GetDescription() for index in range(dataset.RasterCount)]
-    wanted = _SCORED_BY.get(shown)
+    wanted = _SCORED_BY.get(name)
     return names.index(wanted) + 1 if wanted in names else None
 
 
 def scores_as_given(band: Band, z: np.ndarray, direction: str, threshold: float) -> Scores:
     high, low = (np.nan_to_num(side * z) >= threshold for side in (1, -1))
-    return Scores(band, 0.0, 1.0, z, 1 * (high & (direction != "low")) - 1 * (low & (direction != "high")))
+    sign = 1 * (high & (direction != "low")) - 1 * (low & (direction != "high"))
+    return Scores(band, 0.0, 1.0, z, sign, direction, threshold)
 
 
-def find_anomalies(scores: Scores, task: Task) -> list[Anomaly]:
+def ranked_anomalies(scores: Scores, task: Task) -> list[Anomaly]:
     """Those that 'Anomalies' outlines. The first has the greatest product of area and strength."""
     columns, shapes = outlines(scores, np.abs(scores.sign), None, task)
     order = np.argsort(-columns["area_m2"] * np.abs(columns["z_mean"]), kind="stable")
@@ -113,14 +99,14 @@ def nearest_trace(survey: Survey, lines: Sequence[Line], x: float, y: float, crs
 
 
 def anomaly_depths(
-    shown: Map, anomalies: Sequence[Anomaly], survey: Survey | None, velocities: Velocities | None, task: Task
+    band: Band, anomalies: Sequence[Anomaly], survey: Survey | None, velocities: Velocities | None, task: Task
 ) -> tuple[list[str], str]:
     """The depths of the map's times under each anomaly, in m, and a note on how they were found.
 
     `velocities` have their places in the map's CRS.
     """
-    times_ns, crs = np.array(shown.times_ns), shown.band.crs
-    if velocities is None and isinstance(recorded := shown.settings.get("depths"), str):
+    times_ns, crs = np.array(measured_times(band)), band.crs
+    if velocities is None and isinstance(recorded := settings_of(band).get("depths"), str):
         return [recorded.partition(" m")[0]] * len(anomalies), f"Depths are typical of the whole map: {recorded}."
     if not len(times_ns):
         return ["not known"] * len(anomalies), "The map does not record its times, so depths are not known."
@@ -140,20 +126,20 @@ def anomaly_depths(
     return [" to ".join(f"{depth:.1f}" for depth in np.nan_to_num(row)) for row in depths_m], note
 
 
-def sense(shown: Map, anomaly: Anomaly) -> str:
+def sense(band: Band, anomaly: Anomaly) -> str:
     """Such as "more loss", or else "high"."""
-    low, _, high = quantity(shown.band.name).senses
+    low, _, high = quantity(band.name).senses
     return (high or "high") if anomaly.z_peak > 0 else (low or "low")
 
 
-def anomaly_table(shown: Map, anomalies: Sequence[Anomaly], depths: Sequence[str]) -> list[list[str]]:
+def anomaly_table(band: Band, anomalies: Sequence[Anomaly], depths: Sequence[str]) -> list[list[str]]:
     """A heading, and a row for each anomaly."""
     rows = [["Anomaly", "Easting", "Northing", "Area (m\u00b2)", "Depth (m)", "Mean value", "Peak strength", "Kind"]]
     for one, depth in zip(anomalies, depths):
         error = f" \u00b1 {one.value_se:.2g}" if np.isfinite(one.value_se) else ""
-        value = with_unit(f"{one.value:.3g}{error}", shown.band.unit)
+        value = with_unit(f"{one.value:.3g}{error}", band.unit)
         place = (f"{one.x:.1f}", f"{one.y:.1f}", area_text(one.area_m2), depth)
-        rows.append([one.label, *place, value, f"{one.z_peak:+.1f}", sense(shown, one)])
+        rows.append([one.label, *place, value, f"{one.z_peak:+.1f}", sense(band, one)])
     return rows
 
 

@@ -11,12 +11,13 @@ from osgeo import ogr
 
 from ..imaging.radargram import SectionSettings, make_radargram
 from ..mapping.polygons import within_rings
+from ..mapping.reading import Band
 from ..support import crs as reference_systems
 from ..support.running import Task
 from ..survey.model import Line
 from ..survey.store import Survey
 from .figures import PLUME_COLOUR, SECOND
-from .findings import Anomaly, Map, nearest_trace
+from .findings import Anomaly, measured_times, nearest_trace
 from .radargram import draw_radargram
 
 #: The picture ends this many times later than the interval.
@@ -36,17 +37,17 @@ def _inside(anomaly: Anomaly, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return within_rings([np.array(ring.GetPoints())[:, :2] for ring in polygon], x, y)
 
 
-def telling_line(survey: Survey, lines: Sequence[Line], shown: Map, anomalies: Sequence[Anomaly]) -> Line:
+def telling_line(survey: Survey, lines: Sequence[Line], band: Band, anomalies: Sequence[Anomaly]) -> Line:
     """The line that passes nearest to the main anomaly, or to the middle of the map."""
-    west, east, south, north = shown.band.raster.extent
+    west, east, south, north = band.raster.extent
     x, y = (anomalies[0].x, anomalies[0].y) if anomalies else ((west + east) / 2, (south + north) / 2)
-    return nearest_trace(survey, lines, x, y, shown.band.crs)[0]
+    return nearest_trace(survey, lines, x, y, band.crs)[0]
 
 
 def marked_radargram(
     survey: Survey,
     line: Line,
-    shown: Map,
+    band: Band,
     anomalies: Sequence[Anomaly],
     plume: Area | None,
     size_mm: tuple[float, float],
@@ -56,9 +57,9 @@ def marked_radargram(
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    times_ns = shown.times_ns
+    times_ns = measured_times(band)
     settings = SectionSettings(end_ns=_SHOWN_BELOW * times_ns[-1] if times_ns else None)
-    section, (x, y) = make_radargram(survey, line, [], settings, task), line_places(survey, line, shown.band.crs)
+    section, (x, y) = make_radargram(survey, line, [], settings, task), line_places(survey, line, band.crs)
     figure = Figure(figsize=np.divide(size_mm, _MM_PER_INCH), dpi=200, constrained_layout=True)
     canvas, axes = FigureCanvasAgg(figure), figure.subplots()
     draw_radargram(axes, section)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..mapping.reading import Band
 from ..survey.store import Survey
-from .findings import Anomaly, Map, area_text, sense
+from .findings import Anomaly, area_text, measured_times, sense, settings_of
 from .sections import setting_rows
 
 _ATTENUATION = (
@@ -42,6 +43,11 @@ _METHODS = {
     **dict.fromkeys(("v_interval_m_ns", "eps", "napl_fraction"), _VELOCITY),
 }
 NOT_PROOF = "An anomaly is not proof of contamination. Confirm it by sampling, inside the anomaly and beside it."
+NO_PLUME = "No plume or wells were given, so the map has not been tested against any."
+MATCH_TERMS = (
+    "AUC is the chance that a place in the plume is more anomalous than one outside: 0.5 is no match, and 1 a perfect "
+    "one. p is how often random maps match as well."
+)
 _LIMITS = (
     NOT_PROOF,
     "Ground without an anomaly is not shown to be clean: radar does not sense low concentrations, or anything below "
@@ -52,10 +58,10 @@ _LIMITS = (
 _STEPS = {"import": "imported", "place": "placed", "preprocess": "preprocessed", "simulate": "simulated"}
 
 
-def summary(shown: Map, anomalies: Sequence[Anomaly], threshold: float) -> list[str]:
+def summary(band: Band, anomalies: Sequence[Anomaly], threshold: float) -> list[str]:
     """Whether the map can be used, where its method says, and what stands out."""
-    mapped_m2 = float(np.isfinite(shown.band.values).sum() * shown.band.cell_m2)
-    history, said = shown.metadata.get("history", []), shown.metadata.get("verdict", [])[:1]
+    mapped_m2 = float(np.isfinite(band.values).sum() * band.cell_m2)
+    history, said = band.metadata.get("history", []), band.metadata.get("verdict", [])[:1]
     synthetic = ["This survey is synthetic."] * any(entry.get("step") == "simulate" for entry in history)
     measure = f"by {threshold:g} standard deviations or more"
     if not anomalies:
@@ -66,14 +72,14 @@ def summary(shown: Map, anomalies: Sequence[Anomaly], threshold: float) -> list[
         *synthetic,
         *said,
         f"{count} out from the background {measure}: {area_text(total_m2)} of the {area_text(mapped_m2)} m\u00b2 "
-        f"mapped. The main one, {first.label} ({sense(shown, first)}), covers {area_text(first.area_m2)} m\u00b2 "
+        f"mapped. The main one, {first.label} ({sense(band, first)}), covers {area_text(first.area_m2)} m\u00b2 "
         f"around {first.x:.1f} E, {first.y:.1f} N.",
     ]
 
 
-def radargram_caption(line: str, shown: Map, has_anomalies: bool, has_plume: bool) -> str:
+def radargram_caption(line: str, band: Band, has_anomalies: bool, has_plume: bool) -> str:
     marks = {
-        "Blue dashes mark the times that the map was measured at.": bool(shown.times_ns),
+        "Blue dashes mark the times that the map was measured at.": bool(measured_times(band)),
         "Orange boxes are where the line crosses an anomaly.": has_anomalies,
         "A magenta bar on top is where it crosses the plume.": has_plume,
     }
@@ -81,9 +87,9 @@ def radargram_caption(line: str, shown: Map, has_anomalies: bool, has_plume: boo
     return " ".join([opening, *(words for words, is_drawn in marks.items() if is_drawn)])
 
 
-def table_notes(shown: Map, depth_note: str, left_out: Sequence[Anomaly]) -> str:
+def table_notes(band: Band, depth_note: str, left_out: Sequence[Anomaly]) -> str:
     notes = ["The position is the anomaly's middle. Strength is in standard deviations of the background.", depth_note]
-    if len(shown.times_ns) > 1:
+    if len(measured_times(band)) > 1:
         notes.append("The depth is that of the interval measured; the cause may lie anywhere within it.")
     if left_out:
         area = area_text(sum(one.area_m2 for one in left_out))
@@ -91,11 +97,11 @@ def table_notes(shown: Map, depth_note: str, left_out: Sequence[Anomaly]) -> str
     return " ".join(notes)
 
 
-def method(shown: Map) -> list[str]:
+def method(band: Band) -> list[str]:
     """What was measured, and with which settings."""
-    rows = setting_rows({name: value for name, value in shown.settings.items() if value is not None})
+    rows = setting_rows({name: value for name, value in settings_of(band).items() if value is not None})
     settings = "; ".join(f"{name}: {f'{value:.4g}' if isinstance(value, float) else value}" for name, value in rows)
-    return [*_METHODS.get(shown.band.name, ())[:1], *([f"Settings. {settings}."] if rows else [])]
+    return [*_METHODS.get(band.name, ())[:1], *([f"Settings. {settings}."] if rows else [])]
 
 
 def survey_facts(survey: Survey | None, history: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -118,6 +124,6 @@ def survey_facts(survey: Survey | None, history: Sequence[Mapping[str, Any]]) ->
     return [" ".join(facts)] if facts else []
 
 
-def limits(maps: Sequence[Map]) -> list[str]:
-    own = [_METHODS[one.band.name][1] for one in maps if one.band.name in _METHODS]
+def limits(maps: Sequence[Band]) -> list[str]:
+    own = [_METHODS[one.name][1] for one in maps if one.name in _METHODS]
     return [_LIMITS[0], *dict.fromkeys(own), *_LIMITS[1:]]

@@ -9,11 +9,15 @@ import pytest
 from feedback import Log
 from qgis.core import (
     QgsApplication,
+    QgsFeature,
+    QgsGeometry,
     QgsLayoutItemLabel,
     QgsLayoutItemMap,
+    QgsPointXY,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProject,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QEventLoop
 from radar_files import write_segy
@@ -95,6 +99,28 @@ def test_the_layout_outlives_its_inputs_and_a_second_run(run, project, made, tmp
         assert not any(node.isVisible() for node in project.layerTreeRoot().findLayers())
 
 
+def test_wells_are_labelled_and_compared(run, project, made):
+    wells = QgsVectorLayer(f"Point?crs={CRS}&field=Well:string&field=benzene:string", "Lab", "memory")
+    for number, (x, value) in enumerate(((2, "<1"), (12, "ND"), (21, "900"), (24, "1,200.5"), (30, "2"), (36, "3"))):
+        well = QgsFeature()
+        well.setAttributes([f"MW{number}", value])
+        well.setGeometry(QgsGeometry.fromPointXY(QgsPointXY(EAST + x, NORTH + 4)))
+        wells.dataProvider().addFeature(well)
+    run("sitereport", INPUT=made / "d.tif", WELLS=wells, FIELD="benzene")
+    (drawn,) = project.mapLayersByName("Site report: Wells")
+    assert [well["label"] for well in drawn.getFeatures()][2:4] == ["MW2: 900", "MW3: 1,200.5"]
+    assert "By benzene in 6 wells" in words(project.layoutManager().printLayouts()[0])
+
+
+def test_a_score_band_decides_the_outlines(run, project, tmp_path):
+    loss_db, score = np.random.default_rng(0).normal(size=(20, 20)), np.zeros((20, 20))
+    loss_db[:3, :3], score[10:14, 10:15] = 50, 5
+    write_geotiff(tmp_path / "a.tif", Raster(EAST, NORTH, 1, 1, {"loss_db": loss_db, "score": score}), CRS, {}, {})
+    run("sitereport", INPUT=tmp_path / "a.tif")
+    _, only = table(project.layoutManager().printLayouts()[0])
+    assert [only[index] for index in (3, 4, 6, 7)] == ["20", "not known", "+5.0", "more loss"]
+
+
 def test_a_plume_elsewhere_is_a_warning(run, project, made):
     log = Log()
     run("sitereport", log, INPUT=made / "d.tif", PLUME=strip(5000, 5010), THRESHOLD=900)
@@ -117,7 +143,7 @@ def test_in_the_background_only_the_layout_is_on_the_main_thread(run, made, tmp_
 
         monkeypatch.setattr(owner, name, watched)
 
-    watch(site_report, "find_anomalies")
+    watch(site_report, "ranked_anomalies")
     watch(layouts.Sheets, "map")
     algorithm = QgsApplication.processingRegistry().algorithmById("gprspectra:sitereport")
     context, log, loop = QgsProcessingContext(), Log(), QEventLoop()
@@ -126,5 +152,5 @@ def test_in_the_background_only_the_layout_is_on_the_main_thread(run, made, tmp_
     task.executed.connect(loop.quit)
     QgsApplication.taskManager().addTask(task)
     loop.exec()
-    assert threads == {"find_anomalies": False, "map": True}
+    assert threads == {"ranked_anomalies": False, "map": True}
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
