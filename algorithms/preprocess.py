@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ..core.preparation.preprocess import TIME_ZERO_MODES, PreprocessSettings, preprocess
+from typing import ClassVar
+
+from ..core.preparation.preprocess import MOST_SMOOTH_TRACES, TIME_ZERO_MODES, PreprocessSettings, preprocess
 from ..core.support.running import Task
 from .shared import parameters as define
 from .shared.base import Algorithm
@@ -11,7 +13,7 @@ from .shared.outputs import Outputs
 
 
 class Preprocess(Algorithm):
-    """Run this on field data before tracking or measuring, and start with the defaults. They set time zero from
+    """Run this on field data before anything else, and start with the defaults. They set time zero from
     the first break and correct its drift, match the polarity of the lines, and remove wow. None of that
     changes the spectrum of a reflection.
 
@@ -25,6 +27,26 @@ class Preprocess(Algorithm):
     """
 
     ID, TITLE, GROUP = "preprocess", "Preprocess", "surveys"
+    PAGE = "preprocessing"
+    TAGS = ("dewow", "filter", "time zero", "gain", "band-pass", "background removal", "polarity")
+    HELP: ClassVar[dict[str, str]] = {
+        "SURVEY": "A survey from 'Import survey' or 'Place survey'.",
+        "TIME_ZERO": "The first choice suits an instrument's own files. For SEG-Y or modelled data that have a "
+        "direct wave, choose 'First break'.",
+        "DEWOW": "Removes the slow swing that follows the direct wave. Leave it on, unless that was done before.",
+        "MATCH_POLARITY": "Turns over the lines that were recorded with an antenna reversed.",
+        "BANDPASS_MHZ": "Four rising frequencies: cut below the first, keep from the second to the third, cut above "
+        "the fourth. For a 100 MHz antenna try 12,25,300,500. If empty, there is no band-pass.",
+        "BACKGROUND": "Subtracts the mean trace, to remove ringing. It removes flat reflections too.",
+        "T_POWER": "Brightens late times for display; try 2. Measurements undo it.",
+        "GAIN_DB_NS": "A further gain for display. Measurements undo it.",
+        "TIME_ZERO_NS": "Counted from the first sample. It overrides 'Time zero' on every line.",
+        "DRIFT": "Shifts each trace so that the first break stays level along the line.",
+        "DEWOW_MHZ": "The frequency that the dewow halves. If empty, it is the lowest that removes the wow.",
+        "BACKGROUND_TRACES": "How many neighbouring traces make the mean. If empty, the whole line does.",
+        "SMOOTH_TRACES": "Averages this many neighbouring traces; 1 is none. It lowers noise, and also the frequency "
+        "of dipping reflections, as if by loss.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [
@@ -33,17 +55,17 @@ class Preprocess(Algorithm):
                 "TIME_ZERO", "Time zero", ["First break, where there is a direct wave", "First break", "Keep as stored"]
             ),
             define.switch("DEWOW", "Remove wow", True),
-            define.switch("MATCH_POLARITY", "Match polarity between lines", True),
-            define.text("BANDPASS_MHZ", "Band-pass: four corners (MHz), such as 12,25,300,500"),
-            define.switch("BACKGROUND", "Remove background (the mean trace)", False),
-            define.number("T_POWER", "Gain: power of time", 0, -4, 4),
             *define.advanced(
+                define.switch("MATCH_POLARITY", "Match polarity between lines", True),
+                define.text("BANDPASS_MHZ", "Band-pass corners (MHz)"),
+                define.switch("BACKGROUND", "Remove background (the mean trace)", False),
+                define.number("T_POWER", "Gain: power of time", 0, -4, 4),
                 define.number("GAIN_DB_NS", "Gain: exponential (dB/ns)", 0),
-                define.number("TIME_ZERO_NS", "Stated time zero (ns after the first sample)"),
-                define.switch("DRIFT", "Correct the drift of time zero along each line", True),
-                define.number("DEWOW_MHZ", "Dewow corner (MHz; empty: from the data)", least=define.POSITIVE),
-                define.integer("BACKGROUND_TRACES", "Background width (traces; empty: the whole line)", least=3),
-                define.integer("SMOOTH_TRACES", "Lateral smoothing (traces; 1: none)", 1, 1),
+                define.number("TIME_ZERO_NS", "Stated time zero (ns)", None, -define.LONGEST_NS, define.LONGEST_NS),
+                define.switch("DRIFT", "Correct the drift of time zero", True),
+                define.number("DEWOW_MHZ", "Dewow corner (MHz)", least=define.POSITIVE),
+                define.integer("BACKGROUND_TRACES", "Background width (traces)", least=3),
+                define.integer("SMOOTH_TRACES", "Lateral smoothing (traces)", 1, 1, MOST_SMOOTH_TRACES),
             ),
             define.survey_output("Preprocessed survey"),
         ]

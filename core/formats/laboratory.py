@@ -81,7 +81,7 @@ def read_concentrations(cells: Sequence[str | float], source: str, task: Task) -
     read = readings[_decimal_mark(results, readings, source, task)]
     values[list(parsed)] = np.where([result.exceeded for result in results], np.nextafter(read, np.inf), read)
     if unread := [repr(cell) for cell, value in zip(cells, values) if not np.isfinite(value)]:
-        task.warn(f"{source}: {len(unread)} wells have no result, and are left out: {name_some(unread)}.")
+        task.warn(f"{source}: left out, having no result ({len(unread)} in all): {name_some(unread)}.")
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -162,6 +162,8 @@ def compare_wells(band: Band, wells: Wells, direction: str, task: Task) -> Compa
     """Wells above the threshold, by default their median, are inside. A well counts by its highest sample."""
     raster, known = band.raster, np.argwhere(np.isfinite(band.values))
     usable = np.isfinite(wells.x + wells.y + wells.concentration)
+    if unplaced := int(np.isnan(wells.x + wells.y).sum()):
+        task.warn(f"{unplaced} of {len(usable)} samples have no coordinates, and are left out.")
     places, group = np.unique(np.column_stack([wells.x, wells.y])[usable], axis=0, return_inverse=True)
     concentration = np.full(len(places), -np.inf)
     np.maximum.at(concentration, group.ravel(), wells.concentration[usable])

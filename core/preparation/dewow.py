@@ -24,15 +24,19 @@ _MOST_WOW = 0.15
 _LATE_PERIODS = (2, 4, 6, 9)
 #: Trust returns over this many periods after the direct wave. An abrupt edge would cut a wavelet in two.
 _RAMP_PERIODS = 2.0
+#: The wow cannot be bridged across more periods than this.
+_LONGEST_PERIODS = 12.0
 
 
 def line_dewow(line: Line, direct: DirectWave | None, period_ns: float, corner_mhz: float) -> Dewow:
     """The dewow of one line. In a gather the direct wave moves from trace to trace, so all samples count alike."""
     weights = np.ones(line.samples)
-    if direct and not line.multi_offset:
+    if direct and not line.multi_offset and corner_mhz < 1000 / period_ns:
         # The pulse begins a little before its first break.
         before = 2 * (direct.start_ns - line.time_ns) / period_ns - 0.5
-        after = (line.time_ns - direct.end_ns) / (_RAMP_PERIODS * period_ns)
+        after = (line.time_ns - min(direct.end_ns, direct.start_ns + _LONGEST_PERIODS * period_ns)) / (
+            _RAMP_PERIODS * period_ns
+        )
         weights = np.sin(np.pi / 2 * np.clip(np.maximum(before, after), 0, 1)) ** 2
     return Dewow(weights, line.dt_ns, corner_mhz)
 

@@ -16,20 +16,50 @@ from ..survey.model import FIRST_BREAK, INSTRUMENT, STATED, Gain, Line
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
 from .dewow import choose_corner, line_dewow
-from .direct_wave import find_direct_wave
+from .direct_wave import DirectWave, find_direct_wave
 from .frequency import survey_frequency
 from .polarity import first_arrival, polarities
 from .review import LEAST_SAMPLES
 from .time_zero import air_time_ns, drift_curve, first_breaks
 
 TIME_ZERO_MODES = ("auto", "first_break", "keep")
+#: Smoothing over more traces than this would leave no dipping reflection.
+MOST_SMOOTH_TRACES = 501
+#: A running background is at most this wide, since that many traces are held at once.
+_MOST_BACKGROUND_TRACES = 10_001
 _MOST_GAIN_DB = 400.0
+#: A first break that moves further along a line is not drifting, and is no direct wave.
 _MOST_DRIFT_PERIODS = 3.0
+#: A line's direct wave and polarity are judged on this many traces.
+_SAMPLE_TRACES = 48
 
 
 @dataclass(frozen=True, eq=False)
 class PreprocessSettings:
-    """The defaults leave the spectrum of the signal as it is. docs/preprocessing.md explains each step."""
+    """What `preprocess` does. The defaults leave the spectra of reflections as they are.
+
+    Parameters
+    ----------
+    time_zero
+        "auto" takes the first break where it is known to be the direct wave, "first_break" always does, and "keep"
+        leaves time zero as it is stored.
+    time_zero_ns
+        A stated time zero, in ns after the first sample. It overrides `time_zero`.
+    drift
+        Shift each trace so that the first break stays level along the line.
+    match_polarity
+        Negate the lines whose first arrival is opposite to that of most others.
+    dewow, dewow_mhz
+        Whether to remove wow, and the frequency in MHz that is halved. None takes it from the data.
+    bandpass_mhz
+        Four rising corners, in MHz.
+    background, background_traces
+        Whether to subtract the mean trace, and of how many neighbours. None is the whole line.
+    smooth_traces
+        The width of a triangular mean along the line; 1 is none.
+    t_power, db_per_ns
+        A gain for display: a power of time, and an exponential in dB/ns. Analyses undo it.
+    """
 
     time_zero: str = "auto"
     time_zero_ns: float | None = None
@@ -47,13 +77,14 @@ class PreprocessSettings:
 
 @dataclass(frozen=True)
 class _Plan:
-    """What will be done to one line."""
+    """What will be done to one line. `advance` is the samples by which each trace moves, and `arrival` its first."""
 
     old: Line
     new: Line
     advance: np.ndarray
-    dewow: Dewow | None
-    band_pass: np.ndarray | None
+    direct: DirectWave | None
+    arrival: np.ndarray
+    dewow: Dewow | None = None
     sign: int = 1
     mean_trace: np.ndarray | None = None
 
@@ -61,50 +92,43 @@ class _Plan:
 def preprocess(
     survey: Survey, output: str | Path, settings: PreprocessSettings | None = None, task: Task | None = None
 ) -> Survey:
-    """Write a conditioned copy of `survey`. Gain comes last, so that analyses can undo it exactly."""
+    """Write a conditioned copy of a survey: time zero, dewow, band-pass, polarity, background, smoothing and gain.
+
+    Parameters
+    ----------
+    survey
+        As imported or placed.
+    output
+        The GeoPackage to write.
+    settings
+        Which steps to take. Gain comes last, so that analyses can undo it exactly.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    The new survey.
+    """
     settings, task = settings or PreprocessSettings(), task or Task()
     _check(survey, settings)
-    by_antenna: dict[float | None, list[Line]] = {}
-    for line in survey.lines:
-        by_antenna.setdefault(line.antenna_mhz, []).append(line)
-    dominant_mhz = {antenna: survey_frequency(survey, lines) for antenna, lines in by_antenna.items()}
-    dewow_mhz = {
-        antenna: (settings.dewow_mhz or choose_corner(survey, by_antenna[antenna], frequency))
-        if settings.dewow
-        else 0.0
-        for antenna, frequency in dominant_mhz.items()
-    }
-    for antenna, frequency in dominant_mhz.items():
-        task.log(f"Dominant frequency {frequency:.0f} MHz; dewow corner {dewow_mhz[antenna]:g} MHz.")
+    antennas = list(dict.fromkeys(line.antenna_mhz for line in survey.lines))
+    plans, corners_mhz = {}, []
+    for index, antenna_mhz in enumerate(antennas):
+        lines = [line for line in survey.lines if line.antenna_mhz == antenna_mhz]
+        part = task.part(0.3 * index / len(antennas), 0.3 * (index + 1) / len(antennas))
+        own, corner_mhz = _plan_antenna(survey, lines, settings, part)
+        plans.update({plan.old.name: plan for plan in own})
+        corners_mhz.append(corner_mhz)
+    ordered = [plans[line.name] for line in survey.lines]
+    _report_time_zero(ordered, settings, task)
+    if settings.background:
+        ordered = [_with_mean_trace(survey, plan, settings, task.part(0.3, 0.3)) for plan in ordered]
 
-    plans, count = {}, len(survey.lines)
-    for index, line in enumerate(survey.lines):
-        part = task.part(0.3 * index / count, 0.3 * (index + 1) / count)
-        period_ns, corner_mhz = 1000 / dominant_mhz[line.antenna_mhz], dewow_mhz[line.antenna_mhz]
-        new, advance = _time_zero(survey, line, settings, period_ns, part)
-        gain = Gain(line.gain.t_power + settings.t_power, line.gain.db_per_ns + settings.db_per_ns)
-        direct = find_direct_wave(survey, line, survey.excerpt(line, 48), period_ns)
-        dewow = line_dewow(line, direct, period_ns, corner_mhz) if corner_mhz else None
-        band = (
-            filters.filter_response(line.samples, line.dt_ns, 0, corners)
-            if (corners := settings.bandpass_mhz)
-            else None
-        )
-        plans[line.name] = _Plan(line, replace(new, gain=gain), advance, dewow, band)
-    _report_time_zero(list(plans.values()), settings, task)
-
-    flipped = []
-    for antenna, lines in by_antenna.items() if settings.match_polarity else ():
-        flipped += _opposite_lines(survey, lines, 1000 / dominant_mhz[antenna], task.part(0.3, 0.35))
-    for name in flipped:
-        plans[name] = replace(plans[name], sign=-1)
-    if settings.background and not settings.background_traces:
-        plans = {name: _with_mean_trace(survey, plan, task.part(0.35, 0.35)) for name, plan in plans.items()}
-
-    jobs = [(plan, span) for plan in plans.values() for span in survey.blocks(plan.old)]
-    blocks = run_blocks(lambda job: _process(survey, job[0], job[1], settings), jobs, task.part(0.35, 1.0))
-    record = {**asdict(settings), "dewow_mhz": list(dewow_mhz.values()), "flipped": flipped}
-    lines = [plan.new for plan in plans.values()]
+    jobs = [(plan, span) for plan in ordered for span in survey.blocks(plan.old)]
+    blocks = run_blocks(lambda job: _process(survey, job[0], job[1], settings), jobs, task.part(0.3, 1.0))
+    flipped = [plan.old.name for plan in ordered if plan.sign < 0]
+    record = {**asdict(settings), "dewow_mhz": corners_mhz, "flipped": flipped}
+    lines = [plan.new for plan in ordered]
     return write_survey(
         output, lines, blocks, crs=survey.crs, step="preprocess", settings=record, task=task, parent=survey
     )
@@ -116,54 +140,103 @@ def _check(survey: Survey, settings: PreprocessSettings) -> None:
     corners = settings.bandpass_mhz
     if corners is not None and not (len(corners) == 4 and 0 <= corners[0] <= corners[1] < corners[2] <= corners[3]):
         raise GprError("The band-pass needs four rising corners in MHz, such as 12,25,400,600.")
+    if not (settings.dewow_mhz or 0) >= 0:
+        raise GprError("The dewow corner must be a positive frequency. Leave it empty to take it from the data.")
+    if not 0 <= settings.smooth_traces <= MOST_SMOOTH_TRACES:
+        raise GprError(f"Lateral smoothing takes from 1 to {MOST_SMOOTH_TRACES} traces. Try 3 or 5.")
+    if not survey.lines:
+        raise GprError(f"{survey.path} has no lines. Import the radar files again.")
     for line in survey.lines:
-        if line.samples < LEAST_SAMPLES:
-            raise GprError(
-                f"{survey.path}: line {line.name} has only {line.samples} samples. Import the survey without it."
-            )
-        highest = max(corners[3] if corners else 0, settings.dewow_mhz or 0)
-        if highest > line.nyquist_mhz * (1 + 1e-9):
-            raise GprError(
-                f"{survey.path}: {highest:g} MHz is above the Nyquist frequency of line {line.name}, "
-                f"{line.nyquist_mhz:g} MHz. Lower that corner."
-            )
-        length_ns = line.samples * line.dt_ns
-        if settings.time_zero_ns is not None and settings.time_zero_ns >= length_ns:
-            raise GprError(f"{survey.path}: line {line.name} ends at {length_ns:g} ns. Give an earlier time zero.")
-        gain_db = 20 * abs(line.gain.t_power + settings.t_power) * np.log10(max(length_ns, 1))
-        if gain_db + abs(line.gain.db_per_ns + settings.db_per_ns) * length_ns > _MOST_GAIN_DB:
-            raise GprError(f"{survey.path}: this gain exceeds {_MOST_GAIN_DB:g} dB on line {line.name}. Lower it.")
+        _check_line(survey, line, settings)
+
+
+def _check_line(survey: Survey, line: Line, settings: PreprocessSettings) -> None:
+    if line.samples < LEAST_SAMPLES:
+        raise GprError(
+            f"{survey.path}: line {line.name} has only {line.samples} samples. Import the survey without it."
+        )
+    highest = max(settings.bandpass_mhz[3] if settings.bandpass_mhz else 0, settings.dewow_mhz or 0)
+    if highest > line.nyquist_mhz * (1 + 1e-9):
+        raise GprError(
+            f"{survey.path}: {highest:g} MHz is above the Nyquist frequency of line {line.name}, "
+            f"{line.nyquist_mhz:g} MHz. Lower that corner."
+        )
+    length_ns = line.samples * line.dt_ns
+    if not (settings.time_zero_ns or 0) < length_ns:
+        raise GprError(f"{survey.path}: line {line.name} ends at {length_ns:g} ns. Give an earlier time zero.")
+    last_ns = length_ns - min(line.time_zero_ns if settings.time_zero_ns is None else settings.time_zero_ns, 0)
+    gain_db = 20 * abs(line.gain.t_power + settings.t_power) * np.log10(max(last_ns, 1))
+    if not gain_db + abs(line.gain.db_per_ns + settings.db_per_ns) * last_ns <= _MOST_GAIN_DB:
+        raise GprError(f"{survey.path}: this gain exceeds {_MOST_GAIN_DB:g} dB on line {line.name}. Lower it.")
+    if not 0 <= _background_half(line, settings) <= _MOST_BACKGROUND_TRACES // 2:
+        raise GprError(
+            f"The background width can be up to {_MOST_BACKGROUND_TRACES:,} traces. Leave it empty for the whole line."
+        )
+
+
+def _background_half(line: Line, settings: PreprocessSettings) -> int:
+    """The traces to each side in a running background; 0 if there is none, or if it always spans the line."""
+    half = (settings.background_traces or 0) // 2 if settings.background else 0
+    return 0 if half >= line.traces - 1 else half
+
+
+def _plan_antenna(
+    survey: Survey, lines: list[Line], settings: PreprocessSettings, task: Task
+) -> tuple[list[_Plan], float]:
+    """The plans of one antenna's lines, and the dewow corner that they share."""
+    dominant_mhz = survey_frequency(survey, lines)
+    period_ns, plans = 1000 / dominant_mhz, []
+    for index, line in enumerate(lines):
+        part, traces = task.part(index / len(lines), (index + 1) / len(lines)), survey.excerpt(line, _SAMPLE_TRACES)
+        part.step(0.0)
+        new, advance = _time_zero(survey, line, traces, settings, period_ns, part)
+        direct = find_direct_wave(survey, new, traces, period_ns)
+        new = replace(new, gain=Gain(line.gain.t_power + settings.t_power, line.gain.db_per_ns + settings.db_per_ns))
+        plans.append(_Plan(line, new, advance, direct, first_arrival(traces, line.dt_ns, period_ns)))
+    corner_mhz = 0.0
+    if settings.dewow:
+        zeroed = [replace(plan.new, gain=plan.old.gain) for plan in plans]
+        corner_mhz = settings.dewow_mhz or choose_corner(survey, zeroed, dominant_mhz)
+        dewows = run_blocks(lambda one: line_dewow(one.new, one.direct, period_ns, corner_mhz), plans, task.part(1, 1))
+        plans = [replace(plan, dewow=dewow) for plan, dewow in zip(plans, list(dewows))]
+    task.log(f"Dominant frequency {dominant_mhz:.0f} MHz; dewow corner {corner_mhz:g} MHz.")
+    return _match_polarity(plans, task) if settings.match_polarity else plans, corner_mhz
 
 
 def _time_zero(
-    survey: Survey, line: Line, settings: PreprocessSettings, period_ns: float, task: Task
+    survey: Survey, line: Line, traces: np.ndarray, settings: PreprocessSettings, period_ns: float, task: Task
 ) -> tuple[Line, np.ndarray]:
-    """The line with its new time zero, and the samples by which each trace must move to keep to it."""
+    """The line with its new time zero, and the samples by which each trace must move to keep to it.
+
+    Some of its `traces` show whether there is a direct wave, and how early.
+    """
     still = np.zeros(line.traces)
     if settings.time_zero_ns is not None:
         return replace(line, time_zero_ns=settings.time_zero_ns, time_zero_from=STATED), still
     settled = settings.time_zero == "auto" and line.time_zero_from in (FIRST_BREAK, STATED)
     if settings.time_zero == "keep" or settled or line.multi_offset:
         return line, still
-    breaks = np.concatenate(
-        list(run_blocks(lambda span: first_breaks(survey.read(line, *span)), survey.blocks(line), task))
-    )
+    sampled, period = first_breaks(traces), period_ns / line.dt_ns
+    rough = np.nanmedian(sampled) if np.isfinite(sampled).any() else line.samples
+    # In processed or modelled data the first arrival may be a reflection. Only saturation shows that it is not.
+    if settings.time_zero == "auto" and line.time_zero_from != INSTRUMENT:
+        clipped = survey.clipped(line, 0, min(line.traces, 256))[:, int(rough) : int(rough + 2 * period)]
+        if clipped.any(axis=1).mean() < 0.5:
+            return line, still
+    searched = int(np.fmax.reduce(sampled, initial=rough) + _MOST_DRIFT_PERIODS * period)
+    picks = run_blocks(lambda span: first_breaks(survey.read(line, *span)[:, :searched]), survey.blocks(line), task)
+    breaks = np.concatenate(list(picks))
     if not np.isfinite(breaks).any():
         return line, still
     typical = float(np.nanmedian(breaks))
-    time_zero_ns = typical * line.dt_ns - air_time_ns(line)
-    if settings.time_zero == "auto" and line.time_zero_from != INSTRUMENT:
-        # In processed or modelled data the first arrival may be a reflection. Only saturation shows that it is not.
-        first = slice(int(typical), int(typical + 2 * period_ns / line.dt_ns))
-        if survey.clipped(line, 0, min(line.traces, 256))[:, first].any(axis=1).mean() < 0.5:
-            return line, still
     drift = drift_curve(breaks) - typical
-    if np.ptp(drift) * line.dt_ns > _MOST_DRIFT_PERIODS * period_ns:
+    if np.ptp(drift) > _MOST_DRIFT_PERIODS * period:
         task.warn(
             f"The first break of {line.name} moves by {np.ptp(drift) * line.dt_ns:.0f} ns, too much for drift. "
             "It may be a gather, or have no direct wave, so its time zero was left as stored."
         )
         return line, still
+    time_zero_ns = typical * line.dt_ns - air_time_ns(line)
     return replace(line, time_zero_ns=time_zero_ns, time_zero_from=FIRST_BREAK), drift if settings.drift else still
 
 
@@ -184,42 +257,41 @@ def _report_time_zero(plans: list[_Plan], settings: PreprocessSettings, task: Ta
         )
 
 
-def _opposite_lines(survey: Survey, lines: list[Line], period_ns: float, task: Task) -> list[str]:
-    arrivals = run_blocks(lambda line: first_arrival(survey.excerpt(line, 48), line.dt_ns, period_ns), lines, task)
-    signs = polarities(list(arrivals))
-    unclear = [line.name for line, sign in zip(lines, signs) if sign == 0]
-    opposite = [line.name for line, sign in zip(lines, signs) if sign < 0]
-    if unclear:
+def _match_polarity(plans: list[_Plan], task: Task) -> list[_Plan]:
+    signs = polarities([plan.arrival for plan in plans])
+    if unclear := [plan.old.name for plan, sign in zip(plans, signs) if sign == 0]:
         task.warn(f"The polarity of {name_some(unclear)} is unclear, and was left as it is.")
-    if opposite:
+    if opposite := [plan.old.name for plan, sign in zip(plans, signs) if sign < 0]:
         task.log(f"Polarity reversed on {len(opposite)} lines, to match the others: {name_some(opposite)}.")
-    return opposite
+    return [replace(plan, sign=sign or 1) for plan, sign in zip(plans, signs.tolist())]
 
 
-def _filtered(survey: Survey, plan: _Plan, start: int, stop: int) -> np.ndarray:
-    traces = survey.read(plan.old, start, stop)
+def _filtered(survey: Survey, plan: _Plan, settings: PreprocessSettings, start: int, stop: int) -> np.ndarray:
+    line = plan.old
+    traces = survey.read(line, start, stop)
     if plan.advance.any():
         traces = filters.advance(traces, plan.advance[start:stop])
     if plan.dewow:
         traces = plan.dewow(traces)
-    if plan.band_pass is not None:
-        traces = filters.apply_response(traces, plan.band_pass)
+    if corners_mhz := settings.bandpass_mhz:
+        traces = filters.apply_response(traces, filters.filter_response(line.samples, line.dt_ns, 0, corners_mhz))
     return traces if plan.sign > 0 else -traces
 
 
-def _with_mean_trace(survey: Survey, plan: _Plan, task: Task) -> _Plan:
+def _with_mean_trace(survey: Survey, plan: _Plan, settings: PreprocessSettings, task: Task) -> _Plan:
+    if _background_half(plan.old, settings):
+        return plan
     sums = run_blocks(
-        lambda span: _filtered(survey, plan, *span).sum(axis=0, dtype=float), survey.blocks(plan.old), task
+        lambda span: _filtered(survey, plan, settings, *span).sum(axis=0, dtype=float), survey.blocks(plan.old), task
     )
     return replace(plan, mean_trace=(np.sum(list(sums), axis=0) / plan.old.traces).astype(np.float32))
 
 
 def _process(survey: Survey, plan: _Plan, span: tuple[int, int], settings: PreprocessSettings) -> Block:
-    smooth_half = settings.smooth_traces // 2
-    background_half = (settings.background_traces or 0) // 2 if settings.background else 0
+    smooth_half, background_half = settings.smooth_traces // 2, _background_half(plan.old, settings)
     halo = smooth_half + background_half
     start, stop = max(span[0] - halo, 0), min(span[1] + halo, plan.old.traces)
-    traces = _filtered(survey, plan, start, stop)
+    traces = _filtered(survey, plan, settings, start, stop)
     clipped = survey.clipped(plan.old, start, stop)
     if plan.advance.any() and clipped.any():
         clipped = filters.advance_mask(clipped, plan.advance[start:stop])

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import convolve1d
+from scipy.special import i0
 
 _SINC_HALF = 8
 _KAISER_BETA = 7.0
@@ -22,10 +24,16 @@ def advance(traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
     length = traces.shape[1]
     taps = np.arange(1 - _SINC_HALF, _SINC_HALF + 1)
     lag = taps - (samples - whole)[:, None]
-    weights = np.sinc(lag) * np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (lag / _SINC_HALF) ** 2, 0)))
+    weights = np.sinc(lag) * i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (lag / _SINC_HALF) ** 2, 0)))
     weights = (weights / weights.sum(axis=1, keepdims=True)).astype(traces.dtype)
-    padded = _gather(traces, whole + taps[0], length + len(taps) - 1)
-    return np.einsum("nst,nt->ns", np.lib.stride_tricks.sliding_window_view(padded, len(taps), axis=1), weights)
+    # As a product of small matrices, a convolution runs several times faster. Each run of samples gets the taps
+    # that fall within it, and those that reach into the next.
+    run, runs = len(taps), -(-length // len(taps))
+    padded = _gather(traces, whole + taps[0], (runs + 1) * run).reshape(len(traces), runs + 1, run)
+    toeplitz = sliding_window_view(np.pad(weights, ((0, 0), (run - 1, run))), run, axis=1)[:, :, ::-1].copy()
+    moved = padded[:, :-1] @ toeplitz[:, :run]
+    moved += padded[:, 1:] @ toeplitz[:, run:]
+    return moved.reshape(len(traces), -1)[:, :length]
 
 
 def advance_mask(mask: np.ndarray, samples: np.ndarray) -> np.ndarray:
@@ -37,7 +45,7 @@ def advance_mask(mask: np.ndarray, samples: np.ndarray) -> np.ndarray:
 def _gather(traces: np.ndarray, first: np.ndarray, length: int) -> np.ndarray:
     pad = int(np.abs(first).max()) + length - traces.shape[1]
     padded = np.pad(traces, ((0, 0), (pad, pad)), mode="edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, length, axis=1)[np.arange(len(traces)), first + pad]
+    return sliding_window_view(padded, length, axis=1)[np.arange(len(traces)), first + pad]
 
 
 def cosine_frequencies(samples: int, dt_ns: float) -> np.ndarray:
@@ -48,8 +56,9 @@ def cosine_frequencies(samples: int, dt_ns: float) -> np.ndarray:
 def filter_response(samples: int, dt_ns: float, dewow_mhz: float, corners_mhz: Sequence[float] | None) -> np.ndarray:
     """Gain at each frequency of the cosine transform.
 
-    The dewow is a Gaussian high-pass, which does not ring: half amplitude at `dewow_mhz`, and within 0.2 %
-    of full at three times that. The band-pass has cosine flanks between its four corners.
+    The high-pass, for looking at data that `wow.Dewow` has not cleaned, is Gaussian and does not ring: half
+    amplitude at `dewow_mhz`, and within 0.2 % of full at three times that. The band-pass has cosine flanks between
+    its four corners.
     """
     frequency_mhz = cosine_frequencies(samples, dt_ns)
     response = np.ones(samples)

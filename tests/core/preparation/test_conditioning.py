@@ -82,7 +82,23 @@ def test_gain_is_applied_and_undone_even_twice(tmp_path, power, decibels):
     assert stored[250] / stored[75] == pytest.approx((200 / 60) ** power * 10 ** (140 * decibels / 20), rel=1e-3)
 
 
-@pytest.mark.parametrize("width", [None, 41])
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"smooth_traces": 10**9}, "smoothing takes"),
+        ({"background": True, "background_traces": 10_003}, "up to 10,001"),
+        ({"dewow_mhz": np.nan}, "positive"),
+        ({"time_zero_ns": np.nan}, "time zero"),
+        ({"t_power": np.nan}, "gain"),
+        ({"time_zero_ns": -1e5, "db_per_ns": 0.1}, "gain"),
+    ],
+)
+def test_absurd_settings_are_refused(tmp_path, settings, message):
+    with pytest.raises(GprError, match=message):
+        conditioned(tmp_path, [np.ones((6000, 16))], **settings)
+
+
+@pytest.mark.parametrize("width", [None, 41, 2 * 10**9])
 def test_background_removal_takes_flat_events_and_keeps_dipping_ones(tmp_path, width):
     dipping = reflections([(np.linspace(80, 230, 100), 0, 1)])
     _, (after,) = conditioned(
