@@ -59,7 +59,7 @@ class Anomalies(Algorithm):
         rasters = QgsProcessing.SourceType.TypeRaster
         return [
             *define.raster_band(),
-            define.features("BACKGROUND", "Background (polygons; empty: the whole map)", define.POLYGON),
+            define.features("BACKGROUND", "Background (polygons)", define.POLYGON),
             define.choice("DIRECTION", "Look for values that are", ["High or low", "High", "Low"]),
             define.number("THRESHOLD", "Threshold (z)", 3, 0.1, 1000),
             *define.advanced(

@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...core.gathers.gathers import Gathers
 from ...core.gathers.stacking import StackSettings, stack_surveys
 from ...core.gathers.velocities import Velocities
 from ...core.horizons.horizon import Horizon
 from ...core.horizons.tracking import track_horizon
 from ...core.mapping.gridder import GridSettings, Raster, grid_unflagged
-from ...core.mapping.polygons import within_rings
 from ...core.methods.attenuation import dispersion
 from ...core.methods.avo import ratio, thin_bed
-from ...core.methods.avo.amplitudes import AmplitudeSettings, measure_amplitudes
 from ...core.methods.debye import limits
 from ...core.methods.debye.ratio import DebyeSettings, measure_debye
 from ...core.methods.slices.slices import SliceSettings, measure_slices
@@ -88,25 +85,15 @@ def map_smear(folder: Path, task: Task) -> None:
     )
     velocities, time_ns = Velocities.constant(example_gathers.VELOCITY_M_NS), example.WATER_TABLE_NS
 
-    part, background = _own(task, 0.1, 0.5), [np.column_stack(example.background_outline())]
-    measured = [
-        measure_amplitudes(
-            Gathers.of(survey, None, part.part(0, 0)),
-            time_ns,
-            velocities,
-            mode,
-            AmplitudeSettings(),
-            part.part(at, at + 0.5),
-        )
-        for survey, mode, at in ((te, "TE", 0.0), (tm, "TM", 0.5))
-    ]
-    ratios = ratio.avo_ratios(measured, lambda x, y: within_rings(background, x, y), part)
+    part, background = _own(task, 0.1, 0.4), np.column_stack(example.background_outline())
+    ratios = ratio.avo_ratios(te, time_ns, velocities, background, task=part, survey_tm=tm)
     raster = grid_unflagged(ratios.points, list(ratio.UNITS), _GRID, 1.0, part)
     _save(folder, "AVO_RATIO", raster, ratio.UNITS, te, ratios.used)
     write_avo_ratio_report(folder / "avo_ratio.html", ratios, raster, part)
 
-    part = _own(task, 0.5, 0.75)
-    beds = thin_bed.invert_beds(ratios, example_gathers.EPS_ABOVE, example_gathers.EPS_BELOW, None, part)
+    part = _own(task, 0.4, 0.75)
+    eps = example_gathers.EPS_ABOVE, example_gathers.EPS_BELOW
+    beds = thin_bed.invert_beds(te, time_ns, velocities, background, *eps, task=part, survey_tm=tm)
     raster = beds.raster(_GRID, part)
     _save(folder, "THIN_BED", raster, thin_bed.UNITS, te, beds.used)
     write_thin_bed_report(folder / "thin_bed.html", beds, raster, part)
