@@ -63,3 +63,13 @@ def data():
 @pytest.fixture(scope="session")
 def site(run, tmp_path_factory):
     return run("examplesite", OUTPUT=tmp_path_factory.mktemp("site"), LOAD=False)
+
+
+@pytest.fixture(scope="session")
+def calls(run, tmp_path_factory):
+    """For each algorithm, small inputs that work."""
+    from working_calls import working_calls
+
+    from gpr_spectra.provider.provider import ALGORITHMS
+
+    return working_calls([algorithm.ID for algorithm in ALGORITHMS], tmp_path_factory.mktemp("inputs"))
