@@ -8,19 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..support.errors import GprError
 from ..support.flags import MEASURED
 from ..support.running import Task, name_some, run_blocks, spans
-from .kriging import Variogram, fit_variogram, kriging_weights
-from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers
+from .neighbourhoods import quick_tree
 from .polygons import within_rings
-from .spacing import sampling, triangulate
+from .spacing import sampling
 from .strays import stray_points
+from .surface import Surface
 
 METHODS = ("linear", "kriging")
 #: Lines further apart than this, and than `_WIDEST_STEPS` point spacings, are drawn as separate strips.
@@ -28,10 +26,6 @@ _WIDEST_GAP_M, _WIDEST_STEPS = 10.0, 20
 #: A small site gets finer cells, to have about this many along its longer side.
 _LEAST_CELLS = 50
 MOST_CELLS = 50_000_000
-#: Cells are filled in square tiles with this side, or a smaller one where the points are denser than the cells.
-_TILE = 64
-#: More nodes than this are triangulated tile by tile, which bounds the memory and the wait for a cancel.
-_ONE_MESH = 15_000
 
 
 @dataclass(frozen=True)
@@ -125,7 +119,7 @@ def grid_points(
     kriged = settings.method == "kriging"
     planes = np.full((len(fields) + kriged, rows, columns), np.nan, np.float32)
     if good.any():
-        surface = _Surface(places[good], values[good], max(across, cell), cell, reach, rim, kriged, task.part(0, 0.2))
+        surface = Surface(places[good], values[good], max(across, cell), cell, reach, rim, kriged, task.part(0, 0.2))
         gaps = quick_tree(places[~good]) if not good.all() else None
 
         def fill(tile: tuple[slice, slice]) -> np.ndarray:
@@ -174,86 +168,3 @@ def _round(value: float) -> float:
     """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
     choices = 10 ** np.floor(np.log10(value)) * np.array([1, 2, 2.5, 5, 10])
     return float(f"{choices[np.abs(np.log(choices / value)).argmin()]:.3g}")
-
-
-def _block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Mean place, mean values and number of the points in each square of side `size`."""
-    block = square_numbers(places, size)
-    count = np.bincount(block)
-    means = np.column_stack([np.bincount(block, column) / count for column in np.column_stack([places, values]).T])
-    return means[:, :2], means[:, 2:], count
-
-
-class _Surface:
-    """Interpolates good points; `rim` is how far it reaches beyond the outermost of them."""
-
-    def __init__(
-        self,
-        places: np.ndarray,
-        values: np.ndarray,
-        across: float,
-        cell: float,
-        reach: float,
-        rim: float,
-        kriged: bool,
-        task: Task,
-    ) -> None:
-        self.points, self.reach, self.rim, self.kriged = quick_tree(places), reach, rim, kriged
-        self.slack, self._across = min(cell, across) / 4, across
-        nodes, self.values, count = _block_means(places, values, across / 2 if kriged else across / 4)
-        task.step(0.0)
-        self._tiled = len(nodes) > _ONE_MESH
-        # On a regular grid, four nodes share each circle. A nudge makes all tiles draw the same diagonals, and faster.
-        nudge = 1e-4 * across * np.random.default_rng(0).random(nodes.shape) if self._tiled else 0.0
-        self.nodes = quick_tree(nodes + nudge)
-        self.mesh = None if self._tiled else triangulate(nodes)
-        self.tile = _TILE if not self._tiled or cell < across / 2 else _TILE // 2
-        self.variogram: Variogram | None = None
-        if kriged and len(nodes) < 10:
-            raise GprError("Kriging needs values at ten places or more. Use linear gridding.")
-        if kriged:
-            self.variogram = fit_variogram(self.nodes, self.values[:, 0])
-        else:
-            # A kernel that ends short of the next line smooths along the lines only.
-            around = Neighbourhoods(nodes, count, 0.85 * across)
-            self.values = np.vstack(list(run_blocks(partial(around.mean, self.values), around.pieces, task)))
-        if self.mesh is not None:
-            self.mesh.transform  # noqa: B018  Computed on first use, which must not be from two threads.
-
-    def at(self, targets: np.ndarray, gaps: cKDTree | None) -> np.ndarray:
-        """Values at `targets`, then the kriging error if there is one."""
-        result = np.full((len(targets), self.values.shape[1] + self.kriged), np.nan)
-        distance = self.points.query(targets, distance_upper_bound=self.reach * (1 + 1e-9))[0]
-        near = np.flatnonzero(np.isfinite(distance))
-        if gaps is not None:
-            near = near[distance[near] <= gaps.query(targets[near])[0] + self.slack]
-        index, weights, inside = self._linear_weights(targets[near])
-        keep = inside | (distance[near] <= self.rim)
-        near, index, weights = near[keep], index[keep], weights[keep]
-        if self.variogram is not None and len(near):
-            index, weights, variance = kriging_weights(self.nodes, self.variogram, targets[near])
-            result[near, -1] = np.sqrt(variance)
-        result[near, : self.values.shape[1]] = np.einsum("nk,nkf->nf", weights, self.values[index])
-        return result
-
-    def _linear_weights(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Barycentric weights inside triangles that span no more than a gap; elsewhere the nearest node."""
-        index = np.repeat(self.nodes.query(targets)[1][:, None], 3, axis=1)
-        weights = np.full((len(targets), 3), 1 / 3)
-        mesh, members = self.mesh, np.arange(self.nodes.n) if not self._tiled else np.empty(0, int)
-        if self._tiled and len(targets):
-            low, high = targets.min(axis=0), targets.max(axis=0)
-            half = (high - low).max() / 2 + min(3 * self.reach, 2 * (high - low).max() + 3 * self._across)
-            members = np.array(sorted(self.nodes.query_ball_point((low + high) / 2, half, p=np.inf)), int)
-            mesh = triangulate(self.nodes.data[members])
-        if mesh is None:
-            return index, weights, np.zeros(len(targets), bool)
-        triangle = mesh.find_simplex(targets)
-        corners = mesh.points[mesh.simplices[triangle]]
-        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        affine = mesh.transform[triangle]
-        first_two = np.einsum("nij,nj->ni", affine[:, :2], targets - affine[:, 2])
-        inside = (triangle >= 0) & (longest <= 3 * self.reach) & np.isfinite(first_two).all(axis=1)
-        index[inside] = members[mesh.simplices[triangle[inside]]]
-        weights[inside] = np.column_stack([first_two, 1 - first_two.sum(axis=1)])[inside]
-        return index, weights, inside

@@ -8,9 +8,18 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial import cKDTree
 
-_NEIGHBOURS = 32
-_LAGS = 12
-_ANCHORS = 1500
+from ..support.running import spans
+from .neighbourhoods import square_numbers
+
+_NEIGHBOURS = 48
+#: Targets share their neighbours within squares whose side is this part of the neighbourhood's radius. Each target
+#: then keeps at least its own nearest nine, and the error on test fields is that of taking the nearest 32 for each.
+_SHARING = 0.8
+_SQUARES_AT_ONCE = 32
+#: Added to the diagonal, as a share of the variance, so that a field with no nugget can be solved.
+_STEADYING = 1e-8
+#: The variogram is measured in so many classes of lag, from so many nodes to so many around each.
+_LAGS, _ANCHORS, _PARTNERS = 12, 600, 192
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,7 @@ class Variogram:
 def fit_variogram(tree: cKDTree, values: np.ndarray) -> Variogram:
     """Fit the lags that the kriging neighbourhoods span, with most weight on the shortest."""
     anchors = np.unique(np.linspace(0, len(values) - 1, _ANCHORS).astype(int))
-    distance, other = tree.query(tree.data[anchors], min(6 * _NEIGHBOURS, len(values)))
+    distance, other = tree.query(tree.data[anchors], min(_PARTNERS, len(values)))
     distance, halves = distance[:, 1:].ravel(), ((values[other[:, 1:]] - values[anchors, None]) ** 2 / 2).ravel()
     lag_class = np.minimum(np.sqrt(distance / (np.percentile(distance, 90) * 1.001)) * _LAGS, _LAGS).astype(int)
     count = np.bincount(lag_class, minlength=_LAGS)[:_LAGS]
@@ -48,21 +57,51 @@ def fit_variogram(tree: cKDTree, values: np.ndarray) -> Variogram:
     return Variogram(*min(fits)[1:])
 
 
-def kriging_weights(tree: cKDTree, model: Variogram, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each target: indices of its neighbours, their weights, and the variance of the estimate."""
-    count = min(_NEIGHBOURS, tree.n)
-    distance, index = tree.query(targets, count)
-    scale = model.sill + model.nugget
-    if scale == 0:
-        return index, np.full(index.shape, 1 / count), np.zeros(len(targets))
-    x, y = tree.data[index, 0], tree.data[index, 1]
-    system = np.ones((len(targets), count + 1, count + 1))
-    system[:, :count, :count] = (
-        model.covariance(np.hypot(x[:, :, None] - x[:, None], y[:, :, None] - y[:, None])) / scale
-    )
-    system[:, :count, :count] += np.eye(count) * (model.nugget / scale + 1e-8)
-    system[:, count, count] = 0
-    right = np.column_stack([model.covariance(distance) / scale, np.ones(len(targets))])
-    solution = np.linalg.solve(system, right[:, :, None])[:, :, 0]
-    variance = model.sill - scale * (solution * right).sum(axis=1)
-    return index, solution[:, :count], np.maximum(variance, 0)
+class Kriging:
+    """Estimates values (nodes, fields) between the nodes of a tree. The variogram is that of the first field.
+
+    With covariances ``C`` among the neighbours and ``c`` from them to a target, the weights ``w`` solve
+    ``C w + mu = c`` with ``sum(w) = 1``, and the variance is ``C(0) - w.c - mu`` (Isaaks and Srivastava, 1989,
+    chapter 12). The targets in a small square share their neighbours, so ``C`` is factorised once for them all.
+    """
+
+    def __init__(self, nodes: cKDTree, values: np.ndarray) -> None:
+        self._nodes, self._values = nodes, values
+        self._model = fit_variogram(nodes, values[:, 0])
+        self._count = min(_NEIGHBOURS, nodes.n)
+        radius = np.median(nodes.query(nodes.data[:: max(nodes.n // 200, 1)], self._count)[0][:, -1])
+        self._side = _SHARING * float(radius)
+
+    def at(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values (targets, fields) at places (targets, 2), and the standard error of the first field."""
+        corner = np.floor(targets.min(axis=0) / self._side) * self._side
+        square = square_numbers(targets - corner, self._side)
+        count, order = np.bincount(square), np.argsort(square, kind="stable")
+        # A row of targets for each square. Shorter rows repeat their last.
+        rows = order[(np.cumsum(count) - count)[:, None] + np.minimum(np.arange(count.max()), count[:, None] - 1)]
+        values, variance = np.empty((len(targets), self._values.shape[1])), np.empty(len(targets))
+        for start, stop in spans(len(rows), _SQUARES_AT_ONCE):
+            some = rows[start:stop]
+            values[some], variance[some] = self._in_squares(targets[some])
+        return values, np.sqrt(np.maximum(variance, 0))
+
+    def _in_squares(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values (squares, targets, fields) and variances (squares, targets) at places (squares, targets, 2)."""
+        model, count = self._model, self._count
+        index = self._nodes.query((targets.min(axis=1) + targets.max(axis=1)) / 2, count)[1]
+        scale, nodes = model.sill + model.nugget or 1.0, self._nodes.data[index]
+        system = np.ones((len(targets), count + 1, count + 1))
+        system[:, :count, :count] = model.covariance(_distances(nodes, nodes)) / scale
+        system[:, range(count), range(count)] += model.nugget / scale + _STEADYING
+        system[:, count, count] = 0
+        right = np.ones((len(targets), count + 1, targets.shape[1]))
+        right[:, :count] = model.covariance(_distances(nodes, targets)) / scale
+        solution = np.linalg.solve(system, right)
+        variance = model.sill - scale * np.einsum("snt,snt->st", solution, right)
+        return solution[:, :count].swapaxes(1, 2) @ self._values[index], variance * (model.sill + model.nugget > 0)
+
+
+def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """From places (squares, n, 2) to places (squares, m, 2), as (squares, n, m)."""
+    east, north = (first[:, :, None, axis] - second[:, None, :, axis] for axis in (0, 1))
+    return np.sqrt(east * east + north * north)

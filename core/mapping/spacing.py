@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay, cKDTree
 
-#: The spacing is measured on this many points around the middle of the site.
-_MEASURED = 20_000
+#: The spacing is measured on a few points around the middle of the site, or on many if the few span too few lines.
+_FEW, _MANY, _LEAST_LINES = 2500, 20_000, 8
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,19 @@ def sampling(places: np.ndarray) -> Sampling:
     its greatest height is the line spacing.
     """
     places = places - np.median(places, axis=0)
-    if len(places) > _MEASURED:
-        places = places[np.argpartition(np.abs(places).max(axis=1), _MEASURED)[:_MEASURED]]
+    if len(places) > 2 * _FEW:
+        middle = _nearest_the_middle(places, _FEW)
+        found = _sampling(middle)
+        if found.across and np.ptp(middle, axis=0).min() >= _LEAST_LINES * found.across:
+            return found
+    return _sampling(_nearest_the_middle(places, _MANY))
+
+
+def _nearest_the_middle(places: np.ndarray, count: int) -> np.ndarray:
+    return places if len(places) <= count else places[np.argpartition(np.abs(places).max(axis=1), count)[:count]]
+
+
+def _sampling(places: np.ndarray) -> Sampling:
     places = np.unique(places, axis=0)
     if len(places) < 2:
         return Sampling(1.0, None)

@@ -3,10 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from gpr_spectra.core import GprError, Task
 from gpr_spectra.core.mapping.gridder import GridSettings, grid_points
+from gpr_spectra.core.mapping.kriging import Kriging, fit_variogram
 from gpr_spectra.core.mapping.spacing import sampling
+from gpr_spectra.core.mapping.strays import stray_points
 
 ALONG, ACROSS = (values.ravel() for values in np.meshgrid(np.arange(0, 40, 0.05), np.arange(0, 41, 2.0)))
 
@@ -87,3 +91,46 @@ def test_a_large_survey_has_no_seams_between_its_tiles():
 def test_an_absurd_cell_size_is_refused():
     with pytest.raises(GprError, match="larger cell size"):
         gridded(ALONG, ACROSS, ALONG, cell_size_m=0.001)
+
+
+@pytest.mark.parametrize("method", ["linear", "kriging"])
+def test_a_great_distance_joins_wide_lines_and_adds_no_rim(method):
+    along, across = (values.ravel() for values in np.meshgrid(np.arange(0, 100, 0.25), [0.0, 25.0, 50.0]))
+    x, y, bands = gridded(along, across, along, method=method, max_distance_m=20)
+    outside = np.maximum(np.abs(x - 50) - 50, np.abs(y - 25) - 25)
+    assert np.isfinite(bands["v"][outside < -1]).all() and np.isnan(bands["v"][outside > 1]).all()
+
+
+def test_a_boundary_with_a_hole_keeps_the_values_inside_it():
+    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
+    x, y, bands = gridded(ALONG, ACROSS, ALONG, boundary=[20 + 10 * square, 20 + 3 * square])
+    away = np.maximum(np.abs(x - 20), np.abs(y - 20))
+    assert np.array_equal(np.isfinite(bands["v"]), (away > 3) & (away < 10))
+    assert bands["v"][np.isfinite(bands["v"])] == pytest.approx(x[np.isfinite(bands["v"])], abs=0.05)
+    with pytest.raises(GprError, match="boundary holds no cell"):
+        gridded(ALONG, ACROSS, ALONG, boundary=[500 + square])
+
+
+def test_a_stray_point_is_named_and_left_out():
+    task, x = Task(), np.where(np.arange(len(ALONG)) == 99, 2000.0, ALONG)
+    raster = grid_points(x, ACROSS, {"v": ALONG}, GridSettings(), 1.0, task)
+    assert raster.extent[1] < 45 and "point 100 at (2000, 0)" in task.warnings[0]
+
+
+def test_a_second_patch_of_lines_is_no_stray():
+    x, y = np.append(ALONG, ALONG[:30] + 500), np.append(ACROSS, ACROSS[:30])
+    assert not stray_points(x, y).any()
+
+
+def test_kriging_equals_the_textbook_system_where_all_nodes_are_neighbours():
+    """Written with the variogram, target by target."""
+    rng = np.random.default_rng(3)
+    nodes, targets = rng.uniform(0, 10, (40, 2)), rng.uniform(0, 10, (60, 2))
+    values = np.sin(nodes[:, 0] / 2) + 0.2 * rng.standard_normal(40)
+    model, (found, error) = fit_variogram(cKDTree(nodes), values), Kriging(cKDTree(nodes), values[:, None]).at(targets)
+    system = np.pad(model.nugget + model.sill - model.covariance(cdist(nodes, nodes)), (0, 1), constant_values=1)
+    np.fill_diagonal(system, 0)
+    for target, value, se in zip(targets, found[:, 0], error):
+        right = np.append(model.nugget + model.sill - model.covariance(np.hypot(*(nodes - target).T)), 1)
+        weights = np.linalg.solve(system, right)
+        assert (value, se**2) == pytest.approx((weights[:-1] @ values, weights @ right - model.nugget), abs=1e-4)
