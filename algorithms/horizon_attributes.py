@@ -7,8 +7,8 @@ from typing import ClassVar
 from ..core.methods.slices.attributes import AttributeSettings, measure_attributes
 from ..core.reports.slices import write_attributes_report
 from ..core.support.running import Task
+from .shared import depths, styles
 from .shared import parameters as define
-from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
@@ -28,6 +28,7 @@ class HorizonAttributes(Algorithm):
     ID, TITLE, GROUP = "horizonattributes", "Horizon attributes", "spectra"
     PAGE, TAGS = "slices", ("envelope", "instantaneous", "phase", "shadow", "contamination")
     HELP: ClassVar = {
+        **depths.HELP,
         "START_NS": "The sums along each trace start at this two-way time. Leave it empty to start where the clipping "
         "of the direct wave has ended.",
         "SUM_WINDOW_NS": "Sums the rectified trace over this length about the horizon. Leave it empty for the "
@@ -43,6 +44,7 @@ class HorizonAttributes(Algorithm):
             *define.advanced(
                 define.number("START_NS", "Start of the sums (ns)"),
                 define.number("SUM_WINDOW_NS", "Length of the summed amplitude (ns)", least=define.POSITIVE),
+                *depths.velocity(),
                 *define.gridding(),
             ),
             define.cell_size(),
@@ -55,7 +57,9 @@ class HorizonAttributes(Algorithm):
         horizon = inputs.required_event("HORIZON", survey, task.part(0, 0.05))
         sums = inputs.optional_number("START_NS"), inputs.optional_number("SUM_WINDOW_NS")
         settings = AttributeSettings(inputs.switch("SMOOTH"), inputs.switch("BALANCE"), *sums)
+        depth = depths.interval_depths(inputs, survey, [horizon], task.part(0, 0))
         result = measure_attributes(survey, horizon, settings, task.part(0.05, 0.7))
+        result.used.update(depth)
         title = f"Amplitude at {result.along.when}"
         raster = result.raster(inputs.grid_settings(), task.part(0.7, 0.8))
         outputs.raster("OUTPUT", title, raster, survey.crs, result.units, survey.provenance(result.used))

@@ -10,8 +10,8 @@ from ..core.methods.slices.slices import WINDOW_PERIODS, SliceSettings, colour_b
 from ..core.reports.slices import write_slices_report
 from ..core.support.errors import GprError
 from ..core.support.running import Task
+from .shared import depths, styles
 from .shared import parameters as define
-from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
@@ -42,6 +42,7 @@ class SpectralSlices(Algorithm):
     ID, TITLE, GROUP = "spectralslices", "Spectral slices", "spectra"
     PAGE, TAGS = "slices", ("LNAPL", "fuel", "contamination", "thin bed", "decomposition", "frequency", "notch")
     HELP: ClassVar = {
+        **depths.HELP,
         "FREQUENCIES_MHZ": "One map is made for each, such as 47.5,222.5. Leave it empty for four that are "
         "clear of noise.",
         "AMPLITUDE": "Relative amplitudes put all frequencies on one colour scale, where 1 is usual for the site.",
@@ -71,6 +72,7 @@ class SpectralSlices(Algorithm):
                 define.choice("BED", "The bed's permittivity is", beds),
                 define.transform(list(WINDOW_PERIODS)),
                 define.number("WINDOW_NS", "Window length (ns)", least=define.POSITIVE),
+                *depths.velocity(),
                 *define.gridding(),
             ),
             define.cell_size(),
@@ -94,9 +96,10 @@ class SpectralSlices(Algorithm):
         )
         if outputs.wanted("THICKNESS") and not settings.bed_velocity_m_ns:
             raise GprError("Bed thickness needs the velocity in the bed. Give it in m/ns.")
-        result = measure_slices(
-            survey, inputs.required_event("HORIZON", survey, task.part(0, 0.05)), settings, task.part(0.05, 0.7)
-        )
+        horizon = inputs.required_event("HORIZON", survey, task.part(0, 0.05))
+        depth = depths.interval_depths(inputs, survey, [horizon], task.part(0, 0))
+        result = measure_slices(survey, horizon, settings, task.part(0.05, 0.7))
+        result.used.update(depth)
         about, mapping = survey.provenance(result.used), task.part(0.7, 0.8)
         raster, when = result.raster(grid, mapping), result.along.when
         outputs.raster("OUTPUT", f"Spectral slices at {when}", raster, survey.crs, result.units, about, one_scale=True)

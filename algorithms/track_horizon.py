@@ -6,6 +6,8 @@ from typing import ClassVar
 
 from qgis.core import QgsProcessingParameterFeatureSink
 
+from ..core.horizons.horizon import Horizon
+from ..core.horizons.level import level_horizon, track_or_level
 from ..core.horizons.tracking import LEAST_QUALITY, track_horizon
 from ..core.support.errors import GprError
 from ..core.support.running import Task
@@ -14,6 +16,8 @@ from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs, horizon_columns
+
+_WITH_A_TIME = {"track": "Follow the reflector", "either": "Follow it, or else keep the time", "level": "Keep the time"}
 
 
 class TrackHorizon(Algorithm):
@@ -34,6 +38,7 @@ class TrackHorizon(Algorithm):
         "SEEDS": "Points on the reflector, each with its two-way time in a field time_ns. Use them in place of a time "
         "where the reflector is steep, or lies among others.",
         "MIN_QUALITY": "How like its neighbours a waveform must be. A higher value leaves more gaps and fewer slips.",
+        "FOLLOW": "For models: keeps the time at every trace where a reflector cannot be followed over half the site.",
         "OUTPUT": "A point at each trace where the reflector was found, with its time in time_ns.",
     }
 
@@ -42,7 +47,10 @@ class TrackHorizon(Algorithm):
             define.survey(),
             define.number("TIME_NS", "Approximate time of the reflector (ns)", least=0),
             define.features("SEEDS", "or seeds (points with time_ns)", define.POINT),
-            *define.advanced(define.number("MIN_QUALITY", "Least quality of a pick (0 to 1)", LEAST_QUALITY, 0.05, 1)),
+            *define.advanced(
+                define.number("MIN_QUALITY", "Least quality of a pick (0 to 1)", LEAST_QUALITY, 0.05, 1),
+                define.later_choice("FOLLOW", "With a time", list(_WITH_A_TIME.values())),
+            ),
             QgsProcessingParameterFeatureSink("OUTPUT", "Horizon", define.POINT),
         ]
 
@@ -51,6 +59,16 @@ class TrackHorizon(Algorithm):
         start = inputs.event("SEEDS", "TIME_NS", survey, task.part(0, 0))
         if start is None:
             raise GprError("Give the approximate time of the reflector, or a layer of seeds.")
-        horizon = track_horizon(survey, start, least_quality=inputs.number("MIN_QUALITY"), task=task.part(0, 0.85))
+        way, least, tracking = (
+            inputs.choice("FOLLOW", list(_WITH_A_TIME)),
+            inputs.number("MIN_QUALITY"),
+            task.part(0, 0.85),
+        )
+        if isinstance(start, Horizon) or way == "track":
+            horizon = track_horizon(survey, start, least_quality=least, task=tracking)
+        elif way == "either":
+            horizon = track_or_level(survey, start, least, tracking)
+        else:
+            horizon = level_horizon(survey, start, tracking)
         title = f"Horizon near {horizon.time_ns.mean():.0f} ns"
         outputs.points("OUTPUT", title, horizon_columns(horizon), survey.crs, styles.style_horizon, task.part(0.85, 1))

@@ -20,6 +20,8 @@ from .follow import LineTracker
 from .horizon import Horizon, match_horizon
 
 LEAST_QUALITY = 0.5
+#: A horizon on less than this share of the traces is too little for a map.
+MOSTLY = 0.5
 #: Picks are carried to lines up to this many line spacings away.
 _CARRY = 2.5
 #: A starting time looks this many periods up and down for its reflector.
@@ -60,8 +62,8 @@ def track_horizon(
     task = task or Task()
     lines = survey.profiles(task)
     seeds = _place_seeds(survey, lines, start, task) if isinstance(start, Horizon) else {}
-    if not isinstance(start, Horizon) and not any(0 <= start <= line.end_ns for line in lines):
-        raise GprError(f"{survey.path}: {start:g} ns is outside the record, 0 to {lines[0].end_ns:.0f} ns.")
+    if not isinstance(start, Horizon):
+        require_in_record(survey, lines, start)
     frequency_mhz = _reflector_frequency(survey, lines, seeds if isinstance(start, Horizon) else start)
     task.log(f"The reflector's dominant frequency is {frequency_mhz:.0f} MHz.")
     site = _Site(survey, lines, frequency_mhz, least_quality, task)
@@ -121,6 +123,13 @@ def line_tracker(survey: Survey, line: Line, trace: int, time_ns: float) -> Line
     return tracker
 
 
+def require_in_record(survey: Survey, lines: Sequence[Line], time_ns: float) -> None:
+    if not any(0 <= time_ns <= line.end_ns for line in lines):
+        raise GprError(
+            f"{survey.path}: {time_ns:g} ns is outside the record, 0 to {lines[0].end_ns:.0f} ns. Choose a time in it."
+        )
+
+
 def _earliest_ns(frequency_mhz: float, shallowest_ns: float) -> float:
     return min(_DIRECT_WAVE_PERIODS * 1000 / frequency_mhz, shallowest_ns / 2)
 
@@ -172,6 +181,10 @@ def _reflector_frequency(survey: Survey, lines: Sequence[Line], start: dict[str,
             centre = np.full(len(traces), (time_ns + line.time_zero_ns) / line.dt_ns)
             found.append(local_frequency(traces, centre, line.dt_ns, overall_mhz, 6000 / overall_mhz))
     return float(np.median(found))
+
+
+class NoReflectorError(GprError):
+    """Nothing coherent was found near the start."""
 
 
 class _Site:
@@ -323,11 +336,16 @@ class _Site:
         picked = [(line, self._picked(line)) for line in lines]
         count, total = sum(len(index) for _, index in picked), sum(line.traces for line in lines)
         if not count:
-            raise GprError(
+            raise NoReflectorError(
                 f"{self.survey.path}: no coherent reflector was found there. Try another time or seeds, or a lower "
                 "least quality. 'Dispersion' can also work between two time windows, with no horizon."
             )
         self.task.log(f"Picked {count} of {total} traces.")
+        if count < MOSTLY * total:
+            self.task.warn(
+                f"The reflector was followed on only {count} of {total} traces, so a map made with it will be mostly "
+                "gaps. Add seeds in the panel, or map between constant times, which needs no horizon."
+            )
         if empty := [line.name for line, index in picked if not len(index)]:
             self.task.warn(f"The reflector was not found on: {name_some(empty)}. Add seeds there if it is present.")
         columns = [

@@ -128,7 +128,7 @@ def place_survey(
     if settings.mark_spacing_m:
         survey = spaced_by_marks(survey, settings.mark_spacing_m, task)
     reverse = lines_to_reverse(survey, settings.zigzag, settings.reverse)
-    way, given = _given_routes(survey, settings)
+    way, given = _given_routes(survey, settings, task)
 
     def routes_for(turned: Collection[str]) -> dict[str, Route]:
         return given or grid_routes(survey, settings.line_spacing_m or 0.0, settings.trace_spacing_m, turned)
@@ -175,11 +175,12 @@ def lines_to_reverse(survey: Survey, zigzag: bool, names: Sequence[str]) -> set[
     return set(profiles[1::2] if zigzag else []) ^ {by_key[name_key(name)] for name in names}
 
 
-def _given_routes(survey: Survey, settings: PlaceSettings) -> tuple[str, dict[str, Route]]:
+def _given_routes(survey: Survey, settings: PlaceSettings, task: Task) -> tuple[str, dict[str, Route]]:
     """What the survey is placed from, and the routes. A grid has none yet, as they depend on the reversals."""
     names = [line.name for line in survey.lines]
     if settings.tables is not None:
-        way, routes = "tables" if Path(settings.tables).is_dir() else "table", read_routes(Path(settings.tables), names)
+        source = Path(settings.tables)
+        way, routes = "tables" if source.is_dir() else "table", read_routes(source, names, task)
     elif settings.routes is not None:
         by_key = {name_key(name): vertices for name, vertices in settings.routes.items()}
         way, routes = (

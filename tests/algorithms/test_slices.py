@@ -110,10 +110,10 @@ def test_noise_nyquist_and_faults(run, tmp_path):
         ({"FREQUENCIES_MHZ": "100 MHz"}, "not a list"),
         ({"THICKNESS": TEMPORARY}, "velocity"),
         ({"FREQUENCIES_MHZ": "100", "RGB": TEMPORARY}, "three frequencies"),
-        ({"HORIZON_NS": None}, "Give a horizon"),
+        ({"HORIZON_NS": None}, "Choose a layer as 'Horizon'"),
     ):
         with pytest.raises(QgsProcessingException, match=message):
-            sliced(run, tmp_path, [traces], **options)
+            sliced(run, tmp_path / message[:5], [traces], **options)
 
 
 @pytest.mark.parametrize("algorithm", ["spectralslices", "horizonattributes"])

@@ -94,9 +94,9 @@ class Slices(Result):
         relative = self.used["amplitude"] == "relative"
         return dict.fromkeys(self.bands, "relative to the median" if relative else "as recorded, times ns")
 
-    def raster(self, *given: Any) -> Raster:
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
         """One band a frequency."""
-        return self.raster_of(self.bands, *given[-2:])
+        return self.raster_of(self.bands, settings, task)
 
     def raster_of(self, fields: dict[str, str], settings: GridSettings, task: Task) -> Raster:
         """Grid fields of the points; `fields` gives the field of each band."""

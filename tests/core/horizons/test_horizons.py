@@ -3,6 +3,7 @@ import pytest
 
 from gpr_spectra.core import GprError, Horizon, Task, track_horizon
 from gpr_spectra.core.horizons.horizon import match_horizon
+from gpr_spectra.core.horizons.level import track_or_level
 from gpr_spectra.core.horizons.picking import follow_seed, follow_stroke
 from gpr_spectra.core.horizons.tracking import extend_horizon
 from synthetic import EAST, NORTH, band_noise, reflections, store
@@ -170,3 +171,14 @@ def test_picks_follow_their_own_recording_to_another_time_zero(tmp_path):
     assert track_horizon(shifted, horizon.subset(np.array([5]))).time_ns == pytest.approx(77, abs=0.1)
     assert times(horizon, other_antenna) == pytest.approx(120, abs=0.1)
     assert times(Horizon(horizon.x, horizon.y, horizon.time_ns, horizon.line), shifted) == pytest.approx(120, abs=0.1)
+
+
+@pytest.mark.parametrize(("present_m", "kept"), [(150, False), (30, True), (0, True)])
+def test_a_time_is_kept_where_the_reflector_covers_too_little(tmp_path, present_m, kept):
+    survey = store(tmp_path / "a.gpkg", [noisy(reflections([(30.0, 0, 1), (104.0, 0, 0.5 * (present_m > ALONG))]))])
+    task = Task()
+    assert times(track_or_level(survey, 100.0, 0.5, task), survey) == pytest.approx(100 if kept else 104, abs=2)
+    assert len(task.warnings) == kept
+    if present_m == 30:
+        track_horizon(survey, 100.0, task=task)
+        assert "mostly gaps" in task.warnings[-1]
