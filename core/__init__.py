@@ -3,14 +3,26 @@
 The names in `__all__` are public and keep working from release to release. Everything else may change.
 """
 
+from .gathers.geometry import GatherGeometry, set_gather_geometry
+from .gathers.stacking import StackSettings, stack_surveys
+from .gathers.velocities import Velocities
 from .horizons.horizon import Horizon
 from .horizons.tracking import track_horizon
 from .methods.attenuation.dispersion import measure_dispersion
 from .methods.attenuation.settings import DispersionSettings
+from .methods.avo.amplitudes import AmplitudeSettings
+from .methods.avo.attributes import AvoSettings, measure_avo
+from .methods.avo.ratio import avo_ratios
+from .methods.avo.thin_bed import BedSettings, invert_beds
 from .methods.debye.ratio import DebyeSettings, measure_debye
 from .methods.debye.waveform import WaveformSettings, fit_waveforms
+from .methods.evidence import AnomalySettings, ComparisonSettings, compare_plume, find_anomalies
 from .methods.slices.attributes import AttributeSettings, measure_attributes
 from .methods.slices.slices import SliceSettings, measure_slices
+from .methods.velocity.cmp_q import measure_cmp_q
+from .methods.velocity.pairs import CmpQSettings
+from .methods.velocity.picking import VelocitySettings
+from .methods.velocity.velocity_analysis import analyse_velocities
 from .preparation.importing import import_survey
 from .preparation.placing import PlaceSettings, place_survey
 from .preparation.preprocess import PreprocessSettings, preprocess
@@ -19,24 +31,43 @@ from .support.running import Task
 from .survey.store import Survey
 
 __all__ = [
+    "AmplitudeSettings",
+    "AnomalySettings",
     "AttributeSettings",
+    "AvoSettings",
+    "BedSettings",
+    "CmpQSettings",
+    "ComparisonSettings",
     "DebyeSettings",
     "DispersionSettings",
+    "GatherGeometry",
     "GprError",
     "Horizon",
     "PlaceSettings",
     "PreprocessSettings",
     "SliceSettings",
+    "StackSettings",
     "Survey",
     "Task",
+    "Velocities",
+    "VelocitySettings",
     "WaveformSettings",
+    "analyse_velocities",
+    "avo_ratios",
+    "compare_plume",
+    "find_anomalies",
     "fit_waveforms",
     "import_survey",
+    "invert_beds",
     "measure_attributes",
+    "measure_avo",
+    "measure_cmp_q",
     "measure_debye",
     "measure_dispersion",
     "measure_slices",
     "place_survey",
     "preprocess",
+    "set_gather_geometry",
+    "stack_surveys",
     "track_horizon",
 ]

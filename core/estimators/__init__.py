@@ -3,7 +3,18 @@
 The names in `__all__` are public and keep working from release to release. Everything else may change.
 """
 
+from .avo import intercept_and_gradient
 from .debye import DebyeFit, debye_log_ratio, fit_debye
+from .dix import dix_layers
 from .notches import notch_thickness
+from .semblance import semblance_spectrum
 
-__all__ = ["DebyeFit", "debye_log_ratio", "fit_debye", "notch_thickness"]
+__all__ = [
+    "DebyeFit",
+    "debye_log_ratio",
+    "dix_layers",
+    "fit_debye",
+    "intercept_and_gradient",
+    "notch_thickness",
+    "semblance_spectrum",
+]
