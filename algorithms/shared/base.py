@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import inspect
+import re
 from contextlib import ExitStack
 from html import escape
 from pathlib import Path
@@ -27,7 +28,7 @@ from .datums import project_datum_shifts
 from .inputs import Inputs, text_table
 from .limits import check_numbers
 from .outputs import Outputs
-from .parameters import Parameter
+from .parameters import Parameter, label
 from .toolbox import GROUPS, TAGS, help_url, parameter_help
 
 ICON = str(Path(__file__).resolve().parents[2] / "provider" / "icon.svg")
@@ -92,8 +93,8 @@ class Algorithm(QgsProcessingAlgorithm):
         for parameter in self.parameters():
             parameter.setHelp(parameter_help(parameter.name(), self.HELP))
             self.addParameter(parameter)
-        for name, label in self.NUMBERS:
-            self.addOutput(QgsProcessingOutputNumber(name, label))
+        for name, title in self.NUMBERS:
+            self.addOutput(QgsProcessingOutputNumber(name, title))
 
     def _completed(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """A script that names no OUTPUT gets a temporary one. QGIS would read numpy's numbers as 0."""
@@ -110,7 +111,10 @@ class Algorithm(QgsProcessingAlgorithm):
             if text_table(parameters.get(name)):
                 # QGIS would turn away a table that GDAL cannot open, such as one in UTF-16.
                 parameters[name] = QgsVectorLayer("None", name, "memory")
-        return super().checkParameterValues(parameters, context)
+        is_valid, message = super().checkParameterValues(parameters, context)
+        for definition in self.parameterDefinitions():
+            message = re.sub(rf"(?<= for ){definition.name()}\b", label(definition), message)
+        return is_valid, message
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         def progress(fraction: float) -> None:

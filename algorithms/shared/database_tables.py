@@ -38,7 +38,8 @@ class StagedTable:
         write_features(self.path, columns, *geometries(points), crs, context, task, self._draft)
         # QGIS commits on closing the file, and says nothing if that fails.
         with writing(self.path), closing(read_only(self.path)) as database:
-            (count,) = database.execute(sql("SELECT count(*) FROM {}", self._draft)).fetchone()
+            counting = sql("SELECT count(*) FROM {}", self._draft)
+            count = database.execute(counting).fetchone()[0] if self._draft in layer_names(self.path) else None
             if count != len(next(iter(columns.values()))):
                 raise RuntimeError(f"the table {self.table} came out incomplete")
 

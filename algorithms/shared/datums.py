@@ -35,8 +35,20 @@ def _transform(transform_context: Any, places: np.ndarray, source: str, target: 
     transform = QgsCoordinateTransform(qgis_crs(source), qgis_crs(target), transform_context)
     if not transform.isValid():
         return np.full(places.shape, np.nan)
+    transform.disableFallbackOperationHandler(True)
     try:
         line.transform(transform)
     except QgsCsException as error:
         raise RuntimeError(str(error)) from error
+    if transform.fallbackOperationOccurred() and len(places) > 1:
+        # For one point beyond the chosen shift's area, QGIS has taken another for them all. It draws them one by one.
+        return np.array([_one_point(transform, *place) for place in places.tolist()])
     return np.frombuffer(bytes(line.asWkb()), "<f8", offset=_LINE.size).reshape(-1, 2)
+
+
+def _one_point(transform: Any, x: float, y: float) -> tuple[float, float]:
+    try:
+        point = transform.transform(x, y)
+    except QgsCsException:
+        return np.nan, np.nan
+    return point.x(), point.y()

@@ -170,7 +170,10 @@ class Inputs:
         if path is None:
             what = layer.name() if layer else self._parameters.get(name)
             raise GprError(f"{self.label(name)}: {what} is not a survey. Choose one made by 'Import survey'.")
-        return Survey(path)
+        survey = Survey(path)
+        if not survey.lines:
+            raise GprError(f"{self.label(name)}: {path} holds no lines. Import the radar files again.")
+        return survey
 
     def raster_layer(self, name: str) -> Any:
         layer = self.get("RasterLayer", name)

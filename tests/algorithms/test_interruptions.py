@@ -10,7 +10,9 @@ import pytest
 from qgis.core import QgsProcessingException
 from radar_files import write_dzt
 
+from gpr_spectra.core.support.geopackage import layer_names
 from tools.headless import ROOT
+from tools.results import columns
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and a limit on file size")
 
@@ -90,3 +92,17 @@ def test_an_output_that_is_an_input(run, calls, tmp_path):
         with pytest.raises(QgsProcessingException, match=r"is an input|must be a file whose name ends|Unsupported"):
             run(name, **parameters)
     assert contents(tmp_path) == before
+
+
+def test_a_nearly_full_disk_leaves_the_earlier_table(run, calls, tmp_path, tmp_path_factory):
+    """Each limit lets the file grow a little more than the last, but not enough for the new table."""
+    path, (name, given) = tmp_path / "site.gpkg", calls[4]
+    given = {**given, "OUTPUT": f"ogr:dbname='{path}' table=\"top\" (geom)"}
+    (tmp_path / "few.csv").write_text("trace,time\n1,30\n2,30\n")
+    run(name, **{**given, "INPUT": tmp_path / "few.csv"})
+    limits = [path.stat().st_size + room for room in (0, 20_000, 100_000)]
+    done = interrupted([(name, given)], limits, tmp_path_factory.mktemp("nearly"))
+    assert done.stdout.count("refused") == len(limits) and "Traceback" not in done.stdout, done.stdout
+    assert layer_names(path) == ["top"] and list(columns(path)["time_ns"]) == [30, 30]
+    run(name, **given)
+    assert len(columns(path)["time_ns"]) == 5000
