@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import QgsProcessingParameterFileDestination
 
 from ..core.preparation.segy_export import export_segy
@@ -21,7 +23,12 @@ class ExportSegy(Algorithm):
     CRS, time zero and gain.
     """
 
-    ID, TITLE, GROUP = "exportsegy", "Export SEG-Y", "surveys"
+    ID, TITLE, GROUP, PAGE = "exportsegy", "Export SEG-Y", "surveys", "formats"
+    TAGS = ("segy", "sgy", "seismic", "save", "convert")
+    HELP: ClassVar[dict[str, str]] = {
+        "SURVEY": "Any survey whose lines share one sample interval.",
+        "OUTPUT": "The SEG-Y file to write.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [

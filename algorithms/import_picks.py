@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import QgsProcessingParameterFeatureSink
 
 from ..core.horizons.picks import LOCATE_BY, PICK_HEADINGS, REACH_M, PickSettings, import_picks
@@ -18,7 +20,7 @@ class ImportPicks(Algorithm):
 
     The table needs a column 'time_ns', and a way to locate each pick: 'line' with 'trace' or 'distance', or
     coordinates as 'x' and 'y' or 'lon' and 'lat'. A point layer brings its own. For a table with no header
-    row, name its columns, such as distance,time.
+    row, or with other headings, name its columns, such as distance,-,time.
 
     Other programs have their own time zero. If their times count from the first sample of the file, say so.
     Picks of 'depth' or 'elevation' need the velocity that they were worked out with.
@@ -27,7 +29,23 @@ class ImportPicks(Algorithm):
     the reflector and fills the traces between.
     """
 
-    ID, TITLE, GROUP = "importpicks", "Import picks", "horizons"
+    ID, TITLE, GROUP, PAGE = "importpicks", "Import picks", "horizons", "horizons"
+    TAGS = ("horizon", "interpretation", "radan", "ekko_project", "reflexw", "gprpy", "csv")
+    HELP: ClassVar[dict[str, str]] = {
+        "INPUT": "A text table, spreadsheet or point layer with one row a pick.",
+        "LINE": "The line that the picks are on, if neither a column nor the table's own name says.",
+        "COLUMNS": "For a table with no header row, or with headings that are not recognised: a name for each column, "
+        "with - for one to skip, such as trace,-,time.",
+        "TIME_ORIGIN": "Where the other program counted its times from. A wrong choice shifts every pick.",
+        "VELOCITY_M_NS": "Only for picks of depth or elevation: the velocity that the other program used for them.",
+        "CRS": "The system that x and y are in. If empty, it is the layer's, or else the survey's.",
+        "HORIZON_NAME": "Which horizon to take, if the table has a column that names several.",
+        "LOCATE_BY": "Which columns tie a pick to a trace, if the table has several kinds.",
+        "COUNTED": "Placing can reverse a line or change its length. Picks from the radar's own software count as in "
+        "the radar files.",
+        "FIRST_NUMBER": "Whether the other program counts traces and samples from 1 or from 0.",
+        "MAX_DISTANCE": "A pick with coordinates goes to the nearest trace, if that is no further away than this.",
+    }
     TABLES = ("INPUT",)
 
     def parameters(self) -> list[define.Parameter]:
@@ -35,10 +53,10 @@ class ImportPicks(Algorithm):
             define.survey(),
             define.features("INPUT", "Picks (a table or point layer)", define.TABLE, optional=False),
             define.text("LINE", "Line (name), if the table does not say"),
-            define.text("COLUMNS", "Columns of a table with no header row, such as distance,time"),
+            define.text("COLUMNS", "Columns, if the headings are missing or unknown"),
             define.choice("TIME_ORIGIN", "Times count from", ["The survey's time zero", "The first sample"]),
             define.number("VELOCITY_M_NS", "Velocity, for picks of depth or elevation (m/ns)", least=0.01, most=0.3),
-            define.crs("CRS of the coordinates (empty: the layer's, or else the survey's)"),
+            define.crs("CRS of the coordinates"),
             *define.advanced(
                 define.text("HORIZON_NAME", "Horizon (name), if the table holds several"),
                 define.choice(
@@ -46,7 +64,9 @@ class ImportPicks(Algorithm):
                 ),
                 define.choice("COUNTED", "Traces and distances count", ["As in the radar files", "As in this survey"]),
                 define.choice("FIRST_NUMBER", "First trace number (and sample number)", ["1", "0"]),
-                define.number("MAX_DISTANCE", "Greatest distance from a trace (m)", REACH_M, define.POSITIVE),
+                define.number(
+                    "MAX_DISTANCE", "Greatest distance from a trace (m)", REACH_M, define.POSITIVE, define.LONGEST_M
+                ),
             ),
             QgsProcessingParameterFeatureSink("OUTPUT", "Horizon", define.POINT),
         ]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from ..core.formats.finding import READERS
 from ..core.formats.gprmax import COMPONENTS
-from ..core.preparation.importing import import_survey
+from ..core.formats.matrix import MATRIX_ENDINGS, TRACE_AXES
+from ..core.preparation.importing import STATED_LIMITS, import_survey
 from ..core.reports.summary import write_import_summary
 from ..core.support.errors import GprError
 from ..core.support.running import Task
@@ -21,9 +24,9 @@ class ImportSurvey(Algorithm):
     """Start here. Reads a folder of radar lines, or one file, into a survey: one GeoPackage that the other
     algorithms take as input. Your files are not changed.
 
-    Reads pulseEKKO (DT1, GPZ), GSSI (DZT), MALA (RD3, RD7), ImpulseRadar (IPRB), IDS (DT), gprMax and SEG-Y,
-    with the headers, GPS logs and marks that lie beside them. Clipped samples, and gain or filters applied in
-    the instrument, are recorded so that analyses can flag them.
+    Reads pulseEKKO (DT1, GPZ), GSSI (DZT), MALA (RD3, RD7), ImpulseRadar (IPRB), IDS (DT), US Radar, gprMax, SEG-Y
+    and SEG-2, with the headers, GPS logs and marks that lie beside them. Data from any other program can come in
+    as a plain matrix, in text or .npy.
 
     Read the summary: it says what was read, what was assumed and what looks wrong. What the files do not say
     stays unknown, and you can state it under Advanced.
@@ -32,24 +35,53 @@ class ImportSurvey(Algorithm):
     local UTM zone. If the lines have no positions, or better ones than the GPS, run 'Place survey' next.
     """
 
-    ID, TITLE, GROUP = "importsurvey", "Import survey", "surveys"
+    ID, TITLE, GROUP, PAGE = "importsurvey", "Import survey", "surveys", "formats"
+    TAGS = ("dzt", "gssi", "dt1", "gpz", "pulseekko", "mala", "rd3", "rd7", "impulseradar", "ids", "segy", "sgy",
+            "seg2", "us radar", "zond", "gprmax", "matrix", "npy", "open", "load")  # fmt: skip
+    HELP: ClassVar[dict[str, str]] = {
+        "FOLDER": "The folder that holds the radar lines, with their headers and GPS logs. It may have a folder for "
+        "each line, or for each set of lines.",
+        "INPUT": "One radar file, a GPZ project, or a plain matrix. Its content decides how it is read.",
+        "CRS": "For SEG-Y and other files with map coordinates, the system that those are in. For GPS, the system to "
+        "map in; if empty, that is the local UTM zone.",
+        "ANTENNA_MHZ": "The antenna's nominal frequency, for every line. Leave it empty to keep what the files say.",
+        "SEPARATION": "The distance from transmitter to receiver, for every profile. GSSI files do not store it.",
+        "TRACE_SPACING": "The distance between traces, for every profile. It replaces the odometer's.",
+        "INTERVAL_NS": "The time between samples, for every line: the time window over the number of samples. A plain "
+        "matrix needs it, and so does a file that states none.",
+        "TIME_UNIT": "SEG-Y was made for seismic data, so radar programs put a smaller unit in its sample interval, "
+        "nearly always picoseconds. Choose another if the summary finds the frequencies wrong. Also for SEG-2.",
+        "COMPONENT": "Which of the fields that gprMax recorded to import.",
+        "ONLY_LINES": "Names with commas between them, in which * stands for any text. For one antenna of a file with "
+        "two, give *_ch1 or *_ch2.",
+        "TRACE_AXIS": "Whether the traces of a text or .npy matrix run down its columns or along its rows. The direct "
+        "wave usually shows which.",
+        "REPORT": "What was read, what was assumed and what looks wrong, with a map and a radargram.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
-        patterns = " ".join(f"*{ending} *{ending.upper()}" for ending in READERS)
-        interval = define.number("INTERVAL_NS", "Sample interval (ns; empty: from the files)", least=1e-5)
+        def stated(name: str, key: str, unit: str) -> define.Parameter:
+            label, least, most = STATED_LIMITS[key]
+            return define.number(name, f"{label} ({unit}; empty: from the files)", least=least, most=most)
+
+        patterns = " ".join(f"*{ending} *{ending.upper()}" for ending in (*READERS, ".rad"))
+        matrices = " ".join(f"*{ending}" for ending in MATRIX_ENDINGS)
+        interval = stated("INTERVAL_NS", "interval_ns", "ns")
         interval.setMetadata({"widget_wrapper": {"decimals": 7}})
         return [
             define.folder("FOLDER", "Folder of radar lines"),
-            define.file("INPUT", "or one radar file", f"Radar files ({patterns})"),
+            define.file("INPUT", "or one radar file", f"Radar files ({patterns});;Plain matrices ({matrices})"),
             define.crs("CRS of the coordinates, if the files do not say"),
+            define.text("SITE", "Site name"),
             *define.advanced(
-                define.number("ANTENNA_MHZ", "Antenna frequency (MHz; empty: from the files)", least=1),
-                define.number("SEPARATION", "Antenna separation (m; empty: from the files)", least=define.POSITIVE),
-                define.number("TRACE_SPACING", "Trace spacing (m; empty: from the files)", least=define.POSITIVE),
+                stated("ANTENNA_MHZ", "antenna_mhz", "MHz"),
+                stated("SEPARATION", "separation_m", "m"),
+                stated("TRACE_SPACING", "trace_spacing_m", "m"),
                 interval,
                 define.later_choice("TIME_UNIT", "SEG-Y: unit of the sample interval", list(_TIME_UNITS.values())),
                 define.later_choice("COMPONENT", "gprMax: field", ["The strongest electric one", *COMPONENTS]),
-                define.text("ONLY_LINES", "Only these lines (names, with commas; * stands for any text)"),
+                define.text("ONLY_LINES", "Only these lines (names, with commas)"),
+                define.later_choice("TRACE_AXIS", "Plain matrix: each trace is", ["Automatic", "A column", "A row"]),
             ),
             define.survey_output("Imported survey"),
             define.report(),
@@ -59,7 +91,7 @@ class ImportSurvey(Algorithm):
         sources = [path for path in (inputs.path("FOLDER"), inputs.path("INPUT")) if path]
         if len(sources) != 1:
             raise GprError("Choose either a folder of radar lines or one file.")
-        output = outputs.survey(f"Survey {sources[0].stem}")
+        output = outputs.survey("Imported survey")
         # The ending keeps the summary from replacing a header or log that is read along with the lines.
         report = outputs.path("REPORT", ".html", ".htm") if outputs.wanted("REPORT") else None
         survey = import_survey(
@@ -73,6 +105,8 @@ class ImportSurvey(Algorithm):
             segy_time_unit=inputs.choice("TIME_UNIT", list(_TIME_UNITS)) if inputs.given("TIME_UNIT") else None,
             component=inputs.choice("COMPONENT", ["", *COMPONENTS]) if inputs.given("COMPONENT") else None,
             only_lines=inputs.words("ONLY_LINES"),
+            trace_axis=inputs.choice("TRACE_AXIS", TRACE_AXES) if inputs.given("TRACE_AXIS") else None,
+            site=inputs.get("String", "SITE"),
             task=task.part(0, 0.9) if report else task,
         )
         if report:

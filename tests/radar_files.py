@@ -131,8 +131,11 @@ def write_dzt(
     return path
 
 
-def write_bare(path, traces, *, bits=None, dt_ns=0.8, step=0.25, **entries):
-    """MALA RD3 or RD7, or ImpulseRadar IPRB, by the ending of `path`. `entries` add to the header."""
+def write_bare(path, traces, *, bits=None, dt_ns=0.8, step=0.25, channels=1, **entries):
+    """MALA RD3 or RD7, or ImpulseRadar IPRB, by the ending of `path`. `entries` add to the header.
+
+    With several `channels`, the traces are those of an array whose channels lie 0.1 m apart.
+    """
     ending = path.suffix.lower()
     bits = bits or (16 if ending == ".rd3" else 32)
     path.write_bytes(traces.astype(f"<i{bits // 8}").tobytes())
@@ -143,12 +146,16 @@ def write_bare(path, traces, *, bits=None, dt_ns=0.8, step=0.25, **entries):
     else:
         header.update({"DISTANCE FLAG": int(step > 0), "ANTENNAS": "100_unshielded", "PREPROCESSING": 0})
     header.update({key.replace("_", " "): value for key, value in entries.items()})
+    if channels > 1:
+        offsets = " ".join(f"{0.1 * (number - (channels - 1) / 2):.2f}" for number in range(channels))
+        header.update({"NUMBER_OF_CH": channels, "CH_X_OFFSETS": offsets, "CH_Y_OFFSETS": "0.5 " * channels})
     text = "".join(f"{key}:{value}\r\n" for key, value in header.items())
     path.with_suffix(".iprh" if ending == ".iprb" else ".rad").write_text(text)
     return path
 
 
-def write_ids(path, traces, *, dt_ns=0.8, step=0.25, marks=()):
+def write_ids(path, traces, *, dt_ns=0.8, step=0.25, marks=(), invalid=(), antennas=((1.0, 100),), chosen=1):
+    """`antennas` holds the separation and frequency of each, and the file is that of the `chosen` one, from 1."""
     count, samples = traces.shape
     size = max(4 + 2 * samples, 256)
 
@@ -160,9 +167,13 @@ def write_ids(path, traces, *, dt_ns=0.8, step=0.25, marks=()):
         b"H\x13\7\0"
         + struct.pack("<11i", size, count, samples, count, samples, *[0] * 6)
         + text(1e5, 1e8, samples * dt_ns * 1e-9, 1e-6, 200, 1, step, 0.002, step, 0.01),
-        b"ATX\0" + text(0.5, 0, 0) + b"  100",
-        b"ARX\0" + text(-0.5, 0, 0) + b"  100",
-        *(b"R" + bytes([8 * (n in marks), 0, 0]) + trace.astype("<i2").tobytes() for n, trace in enumerate(traces)),
+        b"ATX\0" + b"".join(text(apart / 2, 0, 0) + b"%5d" % mhz for apart, mhz in antennas),
+        b"ARX\0" + b"".join(text(-apart / 2, 0, 0) + b"%5d" % mhz for apart, mhz in antennas),
+        b"AC1\0" + struct.pack("<5i", len(antennas), chosen, len(antennas), chosen, 1),
+        *(
+            b"R" + (b"\1\6\0" if n in invalid else bytes([8 * (n in marks), 0, 0])) + trace.astype("<i2").tobytes()
+            for n, trace in enumerate(traces)
+        ),
     ]
     path.write_bytes(b"".join(record.ljust(size, b"\0") for record in records))
     return path
@@ -189,6 +200,82 @@ def write_gprmax(path, *receivers, dt_ns=0.8, places=(), source=None):
 
     write()  # The file closes when its last handle goes.
     return path
+
+
+def write_classic_gprmax(path, traces, *, dt_ns=0.8, receiver=None, source=None):
+    """A merged file in the oldest layout of HDF5, which h5py writes and which has no checksums."""
+    data = bytearray(96)
+
+    def put(block):
+        data.extend(block + bytes(-len(block) % 8))
+        return len(data) - len(block) - -len(block) % 8
+
+    def header(*messages):
+        body = b"".join(
+            struct.pack("<2H4x", kind, len(m) + -len(m) % 8) + m + bytes(-len(m) % 8) for kind, m in messages
+        )
+        return put(struct.pack("<BxHII4x", 1, len(messages), 1, len(body)) + body)
+
+    def space(shape):
+        return struct.pack(f"<2B6x{len(shape)}Q", 1, len(shape), *shape)
+
+    def real(size):
+        bits = (31, 4, 0, 32, 23, 8, 0, 23, 127) if size == 4 else (63, 8, 0, 64, 52, 11, 0, 52, 1023)
+        return struct.pack("<3BxI2H4BI4x", 0x11, 0x20, *bits)
+
+    def array(values):
+        layout = struct.pack("<2B2Q", 3, 1, put(values.tobytes()), values.nbytes)
+        return header((1, space(values.shape)), (3, real(values.itemsize)), (8, layout))
+
+    def group(*attributes, **members):
+        names = sorted(members)
+        text = put(bytes(24) + b"".join(name.encode().ljust(24, b"\0") for name in names))
+        heap = put(b"HEAP" + struct.pack("<4x3Q", 24 * (len(names) + 1), 1, text))
+        entries = b"".join(struct.pack("<2Q24x", 24 * (n + 1), members[name]) for n, name in enumerate(names))
+        leaf = put(b"SNOD" + struct.pack("<BxH", 1, len(names)) + entries.ljust(320, b"\0"))
+        tree = put(b"TREE" + struct.pack("<2BH2q3Q", 0, 0, 1, -1, -1, 0, leaf, 24 * len(names)).ljust(540, b"\0"))
+        return header((17, struct.pack("<2Q", tree, heap)), *attributes)
+
+    members = {"rxs": group(rx1=group(Ez=array(traces.T.astype("<f4"))))}
+    if receiver is not None:
+        rxs, srcs = (group(Position=array(np.array(places, "<f8"))) for places in (receiver, source))
+        members["trace_metadata"] = group(rxs=group(rx1=rxs), srcs=group(src1=srcs))
+    dt = struct.pack("<Bx3H8s", 1, 3, 20, 8, b"dt") + real(8) + space(()) + struct.pack("<d", dt_ns * 1e-9)
+    root = group((12, dt), **members)
+    data[:96] = b"\x89HDF\r\n\x1a\n" + struct.pack("<5x2Bx2H4xQqQq2Q24x", 8, 8, 4, 16, 0, -1, len(data), -1, 0, root)
+    path.write_bytes(data)
+    return path
+
+
+def write_seg2(path, traces, *, order="<", dtype="i2", head=(), strings=lambda index: ["SAMPLE_INTERVAL 8e-10"]):
+    """`head` holds the strings of the file, and `strings` gives those of a trace."""
+
+    def packed(texts):
+        block = b"".join(struct.pack(f"{order}H", len(text) + 3) + text.encode() + b"\0" for text in texts) + b"\0\0"
+        return block + bytes(-len(block) % 4)
+
+    blocks, code = [], {"i2": 1, "i4": 2, "f4": 4, "f8": 5}[dtype]
+    for index, trace in enumerate(traces.astype(order + dtype)):
+        text = packed(strings(index))
+        fixed = struct.pack(f"{order}2H2IB19x", 0x4422, 32 + len(text), trace.nbytes, len(trace), code)
+        blocks.append(fixed + text + trace.tobytes())
+    pointers = np.cumsum([32 + 4 * len(traces) + len(packed(head)), *map(len, blocks[:-1])]).astype(f"{order}u4")
+    fixed = struct.pack(f"{order}4H6B18x", 0x3A55, 1, 4 * len(traces), len(traces), 1, 0, 0, 1, 10, 0)
+    path.write_bytes(fixed + pointers.tobytes() + packed(head) + b"".join(blocks))
+    return path
+
+
+def write_us_radar(path, traces, channel=0, interval_ps=800):
+    head = [f"SPR_SAMPLING_INTERVAL {interval_ps}", "SPR_SHAFT_INTERVAL 0.25", f"SPR_CHANNEL_NUM {channel}"]
+    return write_seg2(path, traces, head=[*head, "SPR_CHANNELS_TOTAL 3"], strings=lambda index: ["LINE_ID 01"])
+
+
+def radargram(traces=40, samples=128, onset=20, seed=0):
+    """Whole numbers: a direct wave of ten samples a period that breaks near `onset`, over weak noise."""
+    phase = (np.pi * (np.arange(samples) - onset - 8) / 10) ** 2
+    return np.rint(
+        9000 * (1 - 2 * phase) * np.exp(-phase) + np.random.default_rng(seed).normal(0, 20, (traces, samples))
+    )
 
 
 SEGY_TYPES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}

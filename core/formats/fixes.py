@@ -13,18 +13,20 @@ from .text import text_chunks
 
 _PLACE = rb"(\d{3,4}(?:\.\d*)?),([NS]),(\d{3,5}(?:\.\d*)?),([EW]),"
 _CELL, _REST = rb"[^,$*\n]{0,20}", rb"[^$*\n]{0,60}"
-_TIME, _ALTITUDE = b"(" + _CELL + b"),", _CELL + b"," + _CELL + rb",(-?\d{1,6}(?:\.\d*)?)?,"
+_TIME, _ALTITUDE = b"(" + _CELL + b"),", _CELL + b"," + _CELL + rb",([-+]?\d{1,6}(?:\.\d*)?)?,"
 #: Sentences that hold a measured fix, best first. Estimated, typed and simulated positions do not match.
 _SENTENCES = {
     b"GGA": _TIME + _PLACE + rb"0?[1-59]," + _ALTITUDE,
     b"GNS": _TIME + _PLACE + rb"N{0,5}[ADFPR][A-Z]{0,5}," + _ALTITUDE,
     b"RMC": _TIME + b"A," + _PLACE + rb"(?!(?:[^,*\n]*,){5}[EMNS])()",
+    b"GLL": rb"(?=(?:[^,*\n]*,){4}([^,$*\n]{0,20}))" + _PLACE + rb"(?![^,*\n]*,(?:V|A,[EMNS]))()",
 }
 _DECIMAL, _GAP = rb"\d{1,6}(?:[.,]\d{1,20})?", rb"[\t ,;]+"
 _COR_ROW = re.compile(
-    rb"(?m)^ *(\d{1,9})[\t ,;].{0,60}?(?<=[\t ,;])-?(%b)%b([NS])%b-?(%b)%b([EW])(?:%b(-?%b)(?=[\t ,;]*M))?"
+    rb"(?m)^ *(\d{1,9})[\t ,;].{0,60}?(?<=[\t ,;])-?(%b)%b([NS])%b-?(%b)%b([EW])(?:%b([-+]?%b)(?=[\t ,;]*M))?"
     % (_DECIMAL, _GAP, _GAP, _DECIMAL, _GAP, _GAP, _DECIMAL)
 )
+_US_RADAR_ROW = re.compile(rb"(?m)^ *\d+ *, *(\d{1,9})" + rb" *, *([-+]?\d{1,6}(?:\.\d*)?)" * 3)
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,15 @@ def degrees(packed: np.ndarray) -> np.ndarray:
 
 
 def read_nmea(path: Path, label: bytes, first: int, task: Task) -> Fixes:
-    """Fixes with a right checksum, from any talker.
+    """Fixes from any talker. Each needs a right checksum, unless the logger wrote none at all.
 
     The one group of the pattern `label` is the number, from `first`, of the trace that later sentences belong to.
     """
     best = None
+    checked = any(re.search(rb"\$G[A-Z]{4},[^$*\n]*\*[0-9A-Fa-f]{2}", chunk) for chunk in text_chunks(path, task))
+    ending = rb"\*([0-9A-Fa-f]{2})" if checked else rb"()"
     for kind, cells in _SENTENCES.items():
-        pattern = re.compile(label + rb"|\$([A-Z]{2}" + kind + b"," + cells + _REST + rb")\*([0-9A-Fa-f]{2})", re.M)
+        pattern = re.compile(label + rb"|\$([A-Z]{2}" + kind + b"," + cells + _REST + b")" + ending, re.M)
         parts, logged, trace = [np.empty((0, 5))], 0, np.nan
         for chunk in text_chunks(path, task):
             logged += chunk.count(kind + b",")
@@ -81,7 +85,7 @@ def _sentence_rows(columns: list[np.ndarray], earlier: float, first: int) -> tup
     trace = labels[np.cumsum(is_label)]
     sums = np.bitwise_xor.reduce(body.view(np.uint8).reshape(len(body), -1), axis=1)
     written = np.array([b"%02X" % value for value in range(256)])[sums]
-    good = ~is_label & np.isfinite(trace) & (np.char.upper(checksum) == written)
+    good = ~is_label & np.isfinite(trace) & ((np.char.upper(checksum) == written) | (checksum == b""))
     stamp = np.concatenate([[0], np.cumsum(time[good][1:] != time[good][:-1])])[: good.sum()]
     lon = degrees(_numbers(lon[good])) * np.where(east[good] == b"W", -1, 1)
     lat = degrees(_numbers(lat[good])) * np.where(north[good] == b"S", -1, 1)
@@ -100,6 +104,13 @@ def read_cor(path: Path, task: Task) -> Fixes:
             place = [np.where(east == b"W", -lon, lon), np.where(north == b"S", -lat, lat), altitude]
             parts.append(np.column_stack([trace, *place, trace]))
     return Fixes.of(np.concatenate(parts), logged)
+
+
+def read_us_radar(path: Path, task: Task) -> Fixes:
+    """Rows of a counter, the trace from 1, latitude, longitude and altitude."""
+    cells = [row for chunk in text_chunks(path, task) for row in _US_RADAR_ROW.findall(chunk)]
+    trace, lat, lon, altitude = np.array(cells, float).reshape(-1, 4).T
+    return Fixes.of(np.column_stack([trace - 1, lon, lat, altitude, trace]), len(cells))
 
 
 def _numbers(cells: np.ndarray) -> np.ndarray:

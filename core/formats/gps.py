@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import re
+from pathlib import Path
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d
 
-from ..support.running import Task
+from ..support.running import name_some
 from .fixes import Fixes
-from .raw import Reading
+from .raw import FOOT_M, Reading
+from .strays import extended, metres_per_degree, stray_points
+from .text import plain_number, text_lines
 
-_METRES_PER_DEGREE = 111_200.0
-#: A fix is an outlier this far from its neighbours' track, unless they all scatter more.
-_OUTLIER_M = 1.0
+#: A fix that is dropped gets a warning if it lies this far from the track. Nearer ones are only noted.
+_JUMP_M = 10.0
 #: How far past the first and last fix a track is continued, as a share of the stretch with fixes.
 _EXTRAPOLATE = 0.15
 #: GPS and odometer lengths further apart than this factor get a warning.
 _LENGTH_TOLERANCE = 1.3
 #: A stretch without fixes gets a warning if it is this long, and ten times the usual one.
 _GAP_M = 20.0
+#: A greater height, above or below the sea, is a code for none.
+_HIGHEST_M = 9000.0
 
 
 def gps_track(name: str, fixes: Fixes, distance_m: np.ndarray, reading: Reading) -> np.ndarray | None:
@@ -25,44 +31,65 @@ def gps_track(name: str, fixes: Fixes, distance_m: np.ndarray, reading: Reading)
 
     `name` is the file of the fixes, and `distance_m` the odometer, if any. None if the fixes make no track.
     """
-    task, traces = reading.task, len(distance_m)
+    traces = len(distance_m)
     has_odometer = bool(np.isfinite(distance_m).any())
-    trace, places = _usable(fixes, traces, has_odometer, task)
+    trace, places = _usable(fixes, traces, has_odometer)
+    scale = metres_per_degree(places) if len(places) else np.ones(2)
+    trace, places = _without_strays(name, trace, places, scale, reading)
     if len(trace) < 2 or not np.ptp(places[:, :2], axis=0).any():
-        task.warn(
-            f"{name} holds too few good fixes ({len(trace)} of {fixes.logged}) to make a track, "
-            "so the line has no positions."
+        reading.warn(
+            name,
+            f"there are too few good fixes ({len(trace)} of {fixes.logged}) to make a track, "
+            "so the line has no positions. Run 'Place survey'.",
         )
         return None
     if len(fixes.trace) < fixes.logged:
         reading.assume(name, "GPS records with no fix or a wrong checksum were dropped.")
     if fixes.trace.max() >= 1.1 * traces + 1 or fixes.trace.min() < -0.1 * traces - 1:
-        task.warn(f"{name} names traces beyond the {traces} of its line. Check that the line was not cut afterwards.")
+        reading.warn(
+            name, f"it names traces beyond the {traces} of its line. Check that the line was not cut afterwards."
+        )
     if not has_odometer:
         reading.assume(name, "there is no odometer, so distance is measured along the GPS track.")
     track = _at_traces(trace, places, traces)
-    task.step(0.0)
-    scale, covered = _metres_per_degree(places), np.isfinite(track[:, 0])
+    reading.task.step(0.0)
+    covered = np.isfinite(track[:, 0])
     # Jitter would add length, so measure along a smoothed copy.
     smooth = gaussian_filter1d(track[covered, :2] * scale, min(4.0, (covered.sum() or 1) / 50), axis=0, mode="nearest")
     length_m, odometer_m = np.hypot(*np.diff(smooth, axis=0).T).sum(), np.ptp(distance_m)
     if not covered.all():
-        task.warn(f"{name}: GPS fixes cover {covered.sum()} of {traces} traces; the rest have no position.")
+        reading.warn(name, f"GPS fixes cover {covered.sum()} of {traces} traces; the rest have no position.")
     elif odometer_m > 0 and not 1 / _LENGTH_TOLERANCE < length_m / odometer_m < _LENGTH_TOLERANCE:
-        task.warn(f"{name}: the GPS track is {length_m:.0f} m long but the line {odometer_m:.0f} m.")
+        reading.warn(
+            name,
+            f"the GPS track is {length_m:.0f} m long but the line {odometer_m:.0f} m. "
+            "If the GPS is the poorer, run 'Place survey'.",
+        )
     gaps_m = np.hypot(*(np.diff(places[:, :2], axis=0) * scale).T)
     if gaps_m.max() > max(_GAP_M, 10 * np.median(gaps_m)):
-        task.warn(f"{name}: there is no fix for {gaps_m.max():.0f} m. The line is drawn straight across that gap.")
+        reading.warn(name, f"there is no fix for {gaps_m.max():.0f} m. The line is drawn straight across that gap.")
     track[:, 0] -= 360 * np.round(track[:, 0] / 360)
     return track
 
 
-def _metres_per_degree(places: np.ndarray) -> np.ndarray:
-    return _METRES_PER_DEGREE * np.array([np.cos(np.radians(np.median(places[:, 1]))), 1.0])
+def surveyed_track(path: Path, traces: int, reading: Reading) -> np.ndarray | None:
+    """Easting, northing and elevation at every trace, from rows of trace, northing, easting and elevation."""
+    lines = text_lines(path)
+    rows = np.array([[plain_number(cell) for cell in row.split()] for row in lines if len(row.split()) == 4]).reshape(
+        -1, 4
+    )
+    rows = rows[(np.abs(rows) < 1e8).all(axis=1) & rows[:, 1:3].any(axis=1)]
+    trace, first = np.unique(rows[:, 0] - 1, return_index=True)
+    unit_m = FOOT_M if re.search(r"(?i)UNITS: *F", lines[0]) else 1.0
+    trace, places = _without_strays(path.name, trace, rows[first][:, [2, 1, 3]], np.full(2, unit_m), reading)
+    if len(trace) < 2:
+        return None
+    reading.assume(path.name, "the columns are taken for trace, northing, easting and elevation.")
+    return _at_traces(trace, places * [1, 1, unit_m], traces)
 
 
-def _usable(fixes: Fixes, traces: int, has_odometer: bool, task: Task) -> tuple[np.ndarray, np.ndarray]:
-    """One fix a trace, without repeats and outliers, and with longitudes that do not jump at 180 degrees."""
+def _usable(fixes: Fixes, traces: int, has_odometer: bool) -> tuple[np.ndarray, np.ndarray]:
+    """One fix a trace, without repeats, and with longitudes that do not jump at 180 degrees."""
     trace, first = np.unique(fixes.trace, return_index=True)
     if len(trace) < 2:
         return trace, fixes.places[first]
@@ -77,30 +104,31 @@ def _usable(fixes: Fixes, traces: int, has_odometer: bool, task: Task) -> tuple[
     trace, places = trace[fresh], places[fresh]
     if len(trace) and np.median(np.abs(places[:, 0])) > 170:
         places[:, 0] %= 360
-    if len(trace) < 5:
-        return trace, places
-    keep = _inliers(trace, places[:, :2] * _metres_per_degree(places), task)
-    return trace[keep], places[keep]
+    return trace, places
 
 
-def _inliers(trace: np.ndarray, metres: np.ndarray, task: Task) -> np.ndarray:
-    def running_median(values: np.ndarray) -> np.ndarray:
-        task.step(0.0)
-        return median_filter(values, (9, 1), mode="mirror")
-
-    pace = running_median(np.diff(metres, axis=0) / np.diff(trace)[:, None])
-    drift = metres - np.vstack([[0.0, 0.0], np.cumsum(pace * np.diff(trace)[:, None], axis=0)])
-    miss = np.hypot(*(drift - running_median(drift)).T)
-    return miss <= max(_OUTLIER_M, 6 * np.median(miss))
+def _without_strays(
+    name: str, trace: np.ndarray, places: np.ndarray, scale: np.ndarray, reading: Reading
+) -> tuple[np.ndarray, np.ndarray]:
+    places_m = places[:, :2] * scale
+    stray = stray_points(places_m, trace, steps=0)
+    if stray.any():
+        on_track_m = np.column_stack([np.interp(trace, trace[~stray], axis[~stray]) for axis in places_m.T])
+        miss_m = np.hypot(*(places_m - on_track_m).T)
+        if jumps := [f"{number + 1:.0f}" for number in trace[miss_m > _JUMP_M]]:
+            reading.warn(
+                name,
+                f"the fix at trace {name_some(jumps)} lies up to {miss_m.max():.0f} m off the track, and was dropped.",
+            )
+        else:
+            reading.assume(name, "fixes that stray from the track of their neighbours were dropped.")
+    return trace[~stray], places[~stray]
 
 
 def _at_traces(trace: np.ndarray, places: np.ndarray, traces: int) -> np.ndarray:
-    index = np.arange(traces)
-    track = np.column_stack([np.interp(index, trace, column) for column in places.T])
-    near = min(len(trace) - 1, 8)
-    for end, inner, beyond in ((0, near, index < trace[0]), (-1, -1 - near, index > trace[-1])):
-        heading = (places[end, :2] - places[inner, :2]) / (trace[end] - trace[inner])
-        track[beyond, :2] += np.outer(index[beyond] - trace[end], heading)
+    index, has_height = np.arange(traces), np.abs(places[:, 2]) < _HIGHEST_M
+    heights = np.interp(index, trace[has_height], places[has_height, 2]) if has_height.any() else index * np.nan
+    track = np.column_stack([extended(index, trace, places[:, 0]), extended(index, trace, places[:, 1]), heights])
     reach = max(_EXTRAPOLATE * (trace[-1] - trace[0]), np.median(np.diff(trace)))
     track[(index < trace[0] - reach) | (index > trace[-1] + reach)] = np.nan
     return track

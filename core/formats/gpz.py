@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import errno
 import re
-import tempfile
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +13,8 @@ from ..support.errors import GprError
 from ..support.running import Task
 from ..survey.model import natural_order
 from .pulseekko import read_pulseekko
-from .raw import RawLine, Reading
+from .raw import RawLine, Reading, set_prefixes
+from .records import read_bytes
 
 #: Some ten million traces.
 MOST_UNPACKED_BYTES = 20 * 10**9
@@ -21,8 +22,12 @@ _ENDINGS = (".dt1", ".hd", ".gps", ".gp2")
 _COPY_BYTES = 1 << 22
 
 
+def is_zip(path: Path) -> bool:
+    return read_bytes(path, 0, 4) == b"PK\3\4"
+
+
 def read_gpz(path: Path, reading: Reading) -> list[RawLine]:
-    scratch = Path(reading.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="gprspectra-")))
+    scratch = reading.scratch()
     with path.open("rb") as stream:
         try:
             archive = zipfile.ZipFile(stream)
@@ -31,17 +36,17 @@ def read_gpz(path: Path, reading: Reading) -> list[RawLine]:
         unpacked = _unpack(path, archive, scratch, reading.task.part(0, 0.7))
     members = sorted((name for name in unpacked if name.suffix.lower() == ".dt1"), key=lambda n: natural_order(str(n)))
     if not members:
-        raise GprError(f"{path} holds no DT1 line. Export the project again, with its data.")
-    several_sets = len({member.parent for member in members}) > 1
+        raise GprError(
+            f"{path} holds no DT1 line. Export the project again with its data, or unzip it and import the folder."
+        )
     raws = []
-    for member in members:
+    for member, prefix in zip(members, set_prefixes(members)):
         file = unpacked[member]
         try:
             (raw,) = read_pulseekko(file, replace(reading, task=reading.task.part(0.7, 1)))
         except GprError as error:
             raise GprError(str(error).replace(str(file.parent), f"{path}: {member.parent}")) from error
-        name = f"{member.parent.name}_{member.stem}".lstrip("_") if several_sets else member.stem
-        raws.append(replace(raw, line=replace(raw.line, name=name), kind="pulseEKKO GPZ"))
+        raws.append(replace(raw, line=replace(raw.line, name=prefix + member.stem), kind="pulseEKKO GPZ"))
     return raws
 
 
@@ -68,9 +73,10 @@ def _unpack(path: Path, archive: zipfile.ZipFile, scratch: Path, task: Task) -> 
                     done += target.write(chunk)
                     task.step(done / total)
         except OSError as error:
+            remedy = "Free some space there, or unzip" if error.errno == errno.ENOSPC else "Unzip"
             raise GprError(
                 f"Cannot unpack {name} of {path} into {scratch.parent}: {error.strerror}. "
-                "Free some space there, or unzip it yourself and import the folder."
+                f"{remedy} it yourself and import the folder."
             ) from error
     return unpacked
 

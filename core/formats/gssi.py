@@ -1,4 +1,4 @@
-"""GSSI: traces and headers in DZT, fixes in DZG, marks in DZX."""
+"""GSSI: traces and headers in DZT, and fixes in DZG."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ import numpy as np
 
 from ..support.crs import WGS84
 from ..support.errors import GprError
+from .dzx import read_dzx
 from .fixes import read_nmea
 from .gps import gps_track
-from .raw import RawLine, Reading, checked_interval, checked_samples, even_distances, frequency_in, instrument_line
+from .raw import RawLine, Reading, checked_samples, even_distances, frequency_in, instrument_line
 from .records import Records, read_bytes, record_type
-from .text import text_lines
 
 _HEADER_BYTES = 1024
 _HEADER = record_type(
@@ -24,6 +24,7 @@ _HEADER = record_type(
         "size_code": (2, "<u2"),
         "samples": (4, "<u2"),
         "bits": (6, "<u2"),
+        "scans_per_s": (10, "<f4"),
         "scans_per_m": (14, "<f4"),
         "position_ns": (22, "<f4"),
         "range_ns": (26, "<f4"),
@@ -36,28 +37,40 @@ _HEADER = record_type(
 )
 _SAMPLE_TYPES = {8: "u1", 16: "<u2", 32: "<i4"}
 _MOST_CHANNELS = 16
+#: The frequency of each model whose name does not state it.
 _MODEL_MHZ = {
-    "3207": 100, "5106": 200, "50270": 270, "50300": 300, "350HS": 350, "5103": 400, "50400": 400, "3102": 500,
-    "50800": 800, "3101": 900, "51600": 1600, "SS MINI": 1600, "4105": 2000, "42000": 2000, "62000": 2000,
-    "62300": 2300, "52600": 2600,
+    "3207": 100, "5106": 200, "50270": 270, "50300": 300, "5103": 400, "50400": 400, "3102": 500, "50800": 800,
+    "3101": 900, "5101": 1000, "5100": 1500, "51600": 1600, "4108": 1000, "41000": 1000, "4105": 2000, "42000": 2000,
+    "62000": 2000, "62300": 2300, "52600": 2600,
 }  # fmt: skip
+_NAMED_MHZ = {"MINI XT": 2700, "MINIXT": 2700, "MINI HR": 2600, "MINIHR": 2600, "SS MINI": 1600, "SSMINI": 1600}
 #: Codes in the processing history.
 _GAIN, _SIGNAL_POSITION, _FILTERS = 0x3B, 0x4D, {0x03: "low-pass", 0x04: "high-pass"}
 
 
-def read_gssi(path: Path, reading: Reading) -> list[RawLine]:
+def is_dzt(path: Path) -> bool:
     first = _header(path, 0)
     if first is None or first["bits"] not in _SAMPLE_TYPES or not 1 <= first["channels"] <= _MOST_CHANNELS:
+        return False
+    return bool(first["samples"] >= 3 and 0.1 < first["range_ns"] < 1e6)
+
+
+def read_gssi(path: Path, reading: Reading) -> list[RawLine]:
+    first = _header(path, 0)
+    if first is None or first["bits"] not in _SAMPLE_TYPES or first["channels"] > _MOST_CHANNELS:
         raise GprError(f"{path} is not a DZT file, or its header is damaged. Copy it from the instrument again.")
-    samples, channels = checked_samples(path, int(first["samples"]), least=3), int(first["channels"])
+    samples, channels = checked_samples(path, int(first["samples"]), least=3), int(first["channels"]) or 1
     start = _HEADER_BYTES * (int(first["size_code"]) if 0 < first["size_code"] < _HEADER_BYTES else channels)
     sample = np.dtype(_SAMPLE_TYPES[int(first["bits"])])
     fields = {"samples": (0, (sample, (channels, samples))), "opening": (0, (sample, 3))}
-    records = Records.whole(path, record_type(fields, channels * samples * sample.itemsize), start, None, reading.task)
+    records = Records.whole(path, record_type(fields, channels * samples * sample.itemsize), start, None, reading)
     scans_per_m = float(first["scans_per_m"])
     distance_m = even_distances(records.count, 1 / scans_per_m if scans_per_m > 0 else None)
     marks = _scan_marks(records.columns(["opening"], reading.task)["opening"])
-    marks = sorted({*marks, *_dzx_marks(path, records.count, scans_per_m, reading)})
+    waypoints = read_dzx(path, records.count, scans_per_m, reading)
+    marks = sorted({*marks, *waypoints.marks})
+    by_time = not scans_per_m > 0 and first["scans_per_s"] > 0
+    duration_s = records.count / float(first["scans_per_s"]) if by_time else 0.0
     track = None
     if log := reading.sidecar(path, ".dzg"):
         track = gps_track(log.name, read_nmea(log, rb"\$GSSIS,(\d{1,9})", 0, reading.task), distance_m, reading)
@@ -66,15 +79,15 @@ def read_gssi(path: Path, reading: Reading) -> list[RawLine]:
     for channel in range(channels):
         header = _header(path, channel)
         if header is not None and not header["samples"]:
-            reading.task.warn(f"{path.name}: channel {channel + 1} has no header, and gets the range of the first.")
+            reading.warn(path.name, f"channel {channel + 1} has no header, and gets the range of the first.")
             header = first.copy()
-            header["antenna"] = b""
+            header["antenna"] = first["antenna"] if b"/" in first["antenna"] else b""
         if header is None or (header["samples"], header["bits"]) != (samples, first["bits"]):
             raise GprError(
                 f"{path}: the header of channel {channel + 1} does not match that of the first. Copy the file from "
                 "the instrument again, or save each channel as a file of its own."
             )
-        dt_ns = checked_interval(path, float(header["range_ns"]) / samples)
+        dt_ns = reading.interval(path, float(header["range_ns"]) / samples)
         line = instrument_line(
             path,
             reading,
@@ -83,13 +96,14 @@ def read_gssi(path: Path, reading: Reading) -> list[RawLine]:
             distance_m,
             track=track,
             time_zero_ns=-float(header["position_ns"]),
-            antenna_mhz=_antenna_mhz(header["antenna"].split(b"\0")[0].decode("latin-1"), path, reading),
+            antenna_mhz=_antenna_mhz(header["antenna"].split(b"\0")[0].decode("latin-1"), channel, path, reading),
         )
         line = replace(line, name=f"{path.stem}_ch{channel + 1}") if channels > 1 else line
         blocks = [header[key].tolist() for key in ("gain", "history")]
         gain, history = (read_bytes(path, channel * _HEADER_BYTES + offset, size) for offset, size in blocks)
         read = partial(_signal, records, channel)
-        raws.append(RawLine(line, read, "GSSI DZT", WGS84, marks, _processing(gain, history, dt_ns)))
+        raw = RawLine(line, read, "GSSI DZT", WGS84, marks, _processing(gain, history, dt_ns), from_gps=True)
+        raws.append(replace(raw, site_grid=waypoints.site_grid, duration_s=duration_s))
     return raws
 
 
@@ -114,12 +128,18 @@ def _scan_marks(opening: np.ndarray) -> list[int]:
     return list(np.flatnonzero(marked).tolist()) if marked.mean() < 0.3 else []
 
 
-def _antenna_mhz(name: str, path: Path, reading: Reading) -> float | None:
+def _antenna_mhz(name: str, channel: int, path: Path, reading: Reading) -> float | None:
+    """Names are a frequency, a model, or the two frequencies of a dual antenna. A serial number may follow."""
     name = " ".join(name.upper().split())
-    model = re.fullmatch(r"D?(\d+)[A-Z]{0,2}", name)
-    if stated := frequency_in(name):
+    dual = re.match(r"D?(\d{3})/(\d{3,4})", name)
+    if not dual and (stated := frequency_in(name)):
         return stated
-    mhz = _MODEL_MHZ.get(name) or _MODEL_MHZ.get(model[1] if model else "")
+    mhz = next((mhz for words, mhz in _NAMED_MHZ.items() if words in name), None)
+    if dual:
+        mhz = int(dual[1 + channel % 2])
+    elif model := re.match(r"(?:D|HS|MODEL ?)?(\d{2,5})(?!\d|\.)", name):
+        # Model numbers start at 3000, above every antenna's frequency.
+        mhz = _MODEL_MHZ.get(model[1]) or (int(model[1]) if re.fullmatch(r"[12]?\d\d0", model[1]) else None)
     reading.assume(path.name, f"the antenna '{name}' is taken as {f'{mhz} MHz' if mhz else 'unknown'}.")
     return mhz
 
@@ -155,26 +175,3 @@ def _range_gain(data: bytes) -> tuple[str, int]:
     decibels = struct.unpack_from(f"<{count}f", data, 2)
     varies = len(set(decibels)) > 1
     return f"range gain of {min(decibels):.3g} to {max(decibels):.3g} dB" if varies else "", 2 + 4 * count
-
-
-def _dzx_marks(path: Path, scans: int, scans_per_m: float, reading: Reading) -> list[int]:
-    """Only the marks are taken: the distances and coordinates of a DZX can be mere defaults."""
-    file = reading.sidecar(path, ".dzx")
-    if file is None:
-        return []
-    text = " ".join(text_lines(file))
-    if "<DZX" not in text or "</DZX>" not in text:
-        reading.task.warn(f"{file.name} is cut short or is not a DZX file, so any marks in it were not read.")
-        return []
-    differences = []
-    ends = re.findall(r"<scanRange>\s*\d+\s*,\s*(\d{1,9})\s*<", text)
-    if ends and (stated := max(map(int, ends)) + 1) != scans:
-        differences.append(f"{stated} scans against {scans}")
-    density = re.search(r"<scanPerMeters>\s*(\d+\.?\d*)\s*<", text)
-    if density and not np.isclose(float(density[1]), scans_per_m, rtol=0.01):
-        differences.append(f"{float(density[1]):g} scans a metre against {scans_per_m:g}")
-    if differences:
-        reading.task.warn(f"{file.name} contradicts {path.name} ({'; '.join(differences)}). The DZT is followed.")
-    points = [part.partition("</WayPt>")[0] for part in text.split("<WayPt>")[1:]]
-    found = [re.search(r"<scan>\s*(\d{1,9})\s*<", point) for point in points if "<mark" in point]
-    return [int(scan[1]) for scan in found if scan and int(scan[1]) < scans]

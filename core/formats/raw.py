@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+import tempfile
 import unicodedata
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
+from itertools import takewhile
+from pathlib import Path, PurePath
 from typing import Callable
 
 import numpy as np
@@ -16,13 +18,25 @@ import numpy as np
 from ..support.errors import GprError
 from ..support.running import Task, name_some
 from ..survey.model import INSTRUMENT, Line, Positions
+from .strays import bridged, stray_points
 from .text import Header
 
 FOOT_M = 0.3048
 #: Instruments record up to some 16,000 samples a trace, and long simulations a few times more.
 MOST_SAMPLES = 100_000
 #: Beyond these, a number in a header is damage and not a setting.
-_INTERVAL_NS, _ANTENNA_MHZ, _STEP_M, _SEPARATION_M = (1e-5, 1e8), (0.5, 1e5), (1e-5, 1e3), (1e-4, 1e3)
+INTERVAL_NS, _ANTENNA_MHZ, _STEP_M, _SEPARATION_M = (1e-5, 1e8), (0.5, 1e5), (1e-5, 1e3), (1e-4, 1e3)
+#: A message names this many of the files that it applies to.
+_MOST_NAMES = 30
+
+
+@dataclass(frozen=True)
+class ArrayPlace:
+    """Where a channel rides in its array, from the point whose track is logged. A `swath` is one pass of the array."""
+
+    swath: str
+    right_m: float
+    ahead_m: float
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,17 @@ class RawLine:
     ends_m: tuple[float, float] | None = None
     #: True if the file says that its coordinates are in feet.
     in_feet: bool = False
+    #: True if its positions and heights are those of a GPS receiver.
+    from_gps: bool = False
+    #: A row of local x and y in m for each trace. They serve only if those of other lines show that they are meant.
+    site_grid: np.ndarray | None = None
+    array: ArrayPlace | None = None
+    #: For each trace, the factor that turns stored samples into amplitudes.
+    scale: np.ndarray | None = None
+    #: The traces, from 0, that the instrument itself calls invalid.
+    invalid: Sequence[int] = ()
+    #: How long the line took to record, or 0.
+    duration_s: float = 0.0
 
 
 @dataclass
@@ -54,8 +79,12 @@ class Reading:
     cleanup: ExitStack = field(default_factory=ExitStack)
     segy_unit_ns: float | None = None
     component: str | None = None
+    interval_ns: float | None = None
+    #: Whether the traces of a plain matrix are its "columns" or its "rows".
+    trace_axis: str | None = None
     files: list[Path] = field(default_factory=list)
     _assumed: dict[str, dict[str, None]] = field(default_factory=dict)
+    _warnings: dict[str, dict[str, str]] = field(default_factory=dict)
     _listings: dict[Path, dict[str, list[str]]] = field(default_factory=dict)
 
     def assume(self, name: str, sentence: str) -> None:
@@ -64,6 +93,30 @@ class Reading:
 
     def assumptions(self) -> list[str]:
         return [f"{name_some(list(names))}: {sentence}" for sentence, names in self._assumed.items()]
+
+    def warn(self, name: str, sentence: str) -> None:
+        """Note what looks wrong in the named file. Sentences that differ only in their figures make one warning."""
+        self._warnings.setdefault(re.sub(r"\d[\d.,e+ ]*(and \d+ more)?", "", sentence), {}).setdefault(name, sentence)
+
+    def give_warnings(self) -> None:
+        for sentences in self._warnings.values():
+            first = next(iter(sentences.values()))
+            same = [name for name, sentence in sentences.items() if sentence == first]
+            others = name_some([name for name in sentences if name not in set(same)], _MOST_NAMES)
+            self.task.warn(f"{name_some(same, _MOST_NAMES)}: {first}" + f" Likewise: {others}." * bool(others))
+        self._warnings.clear()
+
+    def interval(self, path: Path, dt_ns: float) -> float:
+        """The sample interval that a file gives. If that cannot be, the one that the user stated serves."""
+        for value in (dt_ns, self.interval_ns):
+            if usable := _within(value, INTERVAL_NS):
+                return usable
+        given = f"a sample interval of {dt_ns:g} ns, which cannot be" if abs(dt_ns) > 0 else "no sample interval"
+        raise GprError(f"{path} states {given}. Give 'Sample interval' under Advanced.")
+
+    def scratch(self) -> Path:
+        """A new folder that lasts as long as the import."""
+        return Path(self.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="gprspectra-")))
 
     def sidecar(self, path: Path, extension: str) -> Path | None:
         """The file beside `path` with the same stem and this extension, in any letter case."""
@@ -99,10 +152,11 @@ def checked_samples(path: Path, samples: float, least: int = 2) -> int:
     return int(samples)
 
 
-def checked_interval(path: Path, dt_ns: float) -> float:
-    if not _INTERVAL_NS[0] <= dt_ns <= _INTERVAL_NS[1]:
-        raise GprError(f"{path} gives a sample interval of {dt_ns:g} ns, which cannot be. Copy or export it again.")
-    return float(dt_ns)
+def set_prefixes(files: Sequence[PurePath]) -> list[str]:
+    """For each file, the folders that tell its set from the others, as in ``Set1_``. A line's own folder is no set."""
+    sets = [file.parent.parts[: -1 if _folded(file.parent.name) == _folded(file.stem) else None] for file in files]
+    shared = sum(1 for _ in takewhile(lambda level: len(set(level)) == 1, zip(*sets)))
+    return ["".join(f"{folder}_" for folder in parts[shared:]) for parts in sets]
 
 
 def _within(value: float | None, limits: tuple[float, float]) -> float | None:
@@ -112,6 +166,22 @@ def _within(value: float | None, limits: tuple[float, float]) -> float | None:
 def even_distances(traces: int, step_m: float | None) -> np.ndarray:
     """Distances at a fixed step; unknown if the step is."""
     return np.arange(traces) * (_within(step_m, _STEP_M) or np.nan)
+
+
+def odometer(path: Path, position_m: np.ndarray, reading: Reading) -> np.ndarray:
+    """Positions along a line as trace headers give them, with any that stray put between their neighbours."""
+    index = np.arange(len(position_m), dtype=float)
+    stray = stray_points(np.column_stack([position_m, 0 * index]), index)
+    if not stray.any():
+        return position_m
+    reading.warn(
+        path.name, f"the position strays far from its neighbours at trace {traces_named(stray)}, and was replaced."
+    )
+    return bridged(index, position_m, stray)
+
+
+def traces_named(mask: np.ndarray) -> str:
+    return name_some([str(index + 1) for index in np.flatnonzero(mask)])
 
 
 def frequency_in(name: str) -> float | None:
@@ -133,12 +203,8 @@ def instrument_line(
     separation_m: float | None = None,
 ) -> Line:
     """A line as an instrument recorded it. `track` has a row of longitude, latitude and altitude a trace."""
-    checked_interval(path, dt_ns)
     if time_zero_ns is None:
         reading.assume(path.name, "no time zero is stored, so it is the first sample until 'Preprocess' sets it.")
-    elif not abs(time_zero_ns) <= 10 * samples * dt_ns:
-        reading.task.warn(f"{path.name}: its time zero lies far outside the record, so the first sample is used.")
-        time_zero_ns = None
     known = {} if track is None else dict(zip(("x", "y", "z_m"), track.T))
     offset_m = _within(separation_m, _SEPARATION_M) or np.nan
     return Line(

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..support.errors import GprError
 from ..support.running import Task, spans
+from .raw import Reading
 
 _SCAN_BYTES = 1 << 24
 
@@ -28,6 +29,39 @@ def read_bytes(path: Path, start: int, count: int) -> bytes:
         return stream.read(count)
 
 
+def read_into(stream: BinaryIO, start: int, row: np.ndarray) -> None:
+    stream.seek(start)
+    data = stream.read(row.nbytes)
+    if len(data) < row.nbytes:
+        raise _changed(stream.name)
+    row[:] = np.frombuffer(data, row.dtype)
+
+
+def _changed(path: object) -> GprError:
+    return GprError(f"{path} changed while it was read. Import it again once it is complete.")
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Numbers of type `kind`, stored row after row from byte `start`."""
+
+    path: Path
+    kind: np.dtype
+    start: int
+    shape: tuple[int, int]
+
+    def part(self, rows: slice, columns: slice) -> np.ndarray:
+        down, across, size = range(self.shape[0])[rows], range(self.shape[1])[columns], self.kind.itemsize
+        result = np.empty((len(down), len(across)), self.kind)
+        with self.path.open("rb") as stream:
+            if len(across) == self.shape[1]:
+                read_into(stream, self.start + down.start * self.shape[1] * size, result.reshape(-1))
+            else:
+                for number, row in zip(down, result):
+                    read_into(stream, self.start + (number * self.shape[1] + across.start) * size, row)
+        return result
+
+
 @dataclass(frozen=True)
 class Records:
     """`count` records of type `kind`, from byte `start`. It holds no file open, and threads can share it."""
@@ -38,9 +72,11 @@ class Records:
     count: int
 
     @classmethod
-    def whole(cls, path: Path, kind: np.dtype, start: int, stated: float | None, task: Task) -> Records:
-        """The whole records that the file's size allows. `stated` is the number that a header gives, if any."""
-        count, left_over = divmod(max(path.stat().st_size - start, 0), kind.itemsize)
+    def whole(
+        cls, path: Path, kind: np.dtype, start: int, stated: float | None, reading: Reading, end: int | None = None
+    ) -> Records:
+        """The whole records up to byte `end`, or the file's. `stated` is the number that a header gives, if any."""
+        count, left_over = divmod(max((end or path.stat().st_size) - start, 0), kind.itemsize)
         if count == 0:
             raise GprError(
                 f"{path} is truncated, or its header claims more than it holds: it has no whole trace. "
@@ -52,18 +88,19 @@ class Records:
                 f"again, or set the number of traces in its header to {count} to take what is there."
             )
         if left_over:
-            task.warn(f"{path.name}: the last trace is truncated; read the {count} whole ones.")
+            reading.warn(path.name, f"the last trace is truncated; read the {count} whole ones.")
         if stated is not None and not count <= stated <= count + bool(left_over):
-            task.warn(
-                f"{path.name} holds {count} traces, but its header says {stated:g}. "
-                "It may be truncated, or the header may belong to another file."
+            reading.warn(
+                path.name,
+                f"the file holds {count} traces, but its header says {stated:g}. "
+                "It may be truncated, or the header may belong to another file.",
             )
         return cls(path, kind, start, count)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         found = np.fromfile(self.path, self.kind, stop - start, offset=self.start + start * self.kind.itemsize)
         if len(found) < stop - start:
-            raise GprError(f"{self.path} changed while it was read. Import it again once it is complete.")
+            raise _changed(self.path)
         return found
 
     def samples(self, start: int, stop: int) -> np.ndarray:

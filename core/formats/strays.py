@@ -39,7 +39,7 @@ def stray_points(places_m: np.ndarray, along: np.ndarray | None = None, *, steps
     stray, rows = np.zeros(len(places_m), bool), np.flatnonzero(np.isfinite(places_m).all(axis=1))
     order = np.arange(len(places_m), dtype=float) if along is None else along
     if len(rows) >= 3:
-        far = far_points(places_m[rows])
+        far = _far_points(places_m[rows])
         if far.any() and along is not None:
             far &= _too_fast(places_m[rows], order[rows], far)
         stray[rows[far]], rows = True, rows[~far]
@@ -49,7 +49,7 @@ def stray_points(places_m: np.ndarray, along: np.ndarray | None = None, *, steps
     return stray
 
 
-def far_points(places_m: np.ndarray) -> np.ndarray:
+def _far_points(places_m: np.ndarray) -> np.ndarray:
     """A mask of the few rows of x and y, in any order, that a wide gap parts from all the others."""
     away_m = np.hypot(*(places_m - np.median(places_m, axis=0)).T)
     ranked = np.sort(away_m)[-1 - max(int(_MOST_FAR * len(away_m)), 1) :]
@@ -62,14 +62,17 @@ def metres_per_degree(places: np.ndarray) -> np.ndarray:
     return METRES_PER_DEGREE * np.array([np.cos(np.radians(np.nanmedian(places[:, 1]))), 1.0])
 
 
+def extended(wanted: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Linear interpolation that goes on past each end, at the slope of the last few knots."""
+    result, near = np.interp(wanted, knots, values), min(len(knots), _TRACK_POINTS) - 1
+    for end, inner, beyond in ((0, near, wanted < knots[0]), (-1, -1 - near, wanted > knots[-1])):
+        result[beyond] += (wanted[beyond] - knots[end]) * (values[end] - values[inner]) / (knots[end] - knots[inner])
+    return result
+
+
 def bridged(along: np.ndarray, values: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """`values` with the `lost` ones put on the straight between their neighbours, or on that of the nearer end."""
-    knots, kept = along[~lost], values[~lost]
-    result = np.interp(along, knots, kept)
-    near = min(len(knots) - 1, _TRACK_POINTS - 1)
-    for end, inner, beyond in ((0, near, along < knots[0]), (-1, -1 - near, along > knots[-1])):
-        result[beyond] += (along[beyond] - knots[end]) * (kept[end] - kept[inner]) / (knots[end] - knots[inner])
-    return np.where(lost, result, values)
+    """`values` with the `lost` ones put in line with their neighbours."""
+    return np.where(lost, extended(along, along[~lost], values[~lost]), values)
 
 
 def _too_fast(places_m: np.ndarray, along: np.ndarray, far: np.ndarray) -> np.ndarray:

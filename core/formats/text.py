@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,21 @@ def _wide_encoding(start: bytes) -> str | None:
     if start[1:200:2].count(0) > len(start[:200]) / 3:
         return "utf-16-le"
     return "utf-16-be" if start[0:200:2].count(0) > len(start[:200]) / 3 else None
+
+
+def is_text(path: Path) -> bool:
+    with path.open("rb") as stream:
+        opening = stream.read(4096)
+    return len(opening) >= 64 and re.fullmatch(rb"[\t\r\n -~]*", opening) is not None
+
+
+def plain_number(word: str) -> float:
+    """A number with a decimal point or comma; NaN for anything else."""
+    try:
+        value = float(word.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        return np.nan
+    return value if np.isfinite(value) else np.nan
 
 
 def text_lines(path: Path) -> list[str]:
@@ -61,11 +77,12 @@ class Header:
         return self.values.get(key, "").upper()
 
     def number(self, key: str) -> float | None:
-        try:
-            value = float(self.values.get(key, "").replace(",", ".").split()[0])
-        except (ValueError, IndexError):
-            return None
-        return value if np.isfinite(value) else None
+        return next(iter(self.numbers(key)), None)
+
+    def numbers(self, key: str) -> list[float]:
+        """Those that the value opens with."""
+        values = (plain_number(word.rstrip(",;")) for word in self.values.get(key, "").split())
+        return list(takewhile(np.isfinite, values))
 
     def required(self, key: str) -> float:
         value = self.number(key)

@@ -10,24 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.finding import ONE_LINE, READERS, radar_files
+from ..formats.finding import radar_files
 from ..formats.gprmax import COMPONENTS
-from ..formats.raw import FOOT_M, RawLine, Reading, checked_interval
-from ..formats.segy import TIME_UNITS_NS, is_gather
+from ..formats.matrix import TRACE_AXES
+from ..formats.raw import INTERVAL_NS, RawLine, Reading
+from ..formats.segy import TIME_UNITS_NS
 from ..signal.clipping import find_clipping
 from ..support import crs as reference_systems
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks, spans
 from ..support.staging import Staging
-from ..survey.model import INSTRUMENT, Line, Positions, path_length
+from ..survey.model import INSTRUMENT
 from ..survey.store import BLOCK_TRACES, Survey
 from ..survey.writer import Block, write_survey
+from .elevations import FILES, GPS, review_elevations
+from .locating import located
 from .recorded import import_record
 from .review import SampleFaults, review_lines
 
 #: Very long traces go in smaller blocks.
 _BLOCK_SAMPLES = 1 << 22
-_POSITIONS_AT_ONCE = 50_000
+#: The label of each stated number in the dialog, and its limits, which lie far beyond what is met.
+STATED_LIMITS = {
+    "antenna_mhz": ("Antenna frequency", 0.5, 1e5),
+    "separation_m": ("Antenna separation", 1e-4, 1e3),
+    "trace_spacing_m": ("Trace spacing", 1e-5, 1e3),
+    "interval_ns": ("Sample interval", *INTERVAL_NS),
+}
 
 
 def import_survey(
@@ -43,36 +52,74 @@ def import_survey(
     component: str | None = None,
     only_lines: Sequence[str] = (),
     task: Task | None = None,
+    trace_axis: str | None = None,
+    site: str = "",
 ) -> Survey:
     """Store a radar file, or a folder of them, as a survey.
 
-    `crs` is that of coordinates in files that name none, and the one that GPS positions are projected to;
-    by default they go to the local UTM zone. `antenna_mhz`, `separation_m`, `trace_spacing_m` and `interval_ns`
-    replace what the files say. `segy_time_unit` is "ps", "ns", "us" or "fs", and `component` a field of gprMax
-    such as "Ez". `only_lines` holds names, in which ``*`` stands for any text.
+    Parameters
+    ----------
+    source
+        A file of any format in docs/formats.md, or a folder, which may have a folder for each set or line.
+    output
+        The GeoPackage to write.
+    crs
+        That of coordinates in files that name none, and the one that GPS positions are projected to; by default they
+        go to the local UTM zone.
+    antenna_mhz, separation_m, trace_spacing_m, interval_ns
+        These replace what the files say. A plain matrix needs `interval_ns`.
+    segy_time_unit
+        The unit of the sample interval in SEG-Y and SEG-2: "ps", "ns", "us" or "fs".
+    component
+        A field of gprMax, such as "Ez".
+    only_lines
+        The names of the lines to import, in which ``*`` stands for any text.
+    task
+        Takes progress and messages.
+    trace_axis
+        Whether the traces of a plain matrix are its "columns" or its "rows". By default the data decide.
+    site
+        The name that layers and reports give the site. By default it is that of `source`.
+
+    Returns
+    -------
+    The survey. The first entry of its `history` holds what was read, what was assumed, and the warnings.
     """
     task = task or Task()
-    stated = {"antenna_mhz": antenna_mhz, "separation_m": separation_m, "trace_spacing_m": trace_spacing_m,
-              "interval_ns": interval_ns, "segy_time_unit": segy_time_unit, "component": component}  # fmt: skip
-    stated = _checked(stated)
-    reading = Reading(task, segy_unit_ns=TIME_UNITS_NS.get(segy_time_unit or ""), component=component)
+    stated = _checked(antenna_mhz=antenna_mhz, separation_m=separation_m, trace_spacing_m=trace_spacing_m,
+                      interval_ns=interval_ns, segy_time_unit=segy_time_unit, component=component,
+                      trace_axis=trace_axis)  # fmt: skip
+    reading = Reading(
+        task.part(0, 0.25),
+        segy_unit_ns=TIME_UNITS_NS.get(segy_time_unit or ""),
+        component=component or None,
+        interval_ns=interval_ns or None,
+        trace_axis=trace_axis,
+    )
     # Damaged headers hold any bit pattern. What is read from them is checked, so numpy need not complain.
     with reading.cleanup, np.errstate(all="ignore"):
         files, raws = _read_headers(Path(source), only_lines, reading)
         Staging([*files, *reading.files]).refuse_input(Path(output))
-        survey_crs = _survey_crs(raws, crs, str(source))
-        placing = task.part(0.25, 0.25)
-        raws = [_as_stated(_on_map(raw, crs, survey_crs, placing), stated) for raw in _named_apart(raws, reading)]
-        review_lines(raws, survey_crs, task.part(0.25, 0.3))
+        named = list(_named_apart(raws, reading))
+        raws, survey_crs = located(named, crs, str(source), replace(reading, task=task.part(0.25, 0.25)))
+        reading.give_warnings()
+        raws = review_lines([_as_stated(raw, stated) for raw in raws], survey_crs, task.part(0.25, 0.3))
         settings = {
             "source": Path(source).stem,
+            **({"site": site.strip()} if site.strip() else {}),
             "files": [file.name for file in files],
             "crs": reference_systems.describe(survey_crs),
             "formats": list(dict.fromkeys(raw.kind for raw in raws)),
             **stated,
             **import_record(raws, reading.assumptions()),
         }
+        if having := [raw for raw in raws if np.isfinite(raw.line.positions.z_m).any()]:
+            settings["elevations"] = GPS if any(raw.from_gps for raw in having) else FILES
         lines, blocks = [raw.line for raw in raws], _blocks(raws, settings, task.part(0.3, 1.0))
+        if any(line.positions.known.any() for line in lines):
+            review_elevations(
+                lines, reference_systems.metres_per_unit(survey_crs), settings.get("elevations", ""), task
+            )
         try:
             survey = write_survey(output, lines, blocks, crs=survey_crs, step="import", settings=settings, task=task)
         finally:
@@ -86,13 +133,16 @@ def import_survey(
     return survey
 
 
-def _checked(stated: dict[str, Any]) -> dict[str, Any]:
+def _checked(**stated: Any) -> dict[str, Any]:
     stated = {name: value for name, value in stated.items() if value}
-    choices = {"segy_time_unit": tuple(TIME_UNITS_NS), "component": COMPONENTS}
+    choices = {"segy_time_unit": tuple(TIME_UNITS_NS), "component": COMPONENTS, "trace_axis": TRACE_AXES[1:]}
     for name, value in stated.items():
-        if not (value in choices[name] if name in choices else 0 < value < np.inf):
-            wanted = f"one of {', '.join(choices[name])}" if name in choices else "a positive number"
-            raise GprError(f"{name} cannot be {value}. Give {wanted}, or leave it empty.")
+        if name in choices and value not in choices[name]:
+            raise GprError(f"{name} cannot be {value}. Give one of {', '.join(choices[name])}, or leave it empty.")
+        if name in STATED_LIMITS:
+            label, least, most = STATED_LIMITS[name]
+            if not least <= value <= most:
+                raise GprError(f"'{label}' cannot be {value:g}. Give {least:g} to {most:g}, or leave it empty.")
     return stated
 
 
@@ -101,21 +151,26 @@ def _read_headers(source: Path, only_lines: Sequence[str], reading: Reading) -> 
     found = radar_files(source, reading)
     files, raws, names = [], [], []
     for index, file in enumerate(found):
-        part = reading.task.part(0.25 * index / len(found), 0.25 * (index + 1) / len(found))
+        part = reading.task.part(index / len(found), (index + 1) / len(found))
         part.step(0.0)
-        if file.suffix.lower() in ONE_LINE and not wanted.fullmatch(file.stem):
-            names.append(file.stem)
+        if file.line_names and not any(map(wanted.fullmatch, file.line_names)):
+            names.append(file.line_names[0])
             continue
-        if not file.stat().st_size:
-            raise GprError(f"{file} is empty. Copy it from the instrument again, or move it out of the folder.")
-        in_file = READERS[file.suffix.lower()](file, replace(reading, task=part))
+        if not file.path.stat().st_size:
+            raise GprError(f"{file.path} is empty. Copy it from the instrument again, or move it out of the folder.")
+        in_file = [_in_set(raw, file.prefix) for raw in file.read(file.path, replace(reading, task=part))]
         names += [raw.line.name for raw in in_file]
         if kept := [raw for raw in in_file if wanted.fullmatch(raw.line.name)]:
-            files.append(file)
+            files.append(file.path)
             raws += kept
     if not raws:
         raise GprError(f"{source} has no line named {name_some(only_lines)}. Choose from {name_some(names)}.")
     return files, raws
+
+
+def _in_set(raw: RawLine, prefix: str) -> RawLine:
+    array = raw.array and replace(raw.array, swath=prefix + raw.array.swath)
+    return replace(raw, line=replace(raw.line, name=prefix + raw.line.name), array=array)
 
 
 def _named_apart(raws: Sequence[RawLine], reading: Reading) -> Iterator[RawLine]:
@@ -133,69 +188,11 @@ def _named_apart(raws: Sequence[RawLine], reading: Reading) -> Iterator[RawLine]
         yield replace(raw, line=replace(raw.line, name=name))
 
 
-def _survey_crs(raws: Sequence[RawLine], given: str | None, source: str) -> str | None:
-    placed = [raw for raw in raws if raw.line.positions.known.any()]
-    if not placed:
-        return None
-    if given is None and any(raw.crs is None for raw in placed):
-        if any(raw.crs is not None for raw in placed):
-            raise GprError(f"{source}: some files have GPS positions, and others name no CRS. Set CRS to theirs.")
-        return None
-    first = placed[0].line.positions
-    some = np.flatnonzero(first.known)[:: 1 + len(first.x) // _POSITIONS_AT_ONCE]
-    own = placed[0].crs or given or ""
-    x, y = reference_systems.transform(first.x[some], first.y[some], own, given or own)
-    if not np.isfinite(x).any():
-        raise GprError(f"{source}: its positions lie outside {reference_systems.describe(given)}. Choose another CRS.")
-    return reference_systems.map_crs(given or own, x, y, source)
-
-
-def _on_map(raw: RawLine, given: str | None, survey_crs: str | None, task: Task) -> RawLine:
-    """The line in the survey's CRS, with the distances and offsets that its coordinates imply."""
-    task.step(0.0)
-    at, own_crs = raw.line.positions, raw.crs or given
-    if at.known.any():
-        if raw.in_feet and abs(reference_systems.metres_per_unit(own_crs) / FOOT_M - 1) > 1e-3:
-            at = _from_feet(at, own_crs, task)
-        if own_crs and survey_crs:
-            at = _transformed(at, own_crs, survey_crs, task)
-    unit_m = reference_systems.metres_per_unit(survey_crs)
-    raw = replace(raw, ends_m=raw.ends_m or (at.distance_m[0], at.distance_m[-1]))
-    if not np.isfinite(at.distance_m).any():
-        at = replace(at, distance_m=path_length(at.x, at.y) * unit_m)
-    offset_m = np.hypot(at.source_x - at.receiver_x, at.source_y - at.receiver_y) * unit_m
-    if (offset_m > 0).any():
-        at = replace(at, offset_m=offset_m)
-    multi_offset = raw.line.multi_offset or is_gather(at.offset_m)
-    return replace(raw, line=replace(raw.line, positions=at, multi_offset=multi_offset))
-
-
-def _from_feet(at: Positions, crs: str | None, task: Task) -> Positions:
-    if crs is not None:
-        task.warn(
-            f"The files say that lengths are in feet, but {reference_systems.describe(crs)} is not. Check the CRS."
-        )
-        return at
-    task.warn("Coordinates in feet were turned into local metres. If they are map coordinates, import with CRS set.")
-    return replace(at, **{name: values * FOOT_M for name, values in at.columns().items() if name[-1] in "xy"})
-
-
-def _transformed(at: Positions, source: str, target: str, task: Task) -> Positions:
-    """A stretch at a time, so that a long line can be cancelled."""
-    moved = {name: np.empty(len(at.x)) for name, values in at.columns().items() if np.isfinite(values).any()}
-    for start, stop in spans(len(at.x), _POSITIONS_AT_ONCE):
-        task.step(0.0)
-        part = Positions(*(values[start:stop] for values in at.columns().values())).transformed(source, target)
-        for name, values in moved.items():
-            values[start:stop] = getattr(part, name)
-    return Positions.of(len(at.x), **moved)
-
-
 def _as_stated(raw: RawLine, stated: dict[str, Any]) -> RawLine:
     """Apply what the user knows better than the files. The geometry of a gather is left alone."""
     line = replace(raw.line, antenna_mhz=stated.get("antenna_mhz", raw.line.antenna_mhz))
     if "interval_ns" in stated:
-        dt_ns = checked_interval(Path(line.name), stated["interval_ns"])
+        dt_ns = float(stated["interval_ns"])
         # An instrument's time zero belongs to a sample, and moves with it.
         stretch = dt_ns / line.dt_ns if line.time_zero_from == INSTRUMENT else 1.0
         line = replace(line, dt_ns=dt_ns, time_zero_ns=line.time_zero_ns * stretch)
@@ -211,19 +208,24 @@ def _as_stated(raw: RawLine, stated: dict[str, Any]) -> RawLine:
 def _blocks(raws: Sequence[RawLine], settings: dict[str, Any], task: Task) -> Generator[Block, None, None]:
     """The samples. What is wrong with them is reported after the last, in time for the survey's history."""
 
-    def load(job: tuple[RawLine, tuple[int, int]]) -> tuple[Line, np.ndarray, np.ndarray, bool]:
-        raw, span = job
+    def load(job: tuple[RawLine, tuple[int, int]]) -> tuple[np.ndarray, np.ndarray, bool]:
+        raw, (start, stop) = job
         with np.errstate(all="ignore"):
-            stored = raw.read(*span)
+            stored = raw.read(start, stop)
             samples, clipped = stored.astype(np.float32), find_clipping(stored)
-        missing = ~np.isfinite(samples)
+            if raw.scale is not None:
+                samples *= raw.scale[start:stop, None]
+            if np.isfinite(samples.sum()) or (missing := ~np.isfinite(samples)).sum() == 0:
+                return samples, clipped, False
         samples[missing] = 0
-        return raw.line, samples, clipped | missing, bool(missing.any())
+        return samples, clipped | missing, True
 
     sizes = [min(BLOCK_TRACES, _BLOCK_SAMPLES // raw.line.samples) for raw in raws]
     jobs = [(raw, span) for raw, size in zip(raws, sizes) for span in spans(raw.line.traces, size)]
     faults = SampleFaults()
-    for line, samples, clipped, missing in run_blocks(load, jobs, task):
-        faults.add(line, samples, clipped, missing)
-        yield line.name, samples, clipped
+    for (samples, clipped, missing), (raw, span) in zip(run_blocks(load, jobs, task), jobs):
+        faults.add(raw.line, samples, clipped, missing)
+        if len(raw.invalid):
+            clipped[np.isin(np.arange(*span), raw.invalid)] = True
+        yield raw.line.name, samples, clipped
     settings.update(faults.report(task))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.raw import RawLine
+from ..formats.raw import ArrayPlace, RawLine
 from ..survey.model import Line
 from ..survey.store import Survey
 
@@ -23,6 +23,7 @@ def import_record(raws: Sequence[RawLine], assumed: list[str]) -> dict[str, Any]
         facts = {
             "ends_m": ends_m.round(4).tolist() if abs(ends_m[1] - ends_m[0]) > 0 else None,
             "marks": [int(trace) + 1 for trace in raw.marks],
+            "array": raw.array and vars(raw.array),
         }
         if kept := {key: value for key, value in facts.items() if value}:
             recorded[raw.line.name] = kept
@@ -49,6 +50,12 @@ def marked_traces(survey: Survey, line: Line) -> np.ndarray:
     """Where the line's marks now are, as indices from 0, in the order that they were set."""
     index = np.array(_facts(survey, line).get("marks", []), int) - 1
     return line.traces - 1 - index if is_reversed(survey, line) else index
+
+
+def array_place(survey: Survey, line: Line) -> ArrayPlace | None:
+    """The swath that the line is a channel of, and where in the array it rode, if it is one."""
+    place = _facts(survey, line).get("array")
+    return ArrayPlace(**place) if place else None
 
 
 def recorded_ends_m(survey: Survey, line: Line) -> list[float] | None:

@@ -13,10 +13,37 @@ _THRESHOLD = 0.05
 _NOISE_SIGMAS = 6.0
 #: Drift is slow, so picks are smoothed over this many traces.
 _DRIFT_TRACES = 15
+#: A spike at the start of a trace lasts up to this many samples. One above the direct wave lasts half as many.
+_SPIKE_SAMPLES = 8
+#: This many samples after it vary by less than this share of its height. On a steady slope they would vary by more.
+_CALM_SAMPLES, _CALM = 4, 0.25
+
+
+def without_leading_spike(traces: np.ndarray) -> np.ndarray:
+    """Traces without the spike that some receivers leave in their first samples.
+
+    Unlike an early direct wave, it dies away within a few samples, and calm follows.
+    """
+    if traces.shape[1] < 4 * _SPIKE_SAMPLES:
+        return traces
+    later, result = traces[:, _SPIKE_SAMPLES:], traces
+    level = later.mean(axis=1)
+    peak = np.maximum(later.max(axis=1) - level, level - later.min(axis=1))
+    for length in range(1, _SPIKE_SAMPLES + 1):
+        after = traces[:, length : length + _CALM_SAMPLES]
+        base = after.mean(axis=1)
+        height = np.abs(traces[:, :length] - base[:, None]).max(axis=1)
+        is_calm = (np.ptp(after, axis=1) < _CALM * np.minimum(height, peak)) & (np.abs(base - level) < 0.3 * peak)
+        spiked = is_calm & (height > _THRESHOLD * peak / 2) & ((height < peak) | (2 * length <= _SPIKE_SAMPLES))
+        if spiked.any():
+            result = traces.copy() if result is traces else result
+            result[spiked, :length] = base[spiked, None]
+    return result
 
 
 def first_breaks(traces: np.ndarray) -> np.ndarray:
     """Fractional sample number of each trace's first break; NaN for a blank trace."""
+    traces = without_leading_spike(traces)
     swing = np.abs(traces - np.median(traces, axis=1, keepdims=True))
     peak = swing.max(axis=1, keepdims=True)
     rough = (swing >= 0.3 * peak).argmax(axis=1)
@@ -50,9 +77,7 @@ def air_time_ns(line: Line) -> float:
     return float(np.nanmedian(offset_m)) / LIGHT_M_NS if np.isfinite(offset_m).any() else 0.0
 
 
-def header_error_ns(line: Line, traces: np.ndarray) -> float:
-    """How much later the first break comes than the line's time zero says it should."""
+def first_break_zero_ns(line: Line, traces: np.ndarray) -> float:
+    """The time zero that the first breaks of some of a line's traces give; NaN if they are blank."""
     breaks = first_breaks(traces)
-    if not np.isfinite(breaks).any():
-        return 0.0
-    return float(np.nanmedian(breaks)) * line.dt_ns - air_time_ns(line) - line.time_zero_ns
+    return float(np.nanmedian(breaks)) * line.dt_ns - air_time_ns(line) if np.isfinite(breaks).any() else np.nan

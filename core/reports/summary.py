@@ -25,6 +25,8 @@ _STATED = {
     "interval_ns": "Stated sample interval (ns)",
     "segy_time_unit": "Stated unit of the SEG-Y interval",
     "component": "Stated gprMax field",
+    "trace_axis": "Stated traces of the matrix",
+    "elevations": "Elevations from",
     "clipped_until_ns": "Latest clipped sample (ns after time zero)",
 }
 _COLUMNS = ("Line", "Traces", "Samples", "Interval (ns)", "Time zero (ns)", "Antenna (MHz)", "Separation (m)",
@@ -34,15 +36,19 @@ _MOST_LABELS, _MOST_TRACES = 12, 5000
 
 def write_import_summary(path: Path, survey: Survey, task: Task) -> None:
     settings, lines = import_settings(survey), survey.lines
-    page = Page(f"Import: {settings['source']}", task)
-    page.text(
+    warnings = survey.history[-1]["warnings"]
+    page = Page(f"Import: {settings.get('site', settings['source'])}", task)
+    page.verdict(
+        f"The files were read, with {len(warnings)} warning{'s' * (len(warnings) > 1)} to look at below."
+        if warnings
+        else "The files were read, and nothing looks wrong.",
         f"Lines: {len(lines)}. Traces: {sum(line.traces for line in lines):,}. "
-        f"Format: {', '.join(settings['formats'])}. Coordinates: {reference_systems.describe(survey.crs)}."
+        f"Format: {', '.join(settings['formats'])}. Coordinates: {reference_systems.describe(survey.crs)}.",
+        _next_step(survey),
     )
-    page.heading("What looks wrong")
-    page.warnings(survey.history[-1]["warnings"])
-    if not survey.history[-1]["warnings"]:
-        page.text("Nothing was found.")
+    if warnings:
+        page.heading("What looks wrong")
+        page.warnings(warnings)
     page.heading("What was assumed")
     for sentence in settings.get("assumed", ["Nothing."]):
         page.text(sentence)
@@ -55,6 +61,14 @@ def write_import_summary(path: Path, survey: Survey, task: Task) -> None:
         page.heading("Gain and filters applied in the instrument")
         page.table(["Line", "In its samples"], list(processing.items()))
     page.write(path)
+
+
+def _next_step(survey: Survey) -> str:
+    if all(line.multi_offset for line in survey.lines):
+        return "These are gathers. Next, run 'Gather geometry' if their offsets are unknown, and then 'Preprocess'."
+    if survey.crs and all(line.positions.known.any() or line.multi_offset for line in survey.lines):
+        return "Check the lines against a base map. If they lie well, run 'Preprocess' next; if not, 'Place survey'."
+    return "Next, put the lines on the map with 'Place survey', and then run 'Preprocess'."
 
 
 def _figures(page: Page, survey: Survey, task: Task) -> None:

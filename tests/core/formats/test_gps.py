@@ -111,3 +111,30 @@ def test_where_fixes_end_or_lapse_is_reported(tmp_path):
     assert survey.lines[0].positions.known.sum() == 24 and "cover 24 of 61" in warnings
     write_dzg(path, {n + 1: gga(LON[0], LAT[0] + n * 1e-5) for n in (*range(10), *range(51, 61))})
     assert "no fix for 47 m" in load(path, tmp_path)[1]
+
+
+@pytest.mark.parametrize(
+    "sentence",
+    [
+        lambda lon, lat: gga(lon, lat)[:-3].replace(",55.5", ",+55.5"),
+        lambda lon, lat: nmea(f"GPGLL,{nmea_place(lon, lat)},120000,A,A"),
+        lambda lon, lat: f"$GPGLL,{nmea_place(lon, lat)},120000,A",
+    ],
+)
+def test_loggers_without_checksums_or_without_gga(tmp_path, sentence):
+    path = write_dt1(tmp_path / "a.DT1", TRACES)
+    log = {n + 1: sentence(LON[n], LAT[n]) for n in range(0, 61, 3)}
+    write_gps(path, {**log, 4: log[4][:22], 7: f"$GPGLL,{nmea_place(LON[6] + 5e-6, LAT[6])},120000,V"})
+    survey, _ = load(path, tmp_path)
+    assert_on_track(survey)
+    assert (survey.lines[0].positions.z_m == 55.5).all() == ("GGA" in log[1])
+
+
+@pytest.mark.parametrize("every", [3, 20])
+@pytest.mark.parametrize("wrong", [0, 60])
+def test_a_jump_of_the_gps_is_named_however_few_the_fixes(tmp_path, every, wrong):
+    path = write_bare(tmp_path / "a.rd3", TRACES)
+    write_cor(path, {n + 1: (LON[n] + 0.02 * (n == wrong), LAT[n]) for n in range(0, 61, every)})
+    survey, warnings = load(path, tmp_path)
+    assert_on_track(survey)
+    assert f"fix at trace {wrong + 1} " in warnings

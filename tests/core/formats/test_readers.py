@@ -200,7 +200,7 @@ def test_a_dzt_channel_with_a_blank_header(tmp_path):
     assert [line.antenna_mhz for line in survey.lines] == [100, None]
 
 
-@pytest.mark.parametrize("name", ["none", "300/800D", "", "XR-9"])
+@pytest.mark.parametrize("name", ["none", "", "XR-9", "70"])
 def test_what_a_dzt_does_not_say_is_unknown_until_stated(name, tmp_path):
     path = write_dzt(tmp_path / "a.dzt", TRACES, antennas=[name], per_m=0)
     survey, warnings = load(path, tmp_path)

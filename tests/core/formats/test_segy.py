@@ -5,6 +5,9 @@ import pytest
 from radar_files import LAYOUTS, SEGY_TYPES, load, write_dzt, write_segy
 
 from gpr_spectra.core import GprError, Task, preprocess
+from gpr_spectra.core.formats.raw import Reading
+from gpr_spectra.core.formats.segy_layout import TRACE_FIELDS, read_layout
+from gpr_spectra.core.formats.segyio_reader import segyio_layout
 from gpr_spectra.core.preparation.recorded import marked_traces
 from gpr_spectra.core.preparation.segy_export import export_segy
 from gpr_spectra.core.support.crs import transform
@@ -145,3 +148,83 @@ def test_segyio_reads_an_export(tmp_path):
         assert file.attributes(segyio.TraceField.TRACE_SEQUENCE_FILE)[:].tolist() == list(range(1, 41))
         divisor = -file.header[0][segyio.TraceField.SourceGroupScalar]
         assert file.attributes(segyio.TraceField.CDP_X)[:] / divisor == pytest.approx(line.positions.x, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("binary", "gap", "extra", "trailer"),
+    [
+        ([(3501, "B", 1), (3506, "H", 0), (3508, "H", 17)], 0, 0, 0),
+        ([(3501, "B", 1), (3506, "H", 1), (3508, "H", 17)], 0, 240, 0),
+        ([(3506, "I", 1)], 0, 240, 0),
+        ([(3520, "Q", 3700), (3528, "i", 2)], 100, 0, 6400),
+        ([(3528, "i", -1)], 0, 0, 3200),
+    ],
+)
+def test_revision_2(tmp_path, binary, gap, extra, trailer):
+    data = write_segy(tmp_path / "a.sgy", TRACES, ALONG, ALONG, binary=[(3500, "B", 2), *binary]).read_bytes()
+    records = [data[n : n + 240] + bytes(extra) + data[n + 240 : n + 496] for n in range(3600, len(data), 496)]
+    (tmp_path / "a.sgy").write_bytes(data[:3600] + bytes(gap) + b"".join(records) + b" " * trailer)
+    survey, warnings = load(tmp_path / "a.sgy", tmp_path)
+    assert np.array_equal(survey.read(survey.lines[0]), TRACES) and "a.sgy" not in warnings
+
+
+def test_trace_weighting_and_a_junk_delay_scalar(tmp_path):
+    weighting, traces = np.arange(40) % 3, np.where(TRACES == 99, 32767, TRACES)
+    fields = [(168, "h", weighting), (108, "h", -3), (214, "h", 16448)]
+    survey, _ = load(write_segy(tmp_path / "a.sgy", traces, ALONG, ALONG, code=3, fields=fields), tmp_path)
+    (line,) = survey.lines
+    assert np.array_equal(survey.read(line), traces / 2.0 ** weighting[:, None]) and line.time_zero_ns == 3
+    assert survey.clipped(line)[traces == 32767].all()
+    line_of(tmp_path, text=b"SkyHub", fields=[(168, "h", np.arange(40))])
+
+
+@pytest.mark.parametrize("text", [b"SkyHub v2.3", None])
+@pytest.mark.parametrize(("place", "kind", "error"), [(182, "d", 1e-8), (72, "f", 1e-5)])
+def test_float_longitude_and_latitude_whoever_wrote_them(tmp_path, text, place, kind, error):
+    fields = [(70, "h", 0), (place, kind, 1030 + ALONG / 250), (place + (8 if kind == "d" else 4), kind, 4510.0)]
+    line, survey, _ = line_of(tmp_path, 0 * ALONG, 0 * ALONG, order="<", text=text, fields=fields)
+    found = transform(line.positions.x, line.positions.y, survey.crs, "EPSG:4326")
+    assert np.allclose(found, [10.5 + ALONG / 15_000, np.full(40, 45 + 1 / 6)], rtol=0, atol=error)
+
+
+def test_float_map_coordinates_and_integers_from_a_zond(tmp_path):
+    fields = [(70, "h", 1), (72, "f", 600 + ALONG), (76, "f", 200.0)]
+    line, *_ = line_of(tmp_path, 0 * ALONG, 0 * ALONG, fields=fields)
+    assert line.positions.x == pytest.approx(600 + ALONG)
+    assert line_of(tmp_path, order="<", text=b"Prism2")[0].positions.x == pytest.approx(EAST + ALONG, abs=1e-6)
+
+
+@pytest.mark.parametrize("wrong", [0, 17, 39])
+def test_a_stray_coordinate_is_named_and_dropped(tmp_path, wrong):
+    north = NORTH + np.where(np.arange(40) == wrong, 1e6, 0)
+    line, _, warnings = line_of(tmp_path, y=north, reading={"crs": CRS})
+    assert np.flatnonzero(~line.positions.known).tolist() == [wrong] and f"at trace {wrong + 1} " in warnings
+    assert line.spacing_m == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("code", [1, 2, 3, 5, 8])
+def test_both_readers_give_the_same_samples_and_headers(tmp_path, order, code):
+    pytest.importorskip("segyio")
+    rng = np.random.default_rng(code)
+    fields = [(place, "h" if kind[-1] == "2" else "i", rng.integers(-999, 999, 40))
+              for place, kind in TRACE_FIELDS.values() if place not in (114, 116)]  # fmt: skip
+    path = write_segy(tmp_path / "a.sgy", TRACES, ALONG, ALONG, order=order, code=code, fields=fields)
+    ours, theirs = (read(path, Reading(Task())) for read in (read_layout, segyio_layout))
+    assert np.array_equal(ours.read(3, 40), theirs.read(3, 40)) and ours.samples == theirs.samples
+    assert [name for name in TRACE_FIELDS if not np.array_equal(ours.fields[name], theirs.fields[name])] == []
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_segyio_reads_what_our_reader_refuses(tmp_path, monkeypatch, order):
+    pytest.importorskip("segyio")
+    line, _, warnings = line_of(tmp_path, order=order, fields=[(114, "h", 64 + np.arange(40))])
+    assert line.positions.x == pytest.approx(EAST + ALONG, abs=1e-6) and "segyio read it" in warnings
+    monkeypatch.setitem(sys.modules, "segyio", None)
+    with pytest.raises(GprError, match=r"a\.sgy"):
+        load(tmp_path / "a.sgy", tmp_path)
+
+
+def test_floats_of_an_unknown_format_are_not_guessed_to_be_ibm(tmp_path):
+    with pytest.raises(GprError, match="sample format"):
+        line_of(tmp_path, binary=[(3224, "h", 0)])

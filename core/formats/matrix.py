@@ -1,0 +1,154 @@
+"""A plain matrix of samples from any other program, as text or as numpy's .npy."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..support.errors import GprError
+from ..survey.model import Line, Positions
+from .raw import RawLine, Reading, checked_samples
+from .records import Matrix, read_bytes
+from .text import text_chunks
+
+#: What each trace is. The first is decided from the data.
+TRACE_AXES = ("", "columns", "rows")
+MATRIX_ENDINGS = (".npy", ".txt", ".csv", ".tsv", ".asc", ".dat")
+#: A text table that is narrower than this is taken for coordinates or picks, when it is met in a folder.
+_LEAST_COLUMNS = 8
+#: Titles and headings take no more rows than this.
+_MOST_TITLE_ROWS = 50
+#: The data show which way the traces run if one mean has this many times the variance of the other.
+_CLEAR_RATIO = 4.0
+#: That is judged on this many rows and columns.
+_CORNER = 1024
+
+
+def is_npy(path: Path) -> bool:
+    return read_bytes(path, 0, 6) == b"\x93NUMPY"
+
+
+def read_matrix(path: Path, reading: Reading) -> list[RawLine]:
+    matrix, transposed = _npy(path) if is_npy(path) else (_text(path, reading), False)
+    if reading.interval_ns is None:
+        raise GprError(
+            f"{path} is a plain matrix, which has no sample interval. Give 'Sample interval' under Advanced."
+        )
+    corner = np.nan_to_num(matrix.part(slice(0, _CORNER), slice(0, _CORNER)).astype(float), posinf=0, neginf=0)
+    top, left = int(_is_axis(corner)), int(_is_axis(corner.T))
+    if top or left:
+        reading.assume(path.name, "an evenly rising first row or column is taken for an axis, and left out.")
+    by_column = _has_traces_in_columns(path, corner[top:, left:], transposed, reading)
+    rows, columns = matrix.shape[0] - top, matrix.shape[1] - left
+
+    def read(start: int, stop: int) -> np.ndarray:
+        if by_column:
+            return np.ascontiguousarray(matrix.part(slice(top, None), slice(left + start, left + stop)).T)
+        return matrix.part(slice(top + start, top + stop), slice(left, None))
+
+    samples, traces = (rows, columns) if by_column else (columns, rows)
+    reading.assume(path.name, "time zero is the first sample.")
+    line = Line(path.stem, checked_samples(path, samples), reading.interval(path, np.nan), Positions.of(traces))
+    return [RawLine(line, read, "plain matrix")]
+
+
+def _is_axis(corner: np.ndarray) -> bool:
+    """Whether the first row rises in even steps, as the next does not. Its first cell may belong to the other axis."""
+
+    def is_even(row: np.ndarray) -> bool:
+        steps = np.diff(row[1:])
+        return bool(steps.min() > 0 and np.ptp(steps) < 0.5 * steps.mean())
+
+    return len(corner) > 1 and corner.shape[1] >= _LEAST_COLUMNS and is_even(corner[0]) and not is_even(corner[1])
+
+
+def _has_traces_in_columns(path: Path, corner: np.ndarray, transposed: bool, reading: Reading) -> bool:
+    """Traces share their direct wave, which stays in their mean, while each averages out in time."""
+    if reading.trace_axis:
+        return (reading.trace_axis == "columns") != transposed
+    as_columns, as_rows = corner.mean(axis=1).var(), corner.mean(axis=0).var()
+    if max(as_columns, as_rows) <= _CLEAR_RATIO * min(as_columns, as_rows):
+        reading.warn(path.name, "each column is taken for a trace. If each row is one, say so under 'Plain matrix'.")
+        return not transposed
+    found = "column" if (as_columns > as_rows) != transposed else "row"
+    reading.assume(path.name, f"each {found} is taken for a trace, as the direct wave suggests.")
+    return bool(as_columns > as_rows)
+
+
+def _npy(path: Path) -> tuple[Matrix, bool]:
+    """The array as it lies in the file, and whether that is the transpose of what was saved."""
+    opening = read_bytes(path, 0, 4096)
+    width = 2 if opening[6:7] == b"\1" else 4
+    start = 8 + width + int.from_bytes(opening[8 : 8 + width], "little")
+    kind = re.search(rb"'descr': *'([<>|](?:[iu][1248]|f[248]))'", opening[:start])
+    shape = re.search(rb"'shape': *\((\d{1,12})L?, *(?:(\d{1,12})L?,? *)?\)", opening[:start])
+    if not kind or not shape:
+        raise GprError(f"{path} is damaged, or is not an array of real numbers with two axes. Save each line as one.")
+    transposed = b"True" in opening[:start]
+    rows, columns = (int(shape[1]), int(shape[2] or 1))[:: -1 if transposed else 1]
+    matrix = Matrix(path, np.dtype(kind[1].decode()), start, (rows, columns))
+    if not 0 < rows * columns * matrix.kind.itemsize <= path.stat().st_size - start:
+        raise GprError(f"{path} is truncated, or its array is empty. Save it again.")
+    return matrix, transposed
+
+
+def _text(path: Path, reading: Reading) -> Matrix:
+    """The numbers go to a scratch file, so that memory does not grow with them."""
+    store, count, width = reading.scratch() / "samples", 0, 0
+    with store.open("wb") as stream:
+        for number, values in _numeric_rows(path, reading):
+            if count == 1 and len(values) == width + 1 > _LEAST_COLUMNS:  # A header of numbers, with an empty corner.
+                count = width = 0
+                stream.seek(0)
+            count, width = count + 1, width or len(values)
+            if len(values) != width:
+                raise GprError(
+                    f"{path}, row {number} has {len(values)} numbers, and the first has {width}. Make all rows one "
+                    "length, and remove any header of numbers."
+                )
+            stream.write(values.tobytes())
+    if not count:
+        raise GprError(f"{path} holds no matrix of numbers. Save the samples alone, with one row a line of text.")
+    return Matrix(store, np.dtype(np.float32), 0, (count, width))
+
+
+def _numeric_rows(path: Path, reading: Reading) -> Iterator[tuple[int, np.ndarray]]:
+    """Each row from the first of numbers on, with its number in the file."""
+    separator = None
+    lines = (line for chunk in text_chunks(path, reading.task) for line in chunk.splitlines())
+    for number, line in enumerate(lines, 1):
+        line = line.replace(b'"', b"").strip(b" \t\x1a\0")
+        if not line.strip(b",;|\t") or line[:1] in b"#%":
+            continue
+        own = separator or _separator(line)
+        cells = (line if own == b"," else line.replace(b",", b".")).strip(own).split(own.strip(b" ") or None)
+        try:
+            values = np.array(cells, float).astype(np.float32)
+        except ValueError:
+            if separator is None and number <= _MOST_TITLE_ROWS:
+                continue
+            if separator is None:
+                return
+            raise GprError(
+                f"{path}, row {number} has a cell that is empty or not a number. Write each like -1234.5, with no "
+                "thousands separator, and NaN for a missing sample."
+            ) from None
+        separator = own
+        yield number, values
+
+
+def _separator(line: bytes) -> bytes:
+    """A comma beside another separator is a decimal one."""
+    if found := re.search(rb"[;|\t]", line):
+        return found[0]
+    return b" " if re.search(rb"[^, ] +[^, ]", line) or b"," not in line else b","
+
+
+def is_wide_matrix(path: Path, reading: Reading) -> bool:
+    if is_npy(path):
+        return True
+    first = next(_numeric_rows(path, reading), None)
+    return first is not None and len(first[1]) >= _LEAST_COLUMNS
