@@ -125,14 +125,16 @@ def read_points(
             if found is not None:
                 return found
     indices = [source.fields().lookupField(name) for name in fields]
-    places, rows = [], []
+    x, y, columns = [], [], [[] for _ in fields]  # type: ignore[var-annotated]
+    present = [(column, index) for column, index in zip(columns, indices) if index >= 0]
     for feature in features(source, task):
-        if not feature.geometry().isEmpty():
-            point, attributes = feature.geometry().vertexAt(0), feature.attributes()
-            places.append((point.x(), point.y()))
-            rows.append([attributes[index] if index >= 0 else None for index in indices])
-    x, y = np.array(places, float).reshape(-1, 2).T
-    return x, y, [[row[column] for row in rows] for column in range(len(fields))]
+        if not (geometry := feature.geometry()).isEmpty():
+            point = geometry.vertexAt(0)
+            x.append(point.x())
+            y.append(point.y())
+            for column, index in present:
+                column.append(feature.attribute(index))
+    return np.array(x, float), np.array(y, float), [column or [None] * len(x) for column in columns]
 
 
 def to_crs(x: np.ndarray, y: np.ndarray, source: str | None, target: str | None) -> tuple[np.ndarray, np.ndarray]:

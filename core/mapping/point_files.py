@@ -5,6 +5,7 @@ from __future__ import annotations
 import sqlite3
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ from ..support.running import Task, spans
 _BLOB = np.dtype([("head", "S4"), ("srs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 _HEAD = b"GP\x00\x01"
 _ROWS_AT_ONCE = 20_000
+#: Rows are fetched in batches too small to set off Python's garbage collector, and inserted with one statement
+#: for as many cells as the oldest SQLite takes.
+_ROWS_FETCHED, _CELLS_INSERTED = 500, 999
 _KINDS = {"f": ogr.OFTReal, "i": ogr.OFTInteger}
 
 
@@ -31,19 +35,26 @@ def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | No
         create_layer(path, path.stem, crs, ogr.wkbPoint, kinds)
         with closing(sqlite3.connect(path)) as database:
             table, system = database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns").fetchone()
-            insert = sql("INSERT INTO {} ({})", table, ["geom", *fields]) + f" VALUES (?{', ?' * len(fields)})"
             for start, stop in spans(count, _ROWS_AT_ONCE):
                 task.step(start / count)
                 blobs = np.empty(stop - start, _BLOB)
                 for name, value in zip(_BLOB.names or (), (_HEAD, system, 1, 1, x[start:stop], y[start:stop])):
                     blobs[name] = value
-                cells = [_cells(values[start:stop]) for values in fields.values()]
-                database.executemany(insert, zip(blobs.view(f"V{_BLOB.itemsize}").tolist(), *cells))
+                cells = {name: _cells(values[start:stop]) for name, values in fields.items()}
+                shapes = list(map(bytearray, blobs.view(f"V{_BLOB.itemsize}").tolist()))  # Bound faster than bytes.
+                _insert(database, table, {"geom": shapes, **cells})
             extent = [
                 float(value) for value in (np.fmin.reduce(x), np.fmin.reduce(y), np.fmax.reduce(x), np.fmax.reduce(y))
             ]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", extent)
             database.commit()
+
+
+def _insert(database: sqlite3.Connection, table: str, columns: Mapping[str, list[Any]]) -> None:
+    start, row = sql("INSERT INTO {} ({})", table, list(columns)), f"({', '.join('?' * len(columns))})"
+    cells, width = list(chain.from_iterable(zip(*columns.values()))), len(columns)
+    for first, last in spans(len(cells) // width, max(_CELLS_INSERTED // width, 1)):
+        database.execute(f"{start} VALUES {', '.join([row] * (last - first))}", cells[first * width : last * width])
 
 
 def _cells(values: np.ndarray) -> list[Any]:
@@ -66,7 +77,7 @@ def read_point_file(
             names = [geometry, *(name if name.lower() in present else None for name in fields)]
             cursor = database.execute(sql("SELECT {} FROM {} WHERE {} IS NOT NULL", names, table, geometry))
             blobs, columns = [np.empty(0, _BLOB)], [[] for _ in fields]  # type: ignore[var-annotated]
-            while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+            while rows := cursor.fetchmany(_ROWS_FETCHED):
                 task.step(0.5)
                 data, *cells = zip(*rows)
                 if set(map(len, data)) != {_BLOB.itemsize}:
