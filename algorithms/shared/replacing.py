@@ -122,4 +122,4 @@ class _Released:
 def _colours(layer: Any) -> list[Any]:
     renderer = layer.renderer()
     legend = [(label, colour.name()) for label, colour in renderer.legendSymbologyItems()]
-    return [renderer.type(), renderer.usesBands(), legend]
+    return [renderer.type(), renderer.usesBands(), renderer.opacity(), legend]

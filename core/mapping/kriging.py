@@ -61,8 +61,8 @@ class Kriging:
     """Estimates values (nodes, fields) between the nodes of a tree. The variogram is that of the first field.
 
     With covariances ``C`` among the neighbours and ``c`` from them to a target, the weights ``w`` solve
-    ``C w + mu = c`` with ``sum(w) = 1``, and the variance is ``C(0) - w.c - mu`` (Isaaks and Srivastava, 1989,
-    chapter 12). The targets in a small square share their neighbours, so ``C`` is factorised once for them all.
+    ``C w + mu = c`` with ``sum(w) = 1``, and the variance is ``C(0) - w.c - mu``. The targets in a small square
+    share their neighbours, so ``C`` is factorised once for them all.
     """
 
     def __init__(self, nodes: cKDTree, values: np.ndarray) -> None:

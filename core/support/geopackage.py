@@ -12,6 +12,9 @@ from osgeo import gdal, ogr
 
 from . import crs as reference_systems
 
+#: The table in which QGIS saves styles.
+STYLES = "layer_styles"
+
 
 def create_layer(path: Path, name: str, crs: str | None, shape: int, fields: Mapping[str, int]) -> tuple[Any, Any]:
     """A new file and its one layer, which lives only as long as the file is held. Call it within `writing`."""
@@ -39,6 +42,14 @@ def layer_names(path: Path) -> list[str]:
             return [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
     except sqlite3.Error:
         return []
+
+
+def keep_saved_styles(earlier: Path, new: Path) -> None:
+    """Copy the styles that QGIS has saved inside a GeoPackage to the one that replaces it. Call it within `writing`."""
+    if STYLES in set(layer_names(earlier)) - set(layer_names(new)):
+        source, target = ogr.Open(str(earlier)), ogr.Open(str(new), update=True)
+        if source is None or target is None or target.CopyLayer(source.GetLayerByName(STYLES), STYLES) is None:
+            raise RuntimeError(gdal.GetLastErrorMsg())
 
 
 def sql(template: str, *names: str | Sequence[str | None]) -> str:

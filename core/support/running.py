@@ -28,11 +28,26 @@ def _ignore(_: object) -> None:
 class Task:
     """What a long function reports to.
 
-    `progress` gets the fraction done, and stops the work by raising. `log` and `warn` get sentences;
-    those for `warn` are also kept in `warnings`.
+    Parameters
+    ----------
+    progress
+        Gets the fraction done, from 0 to 1, and stops the work by raising.
+    log
+        Gets sentences about the work.
+    warn
+        Gets each warning once. They are also kept in `warnings`.
+    threads
+        How many blocks of work are under way at once. By default one for each core, up to eight.
+    executor
+        Runs the blocks in place of threads, as a Dask cluster's does. One in other processes must be able to send
+        closures, as Dask can.
 
-    Blocks of work run on `threads` threads, or on an `executor` such as a Dask cluster's, with that many blocks
-    under way at once. An executor in other processes must be able to send closures, as Dask can.
+    Examples
+    --------
+    >>> task = Task(warn=print)
+    >>> for _ in range(2):
+    ...     task.warn("Line 3 is clipped.")
+    Line 3 is clipped.
     """
 
     def __init__(

@@ -12,8 +12,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
 
-from .errors import GprError, cannot_write
-from .geopackage import layer_names
+from .errors import GprError, cannot_write, writing
+from .geopackage import STYLES, keep_saved_styles, layer_names
 from .running import name_some
 
 #: Side files that describe an earlier file of the same name, and would misdescribe the new one.
@@ -87,7 +87,7 @@ class Staging:
         return [(file, target.parent / file.name) for target, folder in folders for file in sorted(folder.iterdir())]
 
     def check(self) -> None:
-        """Raise unless every file is whole, and may replace what is at its target."""
+        """Raise unless every file is whole, and may replace what is at its target. Carry over the styles in that."""
         for file, target in self.moves():
             if file.is_file():
                 self.refuse_target(target)  # Formats such as the shapefile write more files than they were named.
@@ -97,6 +97,8 @@ class Staging:
                 if not (layers := layer_names(file)):
                     raise cannot_write(target, "it came out empty")
                 refuse_other_layers(target, layers)
+                with writing(target):
+                    keep_saved_styles(target, file)
 
     def commit(self) -> None:
         """Move every file into place, or put back what was there."""
@@ -128,8 +130,8 @@ def is_held_open(path: Path) -> bool:
 
 
 def refuse_other_layers(target: Path, replaced: Collection[str] = ()) -> None:
-    """Raise if a GeoPackage holds any layer but those named, and the one that is named after the file."""
-    ours = {name.lower() for name in (target.stem, *replaced)}
+    """Raise if a GeoPackage holds any layer but its styles, those named, and the one that is named after the file."""
+    ours = {name.lower() for name in (target.stem, STYLES, *replaced)}
     if others := [name for name in layer_names(target) if name.lower() not in ours]:
         raise GprError(
             f"{target} holds other layers, which this output would delete: {name_some(others)}. Choose another "

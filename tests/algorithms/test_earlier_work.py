@@ -102,6 +102,16 @@ def test_our_style_follows_the_values_and_the_users_is_kept(run, tmp_path):
     assert np.nanmax(cells(path)["v"]) == pytest.approx(22, abs=2)
 
 
+def test_a_style_saved_inside_a_geopackage_is_kept(run, survey, tmp_path):
+    path = run("trackhorizon", SURVEY=survey, TIME_NS=50, OUTPUT=tmp_path / "top.gpkg")["OUTPUT"]
+    layer = QgsVectorLayer(path)
+    layer.setOpacity(0.31)
+    layer.saveStyleToDatabase("mine", "", True, "")
+    del layer
+    layer = QgsVectorLayer(run("trackhorizon", SURVEY=survey, TIME_NS=110, OUTPUT=path)["OUTPUT"])
+    assert layer.opacity() == 0.31 and columns(layer)["time_ns"] == pytest.approx(110, abs=1)
+
+
 def test_a_protected_output_is_refused_before_the_work(run, tmp_path):
     path, log = tmp_path / "v.tif", Log()
     path.write_bytes(b"signed off")
