@@ -15,7 +15,7 @@ SOURCES = [path for folder in ("algorithms", "core", "provider") for path in (RO
 #: qgis.PyQt restores these under Qt6, and no spelling of a field's type works on both 3.22 and 4 without them.
 RESTORED = ("QVariant.Double", "QVariant.Int", "QVariant.String")
 DROPPED = (
-    r"\bexec_\(|\bprint_\(|(from|import) PyQt[56]|QRegExp\b|QDesktopWidget|QVariant\.Type\b|QMetaType|\.setMargin\("
+    r"\bexec_\(|\bprint_\(|(from|import) PyQt[56]|QRegExp\b|QDesktopWidget|QVariant\.Type\b|QMetaType"
     r"|Qt\.MidButton|[Mm]etrics(\(\))?\.width\("
     r"|np\.(trapz|trapezoid|in1d|float_|complex_|NaN|Inf|product|cumproduct|alltrue|sometrue|row_stack|fromstring)\b"
     r"|(?<!np)\.ptp\(|\.itemset\("
@@ -33,12 +33,17 @@ def unscoped_enums(text):
                 yield f"{node.value.id}.{node.attr}"
 
 
+def dropped(text):
+    """The layouts of Qt's widgets have lost `setMargin`. The items of a print layout keep theirs."""
+    return (found[0] for found in re.finditer(DROPPED + r"|\.setMargin\(" * ("QtWidgets" in text), text))
+
+
 def test_the_check_knows_a_dropped_spelling():
     old = "a = Qt.AlignLeft, QgsWkbTypes.Point, QgsProcessing.TypeVectorPoint, Qt.AlignmentFlag.AlignLeft"
     assert sorted(unscoped_enums(old)) == ["QgsProcessing.TypeVectorPoint", "QgsWkbTypes.Point", "Qt.AlignLeft"]
     assert re.search(DROPPED, "dialog.exec_()") and not re.search(DROPPED, f"dialog.exec(); np.{np.ptp.__name__}(a)")
 
 
-@pytest.mark.parametrize("check", [unscoped_enums, lambda text: (found[0] for found in re.finditer(DROPPED, text))])
+@pytest.mark.parametrize("check", [unscoped_enums, dropped])
 def test_the_source_has_none(check):
     assert [(path.name, found) for path in SOURCES for found in check(path.read_text("utf-8"))] == []

@@ -93,14 +93,17 @@ class Outputs:
                 replacing.layers_showing(self._context, [database[0]], database[1])
             elif kind != "folderDestination" and _is_file(destination):
                 target = Path(_with_ending(destination, definition))
-                self._staging.refuse_target(target)
                 if kind == "sink":
                     driver_for(target)
-                refuse_other_layers(target, _SURVEY_LAYERS if kind == "vectorDestination" else ())
-                if not replacing.layers_showing(self._context, [target]):
-                    replacing.close_unused_files([target], task)
-                    if is_held_open(target):
-                        raise GprError(f"{target} is open in a program. Close it there, or choose another name.")
+                self._check_file(target, kind == "vectorDestination", task)
+
+    def _check_file(self, target: Path, is_survey: bool, task: Task) -> None:
+        self._staging.refuse_target(target)
+        refuse_other_layers(target, _SURVEY_LAYERS if is_survey else ())
+        if not replacing.layers_showing(self._context, [target]):
+            replacing.close_unused_files([target], task)
+            if is_held_open(target):
+                raise GprError(f"{target} is open in a program. Close it there, or choose another name.")
 
     def path(self, name: str, *endings: str) -> Path:
         """Where to write a file output now. Call it early, so that a bad name fails before the work."""
@@ -114,9 +117,11 @@ class Outputs:
             self._staged[name], self.results[name] = self._staging.path(target), target
         return self._staged[name]
 
-    def folder(self, name: str, main_file: str) -> Path:
-        """Where to write the files of a folder output now."""
+    def folder(self, name: str, main_file: str, *other_files: str) -> Path:
+        """Where to write the files of a folder output now. Those that are named here are checked before the work."""
         self.results[name] = self._algorithm.parameterAsFileOutput(self._parameters, name, self._context)
+        for file in (main_file, *other_files):
+            self._check_file(Path(self.results[name]) / file, True, Task())
         return self._staging.path(Path(self.results[name]) / main_file).parent
 
     def survey(self, title: str) -> Path:

@@ -163,8 +163,9 @@ def _move(file: Path, target: Path) -> None:
 
 def _replace(file: Path, target: Path, undo: ExitStack) -> None:
     """Earlier files go to the folder of `file`, from where `undo` can bring them back."""
-    for ending in _STALE_ENDINGS:
-        stale, aside = target.with_name(target.name + ending), file.with_name(f".earlier-{file.name}{ending}")
+    index = [target.with_suffix(".qix")] if target.suffix.lower() == ".shp" else []
+    for stale in [*(target.with_name(target.name + ending) for ending in _STALE_ENDINGS), *index]:
+        aside = file.with_name(f".earlier-{stale.name}")
         if stale.is_file():
             _move(stale, aside)
             undo.callback(os.replace, aside, stale)
