@@ -52,6 +52,18 @@ def clutter(rng, traces, d, *, correlation=1.0, first_ns=20, last_ns=240, step_n
     return strength / strength.std() @ reflections([(times, times * d, 1.0)], **pulse)
 
 
+def bedded(rng, plume, extra_d=0.0, extra_db=0.0, **pulse):
+    """Clutter with a D of 0.04. From 80 to 160 ns, traces in `plume` have more D, or lose more at all frequencies."""
+    from scipy.ndimage import gaussian_filter1d
+
+    times = np.arange(10, 250, 2.0)
+    crossed = np.clip((times - 80) / 80, 0, 1)
+    strength = gaussian_filter1d(rng.standard_normal((len(plume), len(times))), 1.0, axis=0, mode="wrap")
+    outside = reflections([(times, times * 0.04, 1.0)], **pulse)
+    inside = reflections([(times, times * 0.04 + 80 * crossed * extra_d, 10 ** (-crossed * extra_db / 20))], **pulse)
+    return np.where(plume[:, None], strength @ inside, strength @ outside)
+
+
 def store(path, sections, *, dt_ns=0.8, step_m=0.5, spacing_m=2.0, clipped=None, crs=CRS, **line):
     """Store one array a line as parallel lines that run east."""
     lines, blocks = [], []

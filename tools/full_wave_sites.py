@@ -31,7 +31,7 @@ AIR, HALF_WIDTH, HALF_OFFSET = 28, 112, 16
 
 @dataclass(frozen=True)
 class Site:
-    """A ground as the solver sees it. `scale` then multiplies every length and time, which Maxwell's equations allow."""
+    """A ground as the solver sees it. `scale` then multiplies every length and time, as Maxwell's equations allow."""
 
     seed: int
     scale: float
@@ -137,7 +137,9 @@ def make(name: str) -> None:
             stone = np.ix_(np.abs(z_m - z) < radius, np.abs(along_m - x) < 1.3 * radius)
             eps[stone], step[stone] = 6.5, 0
         eps_inf = eps - step / (1 + (2e6 * np.pi * site.peak_mhz * fdtd.TAU) ** 2)
-        grids = [np.pad(grid, ((AIR, 0), (0, 0)), constant_values=air) for grid, air in ((eps_inf, 1), (step, 0), (sigma, 0))]
+        grids = [
+            np.pad(grid, ((AIR, 0), (0, 0)), constant_values=air) for grid, air in ((eps_inf, 1), (step, 0), (sigma, 0))
+        ]
         antennas = (AIR, HALF_WIDTH - HALF_OFFSET), (AIR, HALF_WIDTH + HALF_OFFSET)
         parts = ([grid[:, k * stride :][:, : 2 * HALF_WIDTH + 1] for grid in grids] for k in range(TRACES))
         sections.append([fdtd.trace(*part, *antennas, site.peak_mhz, site.end_ns) for part in parts])
@@ -174,13 +176,20 @@ def _write(
                 half = half_offset_m * site.scale
                 places = {fields.SourceX: x - half, fields.GroupX: x + half, fields.SourceY: y, fields.GroupY: y}
                 header = {field: round(100 * value) for field, value in places.items()}
-                file.header[index] = {**header, fields.SourceGroupScalar: -100, fields.CoordinateUnits: 1, fields.offset: 0}
+                file.header[index] = {
+                    **header,
+                    fields.SourceGroupScalar: -100,
+                    fields.CoordinateUnits: 1,
+                    fields.offset: 0,
+                }
     turn = np.linspace(0, 2 * np.pi, 49)
     for zone, (u, v, a, b) in zip(ZONES, site.outlines):
         ring = ORIGIN + site.scale * np.column_stack([u + a * np.cos(turn), v + b * np.sin(turn)])
         feature = {"type": "Feature", "properties": {}, "geometry": {"type": "Polygon", "coordinates": [ring.tolist()]}}
         crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32617"}}
-        (folder / f"{zone}.geojson").write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": [feature]}))
+        (folder / f"{zone}.geojson").write_text(
+            json.dumps({"type": "FeatureCollection", "crs": crs, "features": [feature]})
+        )
     header_row = "x,y,water_m,base_m,water_ns,base_ns,d,zone"
     np.savetxt(folder / "truth.csv", truth.reshape(-1, 8), "%.10g", ",", header=header_row, comments="")
 

@@ -24,10 +24,11 @@ _COMPACT = 0.85
 
 @dataclass(frozen=True)
 class Pilot:
-    """Runs of traces that have this event, with its times."""
+    """Runs of traces that have this event, with its times and the traces' numbers in their lines."""
 
     blocks: Sequence[Block]
     times: Sequence[np.ndarray]
+    traces: Sequence[np.ndarray]
 
     @classmethod
     def read(cls, survey: Survey, lines: Sequence[Line], times: Times, task: Task) -> Pilot:
@@ -36,14 +37,15 @@ class Pilot:
             index = np.flatnonzero(np.isfinite(times[line.name]))
             for together in np.split(index, np.flatnonzero(np.diff(index) > _RUN_TRACES) + 1):
                 runs += [(line, together[start:stop]) for start, stop in spans(len(together), _RUN_TRACES)]
-        blocks, picked = [], []
+        blocks, picked, traces = [], [], []
         for number in np.unique(np.linspace(0, len(runs) - 1, _RUNS).round().astype(int)):
             task.step(0.0)
             line, index = runs[number]
             span, rows = (index[0], index[-1] + 1), index - index[0]
             blocks.append(Block(line, survey.read(line, *span)[rows], survey.clipped(line, *span)[rows]))
             picked.append(times[line.name][index])
-        return cls(blocks, picked)
+            traces.append(index)
+        return cls(blocks, picked, traces)
 
     @property
     def time_ns(self) -> float:

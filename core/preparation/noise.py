@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import comb
 
 import numpy as np
 
+from ..signal.spectrogram import spectrogram
 from ..signal.windowed import Window
 from ..support.running import Task, run_blocks
 from ..survey.model import Line
@@ -15,6 +17,8 @@ from ..survey.store import Survey
 _QUIET = 1.5
 #: Quiet times are found from this many frequencies, and at most this many windows of them are averaged.
 _PROBES, _MOST_WINDOWS = 10, 12
+#: Differences between neighbours are taken this many times. One would leave much of any dipping reflection.
+_DIFFERENCES = 3
 
 
 def line_noise(
@@ -47,28 +51,27 @@ def noise_power(
     step = max(half // 2, 1)
     probes = frequency_mhz[signal_band][:: max(signal_band.sum() // _PROBES, 1)]
 
-    def power(of: np.ndarray, middle: int, at_mhz: np.ndarray, band: np.ndarray) -> np.ndarray:
-        return _typical(window.power(of, np.full(len(of), float(middle)), dt_ns, at_mhz), band)
+    def power(of: np.ndarray, middles: np.ndarray, at_mhz: np.ndarray, band: np.ndarray) -> np.ndarray:
+        return _typical(spectrogram(of, middles, dt_ns, window, at_mhz), band)
 
     # Muted or padded samples are quieter than the noise.
     still = (np.diff(traces, axis=1) == 0).all(axis=0)
     middles = np.array(
         [at for at in range(half, traces.shape[1] - half, step) if still[at - half : at + half].mean() < 0.1]
     )
-    if not len(middles):
+    if not len(middles) or not len(traces):
         return np.zeros(len(frequency_mhz))
-    level = np.array([power(traces, middle, probes, probes > 0).sum() for middle in middles])
+    level = power(traces, middles, probes, probes > 0).sum(axis=1)
     quiet = middles[level <= _QUIET * level.min()]
     if (np.ptp(quiet) >= 2 * half and level.max() > 5 * level.min()) or len(traces) < 2:
-        return np.mean(
-            [power(traces, at, frequency_mhz, signal_band) for at in quiet[:: -(-len(quiet) // _MOST_WINDOWS)]], axis=0
-        )
-    quietest = middles[level.argmin()]
-    incoherent = power(np.diff(traces, axis=0), quietest, frequency_mhz, signal_band) / 2
-    return np.minimum(incoherent, power(traces, quietest, frequency_mhz, signal_band))
+        return power(traces, quiet[:: -(-len(quiet) // _MOST_WINDOWS)], frequency_mhz, signal_band).mean(axis=0)
+    quietest, order = middles[[level.argmin()]], min(_DIFFERENCES, len(traces) - 1)
+    incoherent = power(np.diff(traces, order, axis=0), quietest, frequency_mhz, signal_band) / comb(2 * order, order)
+    return np.minimum(incoherent, power(traces, quietest, frequency_mhz, signal_band))[0]
 
 
 def _typical(power: np.ndarray, band: np.ndarray) -> np.ndarray:
-    """Mean over traces, without the few that hold a spike or a diffraction."""
-    level = power[:, band].sum(axis=1)
-    return power[level <= 6 * np.median(level)].mean(axis=0)
+    """Mean of (traces, windows, frequencies) over the traces, without the few that hold a spike or a diffraction."""
+    level = power[..., band].sum(axis=-1)
+    kept = level <= 6 * np.median(level, axis=0)
+    return np.einsum("tw,twf->wf", kept / kept.sum(axis=0), power)

@@ -1,4 +1,4 @@
-"""What a user can choose about a measurement of D."""
+"""What a user can choose about a measurement of loss or of D."""
 
 from __future__ import annotations
 
@@ -57,3 +57,24 @@ class DispersionSettings:
     def cumulative(self) -> bool:
         """Whether D runs from the surface, against a Ricker source."""
         return self.reference in ("source", "scaled")
+
+
+@dataclass(frozen=True, eq=False)
+class AttenuationSettings:
+    """The choices of `measure_attenuation`.
+
+    Parameters
+    ----------
+    background
+        ``background(x, y)`` says which places, in the survey's CRS, are known to be ordinary ground. By default it is
+        the commonest kind of ground, which must then cover over half of the site.
+    radius_m
+        The radius over which traces are averaged, in m. By default, twice the Fresnel radius at the base.
+    """
+
+    background: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    radius_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.radius_m is not None and not 0.01 <= self.radius_m < np.inf:
+            raise GprError("The averaging radius must be at least 0.01 m. Leave it empty to take it from the data.")

@@ -1,0 +1,127 @@
+"""Loss from the shadow that it casts on everything beneath it.
+
+Take spectra in many windows down a trace, in dB against those of ordinary ground. An interval that is lossier than
+usual lowers and tilts each of them by the `share` of the interval that its path has crossed::
+
+    departure(window, f) = coupling + coupling_tilt (f - f0) - share(window) [loss + k t* (f - f0)]
+
+with ``k = DB_PER_MHZ_NS`` and t* the extra travel time times D. This is equation 9 of Bradford (2007), for the
+difference between two places. Coupling changes all windows alike, and a bright or dim reflector changes only its own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+#: Amplitude falls by ``exp(-pi f t*)``, which is this many dB for each MHz of f and ns of t*.
+DB_PER_MHZ_NS = 20 * np.log10(np.e) * np.pi * 1e-3
+#: A window's say falls as a Gaussian of its misfit (Welsch's weight). The width, in standard deviations, narrows step
+#: by step, so that a reflector that stands apart loses its say before it can draw the fit to itself.
+_WIDTHS = (8.0, 5.0, 3.5, 2.5, 2.5, 2.5)
+#: The unknowns, as columns of the design matrix.
+_COUPLING, _COUPLING_TILT, _LOSS, _T_STAR = range(4)
+
+
+@dataclass(frozen=True)
+class ShadowFit:
+    """One value a place, and `residual` with the shape of the departures.
+
+    `joint_db` is the loss if it grows in proportion to frequency, as in ground of constant Q, so that level and tilt
+    both speak for it. The variances take the windows to be independent.
+    """
+
+    loss_db: np.ndarray
+    t_star_ns: np.ndarray
+    joint_db: np.ndarray
+    loss_variance: np.ndarray
+    t_star_variance: np.ndarray
+    joint_variance: np.ndarray
+    residual: np.ndarray
+
+
+def level_and_tilt(weights: np.ndarray, frequency_mhz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted fit of a straight line to each window's spectrum. Both arguments are (windows, frequencies).
+
+    Returns the operator (2, windows, frequencies) that gives the level and the tilt for each MHz, and the frequency
+    at which each window's level holds.
+    """
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    centroid_mhz = (weights * frequency_mhz).sum(axis=1)
+    centred_mhz = frequency_mhz - centroid_mhz[:, None]
+    tilt = weights * centred_mhz / (weights * centred_mhz**2).sum(axis=1, keepdims=True)
+    return np.stack([weights, tilt]), centroid_mhz
+
+
+def fit_shadow(
+    departure: np.ndarray,
+    scatter: np.ndarray,
+    weights: np.ndarray,
+    share: np.ndarray,
+    centroid_mhz: np.ndarray,
+    reference_mhz: float,
+) -> ShadowFit:
+    """Fit the equation above at many places, by iteratively reweighted least squares.
+
+    `departure` is (places, 2, windows): the level in dB at each window's `centroid_mhz`, then the tilt in dB/MHz.
+    `scatter` (2, windows) is their standard deviation in ordinary ground, and `weights` (places, windows), from 0
+    to 1, say how far each window counts.
+    """
+    design = (_design(share, centroid_mhz - reference_mhz) / scatter[..., None]).reshape(-1, 4)
+    products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
+    data = (departure / scatter).reshape(len(departure), -1)
+    # Keeps a place with too few windows solvable. Its variance then gives it away.
+    damping = 1e-9 * np.diag((design**2).sum(axis=0))
+
+    def normal_equations(trust: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = np.tile(trust, 2)
+        return (both @ products).reshape(-1, 4, 4) + damping, ((both * data) @ design)[..., None]
+
+    trust = weights
+    for width in _WIDTHS:
+        residual = (data - np.linalg.solve(*normal_equations(trust))[..., 0] @ design.T).reshape(departure.shape)
+        trust = weights * (np.exp(-(residual**2).sum(axis=1) / (2 * width**2)) + 1e-4)
+    model = np.linalg.solve(*normal_equations(trust))[..., 0]
+    covariance = np.linalg.inv(normal_equations(weights)[0])[:, _LOSS:, _LOSS:]
+
+    constant_q = np.array([1, 1 / (DB_PER_MHZ_NS * reference_mhz)])
+    joint_weights = constant_q @ np.linalg.inv(covariance)
+    joint_variance = 1 / (joint_weights @ constant_q)
+    return ShadowFit(
+        loss_db=model[:, _LOSS],
+        t_star_ns=model[:, _T_STAR],
+        joint_db=(joint_weights * model[:, _LOSS:]).sum(axis=1) * joint_variance,
+        loss_variance=covariance[:, 0, 0],
+        t_star_variance=covariance[:, 1, 1],
+        joint_variance=joint_variance,
+        residual=(data - model @ design.T).reshape(departure.shape) * scatter,
+    )
+
+
+def _design(share: np.ndarray, centred_mhz: np.ndarray) -> np.ndarray:
+    """What a unit of each unknown does to each window's level and tilt: (2, windows, unknowns)."""
+    design = np.zeros((2, len(share), 4))
+    level, tilt = design
+    level[:, _COUPLING] = 1
+    level[:, _COUPLING_TILT], tilt[:, _COUPLING_TILT] = centred_mhz, 1
+    level[:, _LOSS] = -share
+    level[:, _T_STAR], tilt[:, _T_STAR] = -share * DB_PER_MHZ_NS * centred_mhz, -share * DB_PER_MHZ_NS
+    return design
+
+
+def crossed_share(time_ns: np.ndarray, top_ns: np.ndarray | float, base_ns: np.ndarray | float) -> np.ndarray:
+    """How much of the interval a reflection at `time_ns` has crossed: 0 above the top, and 1 below the base."""
+    return np.clip((time_ns - top_ns) / (base_ns - top_ns), 0, 1)
+
+
+def shadow_times(departure: np.ndarray, scatter: np.ndarray, time_ns: np.ndarray) -> tuple[float, float]:
+    """The times between which a shadow deepens: the ramp that best fits `departure` (2, windows) in level and tilt."""
+    candidates_ns = np.linspace(time_ns.min(), time_ns.max(), 60)
+    begin_ns, end_ns = (candidates_ns[index] for index in np.triu_indices(len(candidates_ns), 1))
+    ramps = crossed_share(time_ns, begin_ns[:, None], end_ns[:, None])
+    explained = np.zeros(len(ramps))
+    for values, weights in zip(departure, scatter**-2.0):
+        centred = ramps - (ramps @ weights / weights.sum())[:, None]
+        explained += (centred @ (weights * values)) ** 2 / (centred**2 @ weights)
+    return float(begin_ns[explained.argmax()]), float(end_ns[explained.argmax()])

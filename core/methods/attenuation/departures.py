@@ -1,0 +1,98 @@
+"""How the level and tilt of each window depart from the typical ones, patch by patch along the lines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...horizons.events import Block, Times
+from ...support.flags import WINDOW_FLAG, first_flag
+from ...support.running import Task, run_blocks, spans
+from ...survey.model import Line
+from ...survey.store import BLOCK_TRACES, Survey
+from .windows import Typical
+
+#: A patch is this share of the averaging radius long, so it costs no resolution.
+_PATCH_SHARE = 0.25
+#: Signal is not read as weaker than this share of the noise, since its logarithm would run wild. On modelled bedding
+#: that fades into noise, 0.5 read an extra D a quarter low, and this a twentieth.
+_FAINTEST = 0.2
+#: A window counts half at this ratio of signal to noise, and next to nothing below it, where that floor bends spectra.
+_HALF_WEIGHT = 2.0
+
+
+@dataclass(frozen=True)
+class Departures:
+    """A row for each patch of neighbouring traces, and a `flag` for each placed trace.
+
+    `departure` is (patches, 2, windows): level in dB and tilt in dB/MHz, less the patch's own mean of each.
+    `weights` (patches, windows) fall from 1 to 0 with clipping and noise. `position` is the patch's middle, counted
+    in placed traces along its line.
+    """
+
+    departure: np.ndarray
+    weights: np.ndarray
+    places_m: np.ndarray
+    count: np.ndarray
+    line: np.ndarray
+    position: np.ndarray
+    flag: np.ndarray
+
+
+def measure_departures(
+    survey: Survey, lines: Sequence[Line], top: Times, base: Times, typical: Typical, radius_m: float, task: Task
+) -> Departures:
+    unit_m, windows, jobs = survey.metres_per_unit, typical.windows, []
+    for number, line in enumerate(lines):
+        size = int(np.clip(np.nan_to_num(_PATCH_SHARE * radius_m / line.spacing_m), 2, BLOCK_TRACES))
+        jobs += [(number, line, size, span) for span in spans(line.traces, BLOCK_TRACES // size * size)]
+
+    def measure(job: tuple[int, Line, int, tuple[int, int]]) -> Departures:
+        number, line, size, (start, stop) = job
+        block = Block(line, survey.read(line, start, stop), survey.clipped(line, start, stop))
+        top_ns, base_ns, placed = top[line.name][start:stop], base[line.name][start:stop], line.positions.known
+        shift_ns = np.nan_to_num(windows.shift_ns(top_ns, base_ns))
+        power, sound = windows.measure(block, shift_ns)
+        flag = first_flag(
+            WINDOW_FLAG["no_pick"] * np.isnan(top_ns + base_ns),
+            WINDOW_FLAG["crossed"] * (base_ns <= top_ns),
+            WINDOW_FLAG["dead"] * ~sound.any(axis=1),
+        )
+        good = np.flatnonzero((flag == 0) & placed[start:stop])
+        first, count = np.unique(good // size, return_index=True, return_counts=True)[1:]
+
+        def mean(values: np.ndarray) -> np.ndarray:
+            return (np.add.reduceat(values, first, dtype=float).T / count).T
+
+        power[~sound] = 0
+        present = mean(sound[good])
+        patch_power = mean(power[good]) / np.maximum(present, 1e-9)[..., None]
+        departure, weights = _depart(patch_power, present, mean(shift_ns[good]), typical.noise[line.name], typical)
+        places_m = mean(line.positions.places(start + good)) * unit_m
+        position = mean(placed[:start].sum() + np.cumsum(placed[start:stop])[good] - 1)
+        return Departures(
+            departure, weights, places_m, count, np.full(len(count), number), position, flag[placed[start:stop]]
+        )
+
+    parts = list(run_blocks(measure, jobs, task))
+    return Departures(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+
+
+def _depart(
+    power: np.ndarray, present: np.ndarray, shift_ns: np.ndarray, noise: np.ndarray, typical: Typical
+) -> tuple[np.ndarray, np.ndarray]:
+    """Departures and weights from `power` (patches, windows, frequencies), of which the share `present` is sound."""
+    signal = np.maximum(power - noise, _FAINTEST * noise + 1e-12 * typical.power)
+    decibels = 10 * np.log10(signal / typical.power) + typical.fading_db(shift_ns)
+    departure = np.einsum("pwf,kwf->pkw", decibels, typical.line_fit)
+
+    def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return (values * weights).sum(axis=-1, keepdims=True) / (weights.sum(axis=-1, keepdims=True) + 1e-30)
+
+    # The noise is judged against what this coupling should give, not what is there, or a deep shadow would not count.
+    coupling = 10 ** (mean(departure[:, 0], present * (1.001 - typical.share)) / 10)
+    noise_to_signal = np.sqrt((typical.line_fit[0] * (noise / typical.power) ** 2).sum(axis=1)) / coupling
+    weights = present / (1 + (_HALF_WEIGHT * noise_to_signal) ** 4)
+    return (departure - mean(departure, weights[:, None])).astype(np.float32), weights.astype(np.float32)

@@ -1,0 +1,208 @@
+"""The windows down the whole trace in which a shadow is sought, and what ordinary ground shows in each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+
+from ...estimators.shadow import DB_PER_MHZ_NS, crossed_share, level_and_tilt
+from ...horizons.events import Block, Times
+from ...horizons.pilot import Pilot
+from ...preparation.noise import line_noise
+from ...preparation.usable import Usable
+from ...signal.spectrogram import spectrogram
+from ...signal.windowed import LEAKAGE, TAPERS, Window, cut
+from ...support.running import Task
+from ...survey.model import Line
+from ...survey.store import Survey
+
+#: Hann windows of this many periods, a third of their length apart. A long record gets longer ones.
+_PERIODS, _OVERLAP, _MOST_WINDOWS = 3.0, 3, 36
+#: Spectra are taken at these multiples of the dominant frequency.
+_FREQUENCIES = np.linspace(0.4, 1.8, 8)
+#: A window counts if ordinary ground has this many times the power of the noise at this many frequencies.
+_LEAST_SIGNAL_TO_NOISE, _LEAST_FREQUENCIES = 2.0, 3
+#: Modelled data have no noise. Windows this far below a neighbour, or the strongest, hold only a wavelet's tail.
+_BELOW_NEIGHBOUR, _BELOW_STRONGEST = 1e-4, 1e-8
+#: So does one whose energy lies further from its centre than this share of its length.
+_MOST_LEAN = 0.25
+#: Windows whose energy arrives within about this share of their length see the same reflector.
+_SAME_REFLECTOR = 0.2
+#: Clipping and the ends of the record spoil a window only within this share of its length, where the taper is open.
+_OPEN = 0.8
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows centred at `centre_ns` where the interval runs from `top_ns` to `base_ns`, as it typically does."""
+
+    window: Window
+    frequency_mhz: np.ndarray
+    centre_ns: np.ndarray
+    top_ns: float
+    base_ns: float
+
+    @classmethod
+    def spanning(cls, usable: Usable, top_ns: float, base_ns: float, record_ns: float, nyquist_mhz: float) -> Windows:
+        """From the direct wave to the noise, with one window on the top and one on the base."""
+        first_ns, last_ns = min(usable.start_ns, top_ns), max(usable.end_ns, base_ns)
+        length_ns = max(_PERIODS * 1000 / usable.dominant_mhz, _OVERLAP * (last_ns - first_ns) / _MOST_WINDOWS)
+        steps = max(round(_OVERLAP * (base_ns - top_ns) / length_ns), 1)
+        inside_ns, step_ns = np.linspace(top_ns, base_ns, steps + 1), length_ns / _OVERLAP
+        if usable.direct_end_ns is not None:
+            first_ns += step_ns
+        above_ns = np.arange(top_ns - step_ns, first_ns, -step_ns)[::-1]
+        below_ns = np.arange(base_ns + step_ns, min(last_ns + length_ns, record_ns - length_ns / 2), step_ns)
+        frequency_mhz = _FREQUENCIES * min(usable.dominant_mhz, nyquist_mhz / _FREQUENCIES[-1])
+        centre_ns = np.concatenate([above_ns, inside_ns, below_ns])
+        return cls(Window(length_ns, TAPERS["hann"]), frequency_mhz, centre_ns, top_ns, base_ns)
+
+    def shift_ns(self, top_ns: np.ndarray, base_ns: np.ndarray) -> np.ndarray:
+        """How far each window moves at each trace, to follow the top and the base: (traces, windows).
+
+        Those that touch a horizon move just as it does, so that they keep the same share of its reflection.
+        """
+        touching_ns = min(0.7 * self.window.length_ns, 0.4 * (self.base_ns - self.top_ns))
+        with_base = crossed_share(self.centre_ns, self.top_ns + touching_ns, self.base_ns - touching_ns)
+        with_top = (1 - with_base) * crossed_share(self.centre_ns, 0.0, max(self.top_ns - touching_ns, 1e-9))
+        return np.outer(top_ns - self.top_ns, with_top) + np.outer(base_ns - self.base_ns, with_base)
+
+    def measure(self, block: Block, shift_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Power (traces, windows, frequencies), and whether each window is in the record, unclipped and not blank."""
+        line, centres = block.line, np.rint(block.sample(self.centre_ns + shift_ns)).astype(int)
+        power = spectrogram(block.traces, centres, line.dt_ns, self.window, self.frequency_mhz)
+        half = int(_OPEN * self.window.length_ns / 2 / line.dt_ns)
+        sound = (centres >= half) & (centres < line.samples - half) & (power[..., 1] > 0)
+        sound &= (np.ptp(block.traces, axis=1) > 0)[:, None]
+        if len(clipped := np.flatnonzero(block.clipped.any(axis=0))):
+            counts = np.cumsum(block.clipped[:, : clipped[-1] + 1], axis=1, dtype=np.int32)
+            before, through = (
+                np.take_along_axis(counts, np.clip(centres + side, 0, clipped[-1]), axis=1) for side in (-half, half)
+            )
+            sound &= before == through
+        return power, sound
+
+
+@dataclass(frozen=True)
+class Typical:
+    """What a sample of the survey shows in the windows that hold signal. Spectra are (windows, frequencies).
+
+    Attributes
+    ----------
+    power, noise
+        The typical power of the signal, and the spectrum of each line's noise.
+    line_fit, centroid_mhz
+        As `level_and_tilt` returns them.
+    absorption_db_ns
+        How fast the power at each frequency falls with time, beyond spreading.
+    time_ns, share
+        When each window's energy arrives, and how much of the interval it has crossed.
+    repeats
+        How many windows see the same reflector as this one. Together they count as one.
+    """
+
+    windows: Windows
+    power: np.ndarray
+    noise: Times
+    line_fit: np.ndarray
+    centroid_mhz: np.ndarray
+    absorption_db_ns: np.ndarray
+    time_ns: np.ndarray
+    share: np.ndarray
+    repeats: np.ndarray
+
+    @property
+    def reference_mhz(self) -> float:
+        """The frequency at which the loss of level is given: the middle of the band in the shadow."""
+        return float(np.average(self.centroid_mhz, weights=self.share))
+
+    def fading_db(self, shift_ns: np.ndarray) -> np.ndarray:
+        """What ordinary ground takes from windows that are `shift_ns` late: (places, windows, frequencies)."""
+        earliest_ns = self.windows.window.length_ns / 2
+        spreading = np.maximum(self.time_ns + shift_ns, earliest_ns) / np.maximum(self.time_ns, earliest_ns)
+        return 20 * np.log10(spreading)[..., None] + shift_ns[..., None] * self.absorption_db_ns
+
+
+def find_typical(
+    survey: Survey, lines: Sequence[Line], top: Times, base: Times, windows: Windows, task: Task
+) -> Typical | None:
+    """None if there is no signal both above and below the middle of the interval."""
+    frequency_mhz, length_ns = windows.frequency_mhz, windows.window.length_ns
+    noise = line_noise(survey, lines, windows.window, frequency_mhz, frequency_mhz > 0, task)
+    pilot, runs = Pilot.read(survey, lines, top, task), []
+    for block, index in zip(pilot.blocks, pilot.traces):
+        task.step(1.0)
+        name = block.line.name
+        runs.append(_look(block, windows, windows.shift_ns(top[name][index], base[name][index]), noise[name]))
+    power, signal_to_noise, effective_mhz, lean_ns = (_median(np.array(values)) for values in zip(*runs))
+
+    clear = (signal_to_noise > _LEAST_SIGNAL_TO_NOISE) & (power > LEAKAGE * power.max(axis=1, keepdims=True))
+    level = power.sum(axis=1)
+    kept = (clear.sum(axis=1) >= _LEAST_FREQUENCIES) & (np.abs(lean_ns) < _MOST_LEAN * length_ns)
+    kept &= level > np.maximum(
+        _BELOW_NEIGHBOUR * maximum_filter1d(level, 2 * _OVERLAP + 1), _BELOW_STRONGEST * level.max()
+    )
+    time_ns = (windows.centre_ns + lean_ns)[kept]
+    share = crossed_share(time_ns, windows.top_ns, windows.base_ns)
+    if not kept.any() or np.ptp(share) < 0.5:
+        return None
+    clear, power = clear[kept], np.where(clear, power, level[:, None])[kept]
+    # The variance of a logarithm of power grows as (1 + noise / signal) squared.
+    weights = clear / (1 + 1 / np.maximum(signal_to_noise[kept], _LEAST_SIGNAL_TO_NOISE)) ** 2
+    repeats = np.exp(-(((time_ns[:, None] - time_ns) / (_SAME_REFLECTOR * length_ns)) ** 2)).sum(axis=1)
+    return Typical(
+        replace(windows, centre_ns=windows.centre_ns[kept]),
+        power,
+        noise,
+        *level_and_tilt(weights, effective_mhz[kept]),
+        _absorption_db_ns(power, clear, time_ns, length_ns),
+        time_ns,
+        share,
+        repeats,
+    )
+
+
+def _look(block: Block, windows: Windows, shift_ns: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A run's signal power, its ratio to the noise, its effective frequencies, and the lean of its energy in ns.
+
+    A short window lets the strong part of the spectrum leak into the weak, so loss acts on each value as if it lay
+    at another frequency. That one is found by giving the traces a known loss and measuring them again.
+    """
+    dt_ns, samples = block.line.dt_ns, block.line.samples
+    t_star_ns = 100 / windows.frequency_mhz.mean()
+    # The mirror image keeps the direct wave from wrapping round to the weak end of the trace.
+    loss = np.exp(-np.pi * np.arange(samples) / (2 * samples * dt_ns) * t_star_ns).astype(np.float32)
+    lossier = replace(block, traces=fft.idct(fft.dct(block.traces) * loss))
+    power, sound = windows.measure(block, shift_ns)
+    weights = sound / np.where(sound.mean(axis=0) >= 0.5, sound.sum(axis=0), np.nan)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.einsum("tw,tw...->w...", weights, values)
+
+    power, after = mean(power), mean(windows.measure(lossier, shift_ns)[0])
+    centres, half = block.sample(windows.centre_ns + shift_ns), windows.window.half_samples(dt_ns)
+    lean_ns = []
+    for centre in centres[::4].T:
+        segments, lag = cut(block.traces[::4], centre, half)
+        energy = ((segments - segments.mean(axis=1, keepdims=True)) * windows.window.weights(lag * dt_ns)) ** 2
+        lean_ns.append((energy * lag).sum() * dt_ns / (energy.sum() or np.nan))
+    effective_mhz = 10 * np.log10(power / after) / (DB_PER_MHZ_NS * t_star_ns)
+    return power - noise, power / (noise + 1e-12 * power) - 1, effective_mhz, np.array(lean_ns)
+
+
+def _median(runs: np.ndarray) -> np.ndarray:
+    """Over the runs that have a value; 0 where most have none."""
+    return np.nanmedian(np.where(np.isfinite(runs).mean(axis=0) >= 0.5, runs, 0), axis=0)
+
+
+def _absorption_db_ns(power: np.ndarray, clear: np.ndarray, time_ns: np.ndarray, length_ns: float) -> np.ndarray:
+    """At each frequency, the median fall between pairs of windows that spherical spreading does not explain."""
+    spread_db = 10 * np.log10(power * np.maximum(time_ns, length_ns / 2)[:, None] ** 2)
+    early, late = np.nonzero(time_ns - time_ns[:, None] > length_ns / 2)
+    slopes = (spread_db[late] - spread_db[early]) / (time_ns[late] - time_ns[early])[:, None]
+    medians = [np.median(slope[ok]) if ok.any() else 0.0 for slope, ok in zip(slopes.T, (clear[early] & clear[late]).T)]
+    return np.maximum(-np.array(medians), 0)
