@@ -74,5 +74,5 @@ def diffraction_time(
     """
     along, up = np.subtract(distance_m, point_distance_m), np.subtract(surface_m, point_elevation_m)
     half_along = separation_m / 2 / np.hypot(1, slope)
-    half_up = half_along * slope
+    half_up = np.multiply(half_along, slope)
     return (np.hypot(along - half_along, up - half_up) + np.hypot(along + half_along, up + half_up)) / velocity_m_ns
