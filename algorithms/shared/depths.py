@@ -10,7 +10,7 @@ import numpy as np
 from ...core.formats.tables import NANOSECONDS
 from ...core.gathers.velocities import VELOCITY_HEADINGS, Velocities
 from ...core.horizons.horizon import Horizon
-from ...core.imaging.depth_scale import DepthScale, describe_depths
+from ...core.imaging.depth_scale import DepthScale, describe_depths, migration_velocities
 from ...core.support.crs import metres_per_unit
 from ...core.support.errors import GprError
 from ...core.support.running import Task
@@ -41,14 +41,14 @@ def delay() -> define.Parameter:
     return define.number("DELAY_NS", "Wavelet delay (ns; empty: from the direct waves)")
 
 
-def optional_velocities(inputs: Inputs, crs: str | None, task: Task) -> Velocities | None:
-    """Their places are brought into `crs`. Picks with no places serve everywhere."""
+def optional_velocities(inputs: Inputs, crs: str | None, task: Task, survey: Survey | None = None) -> Velocities | None:
+    """Their places are brought into `crs`. With none given, a migrated `survey` has those that it was migrated with."""
     if inputs.given("VELOCITIES") and inputs.given("VELOCITY_M_NS"):
-        raise GprError(
-            "Both velocity picks (VELOCITIES) and one velocity (VELOCITY_M_NS) are given. Clear one of them."
-        )
+        raise GprError("Both velocity picks and one velocity are given. Clear one of them.")
+    if inputs.given("VELOCITY_M_NS"):
+        return Velocities.constant(inputs.number("VELOCITY_M_NS"))
     if not inputs.given("VELOCITIES"):
-        return Velocities.constant(inputs.number("VELOCITY_M_NS")) if inputs.given("VELOCITY_M_NS") else None
+        return migration_velocities(survey) if survey else None
     table, own_crs = inputs.located_table("VELOCITIES", VELOCITY_HEADINGS, task)
     points = dict(zip("xy", layers.to_crs(table.numbers("x"), table.numbers("y"), own_crs, crs)))
     points["t0_ns"] = table.measured("t0_ns", NANOSECONDS)
@@ -59,12 +59,12 @@ def optional_velocities(inputs: Inputs, crs: str | None, task: Task) -> Velociti
     return Velocities.from_points(points, metres_per_unit(crs), Path(table.source).name)
 
 
-def read_velocities(inputs: Inputs, crs: str | None, task: Task) -> Velocities:
-    found = optional_velocities(inputs, crs, task)
+def read_velocities(inputs: Inputs, crs: str | None, task: Task, survey: Survey | None = None) -> Velocities:
+    found = optional_velocities(inputs, crs, task, survey)
     if found is None:
         raise GprError(
             "A velocity is needed. Give the points of 'Velocity from diffractions' or 'Velocity analysis' as velocity "
-            "picks (VELOCITIES), or one velocity in m/ns (VELOCITY_M_NS)."
+            "picks, or one velocity in m/ns."
         )
     return found
 
@@ -76,7 +76,7 @@ def interval_depths(
 
     A top of None is the surface. With no velocity, nothing is logged or given.
     """
-    velocities = optional_velocities(inputs, survey.crs, task)
+    velocities = optional_velocities(inputs, survey.crs, task, survey)
     if velocities is None:
         return {}
     scale = DepthScale.of(survey, velocities, task=task)

@@ -45,8 +45,8 @@ def pool_estimates(
     local = _local_part(places_m, residual, weights)
     scatter = np.average((residual - local) ** 2, weights=weights) * count / max(count - len(found), 1)
     trend = np.polyval(found[::-1], np.log(knots / times.max()))
-    # The estimates share their faults, so the mean of many is taken as no better than half of one.
-    return Pooled(knots, trend, local, float(np.sqrt(max(scatter + se[0] ** 2, np.median(errors) ** 2 / 4))))
+    # The estimates share their faults, so the mean of many is taken as no better than one.
+    return Pooled(knots, trend, local, float(np.sqrt(max(scatter + se[0] ** 2, np.median(errors) ** 2))))
 
 
 def _robust_fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:

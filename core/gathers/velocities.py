@@ -26,18 +26,19 @@ VELOCITY_HEADINGS = {
     "gather": ("gather",),
     "source": ("source",),
 }
-#: The word in the field `source` of a pick that comes from a diffraction.
-DIFFRACTION = "diffraction"
+#: The words in the field `source` of picks that stand alone, and are pooled.
+DIFFRACTION, WELL = "diffraction", "well"
 #: Water at 0 C has 0.032 m/ns, and nothing in the ground is much slower.
 SLOWEST_M_NS, FASTEST_M_NS = 0.01, 0.3
 #: The relative error of a velocity that comes with none. Tables of materials are seldom better.
 UNSTATED_ERROR = 0.1
-#: The relative error of carrying the deepest layer on below its pick. A water table would do more.
-_BELOW_PICKS_ERROR = 0.2
+#: The relative error of carrying a velocity far above or below its pick. A water table would do more.
+_BEYOND_PICKS_ERROR = 0.2
 _OTHER_UNITS = {"cm/ns": 100.0, "m/\u00b5s": 1e3, "m/s": 1e9}
 #: Picks this close together are of one gather, even if they were placed by eye.
 _SAME_PLACE_M = 0.1
-_NEIGHBOURS = 4
+#: A place takes a blend of this many functions, whose weights level off within this distance.
+_NEIGHBOURS, _LEVEL_WITHIN_M = 4, 0.5
 #: The time of the one pick of a constant velocity.
 _ALL_THE_WAY_NS = 1.0
 #: A trend with time that needs a layer slower than water is not believed.
@@ -52,7 +53,7 @@ class Velocities:
 
     Between its places, the nearest functions are blended by inverse distance. The last layer continues downward.
 
-    Attributes
+    Parameters
     ----------
     name
         What messages call it.
@@ -93,12 +94,12 @@ class Velocities:
     def from_points(
         cls, points: Mapping[str, np.ndarray], metres_per_unit: float = 1.0, name: str = "picks"
     ) -> Velocities:
-        """From the `points` of a velocity analysis or of diffractions. `metres_per_unit` is that of their x and y."""
+        """From the `points` of gathers, diffractions or wells, whose x and y are in units of this many m."""
         t0_ns, v_rms_m_ns = points["t0_ns"], points["v_rms_m_ns"]
         places_m = np.column_stack([points["x"], points["y"]]) * metres_per_unit
         se_m_ns = points.get("v_rms_m_ns_se", np.full(len(t0_ns), np.nan))
-        if DIFFRACTION in set(points.get("source", ())):
-            return cls._from_diffractions(name, places_m, t0_ns, v_rms_m_ns, se_m_ns)
+        if {DIFFRACTION, WELL} & set(points.get("source", ())):
+            return cls._from_scattered(name, places_m, t0_ns, v_rms_m_ns, se_m_ns)
         labelled = np.array([bool(label) for label in points.get("gather", np.zeros(len(t0_ns)))], bool)
         return cls.from_picks(name, places_m, t0_ns, v_rms_m_ns, labelled, se_m_ns)
 
@@ -134,23 +135,49 @@ class Velocities:
         return cls(name, centres_m, [picks[:, own] for own in members], [errors[own] for own in members])
 
     @classmethod
-    def _from_diffractions(
+    def _from_scattered(
         cls, name: str, places_m: np.ndarray, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray, se_m_ns: np.ndarray
     ) -> Velocities:
         """Each gives one rough velocity at one time. They share a function, which varies only as far as they agree."""
         kept = _filled(name, t0_ns, v_rms_m_ns)
         places_m, t0_ns, v_rms_m_ns = np.nan_to_num(places_m[kept]), t0_ns[kept], v_rms_m_ns[kept]
         _check_range(name, "", t0_ns, v_rms_m_ns)
-        pooled = pool_estimates(places_m, np.log(v_rms_m_ns), _relative(se_m_ns[kept], v_rms_m_ns), t0_ns)
-        site = np.array([pooled.knots, np.exp(pooled.trend)])
-        interval = FlatLayers.from_rms(*site).velocity_m_ns
+        estimates = (places_m, np.log(v_rms_m_ns), _relative(se_m_ns[kept], v_rms_m_ns))
+        pooled = pool_estimates(*estimates, t0_ns)
+        interval = FlatLayers.from_rms(pooled.knots, np.exp(pooled.trend)).velocity_m_ns
         if not ((interval >= _SLOWEST_LAYER_M_NS) & (interval <= LIGHT_M_NS)).all():
-            pooled = pool_estimates(places_m, np.log(v_rms_m_ns), _relative(se_m_ns[kept], v_rms_m_ns))
-            site = np.array([[t0_ns.max()], np.exp(pooled.trend)])
-        if not pooled.local.any():
-            return cls(name, np.zeros((1, 2)), [site], [np.full(site.shape[1], pooled.error)])
-        functions = [site * [[1], [factor]] for factor in np.exp(pooled.local)]
-        return cls(name, places_m, functions, [np.full(site.shape[1], pooled.error)] * len(functions))
+            pooled = pool_estimates(*estimates)
+        # One velocity has a pick at each end of the times over which it was measured.
+        times = pooled.knots if len(pooled.knots) > 1 else np.unique([t0_ns.min(), t0_ns.max()])
+        site = np.array([times, np.exp(pooled.trend) + 0 * times])
+        return cls(name, np.zeros((1, 2)), [site]).scaled(name, places_m, np.exp(pooled.local), pooled.error)
+
+    def scaled(self, name: str, places_m: np.ndarray, factors: np.ndarray, relative_error: float) -> Velocities:
+        """These velocities times a factor that is known at some places, with a new error."""
+        own_m, functions = self.places_m, list(self.functions)
+        if np.ptp(factors) == 0:
+            factors = np.full(len(functions), factors[0])
+        elif len(functions) == 1:
+            own_m, functions = places_m, functions * len(places_m)
+        else:
+            index, share = _shares(cKDTree(places_m), own_m)
+            factors = (factors[index] * share).sum(axis=1)
+        functions = [function * [[1], [factor]] for function, factor in zip(functions, factors)]
+        return Velocities(name, own_m, functions, [np.full(one.shape[1], relative_error) for one in functions])
+
+    def as_record(self) -> list[list[list[float]]]:
+        """Plain numbers for a survey's history: for each function its place, times, velocities and errors."""
+        errors = self.errors or [np.full(function.shape[1], UNSTATED_ERROR) for function in self.functions]
+        return [
+            [np.round(row, 6).tolist() for row in (place, *function, error)]
+            for place, function, error in zip(self.places_m, self.functions, errors)
+        ]
+
+    @classmethod
+    def from_record(cls, name: str, record: Sequence[Sequence[Sequence[float]]]) -> Velocities:
+        """The inverse of `as_record`."""
+        functions, errors = [np.array(one[1:3]) for one in record], [np.array(one[3]) for one in record]
+        return cls(name, np.array([one[0] for one in record]), functions, errors)
 
     def typical(self, inside: np.ndarray, t0_ns: float) -> Velocities:
         """One function for all places: that in the mask `inside`, if any is, with the median velocity at this time."""
@@ -166,10 +193,7 @@ class Velocities:
         if len(self.functions) == 1:
             return np.zeros((len(places_m), 1), int), np.ones((len(places_m), 1))
         # A trace with no place takes the middle of the site.
-        places_m = np.where(np.isfinite(places_m), places_m, self.places_m.mean(axis=0))
-        away, index = self._tree.query(places_m, list(range(1, min(_NEIGHBOURS, len(self.functions)) + 1)))
-        share = 1 / (away**2 + 0.25)
-        return index, share / share.sum(axis=1, keepdims=True)
+        return _shares(self._tree, np.where(np.isfinite(places_m), places_m, self.places_m.mean(axis=0)))
 
     def rms(self, index: np.ndarray, share: np.ndarray, t0_ns: np.ndarray) -> np.ndarray:
         """At these times, for one row of `weights`. The last layer of each function continues downward."""
@@ -194,19 +218,25 @@ class Velocities:
     def relative_error(self, places_m: ArrayLike, t0_ns: ArrayLike) -> np.ndarray:
         """The standard error of a depth, as a share of it.
 
-        It holds that of the picks, the disagreement of nearby functions, and an allowance below the deepest pick.
+        It holds that of the picks, the disagreement of nearby functions, and an allowance above and below them.
         """
 
         def variance(number: int, time_ns: np.ndarray) -> np.ndarray:
             times = self.functions[number][0]
             stated = UNSTATED_ERROR if self.errors is None else np.interp(time_ns, times, self.errors[number])
-            below = 0.0 if times[-1] == _ALL_THE_WAY_NS else 1 - times[-1] / np.maximum(time_ns, times[-1])
-            return stated**2 + (_BELOW_PICKS_ERROR * below) ** 2 + 0 * time_ns
+            beyond = 1 - np.minimum(time_ns / times[0], 1) * times[-1] / np.maximum(time_ns, times[-1])
+            return stated**2 + (_BEYOND_PICKS_ERROR * beyond * (times[-1] != _ALL_THE_WAY_NS)) ** 2
 
         mean_m = self._blend(self._depth_of, places_m, t0_ns)
         square = self._blend(lambda number, time_ns: self._depth_of(number, time_ns) ** 2, places_m, t0_ns)
         disagreement = np.maximum(square - mean_m**2, 0) / np.maximum(mean_m, 1e-3) ** 2
         return np.sqrt(self._blend(variance, places_m, t0_ns) + disagreement)
+
+    @cached_property
+    def rms_range_m_ns(self) -> tuple[float, float]:
+        """The lowest and the highest velocity of any pick."""
+        picked = np.concatenate([function[1] for function in self.functions])
+        return float(picked.min()), float(picked.max())
 
     @cached_property
     def _tree(self) -> cKDTree:
@@ -242,6 +272,12 @@ class Velocities:
             rows = cells // index.shape[1]
             total[rows] += (share.ravel()[cells] * of(number, at[rows]).T).T
         return total
+
+
+def _shares(tree: cKDTree, places_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    away_m, index = tree.query(places_m, list(range(1, min(_NEIGHBOURS, tree.n) + 1)))
+    share = 1 / (away_m**2 + _LEVEL_WITHIN_M**2)
+    return index, share / share.sum(axis=1, keepdims=True)
 
 
 def _advice(velocity: float) -> str:

@@ -17,8 +17,8 @@ from ..signal.analytic import analytic
 from ..survey.model import FIRST_BREAK, INSTRUMENT, Line
 from ..survey.store import Survey
 
-#: A Ricker wavelet peaks this many periods after its first break, and any short pulse within the limits.
-_USUAL_PERIODS, _LEAST_PERIODS, _MOST_PERIODS = 0.7, 0.4, 1.1
+#: A Ricker wavelet peaks this many periods after its first break. Noise makes the break late, and the delay less.
+_USUAL_PERIODS, _LEAST_PERIODS, _MOST_PERIODS = 0.7, 0.0, 1.1
 #: The direct waves are sought up to this many periods after the ground wave could first arrive.
 _SEARCH_PERIODS = 3.0
 #: Errors in periods. That of a measured delay is the largest seen on four full-wave lines.

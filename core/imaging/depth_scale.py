@@ -13,6 +13,7 @@ from ..gathers.velocities import Velocities
 from ..horizons.horizon import Horizon, match_horizon
 from ..physics.depth import vertical_time
 from ..preparation.frequency import some_lines, survey_frequency
+from ..signal.analytic import dominant_frequency
 from ..support.errors import GprError
 from ..support.running import Task, name_some
 from ..survey.model import INSTRUMENT, Line
@@ -21,6 +22,8 @@ from .delay import Delay, separation_m, wavelet_delay
 
 #: The words of a report for the settings in `DepthScale.used`.
 SCALE_LABELS = {"delay_ns": "Wavelet delay (ns)", "delay_from": "Delay", "separation_m": "Antenna separation (m)"}
+#: The ground wave is over by the time that this velocity gives it.
+_SLOW_M_NS = 0.07
 _ALL = np.s_[:]
 
 
@@ -31,12 +34,16 @@ class DepthScale:
     It allows for the wavelet's delay and the antenna separation. Depths are straight down from the antennas, so
     a dipping reflector is too shallow until the survey has been migrated.
 
-    Attributes
+    Parameters
     ----------
+    velocities
+        The velocity model.
     delays, dominant_mhz
-        The wavelet's delay and the dominant frequency of each line, by its name.
+        The wavelet's delay and the dominant frequency of the echoes of each line, by its name.
     unit_m
         The length in m of a unit of the survey's CRS.
+    used
+        The settings, for a log or a report.
     """
 
     velocities: Velocities
@@ -82,8 +89,8 @@ class DepthScale:
                 delay = Delay(*migrated[lines[0].name])
             else:
                 delay = wavelet_delay(survey, lines, frequency_mhz, surface_m_ns)
-            for line in lines:
-                delays[line.name], dominant_mhz[line.name] = delay, frequency_mhz
+            delays.update({line.name: delay for line in lines})
+            dominant_mhz.update(dict.fromkeys([line.name for line in lines], _echo_mhz(survey, lines, frequency_mhz)))
         _warn(survey.lines, task)
         used = {
             "velocities": model.name,
@@ -130,6 +137,21 @@ class DepthScale:
 def migration_record(survey: Survey) -> dict[str, Any]:
     """The settings with which a survey was migrated; empty if it was not."""
     return next((dict(entry["settings"]) for entry in survey.history if entry["step"] == "migrate"), {})
+
+
+def migration_velocities(survey: Survey) -> Velocities | None:
+    """Those with which a survey was migrated, if it was."""
+    record = migration_record(survey)
+    return Velocities.from_record(record["velocities"], record["model"]) if "model" in record else None
+
+
+def _echo_mhz(survey: Survey, lines: Sequence[Line], overall_mhz: float) -> float:
+    """The air wave and the ground wave cancel each other's middle frequencies, so they are faded out."""
+    found = []
+    for line in some_lines(lines, 3):
+        periods = (line.time_ns - separation_m(line) / _SLOW_M_NS) * overall_mhz / 1000
+        found.append(dominant_frequency(survey.excerpt(line, 48) * np.clip(periods - 1.5, 0, 1), line.dt_ns))
+    return float(np.clip(np.median(np.nan_to_num(found, nan=overall_mhz)), overall_mhz, 1.6 * overall_mhz))
 
 
 def _warn(lines: Sequence[Line], task: Task) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .materials import LIGHT_M_NS
+
 
 def vertical_time(
     time_ns: ArrayLike, velocity_m_ns: ArrayLike, separation_m: float = 0.0, delay_ns: float = 0.0
@@ -76,3 +78,19 @@ def diffraction_time(
     half_along = separation_m / 2 / np.hypot(1, slope)
     half_up = np.multiply(half_along, slope)
     return (np.hypot(along - half_along, up - half_up) + np.hypot(along + half_along, up + half_up)) / velocity_m_ns
+
+
+def surface_slope(distance_m: np.ndarray, surface_m: np.ndarray, length_m: float) -> np.ndarray:
+    """The tilt at each of these rising distances of a bar that rests on the surface with both ends."""
+    behind, ahead = (np.interp(distance_m + side * length_m / 2, distance_m, surface_m) for side in (-1, 1))
+    return (ahead - behind) / length_m
+
+
+def surface_phase(angle: np.ndarray, velocity_m_ns: float) -> np.ndarray:
+    """The phase lead in radians of the far field of a broadside antenna lying on the ground (Engheta et al., 1982).
+
+    The field is ``2 n cos(a) / (n cos(a) + sqrt(1 - n^2 sin^2(a)))``, at the angle ``a`` in radians from the normal,
+    with ``n = c / v``. It turns complex beyond the critical angle.
+    """
+    index = LIGHT_M_NS / velocity_m_ns
+    return np.arctan2(np.sqrt(np.maximum((index * np.sin(angle)) ** 2 - 1, 0)), index * np.cos(angle))

@@ -1,0 +1,266 @@
+"""Kirchhoff time migration of a constant-offset section, from the true surface (Schneider, 1978; Wiggins, 1984).
+
+Each trace is spread over the points that could have echoed at each of its times. Measured from the trace's own place
+on the surface, that pattern is the same for most traces, so it is worked out a few times and then only shifted.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft
+
+from ..physics.depth import diffraction_time, surface_slope, vertical_time
+from ..signal.analytic import dominant_frequency
+from ..signal.resampling import at_samples, column_step, even_steps, finer
+
+APERTURE_DEG = 60.0
+#: The outer share of the aperture, over which the weights fall to 0.
+_TAPER = 0.25
+#: The image has this many rows a period, and traces are looked up at the nearest of this many samples a period.
+_ROWS_A_PERIOD, _SAMPLES_A_PERIOD = 10, 40
+#: Traces closer than this share of a wavelength are averaged first, which loses no dip.
+_FINEST_WAVELENGTHS = 1 / 12
+#: Traces share a pattern if their heights agree to this share of a row, and their velocities to this share.
+_HEIGHT_STEPS, _SAME_VELOCITY = 3, 0.01
+#: Their slopes must agree to this, if the antennas are a wavelength apart. The tilt of a closer pair matters less.
+_SAME_SLOPE = 0.2
+#: A trace is spread over at most this many columns to each side, which bounds the work on very long records.
+_MOST_COLUMNS = 400
+#: Where the pattern is too steep for the trace spacing, it reads a copy cut off at one of these multiples of the
+#: dominant frequency (Gray, 1992).
+_CUTOFFS = np.array([4.0, 2.4, 1.6, 1.1])
+#: Frequencies below this share of the dominant one are wow.
+_WOW = 0.2
+#: A level reflection is aliased as the pattern's step from one column to the next nears a whole cycle.
+_ALIASED_CYCLES = 0.8
+
+
+def migrate_section(
+    traces: ArrayLike,
+    dt_ns: float,
+    distance_m: ArrayLike,
+    velocity_m_ns: ArrayLike,
+    *,
+    surface_m: ArrayLike = 0.0,
+    separation_m: float = 0.0,
+    source_ns: float = 0.0,
+    dominant_mhz: float | None = None,
+    aperture_deg: float = APERTURE_DEG,
+) -> np.ndarray:
+    """Collapse diffractions and move dipping reflections to where they belong, by Kirchhoff's sum in two dimensions.
+
+    ``image(P) = sum(dx (t0 / t) sqrt(2 / (pi t)) / v * h(t))`` over the traces, where ``t`` is the travel time by way
+    of the point ``P``, ``t0`` its vertical two-way time, and ``h`` the trace's half derivative (Schneider, 1978).
+
+    Parameters
+    ----------
+    traces
+        Samples, of shape (traces, samples).
+    dt_ns
+        The sample interval, in ns.
+    distance_m
+        The horizontal distance of each trace along the line, in m. It need not be even.
+    velocity_m_ns
+        The RMS velocity in m/ns: one value, or an array of shape (samples,) or (traces, samples) that gives it at
+        the vertical two-way times 0, `dt_ns`, and so on.
+    surface_m
+        The elevation of the ground at each trace, in m.
+    separation_m
+        The distance between the antennas, in m.
+    source_ns
+        The time from the first sample to the peak of the transmitted pulse, in ns.
+    dominant_mhz
+        The dominant frequency, in MHz; by default it is measured. Wow far below it and noise far above are removed.
+    aperture_deg
+        The largest angle from the vertical, in degrees. Steeper dips are lost.
+
+    Returns
+    -------
+    The image as float32, on the same traces and times: a level reflection under level ground stays as it was.
+    It fades in over the period after the ground wave, and out over the last of the record.
+
+    Examples
+    --------
+    >>> distance_m, time_ns = np.arange(81) * 0.1, np.arange(200) * 0.4
+    >>> traces = ricker_wavelet(time_ns - diffraction_time(distance_m, 4.0, -2.0, 0.1)[:, None], 200)
+    >>> strength = np.abs(migrate_section(traces, 0.4, distance_m, 0.1)).max(axis=1)
+    >>> distance_m[strength > strength.max() / 2].round(1).tolist()
+    [3.9, 4.0, 4.1]
+    """
+    traces, distance_m = np.asarray(traces, np.float32), np.asarray(distance_m, float)
+    velocity = np.broadcast_to(np.asarray(velocity_m_ns, float), traces.shape)
+    period_ns = 1000 / (dominant_mhz or dominant_frequency(traces, dt_ns))
+    if np.isnan(period_ns):
+        return np.zeros_like(traces)
+    plan = Migration.of(
+        dt_ns, traces.shape[1], distance_m, float(velocity.min()), period_ns, separation_m, source_ns, aperture_deg
+    )
+    return plan.image(traces, distance_m, np.broadcast_to(surface_m, len(traces)), velocity)
+
+
+@dataclass(frozen=True)
+class Migration:
+    """The grid of a migration: columns `step_m` apart, and rows at even steps of vertical time."""
+
+    dt_ns: float
+    samples: int
+    step_m: float
+    period_ns: float
+    separation_m: float
+    source_ns: float
+    aperture_deg: float
+
+    @classmethod
+    def of(
+        cls,
+        dt_ns: float,
+        samples: int,
+        distance_m: np.ndarray,
+        slowest_m_ns: float,
+        period_ns: float,
+        separation_m: float,
+        source_ns: float,
+        aperture_deg: float,
+    ) -> Migration:
+        step_m = column_step(distance_m, _FINEST_WAVELENGTHS * slowest_m_ns * period_ns)
+        return cls(dt_ns, samples, step_m, period_ns, separation_m, source_ns, aperture_deg)
+
+    @property
+    def row_ns(self) -> float:
+        return max(self.period_ns / _ROWS_A_PERIOD, self.dt_ns / 2)
+
+    @property
+    def end_ns(self) -> float:
+        """The longest travel time in the record."""
+        return (self.samples - 1) * self.dt_ns - self.source_ns
+
+    @property
+    def rows(self) -> int:
+        return max(int(self.end_ns / self.row_ns), 0) + 3
+
+    def reach(self, fastest_m_ns: float) -> int:
+        """How many columns to each side a trace is spread."""
+        reach_m = fastest_m_ns * self.end_ns / 2 * np.sin(np.radians(self.aperture_deg))
+        return int(np.clip(reach_m / self.step_m, 1, _MOST_COLUMNS))
+
+    def image(
+        self,
+        traces: np.ndarray,
+        distance_m: np.ndarray,
+        surface_m: np.ndarray,
+        velocity_m_ns: np.ndarray,
+        wanted: np.ndarray | slice = np.s_[:],
+    ) -> np.ndarray:
+        """The `wanted` traces of the image. The others need only be those within `reach` of them."""
+        along_m, to_columns = even_steps(distance_m, self.step_m)
+        order = np.argsort(distance_m, kind="stable")
+        own_trace = order[np.rint(np.interp(along_m, distance_m[order], np.arange(len(order)))).astype(int)]
+        # The time that a wave would take, there and back, from the highest ground down to each column's surface.
+        height_m = np.interp(along_m, distance_m[order], surface_m[order])
+        fall_m = -np.diff(height_m, prepend=height_m[0])
+        top_row = np.cumsum(2 * fall_m / velocity_m_ns[own_trace, 0]) / self.row_ns
+        top_row -= top_row.min()
+        column = np.clip((distance_m[wanted] - along_m[0]) / self.step_m, 0, len(along_m) - 1)
+        first, stop = int(column.min()), min(int(column.max()) + 2, len(along_m))
+        slope = surface_slope(along_m, height_m, max(self.separation_m, 2 * self.step_m))
+        summed = self._sum(to_columns @ traces, top_row, slope, velocity_m_ns, own_trace, first, stop)
+
+        # Back from columns and rows to traces and recorded times.
+        before = np.minimum(column.astype(int), stop - 2)
+        after = (column - before).astype(np.float32)[:, None]
+        summed = (1 - after) * summed[before - first] + after * summed[before + 1 - first]
+        top_row = np.interp(column, np.arange(len(top_row)), top_row)
+        whole = top_row.astype(int)
+        below = np.lib.stride_tricks.sliding_window_view(summed, self.rows, axis=1)[np.arange(len(whole)), whole]
+        time_ns = np.arange(self.samples) * self.dt_ns
+        t0_ns = self._vertical_times(time_ns, velocity_m_ns[wanted])
+        return at_samples(finer(below, 3), 3 * (t0_ns / self.row_ns + (top_row - whole)[:, None]), 0.0)
+
+    def _vertical_times(self, time_ns: np.ndarray, velocity_m_ns: np.ndarray) -> np.ndarray:
+        if (velocity_m_ns == velocity_m_ns[0]).all():
+            velocity_m_ns = velocity_m_ns[:1]
+        t0_ns = np.broadcast_to(time_ns - self.source_ns, velocity_m_ns.shape)
+        for _ in range(2):
+            sample = np.clip(np.nan_to_num(t0_ns) / self.dt_ns, 0, self.samples - 1).astype(int)
+            t0_ns = vertical_time(
+                time_ns, np.take_along_axis(velocity_m_ns, sample, 1), self.separation_m, self.source_ns
+            )
+        return t0_ns
+
+    def _sum(
+        self,
+        columns: np.ndarray,
+        top_row: np.ndarray,
+        slope: np.ndarray,
+        velocity: np.ndarray,
+        own_trace: np.ndarray,
+        first: int,
+        stop: int,
+    ) -> np.ndarray:
+        """Columns `first` to `stop` of the image, with rows counted from the highest ground."""
+        whole, part = np.divmod(np.rint(top_row * _HEIGHT_STEPS).astype(int), _HEIGHT_STEPS)
+        tested = velocity[:, :: max(self.samples // 4, 1)][own_trace]
+        steepest_ns = 2 * self.step_m * np.sin(np.radians(self.aperture_deg)) / tested.min()
+        copies, fine_ns = self._half_derivatives(columns, 1 + int(self._copy(np.array(steepest_ns))))
+        wavelengths_apart = max(self.separation_m, 1e-3) / (tested[:, 0].min() * self.period_ns)
+        slope_step = _SAME_SLOPE / min(wavelengths_apart, 1.5) ** 2
+        slope = np.rint(slope.clip(-1, 1) / slope_step) * slope_step + 0.0
+        kinds = np.column_stack([part, slope, np.rint(np.log(tested) / _SAME_VELOCITY)])
+        kind = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+        image = np.zeros((stop - first, whole.max() + self.rows), np.float32)
+        for members in (np.flatnonzero(kind == one) for one in range(kind.max() + 1)):
+            t0_ns = (np.arange(self.rows) - part[members[0]] / _HEIGHT_STEPS) * self.row_ns
+            function = velocity[own_trace[members[len(members) // 2]]]
+            v_rms = np.interp(t0_ns, np.arange(self.samples) * self.dt_ns, function)
+            # On level ground the pattern ahead and the pattern behind are one.
+            tilts = (-slope[members[0]], slope[members[0]])
+            patterns = {tilt: self._pattern(t0_ns, v_rms, tilt, fine_ns, copies.shape) for tilt in set(tilts)}
+            for own in members:
+                near, far = max(first - own, own - stop + 1, 0), max(stop - own, own - first + 1)
+                spread = {
+                    tilt: copies[own].take(index[near:far], mode="clip") * weight[near:far]
+                    for tilt, (index, weight) in patterns.items()
+                }
+                under = image[:, whole[own] : whole[own] + self.rows]
+                for tilt, side in zip(tilts, (under[max(own - first, 0) :], under[: max(own - first + 1, 0)][::-1])):
+                    side[: len(spread[tilt])] += spread[tilt][: len(side)]
+        return image
+
+    def _half_derivatives(self, columns: np.ndarray, count: int) -> tuple[np.ndarray, float]:
+        """Finely sampled copies (columns, cutoffs, samples), filtered by ``sqrt(-i omega)``, and their interval."""
+        pad = min(int(4 * self.period_ns / self.dt_ns), self.samples - 1)
+        length = fft.next_fast_len(self.samples + 2 * pad, True)
+        padded = np.pad(columns, ((0, 0), (0, length - self.samples)), mode="linear_ramp", end_values=0)
+        padded[:, -pad:] += columns[:, :1] * np.linspace(0, 1, pad, dtype=np.float32)
+        frequency = fft.rfftfreq(length, self.dt_ns)
+        cutoffs = _CUTOFFS[:count, None] / self.period_ns
+        response = np.sqrt(-2j * np.pi * frequency) * np.exp(-((frequency / cutoffs) ** 6))
+        response *= 1 - np.exp(-((frequency * self.period_ns / _WOW) ** 4))
+        fine = fft.next_fast_len(int(length * self.dt_ns * _SAMPLES_A_PERIOD / self.period_ns), True)
+        copies = fft.irfft(fft.rfft(padded)[:, None] * (response * fine / length).astype(np.complex64), fine)
+        return copies.astype(np.float32, copy=False), self.dt_ns * length / fine
+
+    def _pattern(
+        self, t0_ns: np.ndarray, v_rms: np.ndarray, slope: float, fine_ns: float, shape: tuple[int, ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each column behind the antennas and each row: where to read copies of this `shape`, and the weight."""
+        reach, (columns, copies, length) = self.reach(float(v_rms.max())), shape
+        aside_m, depth_m = np.arange(min(reach, columns) + 1)[:, None] * self.step_m, np.maximum(t0_ns, 0) * v_rms / 2
+        time_ns = np.maximum(diffraction_time(aside_m, 0.0, -depth_m, v_rms, self.separation_m, 0, slope), self.row_ns)
+        angle = np.arctan2(aside_m, depth_m) / np.radians(self.aperture_deg)
+        edge = np.minimum((1 - np.maximum(angle, aside_m / (reach + 1) / self.step_m)) / _TAPER, 1)
+        from_ends_ns = np.minimum(self.end_ns - time_ns, time_ns - self.separation_m / v_rms)
+        edge = np.clip(np.minimum(edge, from_ends_ns / self.period_ns), 0, 1)
+        weight = edge**2 * (3 - 2 * edge) * self.step_m * np.maximum(t0_ns, 0) / time_ns
+        weight *= np.sqrt(2 / np.pi / time_ns) / v_rms * (time_ns >= -self.source_ns)
+        weight[0] /= 2  # It is added from both sides.
+        copy = np.minimum(self._copy(np.abs(np.gradient(time_ns, axis=0))), copies - 1)
+        sample = np.rint((time_ns + self.source_ns) / fine_ns).astype(np.intp)
+        return copy * length + sample, weight.astype(np.float32)
+
+    def _copy(self, moved_ns: np.ndarray) -> np.ndarray:
+        """Which copy to read, where the pattern moves by this time from one column to the next."""
+        return np.searchsorted(_ALIASED_CYCLES * self.period_ns / _CUTOFFS[:-1], moved_ns)

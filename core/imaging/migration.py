@@ -1,0 +1,153 @@
+"""Migrate the lines of a survey, block by block."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..estimators.migration import APERTURE_DEG, Migration
+from ..gathers.velocities import Velocities
+from ..support.errors import GprError
+from ..support.running import Task, name_some, run_blocks, spans
+from ..survey.model import Line
+from ..survey.store import BLOCK_TRACES, Survey
+from ..survey.writer import Block, write_survey
+from .delay import separation_m
+from .depth_scale import DepthScale, migration_record
+from .surface import filled, measured_lines, note_elevations
+
+#: A block sums about this many values, which takes under a second.
+_BLOCK_WORK = 2e8
+#: Ground that rises by more than this many times the depth of the record, within its aperture, is a fault of the data.
+_MOST_RELIEF = 20.0
+#: The direct waves fade out between these many periods after the ground wave's peak.
+_DIRECT_PERIODS = (1.0, 2.0)
+
+
+@dataclass(frozen=True)
+class MigrationSettings:
+    """How to migrate.
+
+    Parameters
+    ----------
+    aperture_deg
+        The largest angle from the vertical, in degrees. Steeper dips are lost.
+    delay_ns
+        How long after time zero the transmitted pulse peaks, in ns. By default it is measured on the direct waves.
+    """
+
+    aperture_deg: float = APERTURE_DEG
+    delay_ns: float | None = None
+
+
+@dataclass(frozen=True)
+class _Plan:
+    line: Line
+    migration: Migration
+    distance_m: np.ndarray
+    surface_m: np.ndarray
+    reach: int
+    direct_waves: np.ndarray
+
+    def blocks(self) -> list[tuple[int, int]]:
+        per_column = self.migration.step_m / self.line.spacing_m
+        traces = _BLOCK_WORK * per_column / (2 * self.reach * self.migration.rows)
+        return spans(self.line.traces, int(np.clip(traces, 16, BLOCK_TRACES)))
+
+
+def migrate(
+    survey: Survey,
+    output: str | Path,
+    velocities: Velocities | float,
+    settings: MigrationSettings | None = None,
+    task: Task | None = None,
+) -> Survey:
+    """Write a migrated copy of a survey: each line in two dimensions, from the true surface.
+
+    It keeps the traces and the time axis, so a level reflection keeps its time and horizons serve both surveys.
+
+    Parameters
+    ----------
+    survey
+        Constant-offset lines, with elevations if the ground is not level.
+    output
+        The GeoPackage to write.
+    velocities
+        A model, or one velocity in m/ns.
+    settings
+        The aperture and the wavelet's delay.
+    task
+        Takes progress and messages.
+    """
+    settings, task = settings or MigrationSettings(), task or Task()
+    if migration_record(survey):
+        raise GprError(f"{survey.path} is migrated already. Choose the survey from which it was made.")
+    if not 5 <= settings.aperture_deg <= 85:
+        raise GprError(f"An aperture of {settings.aperture_deg:g} degrees is impossible. Give 5 to 85.")
+    lines = measured_lines(survey, task)
+    scale = DepthScale.of(survey, velocities, settings.delay_ns, task)
+    record = {**scale.used, "aperture_deg": settings.aperture_deg}
+    task.log_settings(record)
+    record["surface"] = note_elevations(survey, lines, "the ground is taken as level", task)
+    record["delays"] = {line.name: astuple(scale.delays[line.name]) for line in lines}
+    record["model"] = scale.velocities.as_record()
+    plans = [_plan(survey, line, scale, settings, task) for line in lines]
+    _warn_of_spacing(plans, scale, task)
+    jobs = [(plan, span) for plan in plans for span in plan.blocks()]
+    blocks = run_blocks(lambda job: _block(survey, scale, *job), jobs, task)
+    return write_survey(
+        output, lines, blocks, crs=survey.crs, step="migrate", settings=record, task=task, parent=survey
+    )
+
+
+def _plan(survey: Survey, line: Line, scale: DepthScale, settings: MigrationSettings, task: Task) -> _Plan:
+    task.step(0.0)
+    distance_m, (slowest, fastest) = filled(line.positions.distance_m), scale.velocities.rms_range_m_ns
+    migration = Migration.of(
+        line.dt_ns,
+        line.samples,
+        distance_m,
+        slowest,
+        1000 / scale.dominant_mhz[line.name],
+        separation_m(line),
+        line.time_zero_ns + scale.delays[line.name].time_ns,
+        settings.aperture_deg,
+    )
+    # The direct waves are no echo, and would be imaged as a layer far stronger than any other.
+    periods = (line.time_ns - scale.delays[line.name].time_ns - separation_m(line) / slowest) / migration.period_ns
+    direct_waves = np.median(survey.excerpt(line, 48), axis=0) * np.interp(periods, _DIRECT_PERIODS, (1, 0))
+    reach = migration.reach(fastest)
+    return _Plan(line, migration, distance_m, filled(line.positions.z_m), reach, direct_waves.astype(np.float32))
+
+
+def _warn_of_spacing(plans: list[_Plan], scale: DepthScale, task: Task) -> None:
+    half_wavelengths = [scale.velocities.rms_range_m_ns[0] * plan.migration.period_ns / 2 for plan in plans]
+    if sparse := [plan.line.name for plan, half_m in zip(plans, half_wavelengths) if plan.migration.step_m > half_m]:
+        task.warn(
+            f"The traces of {name_some(sparse)} are more than half a wavelength apart, so diffractions and dips will "
+            "not focus. Compare the result with the unmigrated line."
+        )
+
+
+def _block(survey: Survey, scale: DepthScale, plan: _Plan, span: tuple[int, int]) -> Block:
+    line, own_m, reach_m = plan.line, plan.distance_m[slice(*span)], (plan.reach + 1) * plan.migration.step_m
+    near = np.flatnonzero((plan.distance_m >= own_m.min() - reach_m) & (plan.distance_m <= own_m.max() + reach_m))
+    start, stop = int(near[0]), int(near[-1]) + 1
+    part, t0_ns = np.s_[start:stop], np.arange(line.samples) * line.dt_ns
+    if np.ptp(plan.surface_m[part]) > _MOST_RELIEF * reach_m + np.ptp(plan.distance_m[part]):
+        raise GprError(
+            f"{survey.path}: the ground of line {line.name} rises by {np.ptp(plan.surface_m[part]):.4g} m near "
+            f"{own_m[0]:.0f} m along it. Mend its elevations with 'Place survey'."
+        )
+    places_m = scale.places_m(line, part)[: None if len(scale.velocities.functions) > 1 else 1]
+    velocity = scale.velocities.rms_m_ns(places_m, np.broadcast_to(t0_ns, (len(places_m), line.samples)))
+    image = plan.migration.image(
+        survey.read(line, start, stop) - plan.direct_waves,
+        plan.distance_m[part],
+        plan.surface_m[part],
+        np.broadcast_to(velocity, (stop - start, line.samples)),
+        np.s_[span[0] - start : span[1] - start],
+    )
+    return line.name, image * line.gain.factors(line.time_ns).astype(np.float32), survey.clipped(line, *span)
