@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFileDestination,
@@ -10,33 +12,55 @@ from qgis.core import (
 )
 
 from ..core.formats.routes import required_line
-from ..core.imaging.radargram import SectionSettings, make_radargram
+from ..core.imaging.depth_scale import DepthScale
+from ..core.imaging.radargram import VERTICALS, SectionSettings, make_radargram
 from ..core.mapping.geotiff import write_geotiff
 from ..core.reports.radargram import write_radargram_picture
 from ..core.support.running import Task
+from .shared import depths, styles
 from .shared import parameters as define
-from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
 
 _BANDS = ("balanced", "amplitude")
+_Y_AXES = {"time": "minus two-way time in ns", "depth": "minus depth in m", "elevation": "elevation in m"}
 
 
 class Radargram(Algorithm):
     """Shows one line as a section, to check an import, to find the time of a reflector, or to see whether a
     horizon follows it. Name the line; without a name you get the first.
 
-    The picture has axes, marks and the horizons you choose. Give a velocity to add a depth scale.
+    The picture has axes, marks and the horizons you choose. With a velocity it can be in depth, or in elevation
+    under the true surface. A migrated survey brings its own velocity.
 
-    The raster has no CRS: its x is distance in m and its y is minus the two-way time in ns, so open it in a map
-    of its own. Band 1 holds the stored samples. Band 2 is for display only, without wow and with amplitudes
-    evened out in time. The horizons can be saved as points that lie over the raster.
+    The raster has no CRS, so open it in a map of its own. Its x is distance in m, and its y is minus the time in ns,
+    minus the depth in m, or the elevation in m. Band 1 holds the stored samples. Band 2 is for display only, without
+    wow and with amplitudes evened out in time. The horizons can be saved as points that lie over the raster.
 
     A line without distances is drawn against its trace numbers, and a gather against offset.
     """
 
     ID, TITLE, GROUP = "radargram", "Radargram", "surveys"
+    PAGE, TAGS = "depth", ("section", "profile", "b-scan", "topography", "elevation")
+    TABLES = ("VELOCITIES",)
+    HELP: ClassVar = {
+        **depths.HELP,
+        "LINE": "The name of the line, as in the survey's field 'line'.",
+        "HORIZONS": "Horizon layers to draw on the picture.",
+        "DISPLAY": "Evening out makes late, weak echoes visible. It changes only the display, not band 1.",
+        "END_NS": "Cuts off the noise at the end of the record.",
+        "VERTICAL": "Depth and elevation need a velocity, and elevation also needs a survey with elevations.",
+        "EXAGGERATION": "How much the picture is stretched in height; 1 is true to scale. Left empty, only a long "
+        "line is stretched. The picture states it, and the raster is always true to scale.",
+        "AXIS": "Trace numbers show halts and repeats that distances hide.",
+        "START": "In the unit of the horizontal axis.",
+        "END": "In the unit of the horizontal axis.",
+        "CELL_SIZE": "The width of the raster's columns. Each takes the nearest trace.",
+        "OUTPUT": "The section as a raster with no CRS.",
+        "PICTURE": "The section with axes, for a report.",
+        "SECTION_HORIZONS": "The horizons as points in the raster's coordinates.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         pictures = "PNG files (*.png);;PDF files (*.pdf);;SVG files (*.svg)"
@@ -46,12 +70,15 @@ class Radargram(Algorithm):
             QgsProcessingParameterMultipleLayers("HORIZONS", "Horizons to draw", define.POINT, optional=True),
             define.choice("DISPLAY", "Show amplitudes", ["Evened out in time", "As stored"]),
             define.number("END_NS", "Latest time (ns; empty: the whole record)"),
-            define.number("VELOCITY_M_NS", "Velocity for a depth scale (m/ns)", least=0.01, most=0.3),
+            define.later_choice("VERTICAL", "Vertical axis", ["Time", "Depth", "Elevation"]),
+            *depths.velocity(),
             *define.advanced(
                 define.choice("AXIS", "Horizontal axis", ["Distance, where known", "Trace number"]),
                 define.number("START", "Start of the stretch to show (m, or trace number)"),
                 define.number("END", "End of the stretch to show (m, or trace number)"),
                 define.number("CELL_SIZE", "Cell width (m, or traces; empty: one trace)", least=define.POSITIVE),
+                define.number("EXAGGERATION", "Vertical exaggeration of the picture", least=0.1, most=1000),
+                depths.delay(),
             ),
             QgsProcessingParameterRasterDestination("OUTPUT", "Section"),
             QgsProcessingParameterFileDestination("PICTURE", "Picture", pictures, optional=True),
@@ -65,24 +92,36 @@ class Radargram(Algorithm):
         picture = outputs.path("PICTURE", ".png", ".pdf", ".svg") if outputs.wanted("PICTURE") else None
         names = [line.name for line in survey.lines]
         name = required_line(inputs.get("String", "LINE"), names, survey.path) if inputs.given("LINE") else names[0]
-        settings = SectionSettings(
-            inputs.choice("AXIS", ("distance", "trace")) == "trace",
-            *(inputs.optional_number(key) for key in ("START", "END", "END_NS", "CELL_SIZE")),
+        start, stop, end_ns, cell_size = (
+            inputs.optional_number(key) for key in ("START", "END", "END_NS", "CELL_SIZE")
         )
+        by_trace = inputs.choice("AXIS", ("distance", "trace")) == "trace"
+        settings = SectionSettings(by_trace, start, stop, end_ns, cell_size, inputs.choice("VERTICAL", VERTICALS))
+        in_time = settings.vertical == "time"
+        velocities = (depths.optional_velocities if in_time else depths.read_velocities)(
+            inputs, survey.crs, task, survey
+        )
+        scale = DepthScale.of(survey, velocities, inputs.optional_number("DELAY_NS"), task) if velocities else None
         horizons = inputs.horizons("HORIZONS", survey, task.part(0, 0.1))
-        section = make_radargram(survey, survey.lines[names.index(name)], horizons, settings, task.part(0.1, 0.6))
-        band, used = inputs.choice("DISPLAY", _BANDS), {"line": name, **vars(settings)}
+        section = make_radargram(
+            survey, survey.lines[names.index(name)], horizons, settings, task.part(0.1, 0.6), scale
+        )
+        band, used = inputs.choice("DISPLAY", _BANDS), {"line": name, **vars(settings), **(scale.used if scale else {})}
         task.log(f"Line {name}, against {section.axis_label.lower()}, in cells {section.raster.cell_width:.4g} wide.")
-        axes = f"x: {section.axis_label.lower()}; y: minus two-way time in ns"
+        if scale:
+            task.log_settings(scale.used)
+        axes = f"x: {section.axis_label.lower()}; y: {_Y_AXES[settings.vertical]}"
         write_geotiff(
             raster_path, section.raster, None, {}, {"algorithm": self.id(), **survey.provenance(used), "axes": axes}
         )
         styles.save_grey_style(raster_path, list(section.raster.bands).index(band) + 1, section.raster.bands[band])
-        outputs.on_loading("OUTPUT", f"Radargram {name}", styles.load_saved_style)
+        outputs.on_loading(
+            "OUTPUT", f"Radargram {name}" + f" in {settings.vertical}" * (not in_time), styles.load_saved_style
+        )
         task.step(0.75)
         if picture:
             try:
-                write_radargram_picture(picture, section, band, inputs.optional_number("VELOCITY_M_NS"))
+                write_radargram_picture(picture, section, band, inputs.optional_number("EXAGGERATION"))
             except ImportError:
                 task.warn("matplotlib is not installed in QGIS's Python, so there is a raster but no picture.")
                 del outputs.results["PICTURE"]

@@ -52,6 +52,13 @@ class Ground:
         return 0.299792458 / self.permittivity**0.5
 
     @property
+    def clear_m(self) -> tuple[float, float]:
+        """The stretch where the level reflector lies above the dipping layer, clear of it and of the line's end."""
+        (x0, z0), (x1, z1) = self.dipping
+        crossing = x0 + (x1 - x0) * (self.level_m - 0.5 - z0) / (z1 - z0)
+        return (1.0, crossing) if z0 > z1 and x0 > x1 else (crossing, self.relief[-1][0] - 1)
+
+    @property
     def distance_m(self) -> np.ndarray:
         return np.arange(0, self.relief[-1][0] + 1e-6, self.spacing_m)
 

@@ -1,4 +1,4 @@
-"""One line as an even grid in distance and time, for looking at."""
+"""One line as an even grid in distance and time, depth or elevation, for looking at."""
 
 from __future__ import annotations
 
@@ -13,16 +13,27 @@ from ..mapping.gridder import MOST_CELLS, Raster
 from ..preparation.recorded import marked_traces
 from ..preparation.review import LEAST_SAMPLES
 from ..signal.analytic import analytic, dominant_frequency
+from ..signal.resampling import at_samples, finer
 from ..support.errors import GprError
-from ..support.running import Task, run_blocks
+from ..support.running import Task, run_blocks, spans
 from ..survey.model import Line
 from ..survey.store import Survey
+from .depth_scale import DepthScale
 from .section import DISTANCE, OFFSET, TRACE
+from .surface import ELEVATION_ADVICE, filled, has_elevations, note_elevations
 
+#: Processing stores a choice by its position, so these only grow at the end.
+VERTICALS = ("time", "depth", "elevation")
 #: Unless a cell size is given, a longer line is thinned to this many cells.
 _USUAL_CELLS = 6_000_000
 #: Cells further than this many trace spacings from every trace stay empty.
 _REACH = 3.0
+#: In a large raster, a trace fills at most this many columns.
+_MOST_REPEATS = 20
+#: A damaged float beyond this would overflow a filter.
+_LARGEST = 1e25
+#: Traces are interpolated between this many samples for each stored one, for so many cells at a time.
+_FINER, _CELLS_AT_ONCE = 4, 300_000
 _AXIS_LABELS = {"distance_m": DISTANCE, "offset_m": OFFSET, "trace": TRACE}
 
 
@@ -35,14 +46,16 @@ class SectionSettings:
     stop: float | None = None
     end_ns: float | None = None
     cell_size: float | None = None
+    vertical: str = "time"
 
 
 @dataclass(frozen=True)
 class Radargram:
-    """The raster's x is `axis`, and its y minus the two-way time in ns, so that down is down.
+    """The raster's x is `axis`, and its y minus the time in ns, minus the depth in m, or the elevation in m.
 
     Its band `amplitude` holds the stored samples, and `balanced` the same without wow and evened out in time.
     `along` is the x of each trace, `marks` that of each mark, and `horizons` has a time for each trace.
+    `surface_m` is the y of the ground at each trace, unless the section is in time.
     """
 
     line: Line
@@ -51,6 +64,15 @@ class Radargram:
     along: np.ndarray
     marks: np.ndarray
     horizons: list[tuple[str, np.ndarray]]
+    vertical: str
+    scale: DepthScale | None
+    surface_m: np.ndarray
+
+    def y(self, time_ns: np.ndarray) -> np.ndarray:
+        """The raster's y of a time at each trace."""
+        if self.scale is None or self.vertical == "time":
+            return -time_ns
+        return self.surface_m - self.scale.depth_m(self.line, time_ns)
 
     @property
     def axis_label(self) -> str:
@@ -60,16 +82,32 @@ class Radargram:
         """The horizons as points in the raster's coordinates."""
         left, right, bottom, _ = self.raster.extent
         times = np.array([time_ns for _, time_ns in self.horizons]).reshape(-1, self.line.traces)
-        which, trace = np.nonzero((times <= -bottom) & (self.along >= left) & (self.along <= right))
+        y = np.array([self.y(time_ns) for time_ns in times]).reshape(times.shape)
+        which, trace = np.nonzero((y >= bottom) & (self.along >= left) & (self.along <= right))
         names = np.array([name for name, _ in self.horizons], object)[which]
         time_ns = times[which, trace]
-        return {"x": self.along[trace], "y": -time_ns, "horizon": names, "trace": trace + 1, "time_ns": time_ns}
+        return {"x": self.along[trace], "y": y[which, trace], "horizon": names, "trace": trace + 1, "time_ns": time_ns}
 
 
 def make_radargram(
-    survey: Survey, line: Line, horizons: Sequence[Horizon], settings: SectionSettings, task: Task
+    survey: Survey,
+    line: Line,
+    horizons: Sequence[Horizon],
+    settings: SectionSettings,
+    task: Task,
+    scale: DepthScale | None = None,
 ) -> Radargram:
-    """Each column is the nearest trace as it is: none are averaged, as that would lower their frequency."""
+    """Each column is the nearest trace as it is: none are averaged, as that would lower their frequency.
+
+    A section in depth or elevation needs a `scale`.
+    """
+    in_metres = settings.vertical != "time"
+    if in_metres and line.multi_offset:
+        raise GprError(
+            f"{survey.path}: line {line.name} is a gather, which has no depths. Show it in time, or stack it."
+        )
+    if settings.vertical == "elevation" and not has_elevations(line):
+        raise GprError(f"{survey.path}: line {line.name} has no elevations. Show it in depth. {ELEVATION_ADVICE}")
     axis, along = _axis(line, settings.by_trace, task)
     rows = line.samples if settings.end_ns is None else int((line.time_ns <= settings.end_ns).sum())
     if rows == 0:
@@ -77,6 +115,14 @@ def make_radargram(
     first, width, trace = _columns(survey, line, along, rows, settings, task)
     bands = _bands(survey, line, trace, rows, task.part(0, 0.9))
     raster = Raster(first - width / 2, line.time_zero_ns + line.dt_ns / 2, width, line.dt_ns, bands)
+    surface_m = np.zeros(line.traces)
+    if settings.vertical == "elevation":
+        note_elevations(survey, [line], "the ground is drawn level", task)
+        surface_m = filled(line.positions.z_m)
+    if in_metres and scale is not None:
+        raster = _in_metres(
+            raster, scale, line, np.where(trace < 0, trace.max(), trace), surface_m, task.part(0.9, 0.95)
+        )
     placed = [other for other in survey.lines if other.positions.known.any()]
     times = []
     for horizon in horizons:
@@ -87,7 +133,30 @@ def make_radargram(
         if not np.isfinite(time_ns).any():
             task.warn(f"{horizon.name} has no picks on line {line.name}.")
         times.append((horizon.name, time_ns))
-    return Radargram(line, raster, axis, along, along[marked_traces(survey, line)], times)
+    return Radargram(
+        line, raster, axis, along, along[marked_traces(survey, line)], times, settings.vertical, scale, surface_m
+    )
+
+
+def _in_metres(
+    section: Raster, scale: DepthScale, line: Line, trace: np.ndarray, surface_m: np.ndarray, task: Task
+) -> Raster:
+    """A section in time, hung from the surface. A cell is as tall as a sample is in the slowest ground."""
+    top_m, last_ns = surface_m[trace], line.time_ns[len(section.bands["amplitude"]) - 1]
+    base_m = top_m - scale.depth_m(line, np.full(len(trace), last_ns), trace)
+    if not np.isfinite(base_m).any():
+        raise GprError(f"Line {line.name} is shown to {last_ns:.3g} ns, before the ground wave. Give a later end time.")
+    span_m = top_m.max() - np.nanmin(base_m)
+    height_m = max(scale.velocities.rms_range_m_ns[0] * line.dt_ns / 2, span_m * len(trace) / (2 * _USUAL_CELLS))
+    y_m = top_m.max() - (np.arange(int(span_m / height_m) + 1) + 0.5) * height_m
+    bands = {name: np.empty((len(y_m), len(trace)), np.float32) for name in section.bands}
+    for start, stop in spans(len(trace), 1 + _CELLS_AT_ONCE // len(y_m)):
+        task.step(start / len(trace))
+        time_ns = scale.time_ns(line, top_m[start:stop, None] - y_m, trace[start:stop])
+        for name, band in section.bands.items():
+            columns = finer(band[:, start:stop].T.clip(-_LARGEST, _LARGEST), _FINER)
+            bands[name][:, start:stop] = at_samples(columns, _FINER * (time_ns + line.time_zero_ns) / line.dt_ns).T
+    return Raster(section.left, float(top_m.max()), section.cell_width, float(height_m), bands)
 
 
 def _axis(line: Line, by_trace: bool, task: Task) -> tuple[str, np.ndarray]:
@@ -127,6 +196,9 @@ def _columns(
             f"{survey.path}: a cell size of {width:g} gives line {line.name} {(length / width + 1) * rows:.3g} cells, "
             f"and the limit is {MOST_CELLS:,}. Give a larger cell size or a shorter stretch."
         )
+    if width < spacing / _MOST_REPEATS and length / width * rows > _USUAL_CELLS:
+        width = spacing / _MOST_REPEATS
+        task.warn(f"Cells so narrow would only repeat each trace many times, so they are {width:.3g} wide.")
     if width > 1.5 * spacing and not settings.cell_size:
         task.warn(
             f"Line {line.name} is long, so one trace in {width / spacing:.0f} is shown. Choose a stretch to see all."
@@ -145,7 +217,7 @@ def _bands(survey: Survey, line: Line, trace: np.ndarray, rows: int, task: Task)
 
     def load(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         stored = survey.read(line, index[0], index[-1] + 1, gained=True)[index - index[0]]
-        signal = np.clip(stored, -1e25, 1e25)  # A damaged float would overflow the filter.
+        signal = np.clip(stored, -_LARGEST, _LARGEST)
         signal = analytic(signal, line.dt_ns, dominant_mhz).real if np.isfinite(dominant_mhz) else signal
         return stored[:, :rows], signal[:, :rows].astype(np.float32)
 

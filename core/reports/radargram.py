@@ -8,12 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ..imaging.depth_scale import DepthScale
 from ..imaging.radargram import Radargram
+from ..survey.model import Line
 from .figures import SECOND, plain
 
 #: Colours that stand out on grey, and that colour-blind readers can tell apart.
 _HORIZON_COLOURS = (SECOND, "#56b4e9", "#cc79a7", "#009e73", "#f0e442", "#d55e00")
 _MOST_PIXELS = 2400
+_VERTICAL_LABELS = {"time": "Two-way time (ns)", "depth": "Depth (m)", "elevation": "Elevation (m)"}
+#: Unless told otherwise, a section is stretched by the first of these that makes it no flatter than `_FLATTEST`.
+_EXAGGERATIONS, _FLATTEST = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000), 1 / 6
 
 
 def grey_limits(values: np.ndarray) -> tuple[float, float]:
@@ -26,40 +31,73 @@ def grey_limits(values: np.ndarray) -> tuple[float, float]:
     return middle - half, middle + half
 
 
-def draw_radargram(axes: Any, section: Radargram, band: str = "balanced", velocity_m_ns: float | None = None) -> None:
+def draw_radargram(axes: Any, section: Radargram, band: str = "balanced", exaggeration: float | None = None) -> None:
+    """A section in metres is true to scale, or says by how much it is stretched."""
+    sign = 1 if section.vertical == "elevation" else -1
     values = section.raster.bands[band]
     left, right, bottom, top = section.raster.extent
     low, high = grey_limits(values)
     shown = values[:, :: 1 + values.shape[1] // _MOST_PIXELS]
-    axes.imshow(shown, cmap="gray", vmin=low, vmax=high, aspect="auto", extent=(left, right, -bottom, -top))
+    axes.imshow(shown, cmap="gray", vmin=low, vmax=high, aspect="auto", extent=(left, right, sign * bottom, sign * top))
     axes.set_facecolor("#dce9f5")  # Gaps must not pass for strong amplitudes.
     axes.set_autoscale_on(False)
     drawn = {}
     for (name, time_ns), colour in zip(section.horizons, cycle(_HORIZON_COLOURS)):
-        known = np.isfinite(time_ns)
+        y = sign * section.y(time_ns)
+        known = np.isfinite(y)
         alone = known & ~np.append(known[1:], False) & ~np.append(False, known[:-1])
-        axes.plot(section.along[alone], time_ns[alone], "o", color=colour, markersize=3)
-        drawn[axes.plot(section.along, time_ns, color=colour, linewidth=1.3)[0]] = plain(name)
+        axes.plot(section.along[alone], y[alone], "o", color=colour, markersize=3)
+        drawn[axes.plot(section.along, y, color=colour, linewidth=1.3)[0]] = plain(name)
     if len(section.marks):
         style = {"color": "#d55e00", "markersize": 6, "transform": axes.get_xaxis_transform()}
         drawn[axes.plot(section.marks, np.full(len(section.marks), 0.988), "v", **style)[0]] = "Marks"
     if drawn:
         # A label that starts with an underscore would be left out.
         axes.legend(list(drawn), [f" {name}" for name in drawn.values()], loc="lower right", fontsize=9)
-    axes.set(xlabel=section.axis_label, ylabel="Two-way time (ns)")
+    axes.set(xlabel=section.axis_label, ylabel=_VERTICAL_LABELS[section.vertical])
     axes.set_title(plain(section.line.name), loc="left")
-    if velocity_m_ns:
-        half = velocity_m_ns / 2
-        depth = axes.secondary_yaxis("right", functions=(lambda time: time * half, lambda metres: metres / half))
-        depth.set_ylabel(f"Depth at {velocity_m_ns:g} m/ns (m)")
+    if section.scale is None or section.line.multi_offset:
+        return
+    note = f"Velocity: {plain(section.scale.velocities.name)}"
+    if section.vertical == "time":
+        _depth_axis(axes, section.scale, section.line)
+    elif section.axis == "distance_m":
+        exaggeration = exaggeration or _exaggeration(section)
+        axes.set_aspect(exaggeration)
+        note += ". True to scale" if exaggeration == 1 else f". Vertical exaggeration {exaggeration:g}"
+    if section.vertical == "elevation":
+        axes.fill_between(section.along, section.surface_m, top, color="white", linewidth=0)
+        axes.plot(section.along, section.surface_m, color="black", linewidth=0.8)
+    axes.set_title(note, loc="right", fontsize=9)
 
 
-def write_radargram_picture(path: Path, section: Radargram, band: str, velocity_m_ns: float | None) -> None:
+def _exaggeration(section: Radargram) -> float:
+    left, right, bottom, top = section.raster.extent
+    return next(
+        (one for one in _EXAGGERATIONS if one * (top - bottom) >= _FLATTEST * (right - left)), _EXAGGERATIONS[-1]
+    )
+
+
+def _depth_axis(axes: Any, scale: DepthScale, line: Line) -> None:
+    """Round depths at their times, under the middle of the line. They are not evenly spaced."""
+    from matplotlib.ticker import MaxNLocator
+
+    middle = np.s_[line.traces // 2 : line.traces // 2 + 1]
+    deepest_m = float(scale.depth_m(line, [axes.get_ylim()[0]], middle)[0])
+    depth_m = MaxNLocator(8).tick_values(0, deepest_m) if deepest_m > 0 else np.empty(0)
+    depth_m = depth_m[(depth_m >= 0) & (depth_m <= deepest_m)]
+    side = axes.secondary_yaxis("right")
+    side.set_ticks(scale.time_ns(line, depth_m[None], middle)[0])
+    side.set_yticklabels([f"{one:g}" for one in depth_m])
+    side.set_ylabel("Depth (m)")
+
+
+def write_radargram_picture(path: Path, section: Radargram, band: str, exaggeration: float | None = None) -> None:
     """The ending of `path` chooses PNG, PDF or SVG. Needs matplotlib."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 5.5), dpi=150, constrained_layout=True)
     FigureCanvasAgg(figure)
-    draw_radargram(figure.subplots(), section, band, velocity_m_ns)
-    figure.savefig(path, dpi=figure.dpi)
+    draw_radargram(figure.subplots(), section, band, exaggeration)
+    figure.savefig(path, dpi=figure.dpi, bbox_inches=None if section.vertical == "time" else "tight")

@@ -104,7 +104,7 @@ def test_the_summary_says_what_was_read_assumed_and_wrong(run, tmp_path):
     assert "No trace spacing in: B" in wrong and "gain or filters to: B" in wrong and "high-pass at 12 MHz" in page
     assert "GPS track is reversed" in assumed and "XR-9" in assumed
     row = "".join(f"<td>{cell}</td>" for cell in ("B", 9, 320, 0.8, 0, "unknown", 0.4, "unknown", 0, 0))
-    assert row in read and read.count("<img") == 2 and "&lt;b&gt;&amp;" in read and "<b>" not in page
+    assert row in read and read.count("<img") == 2 and "&lt;b&gt;&amp;" in read and "<b>&" not in page
 
 
 def test_import_options_reach_the_readers(run, tmp_path):

@@ -1,0 +1,135 @@
+"""Find the apexes of diffraction hyperbolas in a constant-offset section."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d, maximum_filter
+
+from ..physics.depth import diffraction_time, surface_slope
+from ..physics.materials import LIGHT_M_NS
+from ..signal.analytic import finer_analytic
+from ..signal.resampling import at_samples, column_step, even_steps
+
+_SAMPLES_A_PERIOD = 16
+#: A flank is followed to 45 degrees, but for no less and no more moveout than this, in periods.
+_WIDEST_SECANT, _LEAST_MOVEOUT, _MOST_MOVEOUT = 2**0.5, 1.0, 2.5
+#: The search tries velocities this factor apart, at this many apex times a period, on this many traces a flank.
+_VELOCITY_STEP, _APEXES_A_PERIOD, _FLANK_TRACES = 1.1, 4, 10
+_SLOWEST_M_NS, _FASTEST_M_NS = 0.035, 0.33
+#: The direct waves hide apexes within this many periods of the air wave.
+_DIRECT_PERIODS = 1.2
+#: Noise scores about 0.25, and a clean diffraction 0.9.
+_LEAST_SCORE = 0.42
+#: A flank must span this many traces.
+_LEAST_FLANK = 4
+#: Level bands are what is common to this many wavelengths of line, taken at a usual velocity.
+_BAND_WAVELENGTHS, USUAL_M_NS = 8.0, 0.1
+#: Echoes count by their phase alone, unless they are weaker than this share of the usual one.
+_WEAK = 0.5
+
+
+@dataclass(frozen=True)
+class Echoes:
+    """A section made ready for the search: analytic, evened out in time, without its level bands, at even steps."""
+
+    signal: np.ndarray
+    dt_ns: float
+    source_ns: float
+    period_ns: float
+    distance_m: np.ndarray
+    surface_m: np.ndarray
+    slope: np.ndarray
+    separation_m: float
+
+    @classmethod
+    def of(
+        cls,
+        traces: np.ndarray,
+        dt_ns: float,
+        distance_m: np.ndarray,
+        surface_m: np.ndarray,
+        separation_m: float,
+        source_ns: float,
+        period_ns: float,
+    ) -> Echoes:
+        step_m = column_step(distance_m, USUAL_M_NS * period_ns / 8)
+        along_m, to_columns = even_steps(distance_m, step_m)
+        factor = int(np.ceil(_SAMPLES_A_PERIOD * dt_ns / period_ns))
+        signal = finer_analytic(to_columns @ traces, dt_ns, 1000 / period_ns, factor)
+        every = max(int(period_ns / dt_ns / _SAMPLES_A_PERIOD), 1)
+        signal, dt_ns = signal[:, ::every].astype(np.complex64), dt_ns / factor * every
+        signal -= _level_bands(signal, round(_BAND_WAVELENGTHS * USUAL_M_NS * period_ns / step_m))
+        level = gaussian_filter1d(np.log(np.abs(signal).mean(axis=0) + 1e-30), 2 * period_ns / dt_ns, mode="nearest")
+        signal /= np.exp(level)
+        order = np.argsort(distance_m, kind="stable")
+        surface_m = np.interp(along_m, distance_m[order], surface_m[order])
+        slope = surface_slope(along_m, surface_m, max(separation_m, 2 * step_m))
+        return cls(signal, dt_ns, source_ns, period_ns, along_m, surface_m, slope, separation_m)
+
+    @property
+    def step_m(self) -> float:
+        return float(self.distance_m[1] - self.distance_m[0])
+
+    @property
+    def end_ns(self) -> float:
+        return (self.signal.shape[1] - 1) * self.dt_ns - self.source_ns
+
+    def moveout_ns(self, apex_ns: np.ndarray) -> np.ndarray:
+        """How far below its apex a curve is followed."""
+        return np.clip((_WIDEST_SECANT - 1) * apex_ns, _LEAST_MOVEOUT * self.period_ns, _MOST_MOVEOUT * self.period_ns)
+
+    def along(self, columns: np.ndarray, time_ns: np.ndarray) -> np.ndarray:
+        """The signal of each column at its own row of travel times."""
+        return at_samples(self.signal[columns], (time_ns + self.source_ns) / self.dt_ns, 0.0)
+
+
+def _level_bands(signal: np.ndarray, width: int) -> np.ndarray:
+    """A running median along the line. Unlike a mean, it leaves no ghost of an apex."""
+    count, width = len(signal), min(max(width, 24), len(signal))
+    starts = np.unique(np.linspace(0, count - width, 2 * count // width + 1).astype(int))
+    windows = signal.view(np.float32)[starts[:, None] + np.arange(0, width, 1 + width // 48)]
+    medians = np.median(windows, axis=1).view(np.complex64)
+    place = np.interp(np.arange(count), starts + (width - 1) / 2, np.arange(len(starts)))
+    return at_samples(medians.T, np.broadcast_to(place, (signal.shape[1], count))).T
+
+
+def find_apexes(echoes: Echoes, most: int) -> np.ndarray:
+    """Rows of (distance, travel time, apparent velocity) where both flanks of a hyperbola are in phase, best first."""
+    period_ns, count = echoes.period_ns, len(echoes.signal)
+    first_ns = echoes.separation_m / LIGHT_M_NS + _DIRECT_PERIODS * period_ns
+    apex_ns = np.arange(first_ns, echoes.end_ns - period_ns, period_ns / _APEXES_A_PERIOD)
+    if not len(apex_ns):
+        return np.empty((0, 3))
+    # Even steps of moveout, not of distance, so that a level reflection cancels itself.
+    share = (np.arange(_FLANK_TRACES) + 0.5) / _FLANK_TRACES
+    flank_ns = apex_ns + share[:, None] * echoes.moveout_ns(apex_ns)
+    phases = np.pad((echoes.signal / (np.abs(echoes.signal) + _WEAK)).T, ((0, 1), (count, count)))
+    shifted = sliding_window_view(phases, count, axis=1)
+    best, velocity_of = np.zeros((2, len(apex_ns), count), np.float32)
+    for velocity in np.exp(np.arange(np.log(_SLOWEST_M_NS), np.log(_FASTEST_M_NS), np.log(_VELOCITY_STEP))):
+        depth_m = _half_minor_axis(apex_ns, velocity, echoes.separation_m)
+        # The points with one travel time lie on an ellipse whose foci are the antennas.
+        height = depth_m / np.maximum(_half_minor_axis(flank_ns, velocity, echoes.separation_m), 1e-9)
+        aside = np.minimum(np.rint(velocity * flank_ns / 2 * np.sqrt(1 - height**2) / echoes.step_m).astype(int), count)
+        time_ns = diffraction_time(aside * echoes.step_m, 0.0, -depth_m, velocity, echoes.separation_m)
+        sample = np.rint((time_ns + echoes.source_ns) / echoes.dt_ns).astype(int).clip(0, len(phases) - 1)
+        fresh = np.diff(aside, axis=0, prepend=0) > 0
+        sample[~fresh] = len(phases) - 1  # A blank row, so that no trace counts twice.
+        left, right = (sum(shifted[one, count + side * by] for one, by in zip(sample, aside)) for side in (-1, 1))
+        in_phase = np.minimum(np.minimum(np.abs(left), np.abs(right)), np.abs(left + right) / 2)
+        used = fresh.sum(axis=0) * (depth_m > echoes.separation_m / 4)
+        scale = (used >= _LEAST_FLANK) / np.sqrt(np.maximum(used, 1) * _FLANK_TRACES)
+        score = in_phase * scale[:, None].astype(np.float32)
+        velocity_of[score > best], best = velocity, np.maximum(score, best)
+    width = max(round(USUAL_M_NS * period_ns / 2 / echoes.step_m), 1)
+    peaks = (best == maximum_filter(best, (_APEXES_A_PERIOD + 1, 2 * width + 1))) & (best > _LEAST_SCORE)
+    row, column = np.nonzero(peaks)
+    found = np.column_stack([echoes.distance_m[column], apex_ns[row], velocity_of[peaks]])
+    return found[np.argsort(-best[peaks], kind="stable")[:most]]
+
+
+def _half_minor_axis(time_ns: np.ndarray, velocity_m_ns: float, separation_m: float) -> np.ndarray:
+    return np.sqrt(np.maximum((velocity_m_ns * time_ns) ** 2 - separation_m**2, 0)) / 2

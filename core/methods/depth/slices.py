@@ -1,0 +1,176 @@
+"""A stack of maps of echo strength, one for each interval of time or depth."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...estimators.apexes import USUAL_M_NS
+from ...gathers.velocities import Velocities
+from ...imaging.depth_scale import DepthScale
+from ...mapping.gridder import GridSettings, Raster, grid_unflagged
+from ...signal.analytic import analytic
+from ...signal.resampling import at_samples
+from ...support.errors import GprError
+from ...support.running import Task, run_blocks
+from ...survey.model import Line, trace_columns
+from ...survey.store import Survey
+from ..result import Result
+
+#: By default a slice is about this many periods thick, or thicker if that would give more than `_USUAL_SLICES`.
+_USUAL_PERIODS, _USUAL_SLICES = 0.5, 40
+MOST_SLICES = 200
+#: The most values in all the slices together, at traces or in cells, which bounds the memory.
+_MOST_VALUES = 50_000_000
+_ROUND = np.array([1, 2, 2.5, 5, 10])
+
+
+@dataclass(frozen=True)
+class DepthSliceSettings:
+    """Which slices to make.
+
+    Parameters
+    ----------
+    thickness, start, end
+        In m if there is a velocity, and otherwise in ns. By default the slices fill the record.
+    balance
+        Whether to bring each line's median to that of the site, in each slice. It takes out stripes, and also
+        anything that runs the length of a line.
+    delay_ns
+        How long after time zero the transmitted pulse peaks, in ns. By default it is measured on the direct waves.
+    """
+
+    thickness: float | None = None
+    start: float = 0.0
+    end: float | None = None
+    balance: bool = False
+    delay_ns: float | None = None
+
+
+@dataclass(frozen=True)
+class DepthSliceResult(Result):
+    """`points` has a field for each of `names`, such as "1.00-1.25 m". Slice i lies between `edges` i and i + 1."""
+
+    survey: Survey
+    points: dict[str, np.ndarray]
+    used: dict[str, Any]
+    names: list[str]
+    edges: np.ndarray
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        return dict.fromkeys(self.names, "amplitude")
+
+    def raster(self, settings: GridSettings, task: Task) -> Raster:
+        unit_m = self.survey.metres_per_unit
+        if settings.cell_size_m or len(self.points["x"]) * len(self.names) > _MOST_VALUES / 10:
+            first = grid_unflagged(self.points, self.names[:1], settings, unit_m, task.part(0, 0.3).aside())
+            excess = first.bands[self.names[0]].size * len(self.names) / _MOST_VALUES
+            least_m = _round_up(first.cell_width * unit_m * np.sqrt(excess))
+            if excess > 1 and settings.cell_size_m:
+                raise GprError(f"So many slices need cells of {least_m:g} m or more. Give those, or fewer slices.")
+            settings = replace(settings, cell_size_m=least_m) if excess > 1 else settings
+        return grid_unflagged(self.points, self.names, settings, unit_m, task.part(0.3, 1))
+
+
+def measure_depth_slices(
+    survey: Survey,
+    velocities: Velocities | float | None = None,
+    settings: DepthSliceSettings | None = None,
+    task: Task | None = None,
+) -> DepthSliceResult:
+    """The mean envelope of each trace in each of a stack of intervals, with any gain as stored.
+
+    Parameters
+    ----------
+    survey
+        Constant-offset or stacked lines with positions, migrated or not.
+    velocities
+        A model, or one velocity in m/ns, for slices in depth below the ground. Without it they are in time.
+    settings
+        Which slices.
+    task
+        Takes progress and messages.
+    """
+    settings, task = settings or DepthSliceSettings(), task or Task()
+    lines, in_depth = survey.profiles(task), velocities is not None
+    # Slices in time need only the scale's frequencies, and its warnings are about depths.
+    scale = DepthScale.of(
+        survey, USUAL_M_NS if velocities is None else velocities, settings.delay_ns, task if in_depth else None
+    )
+    edges, unit = _edges(survey, scale, lines, in_depth, settings), "m" if in_depth else "ns"
+    digits = next(digits for digits in range(9) if digits == 8 or np.allclose(edges.round(digits), edges, 0, 1e-9))
+    names = [f"{top:.{digits}f}-{base:.{digits}f} {unit}" for top, base in zip(edges, edges[1:])]
+    task.log(f"{len(names)} slices of {edges[1] - edges[0]:g} {unit}, from {edges[0]:g} to {edges[-1]:g} {unit}.")
+
+    def work(job: tuple[Line, int, int]) -> np.ndarray:
+        line, start, stop = job
+        bounds = np.broadcast_to(edges, (stop - start, len(edges)))
+        time_ns = scale.time_ns(line, bounds, np.s_[start:stop]) if in_depth else bounds
+        traces = survey.read(line, start, stop, gained=True)
+        means = _mean_envelope(traces, line, scale.dominant_mhz[line.name], time_ns)
+        return means[line.positions.known[start:stop]]
+
+    points = trace_columns(lines)
+    jobs = [(line, *span) for line in lines for span in survey.blocks(line)]
+    values, filled = np.empty((len(names), len(points["x"])), np.float32), 0
+    for means in run_blocks(work, jobs, task):
+        values[:, filled : filled + len(means)], filled = means.T, filled + len(means)
+    if settings.balance:
+        _balance(values, lines, task)
+    points.update(zip(names, values), flag=np.where(np.isnan(values[0]), "dead", "").astype(object))
+    used = {**(scale.used if in_depth else {}), "slices": names, "balanced": settings.balance}
+    return DepthSliceResult(survey, points, used, names, edges)
+
+
+def _round_up(value: float) -> float:
+    choices = 10 ** np.floor(np.log10(value)) * _ROUND
+    return float(f"{choices[np.searchsorted(choices, value * (1 - 1e-9))]:.3g}")
+
+
+def _edges(
+    survey: Survey, scale: DepthScale, lines: Sequence[Line], in_depth: bool, settings: DepthSliceSettings
+) -> np.ndarray:
+    longest = max(lines, key=lambda line: line.end_ns)
+    last, period, unit = longest.end_ns, 1000 / scale.dominant_mhz[longest.name], "m" if in_depth else "ns"
+    if in_depth:
+        last = float(np.nan_to_num(scale.depth_m(longest, np.full(longest.traces, last))).min())
+        period *= scale.velocities.rms_range_m_ns[0] / 2
+    end = last if settings.end is None else min(settings.end, last)
+    if not 0 <= settings.start < end:
+        raise GprError(
+            f"{survey.path} reaches {last:.3g} {unit}, and has nothing from {settings.start:g} to {end:g} {unit}. "
+            "Change where the slices start and end."
+        )
+    span, most = end - settings.start, min(MOST_SLICES, _MOST_VALUES // sum(line.traces for line in lines) + 1)
+    usual = _round_up(max(0.8 * _USUAL_PERIODS * period, span / min(_USUAL_SLICES, most)))
+    thickness = min(usual, span) if settings.thickness is None else settings.thickness
+    if not 1 - 1e-9 <= span / max(thickness, 1e-9) < most + 1:
+        raise GprError(
+            f"Slices of {thickness:g} {unit} do not suit the {span:.3g} {unit} to be sliced. Give a thickness of "
+            f"{_round_up(span / most):g} to {span:.3g} {unit}."
+        )
+    return settings.start + thickness * np.arange(int(span / thickness + 1e-9) + 1)
+
+
+def _mean_envelope(traces: np.ndarray, line: Line, dominant_mhz: float, time_ns: np.ndarray) -> np.ndarray:
+    """Between each trace's own times. NaN for a blank trace, and for a slice that lies beyond the record."""
+    envelope = np.abs(analytic(traces, line.dt_ns, dominant_mhz))
+    integral = np.cumsum(envelope, axis=1, dtype=float) - envelope / 2
+    sample = np.clip((time_ns + line.time_zero_ns) / line.dt_ns, 0, line.samples - 1)
+    length = np.where(np.ptp(traces, axis=1, keepdims=True) > 0, np.diff(sample), 0)
+    return np.diff(at_samples(integral, sample)) / np.where(length > 0, length, np.nan)
+
+
+def _balance(values: np.ndarray, lines: Sequence[Line], task: Task) -> None:
+    counts = [int(line.positions.known.sum()) for line in lines]
+    for row in values:
+        task.step(1.0)
+        parts = [part for part in np.split(row, np.cumsum(counts)[:-1]) if (part > 0).any()]
+        levels = [np.median(part[part > 0]) for part in parts]
+        site = np.median(levels) if levels else 1.0
+        for part, level in zip(parts, levels):
+            part *= site / level

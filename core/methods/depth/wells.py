@@ -1,0 +1,167 @@
+"""Calibrate a velocity on wells that reach a horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...gathers.scattered import pool_estimates
+from ...gathers.velocities import FASTEST_M_NS, WELL
+from ...imaging.delay import separation_m
+from ...imaging.depth_scale import DepthScale
+from ...mapping.neighbourhoods import quick_tree
+from ...support.errors import GprError
+from ...support.running import Task, name_some
+from ...survey.model import Line
+
+#: How well a log and a pick agree on where a boundary is, in m.
+_LOG_ERROR_M = 0.05
+#: Velocity varies by about this share over a site, which a few wells cannot show.
+_UNSEEN_ERROR = 0.03
+#: Wells that give a velocity outside these, in m/ns, are impossible; outside the second pair, unlikely.
+_POSSIBLE, _LIKELY = (0.025, FASTEST_M_NS), (0.045, 0.18)
+_MOST_WELLS = 2000
+
+
+@dataclass(frozen=True)
+class Wells:
+    """Places where the depth of a boundary is known.
+
+    Parameters
+    ----------
+    x, y
+        Their places, in the survey's CRS.
+    depth_m
+        The depth of the boundary below the ground, in m.
+    names
+        What to call each; by default its number.
+    source
+        What messages call them all.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    depth_m: np.ndarray
+    names: Sequence[str] | None = None
+    source: str = "wells"
+
+
+@dataclass(frozen=True)
+class Tie:
+    """A well, and the nearest trace that has a pick."""
+
+    name: str
+    x: float
+    y: float
+    depth_m: float
+    line: Line
+    trace: np.ndarray
+    time_ns: float
+    away_m: float
+
+    def radar_m(self, scale: DepthScale) -> float:
+        return float(scale.depth_m(self.line, [self.time_ns], self.trace)[0])
+
+    def path_m(self, depth_m: float) -> float:
+        """From one antenna to the other, by way of a reflector at this depth."""
+        return float(np.hypot(2 * depth_m, separation_m(self.line)))
+
+    def velocity_m_ns(self, scale: DepthScale) -> float:
+        return self.path_m(self.depth_m) / max(self.time_ns - scale.delays[self.line.name].time_ns, 1e-6)
+
+
+def tie_wells(
+    wells: Wells, lines: Sequence[Line], times: Mapping[str, np.ndarray], unit_m: float, reach_m: float, task: Task
+) -> list[Tie]:
+    x, y, depth_m = (np.asarray(values, float) for values in (wells.x, wells.y, wells.depth_m))
+    names = np.array([(wells.names and wells.names[number]) or str(number + 1) for number in range(len(x))], object)
+    known = np.isfinite(x) & np.isfinite(y) & np.isfinite(depth_m)
+    if not known.any():
+        raise GprError(f"{wells.source} holds no well with a place and a depth. Put depths in m in a field depth_m.")
+    if (depth_m[known] <= 0).any():
+        wrong = name_some(list(names[known & (depth_m <= 0)]))
+        raise GprError(f"{wells.source}: the depth of well {wrong} is not above 0. Give depths below the ground, in m.")
+    if not known.all():
+        task.warn(f"Wells left out, having no depth or no place: {name_some(list(names[~known]))}.")
+    picked = [np.flatnonzero(np.isfinite(times[line.name]) & line.positions.known) for line in lines]
+    owner, trace = np.repeat(np.arange(len(lines)), [len(one) for one in picked]), np.concatenate(picked)
+    tree = quick_tree(np.concatenate([line.positions.places(one) for line, one in zip(lines, picked)]))
+    away, nearest = tree.query(np.column_stack([x, y])[known])
+    ties = [
+        Tie(
+            name, east, north, depth, lines[owner[at]], trace[at : at + 1], times[lines[owner[at]].name][trace[at]], far
+        )
+        for name, east, north, depth, at, far in zip(
+            names[known], x[known], y[known], depth_m[known], nearest, away * unit_m
+        )
+    ]
+    near = [tie for tie in ties if tie.away_m <= reach_m]
+    if not near:
+        raise GprError(
+            f"{wells.source}: the nearest well is {away.min() * unit_m:.1f} m from the horizon, and the limit is "
+            f"{reach_m:g} m. Check the wells' CRS, or allow a greater distance to a well."
+        )
+    if len(near) > _MOST_WELLS:
+        raise GprError(f"{wells.source} has {len(near)} wells on the site. Choose at most {_MOST_WELLS} of them.")
+    if far_off := [tie.name for tie in ties if tie.away_m > reach_m]:
+        task.warn(f"Wells left out, being over {reach_m:g} m from the horizon's picks: {name_some(far_off)}.")
+    return near
+
+
+def rough_factor(ties: Sequence[Tie], scale: DepthScale, source: str, task: Task) -> float:
+    """About how much faster the wells are than the scale. Each well's own velocity must be possible."""
+    speeds = np.array([tie.velocity_m_ns(scale) for tie in ties])
+    for tie, speed in zip(ties, speeds):
+        if not _POSSIBLE[0] <= speed <= _POSSIBLE[1]:
+            raise GprError(
+                f"{source}: well {tie.name} has {tie.depth_m:g} m where the horizon is at {tie.time_ns:.1f} ns, which "
+                f"needs an impossible {speed:.3g} m/ns. Give depths below the ground in m, not feet or elevations, "
+                "and check that the horizon is this boundary."
+            )
+    if not _LIKELY[0] <= np.median(speeds) <= _LIKELY[1]:
+        task.warn(
+            f"The wells give {np.median(speeds):.3g} m/ns, which is unusual for soil or rock. Check that their depths "
+            "are in m, and that the horizon is this boundary."
+        )
+    places_m = np.concatenate([scale.places_m(tie.line, tie.trace) for tie in ties])
+    return float(np.median(speeds / scale.velocities.rms_m_ns(places_m, [tie.time_ns for tie in ties])))
+
+
+def calibrate(scale: DepthScale, ties: Sequence[Tie], task: Task) -> tuple[DepthScale, dict[str, np.ndarray]]:
+    """The scale with its velocities made to fit the wells, and a row for each well.
+
+    A well's `misfit_m` is the radar's depth less its own, with the velocity calibrated on the other wells alone.
+    """
+    places_m = np.concatenate([scale.places_m(tie.line, tie.trace) for tie in ties])
+    depth_m = np.array([tie.depth_m for tie in ties])
+    factors = np.array([tie.path_m(tie.depth_m) / tie.path_m(np.nan_to_num(tie.radar_m(scale))) for tie in ties])
+    errors = np.hypot(_LOG_ERROR_M / depth_m, _UNSEEN_ERROR / 2)
+
+    def fitted(used: np.ndarray) -> DepthScale:
+        pooled = pool_estimates(places_m[used], np.log(factors[used]), errors[used])
+        error = float(np.hypot(pooled.error, _UNSEEN_ERROR / np.sqrt(used.sum())))
+        velocities = scale.velocities.scaled(
+            scale.velocities.name, places_m[used], np.exp(pooled.trend + pooled.local), error
+        )
+        return replace(scale, velocities=velocities)
+
+    left_out_m = np.full(len(ties), np.nan)
+    for number, tie in enumerate(ties if len(ties) > 1 else ()):
+        task.step(number / len(ties))
+        left_out_m[number] = tie.radar_m(fitted(np.arange(len(ties)) != number))
+    speeds, final = np.array([tie.velocity_m_ns(scale) for tie in ties]), fitted(np.ones(len(ties), bool))
+    return final, {
+        "x": np.array([tie.x for tie in ties], float),
+        "y": np.array([tie.y for tie in ties], float),
+        "name": np.array([tie.name for tie in ties], object),
+        "depth_m": depth_m,
+        "radar_m": np.array([tie.radar_m(final) for tie in ties]),
+        "misfit_m": left_out_m - depth_m,
+        "away_m": np.array([tie.away_m for tie in ties], float),
+        "t0_ns": 2 * depth_m / speeds,
+        "v_rms_m_ns": speeds,
+        "v_rms_m_ns_se": speeds * errors,
+        "source": np.full(len(ties), WELL, object),
+    }

@@ -1,0 +1,97 @@
+"""Velocities from diffractions."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from gpr_spectra.core import GprError
+from gpr_spectra.core.estimators.diffractions import fit_diffractions
+from gpr_spectra.core.methods.depth.diffraction_velocity import measure_diffractions
+from gpr_spectra.core.methods.depth.hyperbola import diffraction_curve, fit_hyperbola
+from gpr_spectra.core.physics.depth import surface_phase
+from gpr_spectra.core.signal import ricker_wavelet
+from tools.depth_sketches import EAST, Sketch
+
+BUSY = Sketch(points=((4, -1.2), (9, -1)), hill_m=1, planes=((-2.5, -0.2),), overhead=((13, 3),))
+
+
+@pytest.fixture(scope="module")
+def busy(tmp_path_factory):
+    return BUSY.write(tmp_path_factory.mktemp("busy") / "a.gpkg")
+
+
+def test_points_are_found_among_a_dipping_layer_and_an_echo_through_the_air(busy):
+    result = measure_diffractions(busy)
+    assert result.points["x"] - EAST == pytest.approx([4, 9], abs=0.05)
+    assert result.points["elevation_m"] == pytest.approx([-1.2, -1], abs=0.1)
+    assert result.velocity_m_ns == pytest.approx(0.1, rel=0.04)
+    assert abs(result.velocity_m_ns - 0.1) < 2 * result.velocity_se
+    assert [round(fit.distance_m) for fit in result.fits if fit.fault == "too_fast"] == [13]
+
+
+@pytest.mark.parametrize(("velocity", "peak_mhz", "separation_m", "hill_m"), [(0.06, 100, 2.0, 0), (0.15, 400, 0.2, 2)])
+def test_separation_and_slope_are_allowed_for(tmp_path, velocity, peak_mhz, separation_m, hill_m):
+    sketch = Sketch(
+        velocity, peak_mhz, separation_m, spacing_m=0.05, periods=30, hill_m=hill_m, points=((7, -1.8 + hill_m),)
+    )
+    assert measure_diffractions(sketch.write(tmp_path / "a.gpkg")).velocity_m_ns == pytest.approx(velocity, rel=0.04)
+
+
+def test_the_phase_of_an_antenna_on_the_ground_is_allowed_for():
+    """The phase is here taken from Fresnel's coefficient for a wave that leaves the ground."""
+    distance_m, index = np.arange(161) * 0.05, 3.0
+    angle = np.arctan(np.abs(distance_m - 4) / 1.2)
+    field = (
+        2 * index * np.cos(angle) / (index * np.cos(angle) - 1j * np.emath.sqrt((index * np.sin(angle)) ** 2 - 1 + 0j))
+    )
+    lead = np.where(index * np.sin(angle) > 1, np.angle(field), 0)
+    assert surface_phase(angle, 0.2998 / index) == pytest.approx(lead, abs=0.01)
+    frequency = np.fft.rfftfreq(300, 0.3)
+    spectra = np.fft.rfft(ricker_wavelet(np.arange(300) * 0.3 - np.hypot(distance_m - 4, 1.2)[:, None] / 0.05, 200))
+    (found,) = fit_diffractions(np.fft.irfft(spectra * np.exp(2j * lead[:, None] * (frequency > 0))), 0.3, distance_m)
+    assert abs(found.velocity_m_ns - 0.1) < min(0.004, 1.5 * found.velocity_se)
+
+
+@pytest.mark.parametrize(
+    "ground",
+    [
+        {"noise": 0.05},
+        {"planes": ((-0.5, -0.4), (-5, 0.4), (-2, 0))},
+        {"planes": ((-2, 0),), "hill_m": -1.2},
+        {"overhead": ((8, 4),), "hill_m": 1},
+    ],
+    ids=["noise", "crossing layers", "a level layer under a hollow", "a branch over a hill"],
+)
+def test_with_no_diffraction_there_is_no_number(tmp_path, ground):
+    result = measure_diffractions(Sketch(**ground).write(tmp_path / "a.gpkg"))
+    assert len(result.points["x"]) == 0 and result.velocities is None and np.isnan(result.velocity_m_ns)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_bedding_gives_none(seed):
+    spikes = gaussian_filter(np.random.default_rng(seed).normal(size=(300, 300)), (6, 0))
+    traces = np.apply_along_axis(np.convolve, 1, spikes, ricker_wavelet(np.arange(-30, 31) * 0.3, 200), "same")
+    assert fit_diffractions(traces, 0.3, np.arange(300) * 0.08) == []
+
+
+def test_ringing_under_a_pipe_is_not_a_second_diffraction():
+    distance_m = np.arange(161) * 0.05
+    late_ns = np.arange(300) * 0.3 - np.hypot(distance_m - 4, 1.2)[:, None] / 0.05
+    (found,) = fit_diffractions(ricker_wavelet(late_ns, 200) + 0.5 * ricker_wavelet(late_ns - 18, 200), 0.3, distance_m)
+    assert found.elevation_m == pytest.approx(-1.2, abs=0.15)
+
+
+def test_a_rough_apex_is_enough_and_its_curve_is_the_echo(busy):
+    line = busy.lines[0]
+    fit = fit_hyperbola(busy, line, 4.1, 41.0)
+    assert (fit.x - EAST, fit.velocity_m_ns, fit.verdict) == (
+        pytest.approx(4, abs=0.05),
+        pytest.approx(0.1, rel=0.04),
+        "",
+    )
+    ends = [BUSY.distance_m + side for side in (-0.25, 0.25)]
+    true_ns = BUSY.source_ns + sum(np.hypot(x - 4, BUSY.surface_m(x) + 1.2) for x in ends) / 0.1
+    drawn_ns = diffraction_curve(line, BUSY.distance_m[true_ns.argmin()], true_ns.min(), 0.1, BUSY.source_ns)
+    assert drawn_ns[fit.traces] == pytest.approx(true_ns[fit.traces], abs=0.6)
+    with pytest.raises(GprError, match="No hyperbola"):
+        fit_hyperbola(busy, line, 0.1, 90.0)
