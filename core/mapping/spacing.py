@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay, cKDTree
 
-#: The spacing is measured on a few points around the middle of the site, or on many if the few span too few lines.
-_FEW, _MANY, _LEAST_LINES = 2500, 20_000, 8
+#: The spacing is measured on three patches of a few points, if each spans enough lines and they agree within this
+#: factor. Otherwise it is measured on many points around the middle of the site.
+_FEW, _LEAST_LINES, _AGREEMENT, _MANY = 1200, 5, 1.15, 20_000
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,18 @@ def sampling(places: np.ndarray) -> Sampling:
     its greatest height is the line spacing.
     """
     places = places - np.median(places, axis=0)
-    if len(places) > 2 * _FEW:
-        middle = _nearest_the_middle(places, _FEW)
-        found = _sampling(middle)
-        if found.across and np.ptp(middle, axis=0).min() >= _LEAST_LINES * found.across:
-            return found
-    return _sampling(_nearest_the_middle(places, _MANY))
+    if len(places) > 4 * _FEW:
+        patches = [_nearest(places - centre, _FEW) for centre in (0, *places[[len(places) // 6, -len(places) // 6]])]
+        found = [_sampling(patch) for patch in patches]
+        across = np.array([one.across or np.nan for one in found])
+        widths = np.array([np.ptp(patch, axis=0).min() for patch in patches])
+        if (widths >= _LEAST_LINES * across).all() and across.max() <= _AGREEMENT * across.min():
+            return Sampling(float(np.median([one.along for one in found])), float(np.median(across)))
+    return _sampling(_nearest(places, _MANY))
 
 
-def _nearest_the_middle(places: np.ndarray, count: int) -> np.ndarray:
+def _nearest(places: np.ndarray, count: int) -> np.ndarray:
+    """Those in the least square about the origin that holds so many."""
     return places if len(places) <= count else places[np.argpartition(np.abs(places).max(axis=1), count)[:count]]
 
 

@@ -32,6 +32,11 @@ def test_spacing_is_found_at_any_azimuth(angle, jitter):
     assert (found.along, found.across) == pytest.approx((0.25, 2.0), rel=0.1)
 
 
+def test_a_patch_of_infill_lines_does_not_set_the_spacing():
+    infill = np.stack(np.meshgrid(np.arange(16, 24, 0.05), np.arange(16.1, 24, 0.25)), axis=-1).reshape(-1, 2)
+    assert sampling(np.vstack([np.column_stack([ALONG, ACROSS]), infill])).across == pytest.approx(2, rel=0.1)
+
+
 @pytest.mark.parametrize("method", ["linear", "kriging"])
 def test_a_plane_is_kept_and_lands_in_its_place(method):
     x, y, bands = gridded(ALONG, ACROSS, 3 * ALONG - 2 * ACROSS, method=method)
