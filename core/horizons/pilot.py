@@ -7,15 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimators.window_bias import Profile
 from ..signal.analytic import analytic, local_frequency
 from ..signal.windowed import Window, cut
 from ..support.running import Task, spans
 from ..survey.model import Line
 from ..survey.store import Survey
 from .events import Block, Times
-
-#: Times from the centre of a window in ns, and the share of the energy that arrives at each.
-Profile = tuple[np.ndarray, np.ndarray]
 
 _RUNS, _RUN_TRACES = 32, 48
 #: A lone wavelet keeps nearly all of a long window's energy within a period of its peak; clutter about 0.65.

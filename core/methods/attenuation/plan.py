@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators.dispersion import Band, estimate
+from ...estimators.window_bias import Calibration, loss_ladder
 from ...horizons.events import Event, Times, measure_event, usable
 from ...horizons.pilot import Pilot
 from ...mapping.neighbourhoods import fresnel_radius_m
@@ -24,7 +25,6 @@ from ...support.errors import GprError
 from ...support.running import Task
 from ...survey.model import Line
 from ...survey.store import Survey
-from .calibration import Calibration, loss_ladder
 from .settings import DispersionSettings
 from .survey_model import seen_clutter, seen_wavelets
 

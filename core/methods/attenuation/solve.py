@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ...estimators.dispersion import Spectra, estimate, gradient
+from ...estimators.window_bias import ricker_source
 from ...mapping.neighbourhoods import Neighbourhoods
 from ...signal.windowed import peak_frequency
 from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ..flags import FLAG
-from .calibration import ricker_source
 from .patches import INSTANTANEOUS, NOISE, TIME, Patches
 from .plan import Plan
 from .uncertainty import (

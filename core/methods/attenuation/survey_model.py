@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...estimators.dispersion import Band, Spectra
+from ...estimators.window_bias import WaveletModel, ricker_source
 from ...horizons.events import Event, usable
 from ...horizons.pilot import Pilot
 from ...signal.ricker import ricker_spectrum
 from ...signal.windowed import Window
-from .calibration import WaveletModel, ricker_source
 
 
 def _repeat(spectra: Spectra, count: int) -> Spectra:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators.pair_ratio import LEAST_SNR, band_weights, choose_band, ratio_slope
+from ...estimators.window_bias import Calibration, WaveletModel, loss_ladder
 from ...gathers.direct_waves import clear_of_direct_waves
 from ...horizons.events import Block, measure_event
 from ...physics.materials import LIGHT_M_NS
@@ -21,7 +22,6 @@ from ...preparation.noise import noise_power
 from ...signal.analytic import local_frequency
 from ...signal.windowed import Window, mean_wavelet
 from ...support.flags import first_flag
-from ..attenuation.calibration import Calibration, WaveletModel, loss_ladder
 from ..flags import FLAG
 from .multiples import first_multiples
 

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...estimators.dispersion import Spectra
-from ...horizons.pilot import Profile
-from ...physics.materials import constant_q_filter
-from ...signal.analytic import envelope_peak
-from ...signal.ricker import ricker_spectrum
-from ...signal.windowed import Window
+from ..physics.materials import constant_q_filter
+from ..signal.analytic import envelope_peak
+from ..signal.ricker import ricker_spectrum
+from ..signal.windowed import Window
+from .dispersion import Spectra
+
+#: Times from the centre of a window in ns, and the share of the energy that arrives at each.
+Profile = tuple[np.ndarray, np.ndarray]
 
 #: Where the reading grows more slowly than this with the true loss, the window hides the answer.
 _LEAST_SLOPE = 0.2
