@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingParameterMultipleLayers
 
+from ..core.estimators.dispersion import ESTIMATORS
 from ..core.methods.attenuation.dispersion import UNITS, measure_dispersion
 from ..core.methods.attenuation.section import dispersion_section
-from ..core.methods.attenuation.settings import ESTIMATORS, MODES, REFERENCES, DispersionSettings
+from ..core.methods.attenuation.settings import MODES, REFERENCES, DispersionSettings
 from ..core.reports.dispersion import write_dispersion_report
 from ..core.signal.transforms import TRANSFORMS
 from ..core.signal.windowed import TAPERS
@@ -82,7 +83,7 @@ class Dispersion(Algorithm):
         outputs.raster_path("OUTPUT")
         top, base = inputs.event("TOP", "TOP_NS", survey, reading), inputs.required_event("BASE", survey, reading)
         settings = DispersionSettings(
-            estimator=inputs.choice("ESTIMATOR", ESTIMATORS),
+            estimator=inputs.choice("ESTIMATOR", list(ESTIMATORS)),
             reference=inputs.choice("REFERENCE", REFERENCES),
             mode=inputs.choice("MODE", MODES),
             window_ns=inputs.optional_number("WINDOW_NS"),

@@ -1,8 +1,8 @@
 """Five ways to measure the loss between two spectra.
 
-The loss is travel time times D, in ns: amplitude falls by ``exp(-pi f loss)``. Each estimator takes
-noise-free power spectra (places, frequencies), ignores their scale, and also returns its gradient with
-respect to each, from which the errors follow.
+The loss is t*, the travel time times D, in ns: by Bradford (2007), equations 9 and 13, power falls by ``exp(-w t*)``.
+Each estimator takes noise-free power spectra (places, frequencies) and ignores their scale. It also returns the
+sensitivity of t* to each value of each spectrum, from which the errors follow.
 """
 
 from __future__ import annotations
@@ -13,18 +13,29 @@ from typing import Callable
 import numpy as np
 
 from ..signal.windowed import log_power, peak_frequency, three_around
+from .peak_shift import angular_frequency, d_from_peak_shift
 
-_NEWTON_STEPS = 12
-#: As a share of the band.
+#: The relative variance of a reflection's power that is not noise, as from a weak neighbour. For clutter it is 1.
+REFLECTION_SCATTER = 0.03
+#: The weak flanks of a spectrum are the most bent by the window, so they are weighted as if they held noise of this
+#: share of the peak, times the scatter. It is empirical.
+_FLANK_NOISE = 0.05
+#: Where noise has taken a value of the base below this share of what is expected, its logarithm is not followed.
+_DEEPEST_DIP = 0.1
+#: Spectra are smoothed over this share of the band before a peak is sought.
 _PEAK_SMOOTHING = 0.1
+_NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """Power spectra, and the instantaneous frequency of the same events."""
+    """Power spectra (places, frequencies), and the instantaneous frequency of the same events (places,)."""
 
     power: np.ndarray
     instantaneous_mhz: np.ndarray
+
+    def repeated(self, count: int) -> Spectra:
+        return Spectra(np.repeat(self.power, count, axis=0), np.repeat(self.instantaneous_mhz, count))
 
 
 @dataclass(frozen=True)
@@ -40,18 +51,36 @@ class Band:
     noise: np.ndarray
     scatter: float
 
+    @classmethod
+    def weighted(
+        cls, frequency_mhz: np.ndarray, inside: np.ndarray, signal: np.ndarray, noise: np.ndarray, scatter: float
+    ) -> Band:
+        """Weights for the frequencies `inside`: the deeper event's `signal` power over the variance of that power."""
+        signal = np.maximum(signal, 1e-3 * (signal + noise).max())
+        signal, noise = signal / signal.sum(), (noise + _FLANK_NOISE * scatter * signal.max()) / signal.sum()
+        weights = inside * signal / (scatter * signal**2 + 2 * signal * noise + noise**2)
+        return cls(frequency_mhz, weights / weights.max(), noise, scatter)
+
+    @property
+    def omega(self) -> np.ndarray:
+        return angular_frequency(self.frequency_mhz)
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """Loss in ns, NaN where there is no solution, and its gradients."""
+    """t* at each place, NaN where there is no solution, and its derivatives.
 
-    loss_ns: np.ndarray
-    by_top: np.ndarray
-    by_base: np.ndarray
-    by_instantaneous: np.ndarray | None = None
+    Those are with respect to the power of the top and of the base at each frequency, and, for the estimator that uses
+    it, to the instantaneous frequency of the top.
+    """
+
+    t_star_ns: np.ndarray
+    top_sensitivity: np.ndarray
+    base_sensitivity: np.ndarray
+    instantaneous_sensitivity: np.ndarray | None = None
 
 
-def gradient(function: Callable[[np.ndarray], np.ndarray], power: np.ndarray) -> np.ndarray:
+def sensitivity(function: Callable[[np.ndarray], np.ndarray], power: np.ndarray) -> np.ndarray:
     """Finite differences of one value a place, with respect to each frequency's power."""
     value, step = function(power), 1e-6 * np.abs(power).max(axis=1)
     result = np.empty_like(power)
@@ -62,110 +91,116 @@ def gradient(function: Callable[[np.ndarray], np.ndarray], power: np.ndarray) ->
     return result
 
 
-def _tilt_to(spectrum: np.ndarray, rate: np.ndarray, centroid: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Solve for the loss at which ``spectrum * exp(-rate * loss)`` has the given mean `rate`.
+def _attenuate_to(
+    spectrum: np.ndarray, omega: np.ndarray, centroid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The t* at which ``spectrum * exp(-omega t*)`` has this `centroid`, by Newton's method.
 
-    Returns the loss, the factor that turns `spectrum` into that tilted one with unit sum, and its variance.
+    The centroid falls at a rate equal to the spectrum's variance (Quan and Harris, 1997). Returns t*, the factor that
+    turns `spectrum` into the attenuated one with unit sum, and that variance.
     """
-    loss, limit = np.zeros(len(spectrum)), 3 / np.ptp(rate)
+    t_star_ns, longest_step_ns = np.zeros(len(spectrum)), 6 / np.ptp(omega)
     for _ in range(_NEWTON_STEPS):
-        factor = np.exp(-np.outer(loss, rate - rate[0]))
+        factor = np.exp(-np.outer(t_star_ns, omega - omega[0]))
         factor /= (spectrum * factor).sum(axis=1, keepdims=True)
-        tilted = spectrum * factor
-        mean = tilted @ rate
-        variance = tilted @ rate**2 - mean**2
-        step = (mean - centroid) / variance
-        loss += np.clip(step, -2 * limit, 2 * limit)
-        if not (np.abs(step) > 1e-6 * limit).any():
+        attenuated = spectrum * factor
+        mean = attenuated @ omega
+        variance = attenuated @ omega**2 - mean**2
+        step = (mean - centroid) / variance / longest_step_ns
+        t_star_ns += np.clip(step, -1, 1) * longest_step_ns
+        if not (np.abs(step) > 5e-7).any():
             break
-    return np.where((np.abs(step) < 1e-3 * limit) & (variance > 0), loss, np.nan), factor, variance
+    return np.where((np.abs(step) < 5e-4) & (variance > 0), t_star_ns, np.nan), factor, variance
 
 
 def centroid_shift(top: Spectra, base: Spectra, band: Band) -> Estimate:
-    """The loss that moves the top's centroid onto the base's. It assumes no shape for the source.
+    """The t* that moves the top's centroid onto the base's. It assumes no shape for the source.
 
     Centroids are of power, weighted by `band`. They are linear in power, so subtracted noise leaves no bias.
     """
-    rate = 2e-3 * np.pi * band.frequency_mhz
     total = base.power @ band.weights
-    centroid = base.power @ (band.weights * rate) / total
-    loss, factor, variance = _tilt_to(np.maximum(top.power, 0) * band.weights, rate, centroid)
-    lever = band.weights * (rate - centroid[:, None]) / variance[:, None]
-    return Estimate(np.where(total > 0, loss, np.nan), lever * factor, -lever / total[:, None])
+    centroid = base.power @ (band.weights * band.omega) / total
+    t_star_ns, factor, variance = _attenuate_to(np.maximum(top.power, 0) * band.weights, band.omega, centroid)
+    to_power = band.weights * (band.omega - centroid[:, None]) / variance[:, None]
+    return Estimate(np.where(total > 0, t_star_ns, np.nan), to_power * factor, -to_power / total[:, None])
 
 
 def spectral_ratio(top: Spectra, base: Spectra, band: Band) -> Estimate:
-    """The slope of ``ln(base / top)`` against frequency.
+    """The weighted slope of ``ln(top / base) = w t* + constant``.
 
     Weights come from the top attenuated by a first estimate, not from the base, whose noise would bias them.
     """
-    rate, inside = 2e-3 * np.pi * band.frequency_mhz, band.weights > 0
-    upper = np.exp(log_power(top.power))
-    model = upper * np.exp(-np.outer(centroid_shift(top, base, band).loss_ns, rate))
-    model *= ((base.power @ inside) / (model @ inside))[:, None]
-    lower = np.maximum(base.power, 0.1 * model)
-    relative_noise = band.noise * np.abs(base.power).sum(axis=1, keepdims=True) / model
+    inside, upper = band.weights > 0, np.exp(log_power(top.power))
+    expected = upper * np.exp(-np.outer(centroid_shift(top, base, band).t_star_ns, band.omega))
+    expected *= ((base.power @ inside) / (expected @ inside))[:, None]
+    lower = np.maximum(base.power, _DEEPEST_DIP * expected)
+    relative_noise = band.noise * np.abs(base.power).sum(axis=1, keepdims=True) / expected
     weights = inside / (band.scatter + 2 * relative_noise + relative_noise**2)
-    arm = rate - (weights @ rate / weights.sum(axis=1))[:, None]
-    lever = weights * arm / (weights * arm**2).sum(axis=1, keepdims=True)
-    return Estimate((lever * np.log(upper / lower)).sum(axis=1), lever / upper, -lever / model)
+    centred_omega = band.omega - (weights @ band.omega / weights.sum(axis=1))[:, None]
+    to_slope = weights * centred_omega / (weights * centred_omega**2).sum(axis=1, keepdims=True)
+    return Estimate((to_slope * np.log(upper / lower)).sum(axis=1), to_slope / upper, -to_slope / expected)
 
 
-def _by_differences(loss: Callable[[np.ndarray, np.ndarray], np.ndarray], top: Spectra, base: Spectra) -> Estimate:
+def _by_differences(t_star: Callable[[np.ndarray, np.ndarray], np.ndarray], top: Spectra, base: Spectra) -> Estimate:
     return Estimate(
-        loss(top.power, base.power),
-        gradient(lambda power: loss(power, base.power), top.power),
-        gradient(lambda power: loss(top.power, power), base.power),
+        t_star(top.power, base.power),
+        sensitivity(lambda power: t_star(power, base.power), top.power),
+        sensitivity(lambda power: t_star(top.power, power), base.power),
     )
 
 
 def peak_shift(top: Spectra, base: Spectra, band: Band) -> Estimate:
-    """The loss that moves the top's peak onto the base's: the top's logarithmic slope at the base's peak.
+    """The t* that moves the top's peak onto the base's: ``d ln(top) / dw`` at the base's peak.
 
-    Both spectra are smoothed first, since a slope taken at one frequency would otherwise follow ripple.
+    This is the step from equation 13 to 14 of Bradford (2007), for a top of any shape. Both spectra are smoothed
+    first, since a slope taken at one frequency would otherwise follow ripple.
     """
-    frequency = band.frequency_mhz
-    spacing = frequency[1] - frequency[0]
-    smooth = np.exp(-0.5 * ((frequency[:, None] - frequency) / (_PEAK_SMOOTHING * np.ptp(frequency))) ** 2)
+    frequency_mhz = band.frequency_mhz
+    spacing_mhz = frequency_mhz[1] - frequency_mhz[0]
+    smooth = np.exp(-0.5 * ((frequency_mhz[:, None] - frequency_mhz) / (_PEAK_SMOOTHING * np.ptp(frequency_mhz))) ** 2)
 
-    def loss(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    def t_star(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
         upper, lower = upper @ smooth, lower @ smooth
-        position = (peak_frequency(lower, frequency) - frequency[0]) / spacing
-        index = np.clip(np.rint(np.nan_to_num(position)).astype(int), 1, len(frequency) - 2)
+        position = (peak_frequency(lower, frequency_mhz) - frequency_mhz[0]) / spacing_mhz
+        index = np.clip(np.rint(np.nan_to_num(position)).astype(int), 1, len(frequency_mhz) - 2)
         before, at, after = log_power(three_around(upper, index).T).T
         slope = (after - before) / 2 + (position - index) * (before - 2 * at + after)
-        return slope / (2e-3 * np.pi * spacing)
+        return slope / angular_frequency(spacing_mhz)
 
-    return _by_differences(loss, top, base)
+    return _by_differences(t_star, top, base)
 
 
 def published_peak_shift(top: Spectra, base: Spectra, band: Band) -> Estimate:
-    """Equation 14 of Bradford (2007). It is exact only if the top is a Ricker source itself."""
+    """Bradford (2007), equation 14. It is exact only if the top is a Ricker source itself."""
 
-    def loss(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
-        first, second = (2e-3 * np.pi * peak_frequency(power, band.frequency_mhz) for power in (upper, lower))
-        return 4 * (first**2 - second**2) / (first**2 * second)
+    def t_star(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        top_mhz, base_mhz = (peak_frequency(power, band.frequency_mhz) for power in (upper, lower))
+        return d_from_peak_shift(top_mhz, base_mhz, travel_ns=1.0)
 
-    return _by_differences(loss, top, base)
+    return _by_differences(t_star, top, base)
 
 
 def instantaneous_shift(top: Spectra, base: Spectra, band: Band) -> Estimate:
-    """At its envelope peak, a wavelet's instantaneous frequency is the centroid of its amplitude spectrum."""
-    rate = 1e-3 * np.pi * band.frequency_mhz
+    """At its envelope peak, a wavelet's instantaneous frequency is the centroid of its amplitude spectrum.
+
+    Amplitude falls at half the rate of power, so this works in ``w / 2``.
+    """
+    half_omega, per_mhz = band.omega / 2, angular_frequency(1.0) / 2
     upper, lower = (np.sqrt(np.maximum(p, 1e-3 * p.max(axis=1, keepdims=True))) for p in (top.power, base.power))
-    start = upper @ rate / upper.sum(axis=1)
-    end = start + 1e-3 * np.pi * (base.instantaneous_mhz - top.instantaneous_mhz)
-    loss, _, variance = _tilt_to(upper, rate, end)
+    start = upper @ half_omega / upper.sum(axis=1)
+    end = start + per_mhz * (base.instantaneous_mhz - top.instantaneous_mhz)
+    t_star_ns, _, variance = _attenuate_to(upper, half_omega, end)
 
-    def lever(amplitude: np.ndarray, centroid: np.ndarray) -> np.ndarray:
-        return (rate - centroid[:, None]) / (2 * amplitude * (amplitude.sum(axis=1) * variance)[:, None])
+    def to_power(amplitude: np.ndarray, centroid: np.ndarray) -> np.ndarray:
+        return (half_omega - centroid[:, None]) / (2 * amplitude * (amplitude.sum(axis=1) * variance)[:, None])
 
-    return Estimate(loss, lever(upper, start), -lever(lower, end), 1e-3 * np.pi / variance)
+    return Estimate(t_star_ns, to_power(upper, start), -to_power(lower, end), per_mhz / variance)
 
 
 Estimator = Callable[[Spectra, Spectra, Band], Estimate]
 
-BY_NAME: dict[str, Estimator] = {
+#: Processing stores a choice by its position, so this only ever grows at the end.
+ESTIMATORS: dict[str, Estimator] = {
     "centroid": centroid_shift,
     "spectral_ratio": spectral_ratio,
     "peak": peak_shift,
@@ -177,4 +212,4 @@ BY_NAME: dict[str, Estimator] = {
 def estimate(name: str, top: Spectra, base: Spectra, band: Band) -> Estimate:
     """Run an estimator. Spectra that are all noise give NaN, which callers flag."""
     with np.errstate(all="ignore"):
-        return BY_NAME[name](top, base, band)
+        return ESTIMATORS[name](top, base, band)

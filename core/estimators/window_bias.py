@@ -1,7 +1,7 @@
 """Remove the window's bias by passing a model through the same window and estimator as the data.
 
-The model is the survey's own upper event, attenuated by a ladder of known losses. What the estimator reads
-on each rung gives a curve, and measurements are read back through it.
+A short window smooths a spectrum, so a loss reads low. The model is the data's own upper event, given a ladder of
+known losses t*. What the estimator reads for each gives a curve, and measurements are corrected by that curve.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ from ..physics.materials import constant_q_filter
 from ..signal.analytic import envelope_peak
 from ..signal.ricker import ricker_spectrum
 from ..signal.windowed import Window
-from .dispersion import Spectra
+from .dispersion import Band, Spectra, estimate
+from .peak_shift import angular_frequency
 
 #: Times from the centre of a window in ns, and the share of the energy that arrives at each.
 Profile = tuple[np.ndarray, np.ndarray]
@@ -29,10 +30,12 @@ _UNSMEAR_STEPS = 4
 
 
 def loss_ladder(period_ns: float) -> np.ndarray:
+    """Values of t* in ns, closest where they are small. Five periods of it leave nothing of a wavelet."""
     return 5 * period_ns * np.linspace(0, 1, 51) ** 2
 
 
 def ricker_source(frequency_mhz: np.ndarray, peak_mhz: np.ndarray) -> Spectra:
+    """Ricker sources with these peaks: Bradford (2007), equation 13, at t = 0."""
     power = ricker_spectrum(frequency_mhz, peak_mhz[:, None]) ** 2
     return Spectra(power / power.sum(axis=1, keepdims=True), RICKER_INSTANTANEOUS * peak_mhz)
 
@@ -52,8 +55,13 @@ class Calibration:
         count = int(np.append(follows[first:], False).argmin())
         return cls(true_ns[first : first + count + 1], read_ns[first : first + count + 1]) if count >= 3 else None
 
+    @classmethod
+    def of(cls, estimator: str, true_ns: np.ndarray, top: Spectra, base: Spectra, band: Band) -> Calibration | None:
+        """From a model's one `top`, and its `base` after each true loss."""
+        return cls.fit(true_ns, estimate(estimator, top.repeated(len(true_ns)), base, band).t_star_ns)
+
     def correct(self, read_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """True loss, NaN beyond the ladder, and its rate of change. Negative losses continue the first rungs."""
+        """True t*, NaN beyond the ladder, and its derivative. Below the ladder, the curve goes on straight."""
         slopes = np.gradient(self.true_ns, self.read_ns)
         below = np.minimum(read_ns - self.read_ns[0], 0)
         loss = np.interp(read_ns, self.read_ns, self.true_ns, right=np.nan) + below * slopes[1]
@@ -71,7 +79,7 @@ class WaveletModel:
     def centred(self, segments: np.ndarray, lag_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Unit spectra of windowed segments turned to zero phase, and the phase that each had."""
         dt_ns = lag_ns[0, 1] - lag_ns[0, 0]
-        omega = 2e-3 * np.pi * self.frequency_mhz
+        omega = angular_frequency(self.frequency_mhz)
         spectra = segments @ np.exp(-1j * np.outer(np.arange(segments.shape[1]) * dt_ns, omega))
         spectra *= np.exp(-1j * lag_ns[:, :1] * omega) * (self.frequency_mhz < 500 / dt_ns)
         phase = np.angle(spectra.sum(axis=1))
@@ -80,47 +88,47 @@ class WaveletModel:
     def observe(
         self,
         wavelet: np.ndarray,
-        losses_ns: np.ndarray,
+        t_star_ns: np.ndarray,
         phase: float,
         window: Window,
         frequency_mhz: np.ndarray,
         dominant_mhz: float,
     ) -> Spectra:
         """What the measurement sees of `wavelet` after each loss, with this phase at its envelope peak."""
-        spectra = wavelet * constant_q_filter(self.frequency_mhz, losses_ns[:, None], dominant_mhz)
+        spectra = wavelet * constant_q_filter(self.frequency_mhz, t_star_ns[:, None], dominant_mhz)
         middle = self.samples // 2
-        turn = 2j * np.pi * self.frequency_mhz * self.dt_ns * 1e-3
-        spectra = spectra * np.exp(-turn * middle)
+        phase_per_sample = 1j * angular_frequency(self.frequency_mhz) * self.dt_ns
+        spectra = spectra * np.exp(-phase_per_sample * middle)
         centre = np.abs(fft.ifft(spectra, self.samples)).argmax(axis=1).astype(float)
-        now = np.angle((spectra * np.exp(np.outer(centre, turn))).sum(axis=1))
-        traces = fft.irfft(spectra * np.exp(1j * (phase - now))[:, None], self.samples)
+        own_phase = np.angle((spectra * np.exp(np.outer(centre, phase_per_sample))).sum(axis=1))
+        traces = fft.irfft(spectra * np.exp(1j * (phase - own_phase))[:, None], self.samples)
         centre, instantaneous_mhz = envelope_peak(traces, centre, self.dt_ns, dominant_mhz, 500 / dominant_mhz)
         return _unit(window.power(traces, centre, self.dt_ns, frequency_mhz), instantaneous_mhz)
 
     def observe_clutter(
-        self, wavelet: np.ndarray, losses_ns: np.ndarray, profile: Profile, window: Window, frequency_mhz: np.ndarray
+        self, wavelet: np.ndarray, t_star_ns: np.ndarray, profile: Profile, window: Window, frequency_mhz: np.ndarray
     ) -> Spectra:
         """The expected spectrum of many reflections of random sign and phase, spread in time like `profile`."""
         lag_ns, energy = profile
-        amplitude = wavelet * np.exp(-1e-3 * np.pi * np.outer(losses_ns, self.frequency_mhz))
+        amplitude = wavelet * np.exp(-np.outer(t_star_ns, angular_frequency(self.frequency_mhz)) / 2)
         spectra = np.stack([amplitude, 1j * amplitude], axis=1).reshape(-1, len(wavelet))
         traces = np.roll(fft.irfft(spectra, self.samples), self.samples // 2, axis=1)
         power = np.zeros((len(traces), len(frequency_mhz)))
         for lag, share in zip(lag_ns, energy):
             centre = np.full(len(traces), self.samples // 2 - lag / self.dt_ns)
             power += share * window.power(traces, centre, self.dt_ns, frequency_mhz)
-        return _unit(power[0::2] + power[1::2], np.zeros(len(losses_ns)))
+        return _unit(power[0::2] + power[1::2], np.zeros(len(t_star_ns)))
 
     def clutter_wavelet(
-        self, seen: np.ndarray, profile: Profile, window: Window, frequency_mhz: np.ndarray
+        self, measured: np.ndarray, profile: Profile, window: Window, frequency_mhz: np.ndarray
     ) -> np.ndarray:
-        """The amplitude spectrum whose clutter would show the power `seen`."""
-        seen = np.maximum(seen, 1e-6 * seen.max())
-        power = seen / seen.sum()
+        """The amplitude spectrum whose clutter would show the power `measured`, by repeated division."""
+        measured = np.maximum(measured, 1e-6 * measured.max())
+        power = measured / measured.sum()
         for _ in range(_UNSMEAR_STEPS + 1):
             wavelet = np.sqrt(np.interp(self.frequency_mhz, np.append(0, frequency_mhz), np.append(0, power), right=0))
             model = self.observe_clutter(wavelet, np.zeros(1), profile, window, frequency_mhz).power[0]
-            power = power * np.clip(seen / seen.sum() / model, 0.25, 4)
+            power = power * np.clip(measured / measured.sum() / model, 0.25, 4)
         return wavelet
 
 

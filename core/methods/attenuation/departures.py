@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...horizons.events import Block, Times
+from ...horizons.events import Times
 from ...support.flags import WINDOW_FLAG, first_flag
-from ...support.running import Task, run_blocks, spans
+from ...support.running import Task, run_blocks
 from ...survey.model import Line
-from ...survey.store import BLOCK_TRACES, Survey
+from ...survey.store import Survey
+from .blocks import Job, joined, patch_jobs
 from .windows import Typical
 
-#: A patch is this share of the averaging radius long, so it costs no resolution.
-_PATCH_SHARE = 0.25
 #: Signal is not read as weaker than this share of the noise, since its logarithm would run wild. On modelled bedding
 #: that fades into noise, 0.5 read an extra D a quarter low, and this a twentieth.
 _FAINTEST = 0.2
@@ -44,24 +43,20 @@ class Departures:
 def measure_departures(
     survey: Survey, lines: Sequence[Line], top: Times, base: Times, typical: Typical, radius_m: float, task: Task
 ) -> Departures:
-    unit_m, windows, jobs = survey.metres_per_unit, typical.windows, []
-    for number, line in enumerate(lines):
-        size = int(np.clip(np.nan_to_num(_PATCH_SHARE * radius_m / line.spacing_m), 2, BLOCK_TRACES))
-        jobs += [(number, line, size, span) for span in spans(line.traces, BLOCK_TRACES // size * size)]
+    unit_m, windows = survey.metres_per_unit, typical.windows
 
-    def measure(job: tuple[int, Line, int, tuple[int, int]]) -> Departures:
-        number, line, size, (start, stop) = job
-        block = Block(line, survey.read(line, start, stop), survey.clipped(line, start, stop))
+    def measure(job: Job) -> Departures:
+        line, start, stop = job.line, job.start, job.stop
         top_ns, base_ns, placed = top[line.name][start:stop], base[line.name][start:stop], line.positions.known
         shift_ns = np.nan_to_num(windows.shift_ns(top_ns, base_ns))
-        power, sound = windows.measure(block, shift_ns)
+        power, sound = windows.measure(job.read(survey), shift_ns)
         flag = first_flag(
             WINDOW_FLAG["no_pick"] * np.isnan(top_ns + base_ns),
             WINDOW_FLAG["crossed"] * (base_ns <= top_ns),
             WINDOW_FLAG["dead"] * ~sound.any(axis=1),
         )
         good = np.flatnonzero((flag == 0) & placed[start:stop])
-        first, count = np.unique(good // size, return_index=True, return_counts=True)[1:]
+        first, count = np.unique(good // job.size, return_index=True, return_counts=True)[1:]
 
         def mean(values: np.ndarray) -> np.ndarray:
             return (np.add.reduceat(values, first, dtype=float).T / count).T
@@ -73,11 +68,10 @@ def measure_departures(
         places_m = mean(line.positions.places(start + good)) * unit_m
         position = mean(placed[:start].sum() + np.cumsum(placed[start:stop])[good] - 1)
         return Departures(
-            departure, weights, places_m, count, np.full(len(count), number), position, flag[placed[start:stop]]
+            departure, weights, places_m, count, np.full(len(count), job.number), position, flag[placed[start:stop]]
         )
 
-    parts = list(run_blocks(measure, jobs, task))
-    return Departures(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+    return joined(list(run_blocks(measure, patch_jobs(lines, radius_m, least_traces=2), task)))
 
 
 def _depart(

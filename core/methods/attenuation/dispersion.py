@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...horizons.events import Times, event_times, room_between
 from ...horizons.horizon import Horizon
-from ...mapping.geotiff import write_geotiff
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.cautions import warn_of_processing, was_preprocessed
 from ...preparation.frequency import require_one_antenna
 from ...support.errors import GprError
 from ...support.running import Task
-from ...support.staging import Staging
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
-from .patches import TIME, measure_patches
+from ..result import Result
+from .patches import measure_patches
 from .plan import Plan, make_plan
 from .settings import DispersionSettings
 from .solve import AreaReference, solve_patches
@@ -31,8 +29,8 @@ _LEAST_REFERENCE_TRACES = 3
 
 
 @dataclass(frozen=True)
-class Dispersion:
-    """`points` holds a column for each field of the point layer, and the coordinates `x` and `y`."""
+class Dispersion(Result):
+    """What `measure_dispersion` returns."""
 
     survey: Survey
     lines: Sequence[Line]
@@ -40,11 +38,9 @@ class Dispersion:
     plan: Plan
     used: dict[str, Any]
 
-    def write_geotiff(self, path: str | Path, cell_size_m: float | None = None, task: Task | None = None) -> None:
-        """The map that the Processing algorithm makes, written whole or not at all."""
-        raster = self.raster(GridSettings(cell_size_m=cell_size_m), task or Task())
-        with Staging([self.survey.path]) as staging:
-            write_geotiff(staging.path(path), raster, self.survey.crs, UNITS, self.survey.provenance(self.used))
+    @property
+    def units(self) -> Mapping[str, str]:
+        return UNITS
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""
@@ -61,7 +57,25 @@ def measure_dispersion(
     settings: DispersionSettings | None = None,
     task: Task | None = None,
 ) -> Dispersion:
-    """D between `top` and `base`, each a horizon or a constant time in ns. Some references need no top."""
+    """Measure D = 1/Q* between two reflections or two time windows, by the shift of their spectra.
+
+    The ground multiplies an amplitude spectrum by ``exp(-pi f t D)``: Bradford (2007), equations 13 and 15.
+
+    Parameters
+    ----------
+    survey
+        Constant-offset lines of one antenna, with positions.
+    top, base
+        Each a horizon, or a two-way time in ns. `top` may be None if the reference is a source or an area.
+    settings
+        The estimator, the reference, and choices that otherwise follow from the data.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    Its `points` hold, for each trace, ``d`` and ``q_star`` with their standard errors, and a ``flag``.
+    """
     settings, task = settings or DispersionSettings(), task or Task()
     lines = survey.profiles(task)
     _check(survey, lines, settings, task)
@@ -84,7 +98,7 @@ def measure_dispersion(
     area, reference_ns = None, 0.0
     if settings.reference == "area":
         area = _area_reference(survey, lines, top_times, flags, plan, task.part(0.15, 0.2))
-        reference_ns = float(area.row[TIME])
+        reference_ns = area.time_ns
     if not paired:
         flags = {
             name: FLAG["short"] * (np.abs(at - reference_ns) < plan.window.length_ns) for name, at in base_times.items()
@@ -94,17 +108,19 @@ def measure_dispersion(
     )
     solved = solve_patches(patches, lines, plan, area, settings.least_snr_db, task.part(0.7, 1.0))
 
-    flag = np.where(patches.of_trace < 0, patches.flag, np.append(solved.pop("flag"), 0)[patches.of_trace]).astype(int)
-    values = {name: patches.at_traces(column) for name, column in solved.items()}
+    flag = np.where(patches.of_trace < 0, patches.flag, np.append(solved.flag, 0)[patches.of_trace]).astype(int)
+    d, d_se = patches.at_traces(solved.d), patches.at_traces(solved.d_se)
     points = {
         **trace_columns(lines),
-        "d": values.pop("d"),
-        "d_se": values.pop("d_se"),
+        "d": d,
+        "d_se": d_se,
+        "q_star": _q_star(d),
+        "q_star_se": d_se * _q_star(d) ** 2,
+        "top_ns": patches.top_ns if paired else np.full(len(flag), reference_ns),
+        "base_ns": patches.base_ns,
+        **{name: patches.at_traces(getattr(solved, name)) for name in ("f_top_mhz", "f_base_mhz", "snr_db")},
+        "flag": np.array(FLAGS, object)[flag],
     }
-    points["q_star"] = _q_star(points["d"])
-    points["q_star_se"] = points["d_se"] * points["q_star"] ** 2
-    points["top_ns"] = patches.top_ns if paired else np.full(len(flag), reference_ns)
-    points.update(base_ns=patches.base_ns, **values, flag=np.array(FLAGS, object)[flag])
     used = _describe(plan, settings, top if top is not base else None, base)
     task.log_settings(used)
     _summarise(points, flag, task)
@@ -149,7 +165,7 @@ def _area_reference(
     if len(patches.count) < _LEAST_REFERENCE_TRACES:
         raise GprError(f"{survey.path}: the traces in the reference area are clipped or blank. Move the area.")
     area = AreaReference.of(patches, plan.radius_m)
-    task.log(f"The reference is the mean of {len(patches.count)} traces, at {area.row[TIME]:.1f} ns.")
+    task.log(f"The reference is the mean of {len(patches.count)} traces, at {area.time_ns:.1f} ns.")
     return area
 
 

@@ -1,7 +1,6 @@
 """Patches: a few neighbouring traces with their spectra averaged, the unit that D is solved for.
 
-A patch is at most a quarter of the averaging radius long, so it costs no resolution, and it keeps the work
-and memory of a dense survey small.
+Patches keep the work and memory of a dense survey small.
 """
 
 from __future__ import annotations
@@ -13,29 +12,48 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import convolve1d
 
-from ...horizons.events import Block, Event, Times, measure_event, spacing_flag
+from ...estimators.dispersion import Spectra
+from ...horizons.events import Event, Times, measure_event, spacing_flag
 from ...support.flags import first_flag
-from ...support.running import Task, run_blocks, spans
+from ...support.running import Task, run_blocks
 from ...survey.model import Line
-from ...survey.store import BLOCK_TRACES, Survey
+from ...survey.store import Survey
+from .blocks import Job, joined, patch_jobs
 from .plan import Plan
 
-#: Columns of an event's row after its noise-free power: its instantaneous frequency, its time, the sum of
-#: its noise, and the logarithm of the level that power and noise were divided by.
-INSTANTANEOUS, TIME, NOISE, LEVEL = -4, -3, -2, -1
 #: In clutter a patch counts by its power against that of this many along the line, up to `_BRIGHTEST` times it.
 _LEVEL_PATCHES, _BRIGHTEST = 25, 4.0
 
 
 @dataclass(frozen=True)
+class EventSpectra(Spectra):
+    """An event in each patch. `power` has its noise subtracted, and `noise` is the sum of what was subtracted.
+
+    Both are divided by `level`, which makes the power in the band about 1, so that strong ground cannot speak for its
+    weak neighbours.
+    """
+
+    time_ns: np.ndarray
+    noise: np.ndarray
+    level: np.ndarray
+
+    def __getitem__(self, patches: np.ndarray | slice) -> EventSpectra:
+        return EventSpectra(**{name: values[patches] for name, values in vars(self).items()})
+
+    def averaged(self, weights: np.ndarray | sparse.csr_matrix) -> EventSpectra:
+        """`weights` has a row for each mean, and a column for each patch."""
+        return EventSpectra(**{name: weights @ values for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True)
 class Patches:
-    """`top` and `base` have a row a patch: power scaled to about 1 in the band, then the four columns above.
+    """Each patch has `count` traces, and is the `slot`-th of its `line`.
 
     `of_trace`, `flag` and the two times have a value for each placed trace; `of_trace` is -1 for a flagged one.
     """
 
-    top: np.ndarray
-    base: np.ndarray
+    top: EventSpectra
+    base: EventSpectra
     places_m: np.ndarray
     count: np.ndarray
     line: np.ndarray
@@ -64,14 +82,9 @@ def measure_patches(
 ) -> Patches:
     """Measure every trace; with no top, the base stands in for it. `flags` are those known beforehand."""
     unit_m = survey.metres_per_unit
-    jobs = []
-    for number, line in enumerate(lines):
-        size = int(np.clip(np.nan_to_num(plan.radius_m / (4 * line.spacing_m)), 1, BLOCK_TRACES))
-        jobs += [(number, line, size, span) for span in spans(line.traces, BLOCK_TRACES // size * size)]
 
-    def measure(job: tuple[int, Line, int, tuple[int, int]]) -> Patches:
-        number, line, size, (start, stop) = job
-        block = Block(line, survey.read(line, start, stop), survey.clipped(line, start, stop))
+    def measure(job: Job) -> Patches:
+        line, size, start, stop, block = job.line, job.size, job.start, job.stop, job.read(survey)
 
         def event(at: Times, gate_ns: float) -> Event:
             return measure_event(
@@ -90,38 +103,46 @@ def measure_patches(
         of_trace = np.full(stop - start, -1)
         of_trace[good] = member
         places = line.positions.places(start + good) * unit_m
-        rows = [_rows(one, good, mean, plan, line) for one in (top, base)]
+        spectra = [_spectra(one, good, mean, plan, line) for one in (top, base)]
         per_trace = (values[placed] for values in (of_trace, flag, top.centre_ns, base.centre_ns))
-        return Patches(rows[0], rows[1], mean @ places, count, np.full(len(slot), number), slot, *per_trace)
+        return Patches(spectra[0], spectra[1], mean @ places, count, np.full(len(slot), job.number), slot, *per_trace)
 
-    parts = list(run_blocks(measure, jobs, task))
+    parts = list(run_blocks(measure, patch_jobs(lines, plan.radius_m), task))
     before = 0
     for part in parts:
         part.of_trace[part.of_trace >= 0] += before
         before += len(part.count)
-    patches = Patches(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+    patches = joined(parts)
     if not plan.reflections:
-        for rows in (patches.top, patches.base):
-            _restore_brightness(rows, patches.line)
+        for event in (patches.top, patches.base):
+            _restore_brightness(event, patches.line)
     return patches
 
 
-def _rows(event: Event, good: np.ndarray, mean: sparse.csr_matrix, plan: Plan, line: Line) -> np.ndarray:
-    """Each patch is scaled to the same power, so that strong ground cannot speak for its weak neighbours."""
+def _spectra(event: Event, good: np.ndarray, mean: sparse.csr_matrix, plan: Plan, line: Line) -> EventSpectra:
     power, noise = mean @ event.power[good], plan.noise[line.name]
     level = power @ (plan.band.weights > 0)
-    others = [mean @ event.instantaneous_mhz[good], mean @ event.time_ns[good], noise.sum() / level, np.log(level)]
-    return np.column_stack([(power - noise) / level[:, None], *others]).astype(np.float32)
+    return EventSpectra(
+        power=((power - noise) / level[:, None]).astype(np.float32),
+        instantaneous_mhz=mean @ event.instantaneous_mhz[good],
+        time_ns=mean @ event.time_ns[good],
+        noise=noise.sum() / level,
+        level=level,
+    )
 
 
-def _restore_brightness(rows: np.ndarray, line: np.ndarray) -> None:
+def _restore_brightness(event: EventSpectra, line: np.ndarray) -> None:
     """Let patches of clutter count by their power again, against their surroundings.
 
     Chance makes a patch bright and shapes its spectrum at once, so equal weights would flatten the mean
     spectrum and read D about a tenth low.
     """
-    for part in np.split(rows, np.flatnonzero(np.diff(line)) + 1) if len(rows) else ():
-        level = np.exp(part[:, LEVEL].astype(float))
-        weight = np.minimum(level / convolve1d(level, np.full(_LEVEL_PATCHES, 1 / _LEVEL_PATCHES)), _BRIGHTEST)
-        part[:, :INSTANTANEOUS] *= weight[:, None]
-        part[:, NOISE] *= weight
+    weight = np.minimum(event.level / running_mean(event.level, line, _LEVEL_PATCHES), _BRIGHTEST)
+    event.power[:] *= weight[:, None]
+    event.noise[:] *= weight
+
+
+def running_mean(values: np.ndarray, line: np.ndarray, patches: int) -> np.ndarray:
+    """The mean of so many patches about each, within its own line."""
+    box = np.full(patches, 1 / patches)
+    return np.concatenate([convolve1d(part, box) for part in np.split(values, np.flatnonzero(np.diff(line)) + 1)])

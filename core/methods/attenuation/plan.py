@@ -11,7 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimators.dispersion import Band, estimate
+from ...estimators.dispersion import REFLECTION_SCATTER, Band
+from ...estimators.peak_shift import source_from_two_peaks
+from ...estimators.wavelet_pairs import MODEL_PERIODS, WINDOW_PERIODS
 from ...estimators.window_bias import Calibration, loss_ladder
 from ...horizons.events import Event, Times, measure_event, usable
 from ...horizons.pilot import Pilot
@@ -26,14 +28,17 @@ from ...support.running import Task
 from ...survey.model import Line
 from ...survey.store import Survey
 from .settings import DispersionSettings
-from .survey_model import seen_clutter, seen_wavelets
+from .survey_model import modelled_clutter, modelled_wavelets
 
-#: Window lengths in periods of the deeper event: the usual one, and the least that is chosen unasked.
-_REFLECTION_PERIODS, _CLUTTER_PERIODS, _LEAST_PERIODS = 3.5, 6.0, 2.0
-#: Relative variance of a reflection's power that is not noise. For clutter it is 1.
-_REFLECTION_SCATTER = 0.03
-_FLANK = 0.05
-_FREQUENCIES = 40
+#: The length of a time window in periods of the deeper event, and the least of any window that is chosen unasked.
+_CLUTTER_PERIODS, _LEAST_PERIODS = 6.0, 2.0
+#: At a constant time, a single reflection is sought in a window of this many periods, as far as there is room.
+_SEARCH_PERIODS = (3.0, 5.0)
+#: A band has at least these multiples of the base's peak. If they are not clear of the noise, points will be flagged.
+_NARROWEST_BAND = (0.7, 1.4)
+#: A source that peaks at over this many times the top's frequency is not believed.
+_HIGHEST_SOURCE = 3.0
+_FREQUENCIES, _WIDE_FREQUENCIES = 40, 200
 
 
 @dataclass(frozen=True)
@@ -84,85 +89,98 @@ def make_plan(
     """`picked` says which events are horizons rather than constant times; `room_ns` is the time between them."""
     pilots = [Pilot.read(survey, lines, event, task) for event in times]
     overall_mhz = survey_frequency(survey, lines)
-    top_mhz, base_mhz = (
-        pilot.frequency(overall_mhz, min(6000 / overall_mhz, max(room_ns, 3000 / overall_mhz))) for pilot in pilots
-    )
+    look_ns = float(np.clip(room_ns, 3 * 1000 / overall_mhz, _CLUTTER_PERIODS * 1000 / overall_mhz))
+    top_mhz, base_mhz = (pilot.frequency(overall_mhz, look_ns) for pilot in pilots)
     period_ns, dominant_mhz = 1000 / base_mhz, float(np.sqrt(top_mhz * base_mhz))
-    search_ns = min(5 * period_ns, max(room_ns, 3 * period_ns))
-    reflections = settings.mode == "reflections" or (
-        settings.mode == "auto"
-        and all(
-            is_picked or pilot.is_one_reflection(frequency, search_ns)
-            for is_picked, pilot, frequency in zip(picked, pilots, (top_mhz, base_mhz))
-        )
-    )
-    periods = _REFLECTION_PERIODS if reflections else _CLUTTER_PERIODS
-    to_end_ns = np.inf if reflections else 2 * (min(line.end_ns for line in lines) - pilots[1].time_ns)
-    length_ns = settings.window_ns or round(
-        max(min(periods * period_ns, room_ns, to_end_ns), _LEAST_PERIODS * period_ns), 1
-    )
-    coarsest = max(lines, key=lambda line: line.dt_ns)
-    if not 6 * coarsest.dt_ns <= length_ns <= coarsest.samples * coarsest.dt_ns:
-        raise GprError(
-            f"{survey.path}: a window of {length_ns:g} ns does not suit traces of {coarsest.samples} samples at "
-            f"{coarsest.dt_ns:g} ns. Use about {periods * period_ns:.0f} ns."
-        )
-    window = TRANSFORMS[settings.transform](
-        length_ns, TAPERS[settings.taper], min(_REFLECTION_PERIODS * period_ns, room_ns), reflections
-    )
-    gates = [
-        (500 / f if is_picked else search_ns / 2.5) * reflections for is_picked, f in zip(picked, (top_mhz, base_mhz))
-    ]
+    top_gate_ns, base_gate_ns = _gates_ns(pilots, picked, (top_mhz, base_mhz), room_ns, settings.mode)
+    reflections = base_gate_ns > 0
+    window = _choose_window(survey, lines, pilots[1].time_ns, period_ns, room_ns, reflections, settings)
 
-    highest = max(4 * max(top_mhz, base_mhz), 3 * (settings.source_mhz or 0), *(settings.band_mhz or [0]))
-    wide = np.linspace(0, min(highest, coarsest.nyquist_mhz), 201)[1:]
-    signal_band = (wide > base_mhz / 2) & (wide < 2 * base_mhz)
-    noise = line_noise(survey, lines, window, wide, signal_band, task)
+    highest_mhz = max(4 * max(top_mhz, base_mhz), 3 * (settings.source_mhz or 0), *(settings.band_mhz or [0]))
+    wide_mhz = np.linspace(0, min(highest_mhz, *(line.nyquist_mhz for line in lines)), _WIDE_FREQUENCIES + 1)[1:]
+    signal_band = (wide_mhz > base_mhz / 2) & (wide_mhz < 2 * base_mhz)
+    noise = line_noise(survey, lines, window, wide_mhz, signal_band, task)
     events = [
-        [measure_event(block, at, window, wide, dominant_mhz, gate) for block, at in zip(pilot.blocks, pilot.times)]
-        for pilot, gate in zip(pilots, gates)
+        [measure_event(block, at, window, wide_mhz, dominant_mhz, gate) for block, at in zip(pilot.blocks, pilot.times)]
+        for pilot, gate in zip(pilots, (top_gate_ns, base_gate_ns))
     ]
     top, base = (_mean_spectrum(pilot, found, noise, signal_band) for pilot, found in zip(pilots, events))
-    peaks = [_peak(mean, wide, guess) for mean, guess in ((top, top_mhz), (base, base_mhz))]
-    band, band_mhz = _choose_band(top, base, wide, peaks, window, reflections, settings)
+    peaks_mhz = [_peak(mean, wide_mhz, guess) for mean, guess in ((top, top_mhz), (base, base_mhz))]
+    band, band_mhz = _choose_band(top, base, wide_mhz, peaks_mhz, window, reflections, settings)
 
     source_mhz = settings.source_mhz if settings.cumulative else None
     if settings.reference == "scaled" and not source_mhz:
-        source_mhz = _source_from_two_peaks(peaks, [pilot.time_ns for pilot in pilots])
+        source_mhz = _source_mhz(peaks_mhz, pilots)
     estimator = settings.estimator
     if estimator == "instantaneous" and not reflections:
         estimator = "centroid"
         task.warn("Over a time window the mean instantaneous frequency is the centroid, so the centroid shift is used.")
     calibration = None
     if estimator != "peak_published":
-        losses = loss_ladder(1000 / top_mhz)
+        ladder_ns = loss_ladder(1000 / top_mhz)
         if reflections:
-            long_window = Window(max(length_ns, min(5000 / top_mhz, room_ns)), lone=True)
-            seen = seen_wavelets(pilots, events, losses, window, long_window, band, dominant_mhz, source_mhz)
+            long_window = Window(max(window.length_ns, min(MODEL_PERIODS * 1000 / top_mhz, room_ns)), lone=True)
+            model = modelled_wavelets(pilots, events, ladder_ns, window, long_window, band, dominant_mhz, source_mhz)
         else:
-            seen = seen_clutter(
-                pilots, np.maximum(top.signal, 1e-3 * top.noise), wide, losses, window, band, dominant_mhz, source_mhz
-            )
-        calibration = Calibration.fit(losses, estimate(estimator, *seen, band).loss_ns)
+            top_power = np.maximum(top.signal, 1e-3 * top.noise)
+            model = modelled_clutter(pilots, top_power, wide_mhz, ladder_ns, window, band, dominant_mhz, source_mhz)
+        calibration = Calibration.of(estimator, ladder_ns, *model, band)
 
     radius_m = settings.radius_m
     if radius_m is None:
         radius_m = round(fresnel_radius_m(lines, pilots[1].time_ns, period_ns) * (1 if reflections else 2), 2)
     return Plan(
-        window,
-        (gates[0], gates[1]),
-        dominant_mhz,
-        band,
-        band_mhz,
-        radius_m,
-        estimator,
-        calibration,
-        {name: np.interp(band.frequency_mhz, wide, power) for name, power in noise.items()},
-        wide,
-        (top, base),
-        source_mhz,
-        source_mhz / peaks[0] if source_mhz and settings.reference == "scaled" else None,
+        window=window,
+        gates_ns=(top_gate_ns, base_gate_ns),
+        dominant_mhz=dominant_mhz,
+        band=band,
+        band_mhz=band_mhz,
+        radius_m=radius_m,
+        estimator=estimator,
+        calibration=calibration,
+        noise={name: np.interp(band.frequency_mhz, wide_mhz, power) for name, power in noise.items()},
+        wide_mhz=wide_mhz,
+        means=(top, base),
+        source_mhz=source_mhz,
+        source_scale=source_mhz / peaks_mhz[0] if source_mhz and settings.reference == "scaled" else None,
     )
+
+
+def _gates_ns(
+    pilots: Sequence[Pilot], picked: Sequence[bool], frequencies_mhz: Sequence[float], room_ns: float, mode: str
+) -> list[float]:
+    """How far each window may move to an envelope peak: half a period from a pick, or two from a constant time.
+
+    They are 0 for time windows, which are used unless both events are single reflections.
+    """
+    search_ns = float(np.clip(room_ns, *(periods * 1000 / frequencies_mhz[1] for periods in _SEARCH_PERIODS)))
+    events = list(zip(picked, pilots, frequencies_mhz))
+    reflections = mode == "reflections" or (
+        mode == "auto" and all(is_picked or pilot.is_one_reflection(mhz, search_ns) for is_picked, pilot, mhz in events)
+    )
+    return [(500 / mhz if is_picked else 0.4 * search_ns) * reflections for is_picked, _, mhz in events]
+
+
+def _choose_window(
+    survey: Survey,
+    lines: Sequence[Line],
+    base_ns: float,
+    period_ns: float,
+    room_ns: float,
+    reflections: bool,
+    settings: DispersionSettings,
+) -> Window:
+    usual_ns = (WINDOW_PERIODS if reflections else _CLUTTER_PERIODS) * period_ns
+    to_end_ns = np.inf if reflections else 2 * (min(line.end_ns for line in lines) - base_ns)
+    length_ns = settings.window_ns or round(max(min(usual_ns, room_ns, to_end_ns), _LEAST_PERIODS * period_ns), 1)
+    coarsest = max(lines, key=lambda line: line.dt_ns)
+    if not 6 * coarsest.dt_ns <= length_ns <= coarsest.samples * coarsest.dt_ns:
+        raise GprError(
+            f"{survey.path}: a window of {length_ns:g} ns does not suit traces of {coarsest.samples} samples at "
+            f"{coarsest.dt_ns:g} ns. Use about {usual_ns:.0f} ns."
+        )
+    baseline_ns = min(WINDOW_PERIODS * period_ns, room_ns)
+    return TRANSFORMS[settings.transform](length_ns, TAPERS[settings.taper], baseline_ns, reflections)
 
 
 def _mean_spectrum(pilot: Pilot, events: Sequence[Event], noise: Times, band: np.ndarray) -> MeanSpectrum:
@@ -178,17 +196,17 @@ def _mean_spectrum(pilot: Pilot, events: Sequence[Event], noise: Times, band: np
     return MeanSpectrum((power - floor) / count, floor / count)
 
 
-def _peak(mean: MeanSpectrum, wide: np.ndarray, guess_mhz: float) -> float:
-    near = (wide > guess_mhz / 2) & (wide < 2 * guess_mhz)
-    found = peak_frequency(mean.signal[None, near], wide[near])[0] if near.sum() > 3 else np.nan
+def _peak(mean: MeanSpectrum, wide_mhz: np.ndarray, guess_mhz: float) -> float:
+    near = (wide_mhz > guess_mhz / 2) & (wide_mhz < 2 * guess_mhz)
+    found = peak_frequency(mean.signal[None, near], wide_mhz[near])[0] if near.sum() > 3 else np.nan
     return float(found) if np.isfinite(found) else guess_mhz
 
 
 def _choose_band(
     top: MeanSpectrum,
     base: MeanSpectrum,
-    wide: np.ndarray,
-    peaks: Sequence[float],
+    wide_mhz: np.ndarray,
+    peaks_mhz: Sequence[float],
     window: Window,
     reflections: bool,
     settings: DispersionSettings,
@@ -196,33 +214,27 @@ def _choose_band(
     """The run of frequencies around the base's peak where both events stand above noise and leakage."""
     if settings.band_mhz:
         low, high = settings.band_mhz
-        frequency = np.linspace(max(low, wide[0]), high, _FREQUENCIES)
+        frequency = np.linspace(max(low, wide_mhz[0]), high, _FREQUENCIES)
     else:
-        clear = wide >= min(1000 / window.length_ns, peaks[1] / 2)
-        for mean, peak in zip((top, base), peaks):
-            clear &= mean.signal > np.maximum(mean.noise, LEAKAGE * np.interp(peak, wide, mean.signal))
-        # Where nothing is clear the points will be flagged, but they still need a band to be judged in.
-        clear |= (wide > 0.7 * peaks[1]) & (wide < 1.4 * peaks[1])
+        clear = wide_mhz >= min(1000 / window.length_ns, peaks_mhz[1] / 2)
+        for mean, peak in zip((top, base), peaks_mhz):
+            clear &= mean.signal > np.maximum(mean.noise, LEAKAGE * np.interp(peak, wide_mhz, mean.signal))
+        clear |= (wide_mhz > _NARROWEST_BAND[0] * peaks_mhz[1]) & (wide_mhz < _NARROWEST_BAND[1] * peaks_mhz[1])
         run = np.cumsum(~clear)
-        chosen = wide[clear & (run == run[np.abs(wide - peaks[1]).argmin()])]
+        chosen = wide_mhz[clear & (run == run[np.abs(wide_mhz - peaks_mhz[1]).argmin()])]
         low, high = float(chosen[0]), float(chosen[-1])
-        frequency = np.linspace(low, min(max(high, 1.5 * peaks[0]), wide[-1]), _FREQUENCIES)
-    signal, noise = (np.interp(frequency, wide, values) for values in (base.signal, base.noise))
-    signal = np.maximum(signal, 1e-3 * (signal + noise).max())
-    scatter = _REFLECTION_SCATTER if reflections else 1.0
-    # The weak flanks of the spectrum are the most bent by the window, so they are weighted as if noisy.
-    signal, noise = signal / signal.sum(), (noise + _FLANK * scatter * signal.max()) / signal.sum()
-    weights = (frequency <= high * (1 + 1e-9)) / (scatter * signal + 2 * noise + noise**2 / signal)
-    return Band(frequency, weights / weights.max(), noise, scatter), (low, high)
+        frequency = np.linspace(low, min(max(high, 1.5 * peaks_mhz[0]), wide_mhz[-1]), _FREQUENCIES)
+    signal, noise = (np.interp(frequency, wide_mhz, values) for values in (base.signal, base.noise))
+    scatter = REFLECTION_SCATTER if reflections else 1.0
+    return Band.weighted(frequency, frequency <= high * (1 + 1e-9), signal, noise, scatter), (low, high)
 
 
-def _source_from_two_peaks(peaks: Sequence[float], times_ns: Sequence[float]) -> float:
-    """The Ricker source for which equation 14 gives the same cumulative D at both events."""
-    (first, second), (early, late) = peaks, times_ns
-    above, below = late * first - early * second, late / first - early / second
-    if not (below > 0 and first**2 <= above / below <= 9 * first**2):
+def _source_mhz(peaks_mhz: Sequence[float], pilots: Sequence[Pilot]) -> float:
+    top_mhz, base_mhz = peaks_mhz
+    source_mhz = source_from_two_peaks(top_mhz, base_mhz, pilots[0].time_ns, pilots[1].time_ns)
+    if not source_mhz <= _HIGHEST_SOURCE * top_mhz:
         raise GprError(
-            f"Peaks of {first:.0f} MHz at the top and {second:.0f} MHz at the base point to no one source frequency. "
+            f"Peaks of {top_mhz:.0f} MHz at the top and {base_mhz:.0f} MHz at the base point to no one source. "
             "Give the source's mean peak frequency."
         )
-    return float(np.sqrt(above / below))
+    return source_mhz

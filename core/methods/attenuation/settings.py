@@ -7,21 +7,49 @@ from typing import Callable
 
 import numpy as np
 
+from ...estimators.dispersion import ESTIMATORS
 from ...signal.transforms import TRANSFORMS
 from ...signal.windowed import TAPERS
 from ...support.errors import GprError
 
+#: Says which of the places (x, y), in the survey's CRS, lie in it.
+Area = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
 #: Processing stores a choice by its position, so these only ever grow at the end.
-ESTIMATORS = ("centroid", "spectral_ratio", "peak", "peak_published", "instantaneous")
 REFERENCES = ("horizon", "source", "scaled", "area")
 MODES = ("auto", "reflections", "windows")
 
 
 @dataclass(frozen=True, eq=False)
 class DispersionSettings:
-    """None means taken from the data. docs/dispersion.md explains each choice.
+    """The choices of `measure_dispersion`. None takes a value from the data.
 
-    `area(x, y)` says which places lie in the reference area.
+    Parameters
+    ----------
+    estimator
+        ``"centroid"``, ``"spectral_ratio"``, ``"peak"``, ``"peak_published"`` (Bradford, 2007, equation 14, with no
+        correction) or ``"instantaneous"``.
+    reference
+        What the base is compared with: the top (``"horizon"``), a Ricker ``"source"``, a source that is ``"scaled"``
+        to the top, or the mean in an ``"area"``.
+    mode
+        Measure on single ``"reflections"``, on fixed time ``"windows"``, or as the data suggest (``"auto"``).
+    window_ns
+        The length of the windows, in ns.
+    taper
+        Their shape, ``"tukey"`` or ``"hann"``.
+    band_mhz
+        The lowest and highest frequency, in MHz.
+    radius_m
+        The radius over which spectra are averaged, in m; 0 for none.
+    least_snr_db
+        Traces with less signal-to-noise than this, in dB, are flagged.
+    source_mhz
+        The peak frequency of the source, in MHz.
+    area
+        ``area(x, y)`` says which places, in the survey's CRS, lie in the reference area.
+    transform
+        Spectra are taken by ``"stft"``, ``"stockwell"`` or ``"matching"``.
     """
 
     estimator: str = "centroid"
@@ -33,12 +61,12 @@ class DispersionSettings:
     radius_m: float | None = None
     least_snr_db: float = 3.0
     source_mhz: float | None = None
-    area: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    area: Area | None = None
     transform: str = "stft"
 
     def __post_init__(self) -> None:
         for value, choices in (
-            (self.estimator, ESTIMATORS),
+            (self.estimator, tuple(ESTIMATORS)),
             (self.reference, REFERENCES),
             (self.mode, MODES),
             (self.taper, tuple(TAPERS)),
@@ -72,7 +100,7 @@ class AttenuationSettings:
         The radius over which traces are averaged, in m. By default, twice the Fresnel radius at the base.
     """
 
-    background: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    background: Area | None = None
     radius_m: float | None = None
 
     def __post_init__(self) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Callable
 
 import numpy as np
 from scipy import sparse
@@ -17,9 +16,8 @@ from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line
 from ...survey.store import Survey
 from .departures import Departures, measure_departures
+from .settings import Area
 from .windows import Typical
-
-Area = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 #: The standard deviation of a normal distribution over its median absolute deviation.
 _SIGMA_PER_MAD = 1.4826

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...estimators.dispersion import Spectra, estimate, gradient
+from ...estimators.dispersion import Estimate, Spectra, estimate, sensitivity
 from ...estimators.window_bias import ricker_source
 from ...mapping.neighbourhoods import Neighbourhoods
 from ...signal.windowed import peak_frequency
+from ...support.fitting import quadratic_form
 from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ..flags import FLAG
-from .patches import INSTANTANEOUS, NOISE, TIME, Patches
+from .blocks import joined
+from .patches import EventSpectra, Patches
 from .plan import Plan
 from .uncertainty import (
+    calibration_variance,
     misfit_variance,
     noise_variance,
     pooled_misfit,
@@ -27,9 +30,7 @@ from .uncertainty import (
     total_variance,
 )
 
-#: The calibration is trusted to this share of D, plus this share of the correction that it makes.
-_MODEL_ERROR, _CORRECTION_ERROR = 0.005, 0.25
-#: A loss less certain than this many periods says nothing about the ground.
+#: A t* less certain than this many periods says nothing about the ground.
 _VAGUEST_PERIODS = 0.5
 #: Noise cannot be subtracted from an instantaneous frequency, so it needs this much more signal.
 _INSTANTANEOUS_MARGIN_DB = 10.0
@@ -37,23 +38,62 @@ _INSTANTANEOUS_MARGIN_DB = 10.0
 
 @dataclass(frozen=True)
 class AreaReference:
-    """The mean row of the patches in a reference area, and the covariance of its power."""
+    """The mean of the patches in a reference area, as one row, and the covariance of its power."""
 
-    row: np.ndarray
+    mean: EventSpectra
     covariance: np.ndarray
 
     @classmethod
     def of(cls, patches: Patches, radius_m: float) -> AreaReference:
-        rows = patches.top.astype(float)
-        row = np.average(rows, axis=0, weights=patches.count)
-        spread = rows[:, :INSTANTANEOUS] - row[:INSTANTANEOUS]
+        mean = patches.top.averaged(patches.count[None] / patches.count.sum())
+        spread = patches.top.power - mean.power
         # Patches within a radius of each other are counted as one sample.
         independent = len(np.unique(np.floor(patches.places_m / max(radius_m, 1e-3)), axis=0))
-        return cls(row, spread.T @ spread / len(rows) / max(independent - 1, 1))
+        return cls(mean, spread.T @ spread / len(spread) / max(independent - 1, 1))
+
+    @property
+    def time_ns(self) -> float:
+        return float(self.mean.time_ns[0])
 
 
-def _spectra(rows: np.ndarray) -> Spectra:
-    return Spectra(rows[:, :INSTANTANEOUS], rows[:, INSTANTANEOUS])
+@dataclass(frozen=True)
+class Solution:
+    """One value a patch. `d` and `d_se` are NaN where `flag` is not 0."""
+
+    d: np.ndarray
+    d_se: np.ndarray
+    f_top_mhz: np.ndarray
+    f_base_mhz: np.ndarray
+    snr_db: np.ndarray
+    flag: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What is known of some patches before their errors are pooled. Variances are of D.
+
+    `own_d` is what a patch would give without its neighbours. `shared_variance` does not fall with averaging.
+    """
+
+    d: np.ndarray
+    own_d: np.ndarray
+    noise_variance: np.ndarray
+    misfit_variance: np.ndarray
+    shared_variance: np.ndarray
+    f_top_mhz: np.ndarray
+    f_base_mhz: np.ndarray
+    travel_ns: np.ndarray
+    snr_db: np.ndarray
+    flag: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Averaged:
+    """An event around some patches: its `mean`, the spectrum of its `noise`, and each patch's `own`."""
+
+    mean: EventSpectra
+    noise: np.ndarray
+    own: EventSpectra
 
 
 class _Solver:
@@ -63,110 +103,117 @@ class _Solver:
         self.patches, self.plan, self.area = patches, plan, area
         self.least_snr_db = least_snr_db + _INSTANTANEOUS_MARGIN_DB * (plan.estimator == "instantaneous")
         self.around = Neighbourhoods(patches.places_m, patches.count, plan.radius_m)
-        self.frequency = plan.band.frequency_mhz
-        self.coherence = plan.window.coherence(self.frequency)
+        self.frequency_mhz = plan.band.frequency_mhz
+        self.coherence = plan.window.coherence(self.frequency_mhz)
         self.noise_shapes = np.array([plan.noise[line.name] / (plan.noise[line.name].sum() or 1) for line in lines])
         self.measures_top = area is None and (plan.source_mhz is None or plan.source_scale is not None)
 
-    def reference(self, top: np.ndarray) -> tuple[Spectra, np.ndarray]:
-        """The spectra that the base is compared with, and their times."""
-        plan = self.plan
-        if self.area is not None:
-            top = np.tile(self.area.row, (len(top), 1))
-        if plan.source_mhz is None:
-            return _spectra(top), top[:, TIME]
-        peak_mhz = np.full(len(top), plan.source_mhz)
-        if plan.source_scale is not None:
-            peak_mhz = plan.source_scale * peak_frequency(top[:, :INSTANTANEOUS], self.frequency)
-        return ricker_source(self.frequency, peak_mhz), np.zeros(len(top))
-
-    def by_measured_top(self, by_reference: np.ndarray, top: np.ndarray) -> np.ndarray:
-        """The gradient with respect to the top that was measured, where the reference is made from it."""
-        scale = self.plan.source_scale
-        if scale is None:
-            return by_reference * self.measures_top
-
-        def effect(power: np.ndarray) -> np.ndarray:
-            source = ricker_source(self.frequency, scale * peak_frequency(power, self.frequency))
-            return (by_reference * source.power).sum(axis=1)
-
-        return gradient(effect, top[:, :INSTANTANEOUS])
-
-    def piece(self, span: tuple[int, int]) -> dict[str, np.ndarray]:
-        with np.errstate(all="ignore"):
-            return self._piece(*span)
-
-    def _piece(self, start: int, stop: int) -> dict[str, np.ndarray]:
-        patches, plan = self.patches, self.plan
+    def average(self, start: int, stop: int) -> tuple[_Averaged, _Averaged, np.ndarray]:
+        """The top and the base around these patches, and the effective number of traces in each mean."""
+        patches = self.patches
         row, patch, weight, _ = self.around.pairs(start, stop)
         used, column = np.unique(patch, return_inverse=True)
         mean = sparse.csr_matrix((weight, (row, column)), shape=(stop - start, len(used)))
-        traces = 1 / np.bincount(row, weight**2 / patches.count[patch])
-        top, base = mean @ patches.top[used], mean @ patches.base[used]
         shapes = self.noise_shapes[patches.line[used]]
-        top_noise, base_noise = (mean @ (rows[used, NOISE, None] * shapes) for rows in (patches.top, patches.base))
+        top, base = (
+            _Averaged(event[used].averaged(mean), mean @ (event.noise[used, None] * shapes), event[start:stop])
+            for event in (patches.top, patches.base)
+        )
+        return top, base, 1 / np.bincount(row, weight**2 / patches.count[patch])
 
-        reference, reference_ns = self.reference(top)
-        found = estimate(plan.estimator, reference, _spectra(base), plan.band)
-        loss_ns, stretch = found.loss_ns, np.ones(len(top))
-        if plan.calibration is not None:
-            loss_ns, stretch = plan.calibration.correct(found.loss_ns)
-        elif plan.estimator != "peak_published":
-            loss_ns = np.full(len(top), np.nan)
-        travel_ns = base[:, TIME] - reference_ns
-
-        variance, residual, snr = np.zeros(len(top)), np.zeros(len(top)), np.full(len(top), np.inf)
-        inside, chance = plan.band.weights > 0, np.zeros_like(base_noise)
-        for slope, rows, own, noise, sign in (
-            (self.by_measured_top(found.by_top, top), top, patches.top, top_noise, 1 * self.measures_top),
-            (found.by_base, base, patches.base, base_noise, -1),
-        ):
-            if not sign:
-                continue
-            power, change = rows[:, :INSTANTANEOUS], own[start:stop] - rows
-            variance += noise_variance(slope, power, noise, traces, self.coherence, plan.reflections)
-            chance += relative_variance(power, noise, traces, plan.reflections)
-            snr = np.minimum(snr, power @ inside / (noise @ inside))
-            if found.by_instantaneous is None:
-                residual += (slope * change[:, :INSTANTANEOUS]).sum(axis=1)
-            else:
-                residual += sign * found.by_instantaneous * change[:, INSTANTANEOUS]
-        shared = (_MODEL_ERROR * loss_ns) ** 2 + (_CORRECTION_ERROR * (loss_ns - found.loss_ns)) ** 2
+    def reference(self, top: EventSpectra) -> tuple[Spectra, np.ndarray]:
+        """The spectra that the base is compared with, and their times."""
+        plan, count = self.plan, len(top.power)
         if self.area is not None:
-            shared += stretch**2 * ((found.by_top @ self.area.covariance) * found.by_top).sum(axis=1)
+            return self.area.mean.repeated(count), np.full(count, self.area.time_ns)
+        if plan.source_mhz is None:
+            return top, top.time_ns
+        peak_mhz = np.full(count, plan.source_mhz)
+        if plan.source_scale is not None:
+            peak_mhz = plan.source_scale * peak_frequency(top.power, self.frequency_mhz)
+        return ricker_source(self.frequency_mhz, peak_mhz), np.zeros(count)
+
+    def top_sensitivity(self, found: Estimate, top: EventSpectra) -> np.ndarray:
+        """With respect to the top that was measured, by the chain rule where the reference is made from it."""
+        scale = self.plan.source_scale
+        if scale is None:
+            return found.top_sensitivity
+
+        def effect(power: np.ndarray) -> np.ndarray:
+            source = ricker_source(self.frequency_mhz, scale * peak_frequency(power, self.frequency_mhz))
+            return (found.top_sensitivity * source.power).sum(axis=1)
+
+        return sensitivity(effect, top.power)
+
+    def correct(self, reading_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """t* without the window's bias, and how many times that magnifies an error of the reading."""
+        if self.plan.calibration is not None:
+            return self.plan.calibration.correct(reading_ns)
+        is_uncorrected = self.plan.estimator == "peak_published"
+        return np.where(is_uncorrected, reading_ns, np.nan), np.ones(len(reading_ns))
+
+    def piece(self, span: tuple[int, int]) -> _Piece:
+        with np.errstate(all="ignore"):
+            return self._piece(*self.average(*span))
+
+    def _piece(self, top: _Averaged, base: _Averaged, traces: np.ndarray) -> _Piece:
+        plan, inside = self.plan, self.plan.band.weights > 0
+        reference, reference_ns = self.reference(top.mean)
+        found = estimate(plan.estimator, reference, base.mean, plan.band)
+        t_star_ns, magnification = self.correct(found.t_star_ns)
+        travel_ns = base.mean.time_ns - reference_ns
+        d_per_reading = magnification / travel_ns
+
+        measured = [(base, found.base_sensitivity, -1)]
+        if self.measures_top:
+            measured.append((top, self.top_sensitivity(found, top.mean), 1))
+        variance, own_change_ns, snr = np.zeros(len(traces)), np.zeros(len(traces)), np.full(len(traces), np.inf)
+        chance = np.zeros_like(base.noise)
+        for event, to_power, sign in measured:
+            power = event.mean.power
+            variance += noise_variance(to_power, power, event.noise, traces, self.coherence, plan.reflections)
+            chance += relative_variance(power, event.noise, traces, plan.reflections)
+            snr = np.minimum(snr, power @ inside / (event.noise @ inside))
+            if found.instantaneous_sensitivity is None:
+                own_change_ns += (to_power * (event.own.power - power)).sum(axis=1)
+            else:
+                change_mhz = event.own.instantaneous_mhz - event.mean.instantaneous_mhz
+                own_change_ns += sign * found.instantaneous_sensitivity * change_mhz
+
+        shared = calibration_variance(t_star_ns, found.t_star_ns)
+        if self.area is not None:
+            shared += magnification**2 * quadratic_form(found.top_sensitivity, self.area.covariance)
         ripple = self.coherence if plan.reflections else self.coherence**2
-        misfit = misfit_variance(reference.power, base[:, :INSTANTANEOUS], found.loss_ns, chance, plan.band, ripple)
+        misfit = misfit_variance(reference.power, base.mean.power, found.t_star_ns, chance, plan.band, ripple)
         snr_db = 10 * np.log10(np.clip(snr, 1e-3, 1e9))
-        solved = np.isfinite(loss_ns + variance + shared)
+        solved = np.isfinite(t_star_ns + variance + shared)
         flag = first_flag(FLAG["noisy"] * ~(snr_db >= self.least_snr_db), FLAG["no_fit"] * ~solved)
-        d = np.where(flag == 0, loss_ns / travel_ns, np.nan)
-        return {
-            "d": d,
-            "own": d + stretch * residual / travel_ns,
-            "noise_variance": variance * (stretch / travel_ns) ** 2,
-            "misfit_variance": np.where(flag == 0, misfit * (stretch / travel_ns) ** 2, np.nan),
-            "shared_variance": shared / travel_ns**2,
-            "f_top_mhz": peak_frequency(reference.power, self.frequency),
-            "f_base_mhz": peak_frequency(base[:, :INSTANTANEOUS], self.frequency),
-            "travel_ns": travel_ns,
-            "snr_db": snr_db,
-            "flag": flag,
-        }
+        d = np.where(flag == 0, t_star_ns / travel_ns, np.nan)
+        return _Piece(
+            d=d,
+            own_d=d + own_change_ns * d_per_reading,
+            noise_variance=variance * d_per_reading**2,
+            misfit_variance=np.where(flag == 0, misfit * d_per_reading**2, np.nan),
+            shared_variance=shared / travel_ns**2,
+            f_top_mhz=peak_frequency(reference.power, self.frequency_mhz),
+            f_base_mhz=peak_frequency(base.mean.power, self.frequency_mhz),
+            travel_ns=travel_ns,
+            snr_db=snr_db,
+            flag=flag,
+        )
 
 
 def solve_patches(
     patches: Patches, lines: Sequence[Line], plan: Plan, area: AreaReference | None, least_snr_db: float, task: Task
-) -> dict[str, np.ndarray]:
-    """For each patch: d, d_se, f_top_mhz, f_base_mhz, snr_db and a flag code."""
+) -> Solution:
     if not len(patches.count):
-        return {name: np.empty(0) for name in ("d", "d_se", "f_top_mhz", "f_base_mhz", "snr_db", "flag")}
+        return Solution(*np.empty((6, 0)))
     solver = _Solver(patches, lines, plan, area, least_snr_db)
-    pieces = list(run_blocks(solver.piece, solver.around.pieces, task.part(0, 0.7)))
-    result = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    scatter = scatter_variance(patches, result.pop("own"), solver.around, plan.radius_m, task.part(0.7, 0.85))
-    misfit = pooled_misfit(patches, result.pop("misfit_variance"), solver.around, task.part(0.85, 1))
-    error = np.sqrt(total_variance(result.pop("noise_variance"), scatter, misfit) + result.pop("shared_variance"))
-    vague = error * np.abs(result.pop("travel_ns")) > _VAGUEST_PERIODS * 1000 / plan.dominant_mhz
-    result["flag"] = first_flag(result["flag"], FLAG["no_fit"] * vague)
-    result["d"], result["d_se"] = (np.where(result["flag"] == 0, values, np.nan) for values in (result["d"], error))
-    return result
+    found = joined(list(run_blocks(solver.piece, solver.around.pieces, task.part(0, 0.7))))
+    scatter = scatter_variance(patches, found.own_d, solver.around, plan.radius_m, task.part(0.7, 0.85))
+    misfit = pooled_misfit(patches, found.misfit_variance, solver.around, task.part(0.85, 1))
+    error = np.sqrt(total_variance(found.noise_variance, scatter, misfit) + found.shared_variance)
+    vague = error * np.abs(found.travel_ns) > _VAGUEST_PERIODS * 1000 / plan.dominant_mhz
+    flag = first_flag(found.flag, FLAG["no_fit"] * vague)
+    d, d_se = (np.where(flag == 0, values, np.nan) for values in (found.d, error))
+    return Solution(d, d_se, found.f_top_mhz, found.f_base_mhz, found.snr_db, flag)

@@ -1,4 +1,4 @@
-"""Build the calibration's model from a survey's own events, and see it as the measurement would."""
+"""Build the calibration's model from a survey's own events, and measure it as the data are measured."""
 
 from __future__ import annotations
 
@@ -14,14 +14,10 @@ from ...signal.ricker import ricker_spectrum
 from ...signal.windowed import Window
 
 
-def _repeat(spectra: Spectra, count: int) -> Spectra:
-    return Spectra(np.repeat(spectra.power, count, axis=0), np.repeat(spectra.instantaneous_mhz, count))
-
-
-def seen_wavelets(
+def modelled_wavelets(
     pilots: Sequence[Pilot],
     events: Sequence[Sequence[Event]],
-    losses: np.ndarray,
+    t_star_ns: np.ndarray,
     window: Window,
     long_window: Window,
     band: Band,
@@ -48,23 +44,22 @@ def seen_wavelets(
     else:
         wavelet, top = (
             stacks[0],
-            model.observe(stacks[0], losses[:1], phases[0], window, band.frequency_mhz, dominant_mhz),
+            model.observe(stacks[0], t_star_ns[:1], phases[0], window, band.frequency_mhz, dominant_mhz),
         )
-    return _repeat(top, len(losses)), model.observe(
-        wavelet, losses, phases[1], window, band.frequency_mhz, dominant_mhz
-    )
+    return top, model.observe(wavelet, t_star_ns, phases[1], window, band.frequency_mhz, dominant_mhz)
 
 
-def seen_clutter(
+def modelled_clutter(
     pilots: Sequence[Pilot],
     top_power: np.ndarray,
-    wide: np.ndarray,
-    losses: np.ndarray,
+    wide_mhz: np.ndarray,
+    t_star_ns: np.ndarray,
     window: Window,
     band: Band,
     dominant_mhz: float,
     source_mhz: float | None,
 ) -> tuple[Spectra, Spectra]:
+    """The same for time windows. The wavelet is the one whose clutter has the top's spectrum, or the Ricker source."""
     model = WaveletModel(pilots[0].blocks[0].line.dt_ns, window.length_ns)
     upper, lower = (pilot.profile(window, dominant_mhz) for pilot in pilots)
     if source_mhz:
@@ -73,6 +68,6 @@ def seen_clutter(
             ricker_source(band.frequency_mhz, np.array([source_mhz])),
         )
     else:
-        wavelet = model.clutter_wavelet(top_power, upper, window, wide)
-        top = model.observe_clutter(wavelet, losses[:1], upper, window, band.frequency_mhz)
-    return _repeat(top, len(losses)), model.observe_clutter(wavelet, losses, lower, window, band.frequency_mhz)
+        wavelet = model.clutter_wavelet(top_power, upper, window, wide_mhz)
+        top = model.observe_clutter(wavelet, t_star_ns[:1], upper, window, band.frequency_mhz)
+    return top, model.observe_clutter(wavelet, t_star_ns, lower, window, band.frequency_mhz)

@@ -8,23 +8,38 @@ trace to trace, as a spectral ratio that is not a straight line.
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from ...estimators.dispersion import Band
 from ...mapping.neighbourhoods import Neighbourhoods
 from ...support.fitting import quadratic_form
 from ...support.running import Task, run_blocks
-from .patches import Patches
+from .patches import Patches, running_mean
 
 #: How well the noise level, measured at other times in the trace, is trusted to hold in the window.
 _NOISE_LEVEL_ERROR = 0.1
+#: The correction of the window's bias is trusted to this share of t*, plus this share of its own size.
+_MODEL_ERROR, _CORRECTION_ERROR = 0.005, 0.25
+#: A measured excess of variance starts to count at the first multiple of the noise's, and counts in full from the
+#: second. Both are empirical: they keep 90 to 99 % of intervals true on modelled reflections with noise alone, and
+#: with interference.
+_EXCESS_COUNTS = (0.75, 1.5)
+#: Variances measured on single patches are averaged over this many along the line.
 _POOLED_PATCHES = 21
+#: Where a fit leaves less than this share of a ripple's variance, so little is taken to be left.
+_LEAST_FREEDOM = 0.1
 
 
 def total_variance(noise: np.ndarray, scatter: np.ndarray, misfit: np.ndarray) -> np.ndarray:
     """The measured variances are noisy themselves, so they take over only once clear of what noise explains."""
     excess = np.maximum(scatter - noise, misfit)
-    return noise + np.clip(2 * excess - 1.5 * noise, 0, np.maximum(excess, 0))
+    begins, full = _EXCESS_COUNTS
+    counted = (excess - begins * noise) * full / (full - begins)
+    return noise + np.clip(counted, 0, np.maximum(excess, 0))
+
+
+def calibration_variance(t_star_ns: np.ndarray, reading_ns: np.ndarray) -> np.ndarray:
+    """Variance of t* from the model by which a reading was corrected."""
+    return (_MODEL_ERROR * t_star_ns) ** 2 + (_CORRECTION_ERROR * (t_star_ns - reading_ns)) ** 2
 
 
 def _pooled(values: np.ndarray, line: np.ndarray) -> np.ndarray:
@@ -33,44 +48,42 @@ def _pooled(values: np.ndarray, line: np.ndarray) -> np.ndarray:
     if not known.any():
         return np.zeros(len(values))
     filled = np.interp(index, index[known], np.clip(values[known], *np.percentile(values[known], [1, 99])))
-    box = np.full(_POOLED_PATCHES, 1 / _POOLED_PATCHES)
-    return np.concatenate([convolve1d(part, box) for part in np.split(filled, np.flatnonzero(np.diff(line)) + 1)])
+    return running_mean(filled, line, _POOLED_PATCHES)
 
 
 def misfit_variance(
     top: np.ndarray,
     base: np.ndarray,
-    loss_ns: np.ndarray,
+    t_star_ns: np.ndarray,
     relative_variance: np.ndarray,
     band: Band,
     coherence: np.ndarray,
 ) -> np.ndarray:
-    """Variance of the loss implied by the ripple in ``base / top`` that `relative_variance` does not explain.
+    """Variance of t* implied by the ripple in ``base / top`` that `relative_variance` does not explain.
 
     A reflector anywhere in the window ripples the spectrum, and tilts it by as much on average. The result
     is unbiased, so it can be negative.
     """
-    rate = 2e-3 * np.pi * band.frequency_mhz
-    model = np.maximum(top, 1e-6 * top.max(axis=1, keepdims=True)) * np.exp(-np.outer(loss_ns, rate - rate[0]))
+    omega = band.omega
+    model = np.maximum(top, 1e-6 * top.max(axis=1, keepdims=True)) * np.exp(-np.outer(t_star_ns, omega - omega[0]))
     model *= (base @ band.weights / (model @ band.weights))[:, None]
     weights = band.weights * model / (model @ band.weights)[:, None]
-    arm = rate - (weights @ rate)[:, None]
-    spread = (weights * arm**2).sum(axis=1)
+    centred_omega = omega - (weights @ omega)[:, None]
+    omega_variance = (weights * centred_omega**2).sum(axis=1)
+    to_tilt = weights * centred_omega
+    # This is ln(base / model) where the two are close, and stays finite where noise has made the base negative.
     ripple = 2 * (base - model) / (np.abs(base) + model)
-    level, tilt = (weights * ripple).sum(axis=1), (weights * arm * ripple).sum(axis=1)
-    misfit = (weights * ripple**2).sum(axis=1) - level**2 - tilt**2 / spread
+    level, tilt = (weights * ripple).sum(axis=1), (to_tilt * ripple).sum(axis=1)
+    misfit = (weights * ripple**2).sum(axis=1) - level**2 - tilt**2 / omega_variance
 
-    def expected(size: np.ndarray) -> np.ndarray:
-        fitted = quadratic_form(weights * size, coherence) + quadratic_form(weights * arm * size, coherence) / spread
-        return (weights * size**2).sum(axis=1) - fitted
+    def expected_misfit(size: np.ndarray) -> np.ndarray:
+        """Of a random ripple with this standard deviation, once a straight line has taken its share."""
+        taken = quadratic_form(weights * size, coherence) + quadratic_form(to_tilt * size, coherence) / omega_variance
+        return (weights * size**2).sum(axis=1) - taken
 
-    unexplained = misfit - expected(np.sqrt(relative_variance))
-    return (
-        unexplained
-        / np.maximum(expected(np.ones_like(base)), 0.1)
-        * quadratic_form(weights * arm, coherence)
-        / spread**2
-    )
+    unexplained = misfit - expected_misfit(np.sqrt(relative_variance))
+    ripple_variance = unexplained / np.maximum(expected_misfit(np.ones_like(base)), _LEAST_FREEDOM)
+    return ripple_variance * quadratic_form(to_tilt, coherence) / omega_variance**2
 
 
 def relative_variance(power: np.ndarray, noise: np.ndarray, traces: np.ndarray, reflections: bool) -> np.ndarray:
@@ -80,25 +93,24 @@ def relative_variance(power: np.ndarray, noise: np.ndarray, traces: np.ndarray, 
 
 
 def noise_variance(
-    slope: np.ndarray,
+    sensitivity: np.ndarray,
     power: np.ndarray,
     noise: np.ndarray,
     traces: np.ndarray,
     coherence: np.ndarray,
     reflections: bool,
 ) -> np.ndarray:
-    """Variance of ``sum(slope * power)`` for a mean of independent `traces`.
+    """Variance of ``sum(sensitivity * power)`` for a mean of independent `traces`.
 
     A reflection is a fixed wavelet plus noise. Clutter is itself random, so all of its power fluctuates.
     """
     power = np.maximum(power, 0)
     if reflections:
-        random = 2 * quadratic_form(slope * np.sqrt(power * noise), coherence) + quadratic_form(
-            slope * noise, coherence**2
-        )
+        with_signal = 2 * quadratic_form(sensitivity * np.sqrt(power * noise), coherence)
+        random = with_signal + quadratic_form(sensitivity * noise, coherence**2)
     else:
-        random = quadratic_form(slope * (power + noise), coherence**2)
-    return random / traces + (_NOISE_LEVEL_ERROR * (slope * noise).sum(axis=1)) ** 2
+        random = quadratic_form(sensitivity * (power + noise), coherence**2)
+    return random / traces + (_NOISE_LEVEL_ERROR * (sensitivity * noise).sum(axis=1)) ** 2
 
 
 def pooled_misfit(patches: Patches, misfit: np.ndarray, around: Neighbourhoods, task: Task) -> np.ndarray:

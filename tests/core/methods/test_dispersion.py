@@ -34,13 +34,15 @@ def held(points, d):
 def test_a_known_loss_comes_back_at_any_scale(name, before, loss, scale):
     base = ricker(before + loss)
     found = estimate(name, ricker(before), Spectra(base.power * scale, base.instantaneous_mhz), BAND)
-    assert found.loss_ns[0] == pytest.approx(loss, abs=1e-3)
+    assert found.t_star_ns[0] == pytest.approx(loss, abs=1e-3)
 
 
 @pytest.mark.parametrize(("q", "excess"), [(50, 0.09), (20, 0.19), (10, 0.29)])
 def test_equation_14_is_exact_from_the_source_and_high_from_a_reflection(q, excess):
-    assert estimate("peak_published", ricker(0), ricker(140 / q), BAND).loss_ns[0] == pytest.approx(140 / q, rel=0.002)
-    interval = estimate("peak_published", ricker(60 / q), ricker(140 / q), BAND).loss_ns[0]
+    assert estimate("peak_published", ricker(0), ricker(140 / q), BAND).t_star_ns[0] == pytest.approx(
+        140 / q, rel=0.002
+    )
+    interval = estimate("peak_published", ricker(60 / q), ricker(140 / q), BAND).t_star_ns[0]
     assert interval / (80 / q) - 1 == pytest.approx(excess, abs=0.006)
 
 

@@ -1,0 +1,50 @@
+"""Cut lines into blocks of whole patches, and join what is measured in them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...horizons.events import Block
+from ...support.running import spans
+from ...survey.model import Line
+from ...survey.store import BLOCK_TRACES, Survey
+
+Part = TypeVar("Part")
+
+#: A patch is at most this share of the averaging radius long, so it costs no resolution.
+_PATCH_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Job:
+    """Traces `start` to `stop` of the line with this `number`, which make patches of `size` traces."""
+
+    number: int
+    line: Line
+    size: int
+    start: int
+    stop: int
+
+    def read(self, survey: Survey) -> Block:
+        span = self.line, self.start, self.stop
+        return Block(self.line, survey.read(*span), survey.clipped(*span))
+
+
+def patch_jobs(lines: Sequence[Line], radius_m: float, least_traces: int = 1) -> list[Job]:
+    jobs = []
+    for number, line in enumerate(lines):
+        size = int(np.clip(np.nan_to_num(_PATCH_SHARE * radius_m / line.spacing_m), least_traces, BLOCK_TRACES))
+        jobs += [Job(number, line, size, *span) for span in spans(line.traces, BLOCK_TRACES // size * size)]
+    return jobs
+
+
+def joined(parts: Sequence[Part]) -> Part:
+    """Data classes of arrays, end to end."""
+    columns: dict[str, list[Any]] = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
+    return type(parts[0])(
+        **{name: joined(one) if is_dataclass(one[0]) else np.concatenate(one) for name, one in columns.items()}
+    )
