@@ -13,6 +13,7 @@ from ..signal.analytic import dominant_frequency
 from ..signal.filters import apply_response, filter_response
 from ..survey.model import Line
 from ..survey.store import Survey
+from .vertical import TimeAxis
 
 #: Grey levels run from 0 to `WHITE`. The two values above it mark clipped samples and pixels with no data.
 WHITE, CLIPPED, EMPTY = 253, 254, 255
@@ -37,12 +38,12 @@ class Look:
 
 @dataclass(frozen=True)
 class Frame:
-    """What is in view: the positions at the left and right edges, and the times at the top and bottom."""
+    """What is in view: the positions at the left and right edges, and the values of the vertical axis at the others."""
 
     left: float
     right: float
-    top_ns: float
-    bottom_ns: float
+    top: float
+    bottom: float
 
 
 class Pictures:
@@ -105,18 +106,25 @@ class Pictures:
         """A recorded trace on the scale of the picture."""
         return apply_response(recorded, self._response) * self.factors(look)
 
-    def draw(self, section: Section, frame: Frame, look: Look, width: int, height: int) -> np.ndarray:
-        """Levels (height, width), from the traces that have been loaded."""
+    def draw(
+        self, section: Section, frame: Frame, look: Look, width: int, height: int, axis: TimeAxis | None = None
+    ) -> np.ndarray:
+        """Levels (height, width), from the traces that have been loaded. `frame` is on `axis`, by default time."""
         line = self.line
         before, after, share = _columns(section, frame, width)
         columns, index = np.unique(np.concatenate([before, after]), return_inverse=True)
-        before, after = index[:width], index[width:]
-        time_ns = frame.top_ns + (np.arange(height) + 0.5) / height * (frame.bottom_ns - frame.top_ns)
-        at = np.clip((time_ns + line.time_zero_ns) / line.dt_ns, 0, line.samples - 1)
-        spread = (frame.bottom_ns - frame.top_ns) / line.dt_ns / height
+        before, after, traces = index[:width], index[width:], section.traces[columns]
+        down = frame.top + (np.arange(height) + 0.5) / height * (frame.bottom - frame.top)
+        # One row of sample numbers on a time axis, and one for each trace on the others.
+        at = np.atleast_2d((axis or TimeAxis(line)).time_ns(traces[:, None], down) + line.time_zero_ns) / line.dt_ns
+        recorded = np.abs(at - (line.samples - 1) / 2) <= line.samples / 2
+        if not recorded.any():
+            return np.full((height, width), EMPTY, np.uint8)
+        at = np.clip(np.where(recorded, at, at[recorded].min()), 0, line.samples - 1)
+        spread = (frame.bottom - frame.top) / (axis.step if axis else line.dt_ns) / height
         per_pixel = max(round(spread), 1)
-        part = slice(max(int(at[0]) - per_pixel, 0), min(int(at[-1]) + per_pixel + 1, line.samples))
-        rows = [self._rows.get(trace) for trace in section.traces[columns].tolist()]
+        part = slice(max(int(at.min()) - per_pixel, 0), min(int(at.max()) + per_pixel + 1, line.samples))
+        rows = [self._rows.get(trace) for trace in traces.tolist()]
         absent = np.zeros(line.samples, np.float32), np.zeros(line.samples, bool)
 
         values = np.array([(row or absent)[0][part] for row in rows]) * self.factors(look)[part]
@@ -125,18 +133,26 @@ class Pictures:
             at = at + (per_pixel % 2 == 0) / 2  # An even filter leans half a sample.
         at = np.minimum(at - part.start, values.shape[1] - 1)
         above = at.astype(int)
-        below = np.minimum(above + 1, values.shape[1] - 1)
-        values = values[:, above] + (values[:, below] - values[:, above]) * (at - above).astype(np.float32)
+        upper, lower = _at_samples(values, above), _at_samples(values, np.minimum(above + 1, values.shape[1] - 1))
+        values = upper + (lower - upper) * (at - above).astype(np.float32)
         values = values[before] + (values[after] - values[before]) * share[:, None]
         levels = ((np.clip(values, -1, 1) + 1) * (WHITE / 2) + 0.5).astype(np.uint8)
+        nearest = np.where(share < 0.5, before, after)
         if look.clipped:
             # Wide enough that no clipped sample falls between two pixels.
             marks = np.array([(row or absent)[1][part] for row in rows])
             marks = maximum_filter1d(marks, int(np.ceil(spread)), axis=1)
-            levels[marks[:, np.rint(at).astype(int)][np.where(share < 0.5, before, after)]] = CLIPPED
+            levels[_at_samples(marks, np.rint(at).astype(int))[nearest]] = CLIPPED
         loaded = np.array([row is not None for row in rows])
         levels[~(loaded[before] & loaded[after])] = EMPTY
+        if not recorded.all():
+            levels[~np.broadcast_to(recorded, (len(rows), height))[nearest]] = EMPTY
         return np.ascontiguousarray(levels.T)
+
+
+def _at_samples(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """`sample` has a row for each trace, or one for all."""
+    return values[:, sample[0]] if len(sample) == 1 else np.take_along_axis(values, sample, axis=1)
 
 
 def _sample_spans(shown: np.ndarray) -> list[tuple[int, int]]:

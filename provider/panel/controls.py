@@ -26,16 +26,19 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.viewing.picture import Look
-from .gestures import CORRECT, ERASE, LOOK, PICK
+from ...core.viewing.vertical import DEPTH, ELEVATION, TIME
+from .gestures import CORRECT, ERASE, LOOK, PICK, VELOCITY
 
 HINTS = {
-    LOOK: "Drag to pan. Wheel to zoom, with Ctrl for time. With Spectra on, click to hold one.",
+    LOOK: "Drag to pan. Wheel to zoom, with Ctrl for the vertical. With Spectra on, click to hold one.",
     PICK: "Click a reflector to follow it across the view. Click again where it goes astray.",
     CORRECT: "Drag along the reflector to redraw a stretch. With Shift the picks stay as drawn.",
     ERASE: "Drag across the picks to erase.",
+    VELOCITY: "Click the apex of a hyperbola to fit it, or drag from the apex down along a flank.",
 }
 #: The contrast doubles in this many steps of its slider.
 _DOUBLING = 20
+_USUAL_M_NS, _WELL_REACH_M = 0.1, 5.0
 #: Pixels between toolbars, and the most that a list gains where there is room.
 _GAP, _WIDER = 6, 110
 
@@ -168,6 +171,8 @@ class Controls(QWidget):
             self.tools[name] = bar.button(name, hint, checkable=True)
             self.tool_group.addAction(self.tools[name])
         self.tools[LOOK].setChecked(True)
+        self.keep = bar.button("Keep", "Keep the velocity of this hyperbola in a layer")
+        self.keep.setVisible(False)
 
     def _fill_horizon(self, bar: _Bar) -> None:
         self.horizon = bar.place(Choice("Horizon to pick", 4))
@@ -179,6 +184,7 @@ class Controls(QWidget):
         self.extend = _action(more, "Track onto the other lines", "Those that have no picks yet", "mActionStart")
         self.new = _action(more, "New horizon", icon="mActionCreateMemory")
         self.redo = _action(more, "Redo", icon="mActionRedo")
+        self.save_velocities = _action(more, "Save the kept velocities", icon="mActionSaveEdits")
         more.addSeparator()
         self.previous = _action(more, "Previous line\tPage Up", icon="mActionArrowUp")
         self.next = _action(more, "Next line\tPage Down", icon="mActionArrowDown")
@@ -202,9 +208,25 @@ class Controls(QWidget):
         self.gain.setValue(round(100 * Look().gain))
         self.contrast = row("Contrast", _slider("For display only", -2 * _DOUBLING, 4 * _DOUBLING))
         self.clipped = row("", QCheckBox("Show clipped samples in red"))
+        self.vertical = row("Vertical axis", Choice("Gathers are always shown in time", 16))
+        self.vertical.fill([(kind, kind) for kind in (TIME, DEPTH, ELEVATION)])
+        self.velocities = row("Velocity from", Choice("One velocity, or a layer of velocity picks", 16))
+        self.velocity = row("One velocity", _number(" m/ns", 3, 0.03, 0.3))
+        self.velocity.setValue(_USUAL_M_NS)
+        self.wells = row("Wells from", Choice("Point layer of wells. Its fields of depth are marked.", 16))
+        self.well_reach = row("Wells within", _number(" m", 1, 0.1, 1000))
+        self.well_reach.setValue(_WELL_REACH_M)
         self.curve = row("Curve from", Choice("Point layer to draw along the line", 16))
         self.field = row("Curve's field", Choice("Field to draw", 16))
         self.window_ns = row("Window of spectra", _number(" ns", 1, 0.1, 999))
+
+    def show_tool(self, can_keep: bool) -> None:
+        """Fitting a hyperbola needs no horizon, so its button takes the room of those for horizons."""
+        fitting = self.tool == VELOCITY
+        self.keep.setVisible(fitting)
+        self.keep.setEnabled(can_keep)
+        for action in (self.undo, self.save):
+            action.setVisible(not fitting)
 
     def show_gathers(self, count: int, shown: int) -> None:
         self.gather.setVisible(count > 1)

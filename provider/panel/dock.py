@@ -17,9 +17,10 @@ from ...core.viewing.along import Crossing, nearest_line
 from ...core.viewing.spectra import Spectra, usual_window_ns
 from .controls import HINTS
 from .curve import curve_columns, read_series
-from .gestures import PICK
+from .gestures import PICK, VELOCITY
 from .layout import Body
 from .map_link import MapLink
+from .metres import Metres
 from .picker import Picker
 from .project import Rows, curve_fields, find_layers, is_survey, layer_by_id
 from .scene import Scene
@@ -42,6 +43,7 @@ class Panel(QgsDockWidget):
         self.setWidget(self.body)
         self.view, self.controls = self.body.view, self.body.controls
         self.picker = Picker(self.controls, self)
+        self.metres = Metres(self.controls, self)
         self.map = MapLink(iface.mapCanvas(), self.controls.on_map, self)
         self.scene: Scene | None = None
         self._spectra: Spectra | None = None
@@ -58,8 +60,11 @@ class Panel(QgsDockWidget):
 
     def _connect(self) -> None:
         controls, view, picker = self.controls, self.view, self.picker
-        for choice in (controls.survey, controls.line, controls.horizon, controls.curve, controls.field):
+        for choice in (controls.survey, controls.line, controls.horizon, controls.curve, controls.field,
+                       controls.vertical, controls.velocities, controls.wells):  # fmt: skip
             choice.currentIndexChanged.connect(lambda _: self.sync())
+        for number in (controls.velocity, controls.well_reach):
+            number.valueChanged.connect(lambda _: self.sync())
         for action, command in (
             (controls.open, self._open_file),
             (controls.new, self._new_horizon),
@@ -67,6 +72,8 @@ class Panel(QgsDockWidget):
             (controls.undo, picker.undo),
             (controls.redo, picker.redo),
             (controls.save, picker.save),
+            (controls.keep, self.metres.keep),
+            (controls.save_velocities, self.metres.save),
         ):
             action.triggered.connect(lambda _, command=command: self._do(command))
         controls.previous.triggered.connect(lambda: controls.line.step(-1))
@@ -87,11 +94,13 @@ class Panel(QgsDockWidget):
         view.clicked.connect(self._click)
         view.stroked.connect(lambda stroke, snap: self._do(lambda: picker.correct(stroke, snap)))
         view.swept.connect(lambda first, last: self._do(lambda: picker.erase(first, last)))
+        view.bent.connect(lambda apex, flank: self._do(lambda: self.metres.bend(apex, flank)))
         view.crossed.connect(self._cross)
         view.asked.connect(lambda name: getattr(controls, name).trigger())
         view.failed.connect(self._fail)
         self.map.chosen.connect(self._choose_on_map)
-        picker.changed.connect(self._sync_later)
+        for part in (picker, self.metres):
+            part.changed.connect(self._sync_later)
         self.toggleViewAction().toggled.connect(self._sync_later)
         for signal in self._project_signals():
             signal.connect(self._sync_later)
@@ -134,8 +143,14 @@ class Panel(QgsDockWidget):
             self._open_line()
         self.picker.list_layers()
         self.picker.draw()
+        self.metres.list_layers()
+        self._say_if(self.metres.draw())
         self._show_curve()
         self._show_cursor()
+
+    def _say_if(self, message: str) -> None:
+        if message:
+            self.body.say(message)
 
     def _open_line(self) -> None:
         layer, scene, names = layer_by_id(self.controls.survey.key), None, []
@@ -150,19 +165,21 @@ class Panel(QgsDockWidget):
             self.view.notice = str(error)
         self.controls.line.fill(names)
         self._asked = self.controls.survey.key, self.controls.line.key
-        if scene is not None and self.scene is not None and self.scene.survey is scene.survey:
-            scene.keep_times_of(self.scene)
-        elif scene is not None:
+        before = self.scene
+        if scene is not None and (before is None or before.survey is not scene.survey):
             self.body.spectrum.held = None
             self.controls.window_ns.blockSignals(True)
             self.controls.window_ns.setValue(usual_window_ns(scene.pictures))
             self.controls.window_ns.blockSignals(False)
         self._show_scene(scene)
+        if scene is not None and before is not None and before.survey is scene.survey:
+            self._say_if(self.metres.draw())
+            scene.keep_times_of(before)
 
     def _show_scene(self, scene: Scene | None) -> None:
         self.scene, self._spectra = scene, None
         self._drop_curve()
-        for part in (self.picker, self.map, self.view):
+        for part in (self.picker, self.metres, self.map, self.view):
             part.show_scene(self.scene)  # The view comes last, since reading may fail and clear the scene.
         self.body.say(HINTS[self.controls.tool] if self.scene else "")
 
@@ -219,6 +236,9 @@ class Panel(QgsDockWidget):
 
     def _use_tool(self) -> None:
         self.view.tool = self.controls.tool
+        if self.scene is not None:
+            self.scene.hyperbola = None
+        self._show_cursor()
         self.body.say(HINTS[self.controls.tool] if self.scene else "")
 
     def go_to(self, place: int) -> None:
@@ -240,9 +260,11 @@ class Panel(QgsDockWidget):
     def _click(self) -> None:
         if (scene := self.scene) is None or scene.column is None or scene.time_ns is None:
             return
+        trace, time_ns = scene.column, scene.time_ns
         if self.controls.tool == PICK:
-            trace, time_ns = scene.column, scene.time_ns
             self._do(lambda: self.picker.seed(trace, time_ns))
+        elif self.controls.tool == VELOCITY:
+            self._do(lambda: self.metres.fit(trace, time_ns))
         elif self.controls.spectra.isChecked():
             self.body.spectrum.hold()
             self.body.say("That spectrum is held, dashed, to compare with others. Click the plot to drop it.")

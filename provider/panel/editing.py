@@ -1,10 +1,10 @@
-"""Make, change and save horizon layers. Every change is one command in the layer's edit buffer."""
+"""Make, change and save layers of horizons and velocities. Every change is one command in the layer's edit buffer."""
 
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -43,15 +43,28 @@ _PICKS_AT_ONCE = 5000
 
 def new_horizon(crs: str | None, colour: str) -> Any:
     """An empty scratch layer in the project, with the fields that 'Track horizon' writes."""
+    return _new_layer("Horizon", _COLUMNS, crs, {"color": colour, "size": "0.9", "outline_style": "no"})
+
+
+def _new_layer(stem: str, columns: Mapping[str, np.ndarray], crs: str | None, marker: dict[str, str]) -> Any:
     project = QgsProject.instance()
-    name = next(name for name in (f"Horizon {number}" for number in count(1)) if not project.mapLayersByName(name))
+    name = next(name for name in (f"{stem} {number}" for number in count(1)) if not project.mapLayersByName(name))
     layer = QgsMemoryProviderUtils.createMemoryLayer(
-        name, layers.make_fields(_COLUMNS), QgsWkbTypes.Type.Point, layers.qgis_crs(crs)
+        name, layers.make_fields(columns), QgsWkbTypes.Type.Point, layers.qgis_crs(crs)
     )
-    dot = QgsMarkerSymbol.createSimple({"color": colour, "size": "0.9", "outline_style": "no"})
-    layer.setRenderer(QgsSingleSymbolRenderer(dot))
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(marker)))
     project.addMapLayer(layer, False)
     project.layerTreeRoot().insertLayer(0, layer)
+    return layer
+
+
+def keep_velocity(layer: Any, pick: Mapping[str, np.ndarray], crs: str | None) -> Any:
+    """Add a pick to `layer`, or to a new scratch layer if that is None. Returns the layer."""
+    columns = {name: values for name, values in pick.items() if name not in ("x", "y")}
+    if layer is None:
+        layer = _new_layer("Velocities", columns, crs, {"name": "triangle", "color": "#7cff6b", "size": "2.6"})
+    with _one_step(layer, "Keep a velocity"):
+        _add(layer, pick["x"], pick["y"], columns, crs)
     return layer
 
 
@@ -65,31 +78,34 @@ def change(
     layer: Any, title: str, remove: Sequence[int], add: Horizon, crs: str | None, task: Task | None = None
 ) -> list[int]:
     """Delete features and add picks, whose places are in `crs`, as one step to undo. Returns the new features' IDs."""
-    if not layer.isEditable() and not layer.startEditing():
-        raise _cannot_edit(layer)
-    layer.beginEditCommand(title)
-    done, added = False, []
-    try:
+    added = []
+    with _one_step(layer, title):
         for name in _ADDED_FIELDS:
             if layer.fields().lookupField(name) < 0:
                 layer.addAttribute(layers.make_fields(_COLUMNS).field(name))
-        taken = not remove or layer.deleteFeatures(list(remove))
+        if remove and not layer.deleteFeatures(list(remove)):
+            raise _cannot_edit(layer)
         for start, stop in spans(len(add.x), _PICKS_AT_ONCE):
             if task:
                 task.step(start / len(add.x))
-            features = _features(layer, add.subset(np.arange(start, stop)), crs)
-            taken = taken and all(map(layer.addFeature, features))
-            added += [feature.id() for feature in features]
-        done = taken
-    finally:
-        if done:
-            layer.endEditCommand()
-        else:
-            layer.destroyEditCommand()
-    if not done:
-        raise _cannot_edit(layer)
-    layer.triggerRepaint()
+            picks = add.subset(np.arange(start, stop))
+            added += _add(layer, picks.x, picks.y, {name: getattr(picks, name) for name in _COLUMNS}, crs)
     return added
+
+
+@contextmanager
+def _one_step(layer: Any, title: str) -> Iterator[None]:
+    """The edits within are one command to undo, and are taken back if anything is raised."""
+    if not layer.isEditable() and not layer.startEditing():
+        raise _cannot_edit(layer)
+    layer.beginEditCommand(title)
+    try:
+        yield
+    except BaseException:
+        layer.destroyEditCommand()
+        raise
+    layer.endEditCommand()
+    layer.triggerRepaint()
 
 
 def _cannot_edit(layer: Any) -> GprError:
@@ -100,12 +116,13 @@ def _cannot_edit(layer: Any) -> GprError:
 
 
 @project_datum_shifts()
-def _features(layer: Any, picks: Horizon, crs: str | None) -> list[Any]:
+def _add(layer: Any, x: np.ndarray, y: np.ndarray, named: Mapping[str, np.ndarray], crs: str | None) -> list[int]:
+    """Points in `crs`, with the values of those fields that the layer has. Returns their IDs."""
     fields = layer.fields()
-    x, y = layers.to_crs(picks.x, picks.y, crs, layers.core_crs(layer.crs()))
+    x, y = layers.to_crs(x, y, crs, layers.core_crs(layer.crs()))
     if not np.isfinite(x).all():
         raise GprError(f"{layer.name()}: the survey lies outside this layer's CRS. Start a new horizon.")
-    columns = {fields.lookupField(name): getattr(picks, name).tolist() for name in _COLUMNS}
+    columns = {fields.lookupField(name): values.tolist() for name, values in named.items()}
     columns.pop(-1, None)
     features = []
     for row, geometry in enumerate(layers.point_geometries(x, y)):
@@ -117,10 +134,12 @@ def _features(layer: Any, picks: Horizon, crs: str | None) -> list[Any]:
             geometry = geometry.coerceToType(layer.wkbType())[0]
         feature.setGeometry(geometry)
         features.append(feature)
-    return features
+    if not all(map(layer.addFeature, features)):
+        raise _cannot_edit(layer)
+    return [feature.id() for feature in features]
 
 
-def commit(layer: Any) -> None:
+def _commit(layer: Any) -> None:
     if layer.isEditable() and not layer.commitChanges():
         raise GprError(
             f"{layer_file(layer) or layer.name()} could not be saved: {' '.join(layer.commitErrors())} "
@@ -132,7 +151,16 @@ def is_scratch(layer: Any) -> bool:
     return bool(layer.providerType() == "memory")
 
 
-def save_scratch(layer_id: str, table: str, window: Any) -> bool:
+def save(layer_id: str, table: str, window: Any) -> str:
+    """A scratch layer's points stay unsaved edits until they are in a file, so that QGIS asks before losing them."""
+    if not is_scratch(layer_by_id(layer_id)):
+        _commit(layer_by_id(layer_id))
+    elif not _save_scratch(layer_id, table, window):
+        return "Not saved: it is still a scratch layer, which is lost when the project closes."
+    return f"Saved {layer_by_id(layer_id).name()}."
+
+
+def _save_scratch(layer_id: str, table: str, window: Any) -> bool:
     """Ask for a GeoPackage, and move a scratch layer into it. False if the user gives no name."""
     suggested = Path(QgsProject.instance().homePath() or Path.home()) / f"{layer_by_id(layer_id).name()}.gpkg"
     name = QFileDialog.getSaveFileName(window, f"Save the {table}", str(suggested), "GeoPackage (*.gpkg)")[0]

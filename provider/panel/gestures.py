@@ -13,7 +13,7 @@ from .plot import CURSOR, Axes, event_point, faded, pen, polygon
 from .radargram import Radargram
 from .scene import Scene
 
-LOOK, PICK, CORRECT, ERASE = "Look", "Pick", "Correct", "Erase"
+LOOK, PICK, CORRECT, ERASE, VELOCITY = "Look", "Pick", "Correct", "Erase", "Velocity"
 
 #: One notch of the wheel shows this share of what was in view.
 _NOTCH = 0.8
@@ -39,6 +39,8 @@ class View(Radargram):
     stroked = pyqtSignal(object, bool)
     #: The first and last column to erase.
     swept = pyqtSignal(int, int)
+    #: A drag from the apex of a hyperbola to its flank: the column and time of each.
+    bent = pyqtSignal(object, object)
     crossed = pyqtSignal(object)
     #: "undo", "redo", "previous" or "next", from the keyboard.
     asked = pyqtSignal(str)
@@ -74,8 +76,7 @@ class View(Radargram):
             self._reframed()
 
     def _point_at(self, scene: Scene, point: QPointF) -> tuple[int, float]:
-        position, time_ns = self.axes(scene).values(point)
-        column, time_ns = scene.section.column(position), min(time_ns, scene.line.end_ns)
+        column, time_ns = scene.under(*self.axes(scene).values(point))
         scene.point_at(column, time_ns)
         self.update()
         self.moved.emit()
@@ -92,11 +93,15 @@ class View(Radargram):
             self._extend(self.scene, point)
 
     def _extend(self, scene: Scene, point: QPointF) -> bool:
-        """Add a point to the stroke or sweep. False if the drag is neither."""
+        """Add a point to the stroke, the sweep or the hyperbola. False if the drag is none of them."""
         if self._pressed is None or self._pressed[0] != Qt.MouseButton.LeftButton or self.tool in (LOOK, PICK):
             return False
         column, time_ns = self._point_at(scene, point)
-        if self.tool == ERASE:
+        if self.tool == VELOCITY:
+            self._dragged |= (point - self._pressed[1]).manhattanLength() >= QApplication.startDragDistance()
+            if self._dragged:
+                self.bent.emit(scene.under(*self.axes(scene).values(self._pressed[1])), (column, time_ns))
+        elif self.tool == ERASE:
             self._sweep = [*self._sweep[:1], column]
         else:
             # Going back over a part redraws it.
@@ -177,7 +182,7 @@ class View(Radargram):
         elif command in ("in", "out"):
             at = scene.frame
             middle = (at.left + at.right) / 2 if scene.column is None else scene.section.position[scene.column]
-            scene.zoom(_NOTCH ** (2 if command == "in" else -2), 1, float(middle), at.top_ns)
+            scene.zoom(_NOTCH ** (2 if command == "in" else -2), 1, float(middle), at.top)
             self._reframed()
         else:
             self.asked.emit(command)
@@ -185,13 +190,18 @@ class View(Radargram):
     def paint(self, painter: QPainter) -> None:
         super().paint(painter)
         if self.scene is not None:
-            self._draw_gesture(painter, self.axes(self.scene), self.scene.section.position)
+            self._draw_gesture(painter, self.axes(self.scene), self.scene)
 
-    def _draw_gesture(self, painter: QPainter, axes: Axes, position: np.ndarray) -> None:
+    def _draw_gesture(self, painter: QPainter, axes: Axes, scene: Scene) -> None:
+        position = scene.section.position
         if self._stroke:
             columns, times = zip(*sorted(self._stroke.items()))
             painter.setPen(pen(CURSOR, 2))
-            painter.drawPolyline(polygon(axes.x(position[list(columns)]), axes.y(np.array(times))))
+            painter.drawPolyline(
+                polygon(
+                    axes.x(position[list(columns)]), axes.y(np.nan_to_num(scene.down(columns, times), nan=axes.top))
+                )
+            )
         if self._sweep:
             left, right = (float(position[column]) for column in (min(self._sweep), max(self._sweep)))
             painter.fillRect(QRectF(axes.point(left, axes.top), axes.point(right, axes.bottom)), faded(CURSOR, 70))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from html import escape
 
+import numpy as np
 from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from ...core.imaging.section import DISTANCE, OFFSET
 from ...core.viewing.spectra import Spectra
+from ...core.viewing.vertical import TIME
 from .controls import Controls
 from .curve import CurvePlot
 from .gestures import View
@@ -39,7 +41,7 @@ class Body(QWidget):
         self._plots = plots
         footer = QHBoxLayout()
         footer.setContentsMargins(6, 0, 6, 0)
-        for label, stretch in ((self.status, 5), (self.readout, 2)):
+        for label, stretch in ((self.status, 5), (self.readout, 3)):
             label.setTextFormat(Qt.TextFormat.PlainText)
             # Or a long message would widen the dock.
             label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -64,6 +66,7 @@ class Body(QWidget):
         self.view.look = self.controls.look
         self._plots.setRowStretch(1, 0 if self.curve.isHidden() else 1)
         self.controls.show_gathers(*((len(scene.gathers), scene.place) if scene else (0, 0)))
+        self.controls.show_tool(bool(scene and scene.hyperbola and not scene.hyperbola.doubt))
         self.controls.window_ns.setEnabled(scene is not None)
         self.readout.setText(_readout(scene) if scene else "")
         unfolded = self.controls.spectra.isChecked()
@@ -88,4 +91,6 @@ def _readout(scene: Scene) -> str:
         parts.append(f"trace {scene.section.traces[scene.column] + 1}")
         if scene.time_ns is not None:
             parts.append(f"{scene.time_ns:.1f} ns")
+            if scene.axis.kind != TIME and np.isfinite(level := float(scene.down(scene.column, scene.time_ns))):
+                parts.append(f"{scene.axis.kind.lower()} {scene.axis.label(level):.2f} m")
     return ", ".join(parts)

@@ -219,10 +219,4 @@ class Picker(QObject):
         return f"{'Undone' if back else 'Redone'}: {title}." if title else ""
 
     def save(self) -> str:
-        """A scratch layer's picks stay unsaved edits until they are in a file, so that QGIS asks before losing them."""
-        layer_id = self._controls.horizon.key
-        if not editing.is_scratch(self.layer):
-            editing.commit(self.layer)
-        elif not editing.save_scratch(layer_id, "horizon", self._window):
-            return "Not saved: the horizon is still a scratch layer, which is lost when the project closes."
-        return f"Saved {layer_by_id(layer_id).name()}."
+        return editing.save(self._controls.horizon.key, "horizon", self._window)

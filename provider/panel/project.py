@@ -51,19 +51,19 @@ def _has(layer: Any, field: str) -> bool:
     return bool(layer.fields().lookupField(field) >= 0)
 
 
-def _is_points(layer: Any) -> bool:
+def is_points(layer: Any) -> bool:
     return bool(layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry)
 
 
 def is_horizon(layer: Any) -> bool:
     """Measurements at a horizon have its times too, but are results and not for editing."""
-    return _is_points(layer) and _has(layer, "time_ns") and not _has(layer, "flag")
+    return is_points(layer) and _has(layer, "time_ns") and not _has(layer, "flag")
 
 
 def curve_fields(layer: Any) -> list[str]:
     """The fields that can be drawn along a line, results before standard errors and times."""
     names = [field.name() for field in layer.fields() if field.isNumeric() and field.name() not in _PLACE_FIELDS]
-    return sorted(names, key=lambda name: name.endswith("_se") or name == "time_ns") if _is_points(layer) else []
+    return sorted(names, key=lambda name: name.endswith("_se") or name == "time_ns") if is_points(layer) else []
 
 
 class Rows(QObject):

@@ -1,10 +1,12 @@
-"""Draws the radargram: the picture, its axes, the crossing lines, the horizons and the cursor."""
+"""Draws the radargram: the picture, its axes, the crossing lines, the wells, the horizons and the cursor."""
 
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
-from qgis.PyQt.QtCore import QPointF, QRectF, Qt, QTimer, pyqtSignal
+import numpy as np
+from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPixmap, QPolygonF, qRgb, qRgba
 
 from ...core.support.errors import GprError
@@ -12,11 +14,13 @@ from ...core.viewing.along import Crossing
 from ...core.viewing.picture import WHITE, Look
 from .plot import CENTRE, CLIPPING, CURSOR, Axes, Plot, draw_curve, faded, pen
 from .scene import DrawnHorizon, Scene
+from .wells import Well
 
 #: Margins in lines of text. The plots below and beside it use them too.
 LEFT_MARGIN, TOP_MARGIN, BOTTOM_MARGIN = 3.4, 1.1, 1.25
 #: Reading stops after this long, and goes on when the window has answered the user.
 _READING_S = 0.012
+_EDGE, _WELL, _HYPERBOLA = "#303030", "#ffe14d", "#7cff6b"
 _LEVELS = [qRgb(*[round(255 * level / WHITE)] * 3) for level in range(WHITE + 1)]
 _LEVELS += [QColor(CLIPPING).rgb(), qRgba(128, 128, 128, 60)]
 
@@ -41,7 +45,7 @@ class Radargram(Plot):
 
     def axes(self, scene: Scene) -> Axes:
         at = scene.frame
-        return Axes(self.area(LEFT_MARGIN, TOP_MARGIN, BOTTOM_MARGIN), at.left, at.right, at.top_ns, at.bottom_ns)
+        return Axes(self.area(LEFT_MARGIN, TOP_MARGIN, BOTTOM_MARGIN), at.left, at.right, at.top, at.bottom)
 
     @property
     def loading(self) -> bool:
@@ -80,34 +84,86 @@ class Radargram(Plot):
             painter.drawText(self.rect().adjusted(20, 0, -20, 0), CENTRE | Qt.TextFlag.TextWordWrap, self.notice)
             return
         axes = self.axes(scene)
-        state = scene.section, axes, self.look, scene.horizons, self._batches, self.ink, self._pixels(axes)
+        state = (
+            scene.section,
+            scene.axis,
+            scene.wells,
+            axes,
+            self.look,
+            scene.horizons,
+            self._batches,
+            self.ink,
+            self._pixels(axes),
+        )
         if self._drawn is None or self._drawn[0] != state:
             self._drawn = state, self.picture(lambda painter: self._draw_still(painter, scene, axes))
         painter.drawPixmap(0, 0, self._drawn[1])
         painter.setClipRect(axes.area)
+        if (fit := scene.hyperbola) is not None:
+            down = scene.down(fit.traces, fit.curve_ns)
+            for stroke in (pen(_EDGE, 3), pen(CLIPPING if fit.doubt else _HYPERBOLA, 1.6)):
+                draw_curve(painter, axes, scene.section.position[fit.traces], down, stroke)
         if scene.column is not None:
             painter.setPen(pen(faded(CURSOR, 200)))
             position = float(scene.section.position[scene.column])
             painter.drawLine(axes.upright(position))
-            if scene.time_ns is not None:
-                centre = axes.point(position, scene.time_ns)
+            if scene.time_ns is not None and np.isfinite(level := float(scene.down(scene.column, scene.time_ns))):
+                centre = axes.point(position, level)
                 painter.drawLine(centre - QPointF(7, 0), centre + QPointF(7, 0))
 
     def _draw_still(self, painter: QPainter, scene: Scene, axes: Axes) -> None:
         """All that does not move with the cursor."""
         width, height = self._pixels(axes)
-        levels = scene.pictures.draw(scene.section, scene.frame, self.look, width, height).tobytes()
+        levels = scene.pictures.draw(scene.section, scene.frame, self.look, width, height, scene.axis).tobytes()
         image = QImage(levels, width, height, width, QImage.Format.Format_Indexed8)
         image.setColorTable(_LEVELS)
         painter.drawImage(axes.area, image)
         self.draw_frame(painter, axes)
         self.draw_bottom_axis(painter, axes, scene.section.axis)
-        self.draw_left_axis(painter, axes, "Time (ns)")
+        shown = replace(axes, top=scene.axis.label(axes.top), bottom=scene.axis.label(axes.bottom))
+        self.draw_left_axis(painter, shown, scene.axis.title)
         self._draw_crossings(painter, scene, axes)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setClipRect(axes.area)
         for horizon in sorted(scene.horizons, key=lambda horizon: horizon.active):
             self._draw_horizon(painter, scene, axes, horizon)
+        for well in scene.wells:
+            self._draw_well(painter, scene, axes, well)
+        if scene.depths is not None:
+            self._tag(painter, axes.area.bottomLeft() + QPointF(2, -self.row - 1), f"Depths by {scene.velocity}")
+
+    def _tag(self, painter: QPainter, corner: QPointF, text: str) -> None:
+        """Text that can be read over any part of the picture."""
+        box = QRectF(corner.x(), corner.y(), self.text_width(text) + 6, self.row)
+        box.moveRight(min(box.right(), self.width() - 7))
+        painter.fillRect(box, faded("white", 200))
+        painter.setPen(pen(_EDGE))
+        painter.drawText(box, CENTRE, text)
+
+    def _draw_well(self, painter: QPainter, scene: Scene, axes: Axes, well: Well) -> None:
+        """A stick down to its deepest depth, with a tick at each; dashed all the way if it has none."""
+        position, trace, depths = (
+            float(scene.section.position[well.column]),
+            scene.section.traces[well.column],
+            scene.depths,
+        )
+        if not axes.left <= position <= axes.right:
+            return
+        levels = {
+            f"{field} {depth_m:.2f} m": float(scene.down(well.column, depths.time_at_depth(trace, depth_m)))
+            for field, depth_m in (well.depths_m if depths else ())
+        }
+        to_the_end = not levels or np.isnan(list(levels.values())).any()
+        stick = QLineF(
+            axes.point(position, axes.top), axes.point(position, axes.bottom if to_the_end else max(levels.values()))
+        )
+        ticks = {text: axes.point(position, level) for text, level in levels.items() if np.isfinite(level)}
+        for stroke in (pen(_EDGE, 4, not levels), pen(_WELL, 2, not levels)):
+            painter.setPen(stroke)
+            painter.drawLines([stick, *(QLineF(at - QPointF(6, 0), at + QPointF(6, 0)) for at in ticks.values())])
+        self._tag(painter, stick.p1() + QPointF(4, 1), f"{well.name or 'Well'}, {well.aside_m:.1f} m off")
+        for text, at in ticks.items():
+            self._tag(painter, at + QPointF(9, -self.row / 2), text)
 
     def _draw_crossings(self, painter: QPainter, scene: Scene, axes: Axes) -> None:
         self._labels = []
@@ -128,19 +184,20 @@ class Radargram(Plot):
                 self._labels.append((box, crossing))
 
     def _draw_horizon(self, painter: QPainter, scene: Scene, axes: Axes, horizon: DrawnHorizon) -> None:
-        position = scene.section.position
+        position, down = scene.section.position, scene.axis.down(scene.section.traces, horizon.time_ns)
         width = 2.4 if horizon.active else 1.4
         # The dark edge keeps the line visible on the white crest that it follows.
-        for stroke in (pen("#303030", width + 1), pen(horizon.colour, width)):
-            draw_curve(painter, axes, position, horizon.time_ns, stroke)
+        for stroke in (pen(_EDGE, width + 1), pen(horizon.colour, width)):
+            draw_curve(painter, axes, position, down, stroke)
         painter.setPen(pen("black"))
         painter.setBrush(QColor(horizon.colour))
         for crossing, time_ns in zip(scene.crossings, horizon.crossing_ns):
-            if axes.top <= time_ns <= axes.bottom:
-                centre = axes.point(float(position[crossing.column]), time_ns)
+            if axes.top <= (level := float(scene.down(crossing.column, time_ns))) <= axes.bottom:
+                centre = axes.point(float(position[crossing.column]), level)
                 corners = [centre + QPointF(*corner) for corner in ((-5, 0), (0, -5), (5, 0), (0, 5))]
                 painter.drawPolygon(QPolygonF(corners))
         painter.setBrush(QColor("white"))
         for trace, time_ns in horizon.seeds.items():
-            painter.drawEllipse(axes.point(float(position[trace]), time_ns), 3.0, 3.0)
+            if np.isfinite(level := float(scene.down(trace, time_ns))):
+                painter.drawEllipse(axes.point(float(position[trace]), level), 3.0, 3.0)
         painter.setBrush(Qt.BrushStyle.NoBrush)

@@ -5,13 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.horizons.events import Block
 from ...core.imaging.section import gather, gathers, profile
 from ...core.survey.model import Line
 from ...core.survey.store import Survey
 from ...core.viewing.along import Track
+from ...core.viewing.hyperbolas import Hyperbola
 from ...core.viewing.picture import Frame, Pictures
+from ...core.viewing.vertical import DepthAxis, TimeAxis
+from .wells import Well
 
 #: A longer line opens on this many traces.
 _FIRST_VIEW = 2000
@@ -44,6 +48,12 @@ class Scene:
         self.section = gather(line, self.gathers[self.place]) if self.gathers else along
         self.column: int | None = None
         self.time_ns: float | None = None
+        self.axis = TimeAxis(line)
+        self.wells: list[Well] = []
+        #: For the wells' depths on any axis, and the velocity that it supposes, in words.
+        self.depths: DepthAxis | None = None
+        self.velocity = ""
+        self.hyperbola: Hyperbola | None = None
         self.frame = self.whole
         if len(self.section.traces) > _FIRST_VIEW:
             self.look_at(replace(self.frame, right=float(self.section.position[_FIRST_VIEW])))
@@ -52,8 +62,28 @@ class Scene:
 
     @property
     def whole(self) -> Frame:
-        line = self.line
-        return Frame(*self.section.limits, -line.time_zero_ns - line.dt_ns / 2, line.end_ns + line.dt_ns / 2)
+        return Frame(*self.section.limits, *self.axis.limits)
+
+    def use_axis(self, axis: TimeAxis) -> None:
+        """The view keeps its times or depths if the new axis is of the same kind and it was zoomed in on them."""
+        keep, self.axis = axis.kind == self.axis.kind and self._zoomed_down, axis
+        self.look_at(self.frame if keep else replace(self.frame, top=axis.limits[0], bottom=axis.limits[1]))
+
+    @property
+    def _zoomed_down(self) -> bool:
+        return self.frame.bottom - self.frame.top < 0.99 * (self.whole.bottom - self.whole.top)
+
+    def down(self, column: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """Where times at columns of the section lie on the vertical axis."""
+        return self.axis.down(self.section.traces[np.asarray(column)], time_ns)
+
+    def under(self, position: float, down: float) -> tuple[int, float]:
+        """The column and the time at a place in the view. Off the record, it is the time at the nearer end."""
+        column = self.section.column(position)
+        time_ns = float(self.axis.time_ns(self.section.traces[column], down))
+        if np.isnan(time_ns):
+            time_ns = 0.0 if down < np.mean(self.axis.limits) else self.line.end_ns
+        return column, min(time_ns, self.line.end_ns)
 
     @property
     def shown(self) -> tuple[int, int]:
@@ -65,27 +95,27 @@ class Scene:
         whole = self.whole
         self.frame = Frame(
             *_within(frame.left, frame.right, whole.left, whole.right),
-            *_within(frame.top_ns, frame.bottom_ns, whole.top_ns, whole.bottom_ns),
+            *_within(frame.top, frame.bottom, whole.top, whole.bottom),
         )
 
     def keep_times_of(self, other: Scene) -> None:
         """Keep the cursor's time, and stay zoomed in on the same times, when going from line to line."""
         at, self.time_ns = other.frame, other.time_ns
-        if at.bottom_ns - at.top_ns < 0.99 * (other.whole.bottom_ns - other.whole.top_ns):
-            self.look_at(replace(self.frame, top_ns=at.top_ns, bottom_ns=at.bottom_ns))
+        if other._zoomed_down and other.axis.kind == self.axis.kind:
+            self.look_at(replace(self.frame, top=at.top, bottom=at.bottom))
 
-    def zoom(self, across: float, down: float, position: float, time_ns: float) -> None:
+    def zoom(self, across: float, down: float, position: float, level: float) -> None:
         """Scale the view's width and height about a point."""
         at = self.frame
         across = max(across, min(_CLOSEST * self.section.step / (at.right - at.left), 1))
-        down = max(down, min(_CLOSEST * self.line.dt_ns / (at.bottom_ns - at.top_ns), 1))
+        down = max(down, min(_CLOSEST * self.axis.step / (at.bottom - at.top), 1))
         left, right = (position + (edge - position) * across for edge in (at.left, at.right))
-        top_ns, bottom_ns = (time_ns + (edge - time_ns) * down for edge in (at.top_ns, at.bottom_ns))
-        self.look_at(Frame(left, right, top_ns, bottom_ns))
+        top, bottom = (level + (edge - level) * down for edge in (at.top, at.bottom))
+        self.look_at(Frame(left, right, top, bottom))
 
-    def pan(self, across: float, down_ns: float = 0.0) -> None:
+    def pan(self, across: float, down: float = 0.0) -> None:
         at = self.frame
-        self.look_at(Frame(at.left + across, at.right + across, at.top_ns + down_ns, at.bottom_ns + down_ns))
+        self.look_at(Frame(at.left + across, at.right + across, at.top + down, at.bottom + down))
 
     def point_at(self, column: int, time_ns: float | None) -> None:
         self.column, self.time_ns = column, time_ns

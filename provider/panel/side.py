@@ -37,7 +37,7 @@ class Spectrum:
 
 
 class TracePlot(Plot):
-    """On the radargram's time axis and with its gain. The windows of the spectra are shaded."""
+    """On the radargram's vertical axis and with its gain. The windows of the spectra are shaded."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -55,21 +55,25 @@ class TracePlot(Plot):
         if self._shown is None:
             return
         scene, wiggle, clipped, spectra, window_ns = self._shown
-        time_ns, frame = scene.line.time_ns, scene.frame
-        shown = (time_ns >= frame.top_ns - scene.line.dt_ns) & (time_ns <= frame.bottom_ns + scene.line.dt_ns)
+        column, frame = scene.column or 0, scene.frame
+        down = scene.down(column, scene.line.time_ns)
+        shown = (down >= frame.top - scene.axis.step) & (down <= frame.bottom + scene.axis.step)
+        if not shown.any():
+            return
         limit = 1.05 * max(float(np.abs(wiggle[shown]).max()), 1.0)
-        axes = Axes(self.area(0.1, TOP_MARGIN, BOTTOM_MARGIN), -limit, limit, frame.top_ns, frame.bottom_ns)
+        axes = Axes(self.area(0.1, TOP_MARGIN, BOTTOM_MARGIN), -limit, limit, frame.top, frame.bottom)
         painter.drawText(QRectF(0, 0, self.width(), self.row), CENTRE, "Trace")
         self.draw_frame(painter, axes)
         painter.setClipRect(axes.area)
         for spectrum in spectra:
-            top, bottom = (spectrum.time_ns + side * window_ns / 2 for side in (-1, 1))
+            ends = scene.down(column, spectrum.time_ns + np.array([-0.5, 0.5]) * window_ns)
+            top, bottom = np.where(np.isnan(ends), scene.axis.limits, ends).tolist()
             painter.fillRect(QRectF(axes.point(-limit, top), axes.point(limit, bottom)), faded(spectrum.colour, 70))
         painter.setPen(pen(self.ink))
-        painter.drawPolyline(polygon(axes.x(wiggle[shown]), axes.y(time_ns[shown])))
+        painter.drawPolyline(polygon(axes.x(wiggle[shown]), axes.y(down[shown])))
         if (clipped & shown).any():
             painter.setPen(pen(CLIPPING, 3))
-            painter.drawPoints(polygon(axes.x(wiggle[clipped & shown]), axes.y(time_ns[clipped & shown])))
+            painter.drawPoints(polygon(axes.x(wiggle[clipped & shown]), axes.y(down[clipped & shown])))
 
 
 class SpectrumPlot(Plot):

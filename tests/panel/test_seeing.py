@@ -40,7 +40,7 @@ def test_the_picture_follows_zoom_pan_and_the_display_controls(panel, tmp_path):
     wheel(panel.view, at(panel, 40, 100), 3)
     wheel(panel.view, at(panel, 40, 20), 2, Qt.KeyboardModifier.ControlModifier)
     before = panel.scene.frame
-    assert (before.right - before.left, before.bottom_ns - before.top_ns) == pytest.approx((60 * 0.8**3, 256 * 0.8**2))
+    assert (before.right - before.left, before.bottom - before.top) == pytest.approx((60 * 0.8**3, 256 * 0.8**2))
     use(panel, "Look", (30, 100), (35, 100))
     assert panel.scene.frame.left == pytest.approx(before.left - 5, abs=0.1)
     bright = colour_at(panel, 40, UPPER[80]).lightness()
