@@ -8,14 +8,20 @@ from .gathers.stacking import StackSettings, stack_surveys
 from .gathers.velocities import Velocities
 from .horizons.horizon import Horizon
 from .horizons.tracking import track_horizon
+from .imaging.migration import MigrationSettings, migrate
+from .methods.attenuation.attenuation import measure_attenuation
 from .methods.attenuation.dispersion import measure_dispersion
-from .methods.attenuation.settings import DispersionSettings
+from .methods.attenuation.settings import AttenuationSettings, DispersionSettings
 from .methods.avo.amplitudes import AmplitudeSettings
 from .methods.avo.attributes import AvoSettings, measure_avo
 from .methods.avo.ratio import avo_ratios
 from .methods.avo.thin_bed import BedSettings, invert_beds
 from .methods.debye.ratio import DebyeSettings, measure_debye
 from .methods.debye.waveform import WaveformSettings, fit_waveforms
+from .methods.depth.conversion import DepthSettings, convert_to_depth
+from .methods.depth.diffraction_velocity import DiffractionSettings, measure_diffractions
+from .methods.depth.slices import DepthSliceSettings, measure_depth_slices
+from .methods.depth.wells import Wells
 from .methods.evidence import AnomalySettings, ComparisonSettings, compare_plume, find_anomalies
 from .methods.slices.attributes import AttributeSettings, measure_attributes
 from .methods.slices.slices import SliceSettings, measure_slices
@@ -33,16 +39,21 @@ from .survey.store import Survey
 __all__ = [
     "AmplitudeSettings",
     "AnomalySettings",
+    "AttenuationSettings",
     "AttributeSettings",
     "AvoSettings",
     "BedSettings",
     "CmpQSettings",
     "ComparisonSettings",
     "DebyeSettings",
+    "DepthSettings",
+    "DepthSliceSettings",
+    "DiffractionSettings",
     "DispersionSettings",
     "GatherGeometry",
     "GprError",
     "Horizon",
+    "MigrationSettings",
     "PlaceSettings",
     "PreprocessSettings",
     "SliceSettings",
@@ -52,19 +63,25 @@ __all__ = [
     "Velocities",
     "VelocitySettings",
     "WaveformSettings",
+    "Wells",
     "analyse_velocities",
     "avo_ratios",
     "compare_plume",
+    "convert_to_depth",
     "find_anomalies",
     "fit_waveforms",
     "import_survey",
     "invert_beds",
+    "measure_attenuation",
     "measure_attributes",
     "measure_avo",
     "measure_cmp_q",
     "measure_debye",
+    "measure_depth_slices",
+    "measure_diffractions",
     "measure_dispersion",
     "measure_slices",
+    "migrate",
     "place_survey",
     "preprocess",
     "set_gather_geometry",

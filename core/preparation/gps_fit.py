@@ -14,7 +14,7 @@ from ..support.errors import GprError
 from ..support.running import Task, name_some
 from ..survey.store import Survey
 from .frames import LocalFrame, fit_frame
-from .laying import follow_route, routes_on_map
+from .laying import every_second_pass, follow_route, routes_on_map
 
 #: The routes in local metres, given the names of the reversed lines.
 RoutesFor = Callable[[Collection[str]], Mapping[str, Route]]
@@ -54,7 +54,7 @@ def fit_to_gps(survey: Survey, routes_for: RoutesFor, reverse: Collection[str], 
 
     best = fit(reverse)
     if not reverse:
-        for other in map(fit, (names[1::2], names[::2], names)):
+        for other in map(fit, (every_second_pass(survey, 1), every_second_pass(survey, 0), set(names))):
             best = other if other.misfit_m < _BETTER * best.misfit_m - 1e-3 else best
         odd = set()
         for name in as_walked:

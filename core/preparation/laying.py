@@ -15,7 +15,7 @@ from ..support.running import Task, name_some
 from ..survey.model import Line, Positions, path_length
 from ..survey.store import Survey
 from .frames import LocalFrame
-from .recorded import marked_traces
+from .recorded import array_place, marked_traces
 
 
 def spaced_by_marks(survey: Survey, spacing_m: float, task: Task) -> Survey:
@@ -46,6 +46,20 @@ def spaced_by_marks(survey: Survey, spacing_m: float, task: Task) -> Survey:
     return view
 
 
+def passes(survey: Survey) -> list[list[Line]]:
+    """The profiles as they were walked: each line alone, or the channels of one swath of an array together."""
+    found: dict[tuple[bool, str], list[Line]] = {}
+    for line in survey.lines:
+        if not line.multi_offset:
+            place = array_place(survey, line)
+            found.setdefault((place is None, place.swath if place else line.name), []).append(line)
+    return list(found.values())
+
+
+def every_second_pass(survey: Survey, first: int) -> set[str]:
+    return {line.name for lines in passes(survey)[first::2] for line in lines}
+
+
 def grid_routes(
     survey: Survey, line_spacing_m: float, trace_spacing_m: float | None, reverse: Collection[str]
 ) -> dict[str, Route]:
@@ -53,7 +67,7 @@ def grid_routes(
 
     A reversed line starts at the far edge of the grid, which lies at the median length of the lines.
     """
-    if line_spacing_m == 0 and len(survey.lines) > 1:
+    if line_spacing_m == 0 and len(passes(survey)) > 1:
         raise GprError("A line spacing of 0 puts all the lines in one place. Give the distance between them.")
     walked = {}
     for line in survey.lines:
@@ -66,10 +80,14 @@ def grid_routes(
                 )
             walked[line.name] = distance_m
     far_edge = np.median([np.nanmax(distance_m) for distance_m in walked.values()] or [0])
-    return {
-        name: Route("the grid", np.full(len(y), index * line_spacing_m), far_edge - y[::-1] if name in reverse else y)
-        for index, (name, y) in enumerate(walked.items())
-    }
+    routes = {}
+    for index, lines in enumerate(passes(survey)):
+        for line in lines:
+            place, back = array_place(survey, line), line.name in reverse
+            right_m, ahead_m = (place.right_m, place.ahead_m) if place else (0.0, 0.0)
+            x, y = index * line_spacing_m + (-right_m if back else right_m), walked[line.name] + ahead_m
+            routes[line.name] = Route("the grid", np.full(len(y), x), far_edge - y[::-1] if back else y)
+    return routes
 
 
 def own_routes(survey: Survey) -> dict[str, Route]:

@@ -21,7 +21,16 @@ from ..survey.writer import Block, write_survey
 from .elevations import DEM_UNITS, ELEVATIONS, Dem, with_elevations
 from .frames import LocalFrame
 from .gps_fit import fit_to_gps
-from .laying import follow_route, grid_routes, is_spread_by_count, own_routes, routes_on_map, spaced_by_marks
+from .laying import (
+    every_second_pass,
+    follow_route,
+    grid_routes,
+    is_spread_by_count,
+    own_routes,
+    passes,
+    routes_on_map,
+    spaced_by_marks,
+)
 from .place_checks import check_positions
 
 #: Far above the spacing of any survey.
@@ -164,7 +173,7 @@ def place_survey(
 
 
 def lines_to_reverse(survey: Survey, zigzag: bool, names: Sequence[str]) -> set[str]:
-    """Every second profile if `zigzag`; each named line is then turned the other way."""
+    """Every second pass if `zigzag`; each named line is then turned the other way, with the rest of its swath."""
     profiles = [line.name for line in survey.lines if not line.multi_offset]
     by_key = {name_key(line.name): line.name for line in survey.lines}
     unknown = [name for name in names if name_key(name) not in by_key]
@@ -172,7 +181,9 @@ def lines_to_reverse(survey: Survey, zigzag: bool, names: Sequence[str]) -> set[
         raise GprError(
             f"{survey.path} has no line {name_some(unknown)} to reverse. Its lines are {name_some(profiles)}."
         )
-    return set(profiles[1::2] if zigzag else []) ^ {by_key[name_key(name)] for name in names}
+    named = {by_key[name_key(name)] for name in names}
+    named |= {line.name for lines in passes(survey) if any(one.name in named for one in lines) for line in lines}
+    return (every_second_pass(survey, 1) if zigzag else set()) ^ named
 
 
 def _given_routes(survey: Survey, settings: PlaceSettings, task: Task) -> tuple[str, dict[str, Route]]:

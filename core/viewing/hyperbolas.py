@@ -62,7 +62,7 @@ def fitted_at(survey: Survey, line: Line, trace: int, time_ns: float) -> Hyperbo
 
 
 def drawn_through(line: Line, scale: DepthScale, apex: tuple[int, float], flank: tuple[int, float]) -> Hyperbola | None:
-    """The hyperbola through two points, each a trace and a time; None unless the second is beside and below the first."""
+    """The hyperbola through two points, each a trace and a time; None unless the second is on a flank."""
     (first, apex_ns), (other, flank_ns), distance_m = apex, flank, _distances_m(line)
     delay_ns = scale.delays[line.name].time_ns
     if first == other or not delay_ns < apex_ns < flank_ns:

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtWidgets import QWidget
 
 from ...core.gathers.velocities import Velocities
-from ...core.imaging.depth_scale import DepthScale
+from ...core.imaging.depth_scale import DepthScale, migration_record, migration_velocities
 from ...core.support.errors import GprError
 from ...core.survey.store import Survey
 from ...core.viewing.hyperbolas import drawn_through, fitted_at
@@ -22,6 +22,7 @@ from .scene import Scene
 from .wells import could_be_wells, named_as_wells, read_wells, well_fields
 
 _VELOCITY_FIELDS = ("t0_ns", "v_rms_m_ns", "v_rms_m_ns_se", "source", "gather")
+_AS_MIGRATED = "as migrated"
 
 
 def is_velocities(layer: Any) -> bool:
@@ -42,6 +43,7 @@ class Metres(QObject):
         self._measured: tuple[Survey, DepthScale] | None = None
         self._drawn: object = None
         self._wells_chosen = False
+        self._listed: Survey | None = None
         #: The layer that kept velocities go into.
         self._kept_id = ""
         controls.wells.activated.connect(self._choose_wells)
@@ -61,6 +63,11 @@ class Metres(QObject):
         wanted = controls.wells.key or (None if self._wells_chosen else likely)
         controls.wells.fill([("", "No wells"), *((layer.id(), layer.name()) for layer in points)], wanted)
         picks = [(layer.id(), layer.name()) for layer in find_layers(is_velocities)]
+        survey = self._scene and self._scene.survey
+        if survey and migration_record(survey):
+            picks.append((_AS_MIGRATED, "As migrated"))
+            velocities = velocities or (_AS_MIGRATED if survey is not self._listed else None)
+        self._listed = survey
         controls.velocities.fill([("", "One velocity"), *picks], velocities)
         controls.velocity.setEnabled(not controls.velocities.key)
         kept = layer_by_id(self._kept_id)
@@ -72,9 +79,16 @@ class Metres(QObject):
         if scene is None or scene.gathers:
             return ""
         wells, picks = (layer_by_id(choice.key) for choice in (controls.wells, controls.velocities))
-        well_rows = self._rows_of("wells", wells, wells and well_fields(wells), scene)
+        well_rows = self._rows_of("wells", wells, () if wells is None else well_fields(wells), scene)
         pick_rows = self._rows_of("velocities", picks, _VELOCITY_FIELDS, scene)
-        state = well_rows, pick_rows, controls.vertical.key, controls.velocity.value(), controls.well_reach.value()
+        state = (
+            well_rows,
+            pick_rows,
+            controls.velocities.key,
+            controls.vertical.key,
+            controls.velocity.value(),
+            controls.well_reach.value(),
+        )
         if state == self._drawn and not any(rows.stale for rows in self._rows.values()):
             return ""
         self._drawn = state
@@ -87,7 +101,7 @@ class Metres(QObject):
                 scale = replace(self._scale(scene), velocities=velocities)
                 scene.depths = DepthAxis(scene.line, scale)
                 axis = axis if kind == TIME else DepthAxis(scene.line, scale, kind)
-                scene.velocity = picks.name() if picks else f"{controls.velocity.value():g} m/ns"
+                scene.velocity = velocities.name
         except GprError as error:
             message = str(error)
         scene.use_axis(axis)
@@ -104,7 +118,8 @@ class Metres(QObject):
 
     def _velocities(self, scene: Scene, rows: Rows | None) -> Velocities:
         if rows is None:
-            return Velocities.constant(self._controls.velocity.value())
+            own = migration_velocities(scene.survey) if self._controls.velocities.key == _AS_MIGRATED else None
+            return own or Velocities.constant(self._controls.velocity.value())
         points = {**dict(zip("xy", rows.places())), **{name: rows.numbers(name) for name in _VELOCITY_FIELDS[:3]}}
         points.update(
             {name: texts for name in _VELOCITY_FIELDS[3:] if (np.char.str_len(texts := rows.texts(name))).any()}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
-from radar_files import gga, write_dt1, write_dzt, write_gps
+from radar_files import gga, write_dt1, write_dzt, write_gps, write_mala
 
 from gpr_spectra.core import Survey
 from gpr_spectra.core.preparation.elevations import elevation_source, smooth_heights
@@ -228,3 +228,12 @@ def test_gps_heights_lose_their_scatter_and_keep_the_relief(scatter_m, wavelengt
     noise_m = rng.normal(0, scatter_m, 200) + 4.0 * (np.arange(200) == 77)
     found = smooth_heights(ground_m + np.interp(along_m, along_m[::5], noise_m), 0.1)
     assert np.sqrt(np.mean((found - ground_m) ** 2)) < most_m
+
+
+def test_the_channels_of_an_array_stay_together_on_a_grid(run, place, tmp_path):
+    for swath in "AB":
+        write_mala(tmp_path / f"{swath}.rd3", np.arange(63)[:, None] // 3 + np.arange(16), step=0.5, channels=3)
+    raw = run("importsurvey", FOLDER=tmp_path)["OUTPUT"]
+    survey = place(SURVEY=raw, LINE_SPACING=2, ORIGIN=ORIGIN, CRS=CRS, ZIGZAG=True)
+    assert [line.positions.x[0] - EAST for line in survey.lines] == pytest.approx([-0.1, 0, 0.1, 2.1, 2, 1.9], abs=1e-3)
+    assert [survey.read(line)[0, 0] for line in survey.lines] == [0, 0, 0, 20, 20, 20]

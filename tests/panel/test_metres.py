@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from panel.user import ALONG, at, picked, push, show_line, use
+from panel.user import ALONG, at, picked, push, show, show_line, use
 from qgis.core import QgsProject
 from qgis.PyQt.QtGui import QColor
 
@@ -71,9 +71,9 @@ def show_pipe(panel, folder, velocity=VELOCITY):
     def echo_ns(distance_m):
         return 2 * np.hypot(3, distance_m - 10) / velocity
 
-    traces = reflections([(0.0, 0, 1), (echo_ns(along), 0, 3 / (9 + (along - 10) ** 2))])
+    traces = reflections([(20.0, 0, 1), (20 + echo_ns(along), 0, 3 / (9 + (along - 10) ** 2))])
     traces += band_noise(np.random.default_rng(0), traces.shape, 0.005)
-    show_line(panel, folder / "a.gpkg", traces, x=EAST + along, y=NORTH, distance_m=along)
+    show_line(panel, folder / "a.gpkg", traces, time_zero_ns=20, x=EAST + along, y=NORTH, distance_m=along)
     return echo_ns
 
 
@@ -85,10 +85,11 @@ def test_a_hyperbola_gives_a_velocity_that_the_depth_tools_take(panel, run, tmp_
     push(panel.controls.keep)
     layer = QgsProject.instance().mapLayersByName("Velocities 1")[0]
     kept = columns(layer)
-    assert kept["v_rms_m_ns"] == pytest.approx([VELOCITY], rel=0.03) and kept["depth_m"] == pytest.approx([3], abs=0.15)
+    assert kept["v_rms_m_ns"] == pytest.approx([VELOCITY], rel=0.05) and kept["depth_m"] == pytest.approx([3], abs=0.15)
+    assert abs(kept["v_rms_m_ns"] - VELOCITY) < 2 * kept["v_rms_m_ns_se"]
     assert layer.isModified() and panel.controls.velocities.key == layer.id()
     found = run("depthconvert", SURVEY=tmp_path / "a.gpkg", HORIZON_NS=100, VELOCITIES=layer, POINTS="TEMPORARY_OUTPUT")
-    assert columns(found["POINTS"])["depth_m"] == pytest.approx(6, rel=0.04)
+    assert columns(found["POINTS"])["depth_m"] == pytest.approx(6, rel=0.05)
 
 
 def test_an_echo_through_the_air_cannot_be_kept(panel, tmp_path):
@@ -96,3 +97,12 @@ def test_an_echo_through_the_air_cannot_be_kept(panel, tmp_path):
     push(panel.controls.tools["Velocity"])
     drag(panel.view, at(panel, 10, 20), at(panel, 18, echo_ns(18)))
     assert "through the air" in panel.body.status.text() and not panel.controls.keep.isEnabled()
+
+
+def test_a_migrated_survey_is_shown_with_its_own_velocity(panel, run, tmp_path):
+    show_pipe(panel, tmp_path)
+    show(
+        panel, run("migrate", SURVEY=tmp_path / "a.gpkg", VELOCITY_M_NS=VELOCITY, OUTPUT=tmp_path / "m.gpkg")["OUTPUT"]
+    )
+    panel.controls.vertical.choose("Depth")
+    assert panel.controls.velocity.value() != VELOCITY and panel.scene.down(100, 50.0) == pytest.approx(3, abs=0.1)

@@ -44,8 +44,8 @@ def show_two_reflectors(panel, folder, **options):
     return show(panel, store(folder / "survey.gpkg", lines, **options).path)
 
 
-def show_line(panel, path, traces, multi_offset=False, **known):
-    line = Line("L0", traces.shape[1], 0.8, Positions.of(len(traces), **known), multi_offset=multi_offset)
+def show_line(panel, path, traces, multi_offset=False, time_zero_ns=0.0, **known):
+    line = Line("L0", traces.shape[1], 0.8, Positions.of(len(traces), **known), time_zero_ns, multi_offset=multi_offset)
     blocks = [("L0", traces, np.zeros(traces.shape, bool))]
     return show(panel, write_survey(path, [line], blocks, crs=CRS, step="test", settings={}, task=Task()).path)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...horizons.events import Times, event_times
 from ...horizons.horizon import Horizon
 from ...horizons.pilot import Pilot
+from ...imaging.depth_scale import migration_record
 from ...preparation.cautions import warn_of_instrument
 from ...preparation.frequency import require_one_antenna, survey_frequency
 from ...support.running import Task, run_blocks
@@ -25,6 +26,12 @@ Piece = tuple[Line, int, int]
 _BATCH = 2048
 #: A step of this factor between neighbouring lines is taken for the instrument, not the ground.
 _STRIPE = 2.0
+
+
+def warn_of_changed_spectra(survey: Survey, task: Task) -> None:
+    warn_of_instrument(survey, task)
+    if migration_record(survey):
+        task.warn("Migration changes spectra: dipping reflections lose their high frequencies. Compare like dips only.")
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ class Along:
     def of(cls, survey: Survey, horizon: Horizon | float, task: Task) -> Along:
         lines = survey.profiles(task)
         require_one_antenna(survey, lines)
-        warn_of_instrument(survey, task)
+        warn_of_changed_spectra(survey, task)
         times = event_times(survey, lines, horizon, "given", task.part(0, 0))
         pilot, overall_mhz = Pilot.read(survey, lines, times, task), survey_frequency(survey, lines)
         name = horizon.name if isinstance(horizon, Horizon) else f"{horizon:g} ns"

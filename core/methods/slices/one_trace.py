@@ -16,6 +16,7 @@ from ...support.errors import GprError
 from ...support.running import Task
 from ...survey.model import Line
 from ...survey.store import Survey
+from .along import warn_of_changed_spectra
 
 _FARTHEST_M = 100.0
 _TIMES, _FREQUENCIES = 500, 120
@@ -72,6 +73,7 @@ def nearest_trace(survey: Survey, x: float, y: float, task: Task) -> tuple[Line,
 
 def analyse_trace(survey: Survey, line: Line, index: int, settings: TraceSettings, task: Task) -> TraceAnalysis:
     """By default the analysis starts after the last clipped sample, if there is one."""
+    warn_of_changed_spectra(survey, task)
     clipped, whole = survey.clipped(line, index, index + 1)[0], survey.read(line, index, index + 1)
     start_ns = settings.start_ns
     if start_ns is None:
