@@ -53,17 +53,17 @@ class ImportPicks(Algorithm):
             define.survey(),
             define.features("INPUT", "Picks (a table or point layer)", define.TABLE, optional=False),
             define.text("LINE", "Line (name), if the table does not say"),
-            define.text("COLUMNS", "Columns, if the headings are missing or unknown"),
+            define.text("COLUMNS", "Columns (such as trace,-,time)"),
             define.choice("TIME_ORIGIN", "Times count from", ["The survey's time zero", "The first sample"]),
-            define.number("VELOCITY_M_NS", "Velocity, for picks of depth or elevation (m/ns)", least=0.01, most=0.3),
+            define.number("VELOCITY_M_NS", "Velocity, for picks of depth (m/ns)", least=0.01, most=0.3),
             define.crs("CRS of the coordinates"),
             *define.advanced(
-                define.text("HORIZON_NAME", "Horizon (name), if the table holds several"),
+                define.text("HORIZON_NAME", "Horizon (name)"),
                 define.choice(
                     "LOCATE_BY", "Locate picks by", ["Whichever is given", "Trace", "Distance", "Coordinates"]
                 ),
                 define.choice("COUNTED", "Traces and distances count", ["As in the radar files", "As in this survey"]),
-                define.choice("FIRST_NUMBER", "First trace number (and sample number)", ["1", "0"]),
+                define.choice("FIRST_NUMBER", "First trace number", ["1", "0"]),
                 define.number(
                     "MAX_DISTANCE", "Greatest distance from a trace (m)", REACH_M, define.POSITIVE, define.LONGEST_M
                 ),

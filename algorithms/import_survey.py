@@ -45,7 +45,7 @@ class ImportSurvey(Algorithm):
         "CRS": "For SEG-Y and other files with map coordinates, the system that those are in. For GPS, the system to "
         "map in; if empty, that is the local UTM zone.",
         "ANTENNA_MHZ": "The antenna's nominal frequency, for every line. Leave it empty to keep what the files say.",
-        "SEPARATION": "The distance from transmitter to receiver, for every profile. GSSI files do not store it.",
+        "SEPARATION": "The distance from transmitter to receiver, in place of the files'. GSSI files do not store it.",
         "TRACE_SPACING": "The distance between traces, for every profile. It replaces the odometer's.",
         "INTERVAL_NS": "The time between samples, for every line: the time window over the number of samples. A plain "
         "matrix needs it, and so does a file that states none.",
@@ -62,7 +62,7 @@ class ImportSurvey(Algorithm):
     def parameters(self) -> list[define.Parameter]:
         def stated(name: str, key: str, unit: str) -> define.Parameter:
             label, least, most = STATED_LIMITS[key]
-            return define.number(name, f"{label} ({unit}; empty: from the files)", least=least, most=most)
+            return define.number(name, f"{label} ({unit})", least=least, most=most)
 
         patterns = " ".join(f"*{ending} *{ending.upper()}" for ending in (*READERS, ".rad"))
         matrices = " ".join(f"*{ending}" for ending in MATRIX_ENDINGS)
@@ -71,7 +71,7 @@ class ImportSurvey(Algorithm):
         return [
             define.folder("FOLDER", "Folder of radar lines"),
             define.file("INPUT", "or one radar file", f"Radar files ({patterns});;Plain matrices ({matrices})"),
-            define.crs("CRS of the coordinates, if the files do not say"),
+            define.crs("CRS, if the files do not say"),
             define.text("SITE", "Site name"),
             *define.advanced(
                 stated("ANTENNA_MHZ", "antenna_mhz", "MHz"),

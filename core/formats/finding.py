@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable
 
@@ -144,23 +144,19 @@ class _Search:
         self._seen.add(os.path.realpath(folder))
         if len(self._seen) > _MOST_FOLDERS:
             raise GprError(f"{folder} is one of over {_MOST_FOLDERS:,} folders. Choose the one that holds the lines.")
-        try:
-            entries = _listing(folder)
-        except PermissionError:  # A memory card has folders that only the system may open.
-            if not depth:
-                raise
-            return {}
+        entries = _listing(folder) if not depth else _listing_if_allowed(folder)
         found = dict(self._files([entry for entry in entries if entry.is_file()]))
         stems = {file.stem.casefold() for file in found}
         for inner in (entry for entry in entries if entry.is_dir()):
+            self.reading.task.step(0.0)
             if not stems:
                 found.update(self._below(inner, depth + 1))
                 continue
-            within = replace(self, orphans=[], foreign=[], inner=[])._below(inner, depth + 1)
-            own = {file: read for file, read in within.items() if file.stem.casefold() == inner.name.casefold()}
+            # Within a set, a folder counts only if it is that of one more line.
+            own = [file for file in _by_ending(inner, 1) if file.stem.casefold() == inner.name.casefold()]
             if own and inner.name.casefold() not in stems:
-                found.update(own)
-            elif within:
+                found.update(self._files(own))
+            elif os.path.realpath(inner) not in self._seen and _by_ending(inner, 2):
                 self.inner.append(inner)
         return found
 
@@ -187,6 +183,21 @@ def _listing(folder: Path) -> list[Path]:
     shown = [entry for entry in folder.iterdir() if entry.name[0] not in ".$" and entry.name != "__MACOSX"]
     # US Radar's first channel ends in .RAD, and the others in .RA1 and .RA2.
     return sorted(shown, key=lambda entry: (natural_order(re.sub(r"(?i)\.rad$", ".ra0", entry.name)), entry.name))
+
+
+def _listing_if_allowed(folder: Path) -> list[Path]:
+    """A memory card has folders that only the system may open."""
+    try:
+        return _listing(folder)
+    except PermissionError:
+        return []
+
+
+def _by_ending(folder: Path, levels: int) -> list[Path]:
+    """The files that end like radar files, in a folder and so many levels of it."""
+    entries = _listing_if_allowed(folder)
+    below = [file for entry in entries if levels > 1 and entry.is_dir() for file in _by_ending(entry, levels - 1)]
+    return [entry for entry in entries if entry.suffix.lower() in READERS and entry.is_file()] + below
 
 
 def _data_file(header: Path, reading: Reading) -> Path | None:

@@ -12,7 +12,7 @@ from ..support.errors import GprError
 from ..survey.model import Line, Positions
 from .raw import RawLine, Reading, checked_samples
 from .records import Matrix, read_bytes
-from .text import text_chunks
+from .text import plain_number, text_chunks
 
 #: What each trace is. The first is decided from the data.
 TRACE_AXES = ("", "columns", "rows")
@@ -128,16 +128,23 @@ def _numeric_rows(path: Path, reading: Reading) -> Iterator[tuple[int, np.ndarra
         try:
             values = np.array(cells, float).astype(np.float32)
         except ValueError:
-            if separator is None and number <= _MOST_TITLE_ROWS:
+            if separator is None and _is_title(cells):
+                if number > _MOST_TITLE_ROWS:
+                    return
                 continue
-            if separator is None:
-                return
             raise GprError(
                 f"{path}, row {number} has a cell that is empty or not a number. Write each like -1234.5, with no "
                 "thousands separator, and NaN for a missing sample."
             ) from None
         separator = own
         yield number, values
+
+
+def _is_title(cells: list[bytes]) -> bool:
+    """Words, or a word before the rising numbers of the columns. Any other row is samples, with a bad cell."""
+    values = np.array([plain_number(cell.decode()) for cell in cells])
+    known = values[np.isfinite(values)]
+    return len(known) < max(_LEAST_COLUMNS - 1, len(values) / 2) or bool((np.diff(known) > 0).all())
 
 
 def _separator(line: bytes) -> bytes:
@@ -150,5 +157,8 @@ def _separator(line: bytes) -> bytes:
 def is_wide_matrix(path: Path, reading: Reading) -> bool:
     if is_npy(path):
         return True
-    first = next(_numeric_rows(path, reading), None)
+    try:
+        first = next(_numeric_rows(path, reading), None)
+    except GprError:  # A bad cell, which the reader will name.
+        return True
     return first is not None and len(first[1]) >= _LEAST_COLUMNS

@@ -6,7 +6,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -26,8 +26,11 @@ _SPACES = " "
 _OPENING_ROWS = 50
 #: A line that ends inside a cell in quotes.
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
-#: A spreadsheet's error, such as #DIV/0!, is a cell and not a comment.
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+#: The columns of whole numbers.
+_COUNTS = ("trace", "trace_from_0", "mark")
+#: Comments, and a spreadsheet's row of totals. Its errors, such as #DIV/0!, are cells.
+_COMMENT = re.compile(r"\s*(%|```|#(?!N/A|[A-Z/0]+[!?])|\"?(?i:totals?|sum)\"? *[,;|\t])")
 #: Units of length in m, and of time in ns. Case folding turns the micro sign into the Greek mu.
 METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -71,18 +74,31 @@ class Table:
         """A column as floats: NaN where a cell is empty, or throughout if the column is absent."""
         cells = self.columns.get(name, [""] * len(self.row_numbers))
         values = np.full(len(cells), np.nan)
-        has_points = any("." in cell for cell in cells)
+        doubtful = self._marks_in_doubt(name, cells)
         for index, cell in enumerate(cells):
             if cell.casefold() in _EMPTY:
                 continue
             value = _parse_number(cell)
-            if value is None or (has_points and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell)):
+            if value is None or (doubtful and _MAY_BE_THOUSANDS.fullmatch(cell) and cell[-4] in doubtful):
                 raise GprError(
                     f"{self.source}, row {self.row_numbers[index]}: '{cell}' in column '{name}' is not a plain "
                     "number. Write it like 1234.5, with no unit or thousands separator."
                 )
             values[index] = value
         return values
+
+    def _marks_in_doubt(self, name: str, cells: Sequence[str]) -> set[str]:
+        """Which of the point and the comma may part thousands in a column, as in 1,200."""
+        if not any(map(_MAY_BE_THOUSANDS.fullmatch, cells)):
+            return set()
+        if own := _decimal_marks(cells):
+            return {".", ","} - own
+        has_whole = any(re.fullmatch(r"[-+]?\d{1,3}", cell) for cell in cells)
+        if has_whole and name in _COUNTS:
+            return {".", ","}
+        if others := _decimal_marks(cell for column in self.columns.values() for cell in column):
+            return {".", ","} - others
+        return {","} if has_whole or any("." in cell for cell in cells) else set()
 
     def measured(self, name: str, factors: Mapping[str, float]) -> np.ndarray:
         """A column converted by the factor of its unit, if the table gives one of those in `factors`."""
@@ -236,6 +252,12 @@ def column_named(heading: str, headings: Headings) -> tuple[str | None, str, boo
     # A word of another language gives way to an English heading, as a heading with a unit does to a plain one.
     english = _IN_ENGLISH.get(stem if ending in _UNITS else plain)
     return next((name for name, forms in headings.items() if english in forms), None), unit, True
+
+
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Those that can be nothing else."""
+    found = (re.fullmatch(r"[-+]?[\d.,]*([.,])\d+", cell) for cell in cells if not _MAY_BE_THOUSANDS.fullmatch(cell))
+    return {match[1] for match in found if match and match[0].count(match[1]) == 1}
 
 
 def _parse_number(cell: str) -> float | None:

@@ -4,32 +4,48 @@ from __future__ import annotations
 
 import numpy as np
 
-#: A flat top counts only if the trace leaves it by this share of its height; rounding makes gentler ones.
+#: A flat top is an extreme that this many samples reach, two of them side by side.
+_LEAST_SAMPLES = 3
+#: It counts only if the trace leaves it by this share of its height; rounding makes gentler ones.
 _SHOULDER = 0.03
+#: Its height is at least this share of the trace's largest swing. A lower one is the floor of a one-sided trace.
+_LEAST_HEIGHT = 0.2
+#: Heights count from the median of some such number of samples, spread along the trace.
+_LEVEL_SAMPLES = 48
 
 
 def find_clipping(stored: np.ndarray) -> np.ndarray:
     """Mask of samples at the limits of their integer type, on a flat top, or not finite.
 
-    Flat tops find the clipping in data that were scaled or saved as floats afterwards.
+    `stored` has shape (traces, samples). Flat tops find the clipping in data that were scaled or saved as floats.
     """
+    highest, lowest = stored.max(axis=1), stored.min(axis=1)
     if stored.dtype.kind in "iu":
-        limits = np.iinfo(stored.dtype)
-        mask = (stored >= limits.max) | (stored <= limits.min + 1)
+        top, bottom = np.iinfo(stored.dtype).max, np.iinfo(stored.dtype).min + 1
+        mask = (stored >= top) | (stored <= bottom)
+        unmarked = (highest < top, lowest > bottom)
     else:
-        mask = ~np.isfinite(stored)
-    for extreme in (stored.max(axis=1, keepdims=True), stored.min(axis=1, keepdims=True)):
-        at = stored == extreme
-        rows = np.flatnonzero(at.sum(axis=1) >= 3)
-        if len(rows):
-            mask[rows] |= at[rows] & _is_flat_top(stored[rows].astype(float), at[rows], extreme[rows])
+        unmarked = (np.isfinite(highest) & np.isfinite(lowest),) * 2
+        mask = np.zeros(stored.shape, bool) if unmarked[0].all() else ~np.isfinite(stored)
+    for extreme, open_rows in zip((highest, lowest), unmarked):
+        if open_rows.any():
+            row, column = np.divmod(np.flatnonzero(stored == extreme[:, None]), stored.shape[1])
+            suspect = (np.bincount(row, minlength=len(stored)) >= _LEAST_SAMPLES) & open_rows & (highest > lowest)
+            if suspect.any():
+                row, column = row[suspect[row]], column[suspect[row]]
+                mask[row, column] |= _on_flat_top(stored, row, column, highest, lowest)
     return mask
 
 
-def _is_flat_top(traces: np.ndarray, at: np.ndarray, extreme: np.ndarray) -> np.ndarray:
-    middle = np.median(traces, axis=1, keepdims=True)
-    height = np.abs(extreme - middle)
-    held = (at[:, 1:] & at[:, :-1]).any(axis=1, keepdims=True)
-    shoulder = (np.abs(np.diff(traces, axis=1)) * (at[:, 1:] ^ at[:, :-1])).max(axis=1, keepdims=True)
-    tall = height > 0.2 * np.abs(traces - middle).max(axis=1, keepdims=True)
-    return held & tall & (shoulder > _SHOULDER * height)
+def _on_flat_top(
+    stored: np.ndarray, row: np.ndarray, column: np.ndarray, highest: np.ndarray, lowest: np.ndarray
+) -> np.ndarray:
+    """For each of the samples that reach an extreme of their trace, in order, whether that is a flat top."""
+    rows, first, counts = np.unique(row, return_index=True, return_counts=True)
+    extreme, last = stored[row, column].astype(float), stored.shape[1] - 1
+    before, after = (np.abs(stored[row, np.clip(column + side, 0, last)] - extreme) for side in (-1, 1))
+    held = np.logical_or.reduceat((after == 0) & (column < last), first)
+    shoulder = np.maximum.reduceat(np.maximum(before, after), first)
+    level = np.median(stored[rows, :: max(last // _LEVEL_SAMPLES, 1)].astype(float), axis=1)
+    height, swing = np.abs(extreme[first] - level), np.maximum(highest[rows] - level, level - lowest[rows])
+    return np.repeat(held & (height > _LEAST_HEIGHT * swing) & (shoulder > _SHOULDER * height), counts)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from qgis.core import QgsProcessingException
+from qgis.core import QgsProcessingFeedback
 
 from gpr_spectra.core import Survey, Task
 from gpr_spectra.core.formats.routes import read_routes
@@ -115,5 +115,6 @@ def test_layers_with_a_cell_of_two_lines(run, data, tmp_path):
 
 def test_a_window_before_the_start(run, case):
     survey = run("placesurvey", SURVEY=case("window-before-start"), LINE_SPACING=1)["OUTPUT"]
-    with pytest.raises(QgsProcessingException, match="later"):
-        run("dispersion", SURVEY=survey, TOP_NS=1, BASE_NS=12, MODE=2)
+    feedback = QgsProcessingFeedback()
+    run("dispersion", feedback, SURVEY=survey, TOP_NS=1, BASE_NS=12, MODE=2)
+    assert "later" in feedback.textLog() and "earlier" not in feedback.textLog()

@@ -34,12 +34,12 @@ def test_nested_folders_and_their_archive_give_the_same_lines(tmp_path, files, n
 
 
 def test_copies_beside_a_set_are_left_out_by_name(tmp_path):
-    folder = lines_in(tmp_path / "site", "a", "Proc/a", "__MACOSX/a")
+    folder = lines_in(tmp_path / "site", "a", "Proc/a", "__MACOSX/a", "c/c")
     write_dzt(folder / "b.DZT", TRACES)
     write_dzt(folder / "b.DZT.bak", TRACES)
     (folder / "loop").symlink_to(folder)
     survey, warnings = load(folder, tmp_path)
-    assert [line.name for line in survey.lines] == ["a", "b"] and "the folders Proc." in warnings
+    assert [line.name for line in survey.lines] == ["a", "b", "c"] and "the folders Proc." in warnings
 
 
 @pytest.mark.parametrize("layout", ["dt1", "gpz", "dzt 16", "rd3", "rd7", "iprb 16", "ids", "gprmax", "segy little"])

@@ -98,6 +98,7 @@ def test_a_matrix_that_does_not_show_its_traces(tmp_path):
         ("1 2\n3 4 5\n", 1, "row 2 has 3 numbers"),
         ("1,2,3\n4,,6\n", 1, "row 2 has a cell that is empty"),
         ("1 2\n3 x\n", 1, "row 2 has a cell"),
+        ("4,n/a,6,1,2,3,1,2,3\n4,5,6,1,2,3,1,2,3\n", 1, "row 1 has a cell"),
         ("Field notes\n", 1, "no matrix of numbers"),
     ],
 )

@@ -22,6 +22,7 @@ CLEAN = "N,E,Z\n5000000.25,500001.5,10\n5000002.75,500003.5,11\n"
         CLEAN.replace("5000000.25", '"5,000,000.25"').encode(),
         CLEAN.replace("N,E,Z", "N\uff08m\uff09,E (m),z_cm").replace(",10", ",1000").replace(",11", ",1100").encode(),
         CLEAN.replace("Z\n", "Z,z_ft\n").encode(),
+        ("id," + CLEAN.replace("\n5", "\nP,5") + "Total,10000003,1000005,21\n").encode(),
         b"500001.5 5000000.25 10\n500003.5 5000002.75 11\n",
     ],
 )
@@ -42,6 +43,10 @@ def test_tables_as_people_save_them(tmp_path, saved):
         (CLEAN.replace("N,E,Z", "N,E,X"), "two columns for 'x'"),
         ("0 18.7\n1 18.6\n", "which columns are easting and northing"),
         (CLEAN.replace("5000002.75", "#REF!"), "row 3: '#REF!'"),
+        ('trace,x,y\n1,0,0\n"1,200",5,0\n', "'1,200' in column 'trace'"),
+        ("trace;x;y\n1;0;0\n1.200;5;0\n", "'1.200' in column 'trace'"),
+        ("x;y;z\n0,5;0;1.202\n5;0;1.203\n", "'1.202' in column 'z'"),
+        ("x;y\n900;0\n1,200;0\n", "'1,200' in column 'x'"),
         ("", "no table of numbers"),
     ],
 )
@@ -83,6 +88,11 @@ def test_a_drone_log_counts_from_0_and_begins_before_the_radar(tmp_path, first):
     rows = "".join(f"45.0000{n},10.5,0.4,{cell}\n" for n, cell in enumerate(cells))
     route, _ = route_of(tmp_path, f"Latitude,Longitude,ALT:Altitude,GPR:Trace\n{rows}")
     assert route.trace == pytest.approx(first + np.arange(4)) and route.y[0] == 45.00002
+
+
+@pytest.mark.parametrize("saved", ["x,y\n1,0\n1.125,0\n", "x;y\n1;0,5\n1,125;0,5\n", "x;y\n1,000;0\n1,125;0\n"])
+def test_three_decimals_are_not_thousands(tmp_path, saved):
+    assert route_of(tmp_path, saved)[0].x.tolist() == [1, 1.125]
 
 
 def test_a_missing_elevation_is_bridged(tmp_path):
