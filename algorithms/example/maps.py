@@ -53,7 +53,12 @@ def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
     """D and the Debye parameters of the aquifer. Returns its top and its base."""
     survey, high = (
         simulate_survey(
-            example.ground_at, _path(folder, name), acquisition, example.FRAME, example.CRS, task.part(at, at + 0.15)
+            example.untidy_ground_at,
+            _path(folder, name),
+            acquisition,
+            example.FRAME,
+            example.CRS,
+            task.part(at, at + 0.15),
         )
         for name, acquisition, at in (
             ("SURVEY", example.ACQUISITION, 0.0),

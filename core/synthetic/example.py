@@ -1,7 +1,8 @@
 """A made-up site: an aged fuel plume in a sand aquifer over bedrock. Local coordinates are in metres.
 
 Degraded fuel raises the conductivity and the relaxation of the saturated sand, so D is high in the plume,
-as Bradford (2007) found at Wurtsmith.
+as Bradford (2007) found at Wurtsmith. The sand is bedded and holds cobbles. A wet hollow and a thick capillary
+fringe change the reflections too, and are not contamination.
 """
 
 from __future__ import annotations
@@ -13,21 +14,25 @@ import numpy as np
 from ..physics.forward import Ground
 from ..physics.materials import Material
 from ..preparation.frames import LocalFrame
+from .roughness import Roughness
 from .simulation import Acquisition
 
 NOTICE = "Synthetic example: the site, its plume and its wells are made up."
 CRS = "EPSG:32631"
 FRAME = LocalFrame(500_000.0, 5_000_000.0, 70.0)
 ACQUISITION = Acquisition(
-    lines=21, traces=121, line_spacing_m=2.0, trace_spacing_m=0.5, phase_deg=30.0, direct_wave=0.6, noise=0.0007, seed=7
+    lines=21, traces=121, line_spacing_m=2.0, trace_spacing_m=0.5, phase_deg=30.0, direct_wave=0.6, noise=4e-5, seed=7
 )
 #: A second antenna, to span the aquifer's relaxation near 265 MHz.
 HIGH_ACQUISITION = replace(
-    ACQUISITION, antenna_mhz=250.0, traces=61, trace_spacing_m=1.0, record_ns=190.0, noise=0.0001, seed=8
+    ACQUISITION, antenna_mhz=250.0, traces=61, trace_spacing_m=1.0, record_ns=190.0, noise=6e-6, seed=8
 )
 #: Times near which the water table and the bedrock reflect.
 WATER_TABLE_NS, BEDROCK_NS = 62.0, 140.0
 
+_ROUGHNESS = Roughness((40.0, 60.0, 11.0), bedding=0.035, cobbles_per_m3=0.012, seed=3)
+#: The centre and the radius of each.
+WET_HOLLOW, THICK_FRINGE = (5.0, 22.0, 4.0), (33.0, 53.0, 4.5)
 _SOURCE_Y, _LENGTH = 9.0, 42.0
 _WELLS = [(19, 14), (23, 24), (15, 29), (21, 36), (17, 45), (6, 12), (34, 18), (5, 38), (35, 44), (22, 56)]
 _WELLS += [(12, 21), (27, 31), (25, 43), (10, 50), (29, 7), (13, 38)]
@@ -73,17 +78,27 @@ def aquifer(x: np.ndarray, y: np.ndarray) -> Material:
     return Material(20.0, 20.6 + 1.5 * strength, 0.6, 2.5 + 2.5 * strength)
 
 
+def _patch(x: np.ndarray, y: np.ndarray, at_x: float, at_y: float, radius_m: float) -> np.ndarray:
+    return np.exp(-((np.hypot(x - at_x, y - at_y) / radius_m) ** 4))
+
+
 def ground_at(x: np.ndarray, y: np.ndarray) -> Ground:
-    """Topsoil and two beds of unsaturated sand, the aquifer, and bedrock."""
+    """Topsoil and two beds of unsaturated sand, the aquifer, and bedrock, as even layers."""
+    wet = _patch(x, y, *WET_HOLLOW)
     soil_m = 0.7 + 0.12 * np.sin(y / 5 + x / 7)
     bed_m = 1.0 + 0.3 * np.sin(y / 8 - x / 5 + 1)
     water_table_m = 3.7 + 0.004 * y + 0.05 * np.sin(x / 9)
     aquifer_m = 2.6 + 0.3 * np.sin(y / 13 + 0.5) * np.cos(x / 17) - 0.005 * x
     materials = [
-        Material(7.0, 8.9, 11.0, 1.5, 0.75),
+        Material(7.0 + 4 * wet, 8.9 + 4 * wet, 11.0, 1.5 + 5 * wet, 0.75),
         Material(5.2, 6.4, 8.0, 0.5, 0.7),
         Material(5.9, 7.1, 8.0, 0.5, 0.7),
         aquifer(x, y),
         Material(7.0, 7.0, 1.0, 1.0),
     ]
     return Ground(materials, [soil_m, bed_m, water_table_m - soil_m - bed_m, aquifer_m])
+
+
+def untidy_ground_at(x: np.ndarray, y: np.ndarray) -> Ground:
+    """Those layers with their bedding and cobbles, under columns of local coordinates."""
+    return _ROUGHNESS.under(x, y, ground_at(x, y), [0.1, 0.05, 0.25 * _patch(x, y, *THICK_FRINGE), 0.0])
