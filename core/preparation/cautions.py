@@ -21,21 +21,29 @@ def warn_of_instrument(survey: Survey, task: Task) -> None:
         )
 
 
+def spoiling_steps(survey: Survey) -> list[str]:
+    """A caution for each of our own steps that has changed the survey's spectra."""
+    steps = {entry["step"] for entry in survey.history}
+    cautions = {
+        "Background removal was applied. It takes away flat reflections, and may have changed the result.": (
+            was_preprocessed(survey, "background")
+        ),
+        "Lateral smoothing was applied. It lowers the frequency of dipping reflections, as if by loss.": (
+            was_preprocessed(survey, "smooth_traces", 1)
+        ),
+        "Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values.": (
+            "stack" in steps
+        ),
+        "Migration changes spectra: it lowers the frequency of dipping reflections, as if by loss. "
+        "Measure on the survey from before it.": "migrate" in steps,
+    }
+    return [caution for caution, applies in cautions.items() if applies]
+
+
 def warn_of_processing(survey: Survey, task: Task) -> None:
-    """For methods that compare two reflections."""
+    """For methods that compare the spectra of different times."""
     warn_of_instrument(survey, task)
-    if was_preprocessed(survey, "background"):
-        task.warn("Background removal was applied. It takes away flat reflections, and may have changed the result.")
-    if was_preprocessed(survey, "smooth_traces", 1):
-        task.warn("Lateral smoothing was applied. It lowers the frequency of dipping reflections, as if by loss.")
-    if any(entry["step"] == "stack" for entry in survey.history):
-        task.warn(
-            "Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values."
-        )
-    if any(entry["step"] == "migrate" for entry in survey.history):
-        task.warn(
-            "Migration changes spectra: it lowers the frequency of dipping reflections, as if by loss. "
-            "Measure on the survey from before it."
-        )
+    for caution in spoiling_steps(survey):
+        task.warn(caution)
     if any(line.gain for line in survey.lines):
         task.log("The recorded gain is undone first.")

@@ -6,39 +6,47 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..signal.wow import Dewow, low_frequency_share
+from ..signal.filters import filter_response
+from ..signal.wow import Dewow, dewow_response, low_frequency_share
 from ..survey.model import Line
 from ..survey.store import Survey
 from .direct_wave import DirectWave, find_direct_wave
 from .frequency import some_lines
 
-#: The lowest corner, as a share of the dominant frequency. It keeps all above a quarter of that within 0.4 %.
-_LEAST_CORNER = 0.125
+#: The lowest corner, as a share of the dominant frequency. It keeps all above a fifth of that within 0.2 %.
+_LEAST_CORNER = 0.09
 #: The highest, as a share of the antenna's frequency. It keeps all above half of that within 2 %.
 _MOST_CORNER = 0.3
 #: Wow is power below this share of the antenna's frequency.
 WOW_BAND = 0.25
 #: The corner is raised until wow is no more than this share of the late power, on any line.
-_MOST_WOW = 0.15
+_MOST_WOW = 0.12
 #: Late power is summed from these many periods after the direct wave, and from halfway: wow can outlast the signal.
-_LATE_PERIODS = (2, 4, 6, 9)
+_LATE_PERIODS = (1, 3, 5, 8)
 #: Trust returns over this many periods after the direct wave. An abrupt edge would cut a wavelet in two.
 _RAMP_PERIODS = 2.0
 #: The wow cannot be bridged across more periods than this.
 _LONGEST_PERIODS = 12.0
 
 
-def line_dewow(line: Line, direct: DirectWave | None, period_ns: float, corner_mhz: float) -> Dewow:
-    """The dewow of one line. In a gather the direct wave moves from trace to trace, so all samples count alike."""
-    weights = np.ones(line.samples)
-    if direct and not line.multi_offset and corner_mhz < 1000 / period_ns:
-        # The pulse begins a little before its first break.
-        before = 2 * (direct.start_ns - line.time_ns) / period_ns - 0.5
-        after = (line.time_ns - min(direct.end_ns, direct.start_ns + _LONGEST_PERIODS * period_ns)) / (
-            _RAMP_PERIODS * period_ns
-        )
-        weights = np.sin(np.pi / 2 * np.clip(np.maximum(before, after), 0, 1)) ** 2
-    return Dewow(weights, line.dt_ns, corner_mhz)
+def line_dewow(
+    line: Line, direct: DirectWave | None, period_ns: float, corner_mhz: float, low_cut_mhz: Sequence[float] = (0, 0)
+) -> Dewow:
+    """The dewow of one line, and the lower flank of its band-pass, which would smear the direct wave just as much.
+
+    In a gather the direct wave moves from trace to trace, so all samples count alike.
+    """
+    high_pass = filter_response(line.samples, line.dt_ns, 0, (*low_cut_mhz, line.nyquist_mhz, line.nyquist_mhz))
+    if corner_mhz:
+        high_pass = high_pass * dewow_response(line.samples, line.dt_ns, corner_mhz)
+    if direct is None or line.multi_offset or max(corner_mhz, *low_cut_mhz) >= 1000 / period_ns:
+        return Dewow(high_pass, np.ones(line.samples))
+    # The pulse begins a little before its first break.
+    before = 2 * (direct.start_ns - line.time_ns) / period_ns - 0.5
+    end_ns = min(direct.end_ns, direct.start_ns + _LONGEST_PERIODS * period_ns)
+    after = (line.time_ns - end_ns) / (_RAMP_PERIODS * period_ns)
+    weights = np.sin(np.pi / 2 * np.clip(np.maximum(before, after), 0, 1)) ** 2
+    return Dewow(high_pass, weights, quiet=int((before > 0).sum()))
 
 
 def wow_share(line: Line, traces: np.ndarray, after_ns: float, antenna_mhz: float) -> float:

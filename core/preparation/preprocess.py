@@ -193,11 +193,14 @@ def _plan_antenna(
         direct = find_direct_wave(survey, new, traces, period_ns)
         new = replace(new, gain=Gain(line.gain.t_power + settings.t_power, line.gain.db_per_ns + settings.db_per_ns))
         plans.append(_Plan(line, new, advance, direct, first_arrival(traces, line.dt_ns, period_ns)))
-    corner_mhz = 0.0
+    corner_mhz, low_cut_mhz = 0.0, (settings.bandpass_mhz or (0, 0))[:2]
     if settings.dewow:
         zeroed = [replace(plan.new, gain=plan.old.gain) for plan in plans]
         corner_mhz = settings.dewow_mhz or choose_corner(survey, zeroed, dominant_mhz)
-        dewows = run_blocks(lambda one: line_dewow(one.new, one.direct, period_ns, corner_mhz), plans, task.part(1, 1))
+    if corner_mhz or any(low_cut_mhz):
+        dewows = run_blocks(
+            lambda one: line_dewow(one.new, one.direct, period_ns, corner_mhz, low_cut_mhz), plans, task.part(1, 1)
+        )
         plans = [replace(plan, dewow=dewow) for plan, dewow in zip(plans, list(dewows))]
     task.log(f"Dominant frequency {dominant_mhz:.0f} MHz; dewow corner {corner_mhz:g} MHz.")
     return _match_polarity(plans, task) if settings.match_polarity else plans, corner_mhz
@@ -273,8 +276,9 @@ def _filtered(survey: Survey, plan: _Plan, settings: PreprocessSettings, start: 
         traces = filters.advance(traces, plan.advance[start:stop])
     if plan.dewow:
         traces = plan.dewow(traces)
-    if corners_mhz := settings.bandpass_mhz:
-        traces = filters.apply_response(traces, filters.filter_response(line.samples, line.dt_ns, 0, corners_mhz))
+    if settings.bandpass_mhz:
+        high_cut = filters.filter_response(line.samples, line.dt_ns, 0, (0, 0, *settings.bandpass_mhz[2:]))
+        traces = filters.apply_response(traces, high_cut)
     return traces if plan.sign > 0 else -traces
 
 

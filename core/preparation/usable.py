@@ -70,6 +70,17 @@ class Usable:
         return WINDOW_PERIODS * 1000 / self.dominant_mhz
 
     @property
+    def level_db(self) -> np.ndarray:
+        """The power of signal and noise together at each time, in the core of the band."""
+        level = self.power[:, core_band(self.frequency_mhz, self.dominant_mhz)].sum(axis=1)
+        return 10 * np.log10(np.maximum(level, _DYNAMIC_RANGE**2 * level.max() + 1e-300))
+
+    @property
+    def noise_db(self) -> float:
+        noise = self.noise[core_band(self.frequency_mhz, self.dominant_mhz)].sum()
+        return float(max(10 * np.log10(noise + 1e-300), self.level_db.min() - 10))
+
+    @property
     def is_enough(self) -> bool:
         """Whether two windows fit between the start and the end. If not, the proposed times are a last resort."""
         return self.end_ns - self.start_ns >= 2 * self.window_ns
@@ -152,10 +163,12 @@ def _propose(
     time_ns: np.ndarray, level: np.ndarray, start_ns: float, end_ns: float, window_ns: float
 ) -> tuple[float, float]:
     """A top and a base whose windows lie within the usable times, with room above and below where there is some."""
+    # To about a tenth of a period, which reads well in a dialog.
+    decimals = int(np.ceil(-np.log10(window_ns / 10)))
     quarter_ns, middle_ns = (end_ns - start_ns) / 4, (start_ns + end_ns) / 2
     if end_ns - start_ns < 2 * window_ns:
         quarter_ns = quarter_ns or window_ns / 2
-        return start_ns + quarter_ns, start_ns + 3 * quarter_ns
+        return round(start_ns + quarter_ns, decimals), round(start_ns + 3 * quarter_ns, decimals)
     candidates_ns = np.linspace(start_ns + window_ns / 2, end_ns - window_ns / 2, 200)
     level_db = np.interp(candidates_ns, time_ns, 10 * np.log10(np.maximum(level, _DYNAMIC_RANGE**2 * level.max())))
     above_trend_db = level_db - np.polyval(np.polyfit(candidates_ns, level_db, 1), candidates_ns)
@@ -164,8 +177,7 @@ def _propose(
         from_middle_ns = side * (candidates_ns - middle_ns)
         merit_db = above_trend_db - _WORTH_MOVING_DB * (from_middle_ns / quarter_ns - 1) ** 2
         chosen_ns = candidates_ns[np.where(from_middle_ns >= window_ns / 2, merit_db, -np.inf).argmax()]
-        # To about a tenth of a period, which reads well in a dialog.
-        return round(float(chosen_ns), int(np.ceil(-np.log10(window_ns / 10))))
+        return round(float(chosen_ns), decimals)
 
     return best(-1), best(1)
 

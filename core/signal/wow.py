@@ -15,37 +15,35 @@ _LEAST_WEIGHT = 0.01
 _NEGLIGIBLE = 1e-4
 
 
+def dewow_response(samples: int, dt_ns: float, corner_mhz: float) -> np.ndarray:
+    """The gain ``1 / (1 + (corner / f)^8)`` at each frequency of the cosine transform."""
+    return 1 - 1 / (1 + np.minimum(cosine_frequencies(samples, dt_ns) / corner_mhz, 1e3) ** (2 * _ORDER))
+
+
 class Dewow:
     """A zero-phase high-pass that is not misled by the direct wave.
 
-    The wow is the smooth curve ``b`` that minimises ``sum(w (x - b)^2) + sum((f / corner)^8 |B(f)|^2)``, a
-    Whittaker smoother (Eilers, 2003). Where the weights ``w`` are 1, taking it from the trace ``x`` is a filter
-    of gain ``1 / (1 + (corner / f)^8)``. Where they are small, the curve is bridged from both sides. So the low
-    frequencies of a clipped arrival stay where they are, and are not smeared over the reflections.
+    The wow is the smooth curve ``b`` that minimises ``sum(w (x - b)^2) + sum(H / (1 - H) |B(f)|^2)``, a Whittaker
+    smoother (Eilers, 2003). Where the weights ``w`` are 1, taking it from the trace ``x`` is a filter of gain ``H``.
+    Where they are small, the curve is bridged from both sides. So the low frequencies of a strong or clipped arrival
+    stay where they are, and are not smeared over the reflections.
 
     Parameters
     ----------
+    high_pass
+        The gain ``H`` at each frequency of the cosine transform; shape (samples,).
     weights
         How far each sample of a trace can be trusted to show the wow, from 0 to 1; shape (samples,).
-    dt_ns
-        The sample interval, in ns.
-    corner_mhz
-        The frequency that is halved, in MHz.
-
-    Examples
-    --------
-    >>> time_ns = np.arange(500) * 0.8
-    >>> signal = np.cos(0.2 * np.pi * time_ns) * np.exp(-(((time_ns - 200) / 20) ** 2))
-    >>> cleaned = Dewow(np.ones(500), 0.8, 15.0)(signal[None] + 3 + np.cos(np.pi * (time_ns + 0.4) / 400))
-    >>> bool(np.abs(cleaned - signal).max() < 1e-3)
-    True
+    quiet
+        The number of samples before the direct wave. There is no wow yet, so they lose only their mean, and the
+        curve takes over during the direct wave.
     """
 
-    def __init__(self, weights: np.ndarray, dt_ns: float, corner_mhz: float) -> None:
-        samples = len(weights)
-        steepness = np.minimum(cosine_frequencies(samples, dt_ns) / corner_mhz, 1e3) ** (2 * _ORDER)
-        low_pass = 1 / (1 + steepness)
-        self._high_pass = (1 - low_pass).astype(np.float32)
+    def __init__(self, high_pass: np.ndarray, weights: np.ndarray, quiet: int = 0) -> None:
+        samples, low_pass = len(weights), 1 - high_pass.astype(float)
+        self._high_pass, self._quiet = high_pass.astype(np.float32), quiet
+        handing_over = np.linspace(0, np.pi / 2, (weights[quiet:] <= _LEAST_WEIGHT).sum())
+        self._level_only = np.append(np.ones(quiet), np.cos(handing_over) ** 2).astype(np.float32)
         doubted = np.flatnonzero(weights < 1)
         self._doubted = slice(doubted[0], doubted[-1] + 1) if len(doubted) else None
         if self._doubted is None:
@@ -69,10 +67,18 @@ class Dewow:
         cleaned = apply_response(traces, self._high_pass)
         if self._doubted is not None:
             cleaned += (cleaned[:, self._doubted] @ self._measure) @ self._restore
+        if self._quiet:
+            early = np.s_[:, : len(self._level_only)]
+            level = traces[:, : self._quiet].mean(axis=1, keepdims=True)
+            cleaned[early] += self._level_only * (traces[early] - level - cleaned[early])
         return cleaned
 
 
 def low_frequency_share(traces: np.ndarray, dt_ns: float, below_mhz: float) -> float:
-    """The share of the power of `traces` (traces, samples) that lies below a frequency; 0 if they are blank."""
-    power = (np.abs(fft.rfft(traces)) ** 2).sum(axis=0, dtype=float)
+    """The share of the power of `traces` (traces, samples) that lies below a frequency; 0 if they are blank.
+
+    They are faded in over half a period of that frequency, since a wavelet cut in two has low frequencies of its own.
+    """
+    fade = np.sin(np.pi / 2 * np.minimum(np.arange(traces.shape[1]) * dt_ns * below_mhz / 500, 1)) ** 2
+    power = (np.abs(fft.rfft(traces * fade)) ** 2).sum(axis=0)
     return float(power[fft.rfftfreq(traces.shape[1], dt_ns * 1e-3) < below_mhz].sum() / (power.sum() or 1.0))

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
-from gpr_spectra.core import import_survey, preprocess
+from gpr_spectra.core import PreprocessSettings, import_survey, preprocess
 from gpr_spectra.core.preparation.frequency import survey_frequency
 from gpr_spectra.core.preparation.usable import find_usable
-from gpr_spectra.core.signal.wow import Dewow
+from gpr_spectra.core.signal.wow import Dewow, dewow_response
 from gpr_spectra.core.survey.model import STATED
 from synthetic import band_noise, clutter, reflections, store
 
@@ -40,7 +40,7 @@ def test_dewow_solves_its_least_squares_problem(seed, corner_mhz):
     cosines = fft.idct(np.eye(120), norm="ortho")
     penalty = (np.arange(120) * 500 / (120 * 0.8) / corner_mhz) ** 8
     wow = np.linalg.solve(cosines * weights @ cosines.T + np.diag(penalty), cosines @ (weights * trace)) @ cosines
-    assert Dewow(weights, 0.8, corner_mhz)(trace[None])[0] == pytest.approx(trace - wow, abs=5e-3)
+    assert Dewow(dewow_response(120, 0.8, corner_mhz), weights)(trace[None])[0] == pytest.approx(trace - wow, abs=5e-3)
 
 
 @pytest.mark.parametrize("swing", [0, 0.3])
@@ -49,9 +49,23 @@ def test_reflections_under_a_clipped_direct_wave_keep_their_spectra(tmp_path, sw
     result = preprocess(saturated(tmp_path, ground, swing), tmp_path / "b.gpkg")
     after = result.read(result.lines[0])
     assert slow_share(after[:, 120:], 0.8, 25) < 0.1
+    assert np.abs(after[:, :20]).max() < 1e-3
     for centre in (144, 238):
         kept, true = (np.abs(np.fft.rfft(t[0, centre - 31 : centre + 31] * np.hanning(62))) for t in (after, ground))
         assert kept[3:9] == pytest.approx(true[3:9], rel=0.03)
+
+
+@pytest.mark.parametrize("reflection_ns", range(70, 150, 7))
+def test_a_strong_reflection_is_not_taken_for_wow(tmp_path, reflection_ns):
+    ground = reflections([(np.full(8, reflection_ns), 0, 0.2), (220, 0, 0.01)], samples=500)
+    ground += band_noise(np.random.default_rng(0), ground.shape, 1e-3)
+    assert preprocess(saturated(tmp_path, ground), tmp_path / "b.gpkg").history[-1]["settings"]["dewow_mhz"][0] < 20
+
+
+def test_a_band_pass_does_not_smear_the_direct_wave(tmp_path):
+    settings = PreprocessSettings(dewow=False, bandpass_mhz=(10, 20, 300, 500))
+    result = preprocess(saturated(tmp_path, np.zeros((8, 500))), tmp_path / "b.gpkg", settings)
+    assert np.abs(result.read(result.lines[0])[:, 120:]).max() < 0.005
 
 
 def test_the_dominant_frequency_is_that_of_the_reflections_and_not_of_the_clipping(tmp_path):
