@@ -1,0 +1,239 @@
+"""The measurements of a survey's check, judged and put into words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..preparation.cautions import spoiling_steps
+from ..preparation.quality import LineQuality
+from ..preparation.recorded import import_settings
+from ..preparation.usable import Usable
+from ..support.running import name_some
+from ..survey.model import Line
+from ..survey.store import Survey
+
+#: Above this share of the late power, wow spoils spectra.
+_MOST_WOW = 0.3
+#: Up to this share of dead or clipped traces leaves no mark on a map.
+_FEW = 0.02
+#: Below this ratio of signal to noise at the base, errors are set by the noise and not by the ground.
+_QUIET_DB = 10.0
+#: A line is odd if it departs from the median line by this much in level, in frequency, or in periods of time zero.
+ODD_LEVEL_DB, ODD_FREQUENCY, _ODD_PERIODS = 6.0, 0.15, 0.5
+#: Noise that grows by this much has had gain. A gain of t alone makes it grow by about 3.5 dB.
+_GROWTH_DB = 2.0
+#: Without gain, the end of a record is far more than this below its strongest part.
+_FADING_DB = 10.0
+#: The plumes of our test sites change D by 0.03 to 0.04. A survey that cannot show that much is a coarse tool.
+_COARSE_D = 0.04
+#: The octaves of band that D, and the curve of a Debye relaxation, need.
+_D_OCTAVES, _DEBYE_OCTAVES = 1.5, 3.5
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`state` is "good", "caution" or "problem"."""
+
+    topic: str
+    state: str
+    text: str
+
+
+def fault_findings(survey: Survey, lines: Sequence[Line], usable: Usable, quality: LineQuality) -> list[Finding]:
+    """In the order in which they should be mended."""
+    return [
+        _preparation(survey, lines, quality),
+        _wow(quality),
+        _times(usable),
+        _noise(usable),
+        _clipping(lines, usable, quality),
+        _dead(lines, quality),
+        _differences(lines, usable, quality),
+        _gain(survey, usable, quality),
+    ]
+
+
+def _named(lines: Sequence[Line], which: np.ndarray) -> str:
+    return name_some([line.name for line, chosen in zip(lines, which) if chosen])
+
+
+def _preparation(survey: Survey, lines: Sequence[Line], quality: LineQuality) -> Finding:
+    topic, unplaced = "Preparation", np.array([not line.positions.known.any() for line in lines])
+    if len({line.antenna_mhz for line in survey.lines if not line.multi_offset} - {None}) > 1:
+        text = f"It mixes antennas, and only the lines of {lines[0].antenna_mhz or 0:g} MHz were checked."
+        return Finding(topic, "problem", f"{text} Import each antenna's lines as a survey of their own.")
+    if unplaced.all() and not lines[0].multi_offset:
+        return Finding(topic, "problem", "The lines have no positions. Run 'Place survey'.")
+    steps = {entry["step"] for entry in survey.history}
+    if "import" in steps and "preprocess" not in steps and np.isfinite(quality.break_ns).any():
+        return Finding(topic, "caution", "It is not preprocessed. Run 'Preprocess' and check again: times may move.")
+    if unplaced.any():
+        return Finding(topic, "caution", f"No positions in {_named(lines, unplaced)}. 'Place survey' gives them some.")
+    if spoiling := spoiling_steps(survey):
+        return Finding(topic, "caution", " ".join(spoiling))
+    return Finding(topic, "good", "The lines have positions, and no step has changed their spectra.")
+
+
+def _wow(quality: LineQuality) -> Finding:
+    if np.isnan(quality.wow).all():
+        return Finding("Wow", "good", "There is no direct wave to cause any.")
+    text = f"Up to {np.nanmax(quality.wow):.0%} of the late power is below a quarter of the antenna's frequency."
+    if np.nanmax(quality.wow) <= _MOST_WOW:
+        return Finding("Wow", "good", text)
+    state = "problem" if np.nanmedian(quality.wow) > _MOST_WOW else "caution"
+    return Finding("Wow", state, f"{text} Run 'Preprocess' with 'Remove wow'; if you have, raise its corner.")
+
+
+def _times(usable: Usable) -> Finding:
+    start = "the first reflection" if usable.direct_end_ns is None else "the end of the direct wave"
+    end = "the end of the record" if usable.end_ns > usable.time_ns[-1] - usable.window_ns else "the noise"
+    text = f"From {start} at {usable.start_ns:.3g} ns to {end} at {usable.end_ns:.3g} ns."
+    if usable.is_enough:
+        return Finding("Usable times", "good", text)
+    remedy = "Record for longer." if end != "the noise" else "Survey with more stacking, or a lower frequency."
+    return Finding("Usable times", "problem", f"{text} Two windows of {usable.window_ns:.2g} ns do not fit. {remedy}")
+
+
+def _noise(usable: Usable) -> Finding:
+    top_db, base_db = np.interp([usable.top_ns, usable.base_ns], usable.time_ns, usable.level_db - usable.noise_db)
+    text = (
+        f"The signal is {top_db:.0f} dB above the noise at the top, and {base_db:.0f} dB at the base. "
+        f"Both can be used from {usable.low_mhz:.0f} to {usable.high_mhz:.0f} MHz."
+    )
+    if base_db >= _QUIET_DB:
+        return Finding("Noise", "good", text)
+    return Finding("Noise", "caution", f"{text} Extra loss may sink the base into the noise: try an earlier one too.")
+
+
+def _clipping(lines: Sequence[Line], usable: Usable, quality: LineQuality) -> Finding:
+    if np.isnan(quality.clipped_until_ns).all():
+        return Finding("Clipping", "good", "No sample is clipped.")
+    share = quality.clipped.sum() / sum(line.traces for line in lines)
+    text = (
+        f"The typical line is clipped until {np.nanmedian(quality.clipped_until_ns):.3g} ns, and the worst until "
+        f"{np.nanmax(quality.clipped_until_ns):.3g} ns. It reaches the proposed interval in {share:.1%} of traces."
+    )
+    if share <= _FEW:
+        return Finding("Clipping", "good", text)
+    return Finding(
+        "Clipping", "caution", f"{text} Those windows are left out; a top after {usable.top_ns:g} ns keeps more."
+    )
+
+
+def _dead(lines: Sequence[Line], quality: LineQuality) -> Finding:
+    if not quality.dead.any():
+        return Finding("Dead traces", "good", "There are none.")
+    share = quality.dead / [line.traces for line in lines]
+    text = f"{quality.dead.sum():,} are blank or nearly so, in {_named(lines, quality.dead)}."
+    return Finding("Dead traces", "good" if share.max() <= _FEW else "caution", f"{text} Distrust the map there.")
+
+
+def departure(values: np.ndarray) -> np.ndarray:
+    """Each line's value less that of the median line."""
+    return values - np.nanmedian(values) if np.isfinite(values).any() else values
+
+
+def _differences(lines: Sequence[Line], usable: Usable, quality: LineQuality) -> Finding:
+    topic, late = "Differences between lines", np.abs(departure(quality.break_ns)) * usable.dominant_mhz / 1000
+    mendable = {"Time zero is off in": late > _ODD_PERIODS, "Polarity is reversed in": quality.polarity < 0}
+    inherent = {
+        f"The level differs by over {ODD_LEVEL_DB:g} dB in": np.abs(departure(quality.level_db)) > ODD_LEVEL_DB,
+        f"The frequency differs by over {ODD_FREQUENCY:.0%} in": (
+            np.abs(departure(np.log(quality.centroid_mhz))) > ODD_FREQUENCY
+        ),
+    }
+    sentences = []
+    for kinds, advice in (
+        (mendable, "'Preprocess' mends that."),
+        (inherent, "That may be the ground or the day: distrust an anomaly that follows a line."),
+    ):
+        found = [f"{words} {_named(lines, odd)}." for words, odd in kinds.items() if odd.any()]
+        sentences += [*found, advice] if found else []
+    if sentences and not lines[0].multi_offset:
+        return Finding(topic, "caution", " ".join(sentences))
+    return Finding(topic, "good", "No line stands out in level, frequency, time zero or polarity.")
+
+
+def _gain(survey: Survey, usable: Usable, quality: LineQuality) -> Finding:
+    topic, effect = (
+        "Gain before import",
+        "Automatic gain hides loss, and any gain hides the noise. Use raw files if you can.",
+    )
+    if recorded := import_settings(survey).get("instrument_processing"):
+        text = (
+            f"The instrument applied gain or filters to {name_some(list(recorded))} ({next(iter(recorded.values()))})."
+        )
+        return Finding(topic, "caution", f"{text} {effect}")
+    if np.median(np.nan_to_num(quality.noise_growth_db)) > _GROWTH_DB:
+        return Finding(topic, "caution", f"The noise grows with time, so gain was applied. {effect}")
+    if usable.is_enough and (np.nanmedian(quality.fading_db) < _FADING_DB or not _fades(usable)):
+        return Finding(topic, "caution", f"The reflections do not fade with time, so gain is likely. {effect}")
+    return Finding(topic, "good", "There is no sign of any.")
+
+
+def _fades(usable: Usable) -> bool:
+    """Whether the level falls from the top to the base by at least what spreading in two dimensions would take."""
+    top_db, base_db = np.interp([usable.top_ns, usable.base_ns], usable.time_ns, usable.level_db)
+    return bool(top_db - base_db > 10 * np.log10(usable.base_ns / max(usable.top_ns, 1e-9)))
+
+
+def method_findings(
+    survey: Survey, lines: Sequence[Line], usable: Usable, detectable_d: float, is_rough: bool
+) -> list[Finding]:
+    """Whether the data allow each family of methods, once the faults are mended."""
+    gathers = sum(line.multi_offset for line in survey.lines)
+    multi_offset = Finding(
+        "Velocities, AVO and thin beds",
+        "good" if gathers else "problem",
+        "It has multi-offset gathers." if gathers else "They need multi-offset gathers: see 'Set gather geometry'.",
+    )
+    if lines[0].multi_offset:
+        return [Finding("Maps from profiles", "problem", "Run 'Stack' first, and check the stack."), multi_offset]
+    octaves = np.log2(usable.high_mhz / usable.low_mhz) if usable.is_enough else 0.0
+    band = f"The band spans {octaves:.1f} octaves"
+    has_heights = all(np.isfinite(line.positions.z_m).any() for line in lines)
+
+    def by_band(topic: str, needed: float, short: str, enough: str) -> Finding:
+        if octaves >= needed:
+            return Finding(topic, "good", f"{band}. {enough}")
+        return Finding(
+            topic, "caution" if octaves >= needed / 2 else "problem", f"{band}, short of {needed:g}. {short}"
+        )
+
+    return [
+        _attenuation(detectable_d, is_rough),
+        by_band(
+            "Dispersion (D)", _D_OCTAVES, "Errors will be large.", "It is best on two reflections that can be followed."
+        ),
+        by_band(
+            "Debye parameters", _DEBYE_OCTAVES, "Add a survey with another antenna.", "It needs two clean reflections."
+        ),
+        by_band(
+            "Spectral slices", _D_OCTAVES, "Slices will look alike.", "They need a reflection that can be followed."
+        ),
+        Finding(
+            "Depth",
+            "good",
+            "It needs a velocity, from diffractions, gathers or wells. "
+            + ("The lines have elevations." if has_heights else "'Place survey' can add elevations."),
+        ),
+        multi_offset,
+    ]
+
+
+def _attenuation(detectable_d: float, is_rough: bool) -> Finding:
+    if np.isnan(detectable_d):
+        return Finding(
+            "Attenuation", "problem", "It needs longer lines with a spacing, and signal at the top and base."
+        )
+    text = f"It should show a change of D by {detectable_d:.2g} over the proposed interval."
+    if is_rough:
+        return Finding("Attenuation", "caution", f"{text} The survey is too small to be sure of that.")
+    if detectable_d > _COARSE_D:
+        return Finding(
+            "Attenuation", "caution", f"{text} The ground varies so much that only a strong anomaly will show."
+        )
+    return Finding("Attenuation", "good", text)

@@ -1,0 +1,126 @@
+"""The health of each line of a survey: dead and clipped traces, wow, gain, and how it differs from the others."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..signal.windowed import Window
+from ..support.running import Task, run_blocks
+from ..survey.model import Line
+from ..survey.store import Survey
+from .dewow import wow_share
+from .direct_wave import find_direct_wave
+from .polarity import first_arrival, polarities
+from .time_zero import air_time_ns
+from .usable import Usable, core_band
+
+#: A trace is dead if it swings by less than this share of its neighbours.
+_DEAD = 0.05
+#: The record after the direct wave is cut into this many parts, to see whether its noise grows.
+_PARTS = 8
+
+
+@dataclass(frozen=True)
+class LineQuality:
+    """An array with one value a line for each field; NaN where a line is blank.
+
+    Attributes
+    ----------
+    dead, clipped
+        The numbers of dead traces, and of those clipped in the window at the proposed top, or later.
+    clipped_until_ns
+        The time of the last clipped sample.
+    level_db, centroid_mhz
+        The level and the mean frequency of the reflections in the proposed interval.
+    break_ns, polarity
+        How late the first break is, and -1 if its sign is opposite to most. NaN and 0 if there is no direct wave.
+    wow
+        The share of the late power that is below a quarter of the antenna's frequency; NaN with no direct wave.
+    noise_growth_db
+        How much the noise grows over the last half of the record, if it does so steadily. Only gain does that.
+    fading_db
+        How far the end of the record lies below its strongest part. Automatic gain makes it small.
+    """
+
+    dead: np.ndarray
+    clipped: np.ndarray
+    clipped_until_ns: np.ndarray
+    level_db: np.ndarray
+    centroid_mhz: np.ndarray
+    break_ns: np.ndarray
+    polarity: np.ndarray
+    wow: np.ndarray
+    noise_growth_db: np.ndarray
+    fading_db: np.ndarray
+
+
+def measure_quality(survey: Survey, lines: Sequence[Line], usable: Usable, task: Task) -> LineQuality:
+    """Every trace is searched for faults. The other values come from about 100 traces of each line."""
+    jobs = [(number, span) for number, line in enumerate(lines) for span in survey.blocks(line)]
+    dead, clipped, until_ns = np.zeros(len(lines), int), np.zeros(len(lines), int), np.full(len(lines), np.nan)
+    counted = run_blocks(lambda job: _faults(survey, lines[job[0]], job[1], usable), jobs, task.part(0, 0.5))
+    for (number, _), (dead_here, clipped_here, last_ns) in zip(jobs, counted):
+        dead[number] += dead_here
+        clipped[number] += clipped_here
+        until_ns[number] = np.fmax(until_ns[number], last_ns)
+    values, arrivals = zip(*run_blocks(lambda line: _sample(survey, line, usable), lines, task.part(0.5, 1)))
+    columns = {name: np.array([row.get(name, np.nan) for row in values]) for name in _SAMPLED}
+    polarity = np.where(np.isfinite(columns["break_ns"]), polarities(arrivals), 0)
+    return LineQuality(dead, clipped, until_ns, polarity=polarity, **columns)
+
+
+_SAMPLED = ("level_db", "centroid_mhz", "break_ns", "wow", "noise_growth_db", "fading_db")
+
+
+def _faults(survey: Survey, line: Line, span: tuple[int, int], usable: Usable) -> tuple[int, int, float]:
+    swing, clipped = np.ptp(survey.read(line, *span), axis=1), survey.clipped(line, *span)
+    # The far traces of a gather are weak by nature.
+    dead = swing <= (0 if line.multi_offset else _DEAD * np.percentile(swing, 75))
+    late = clipped[:, line.time_ns >= usable.top_ns - usable.window_ns / 2].any(axis=1)
+    times_ns = line.time_ns[clipped.any(axis=0)]
+    return int(dead.sum()), int(late.sum()), times_ns[-1] if len(times_ns) else np.nan
+
+
+def _sample(survey: Survey, line: Line, usable: Usable) -> tuple[dict[str, float], np.ndarray]:
+    traces, period_ns = survey.excerpt(line, 96), 1000 / usable.dominant_mhz
+    arrival, traces = first_arrival(traces, line.dt_ns, period_ns), traces[np.ptp(traces, axis=1) > 0]
+    if not len(traces):
+        return {}, arrival
+    frequency_mhz, window = (
+        usable.frequency_mhz[core_band(usable.frequency_mhz, usable.dominant_mhz)],
+        Window(usable.window_ns),
+    )
+    centres = (np.linspace(usable.top_ns, usable.base_ns, 6) + line.time_zero_ns) / line.dt_ns
+    power = np.array([window.power(traces, np.full(len(traces), at), line.dt_ns, frequency_mhz) for at in centres])
+    power = np.median(power.sum(axis=0), axis=0) + 1e-300
+    values = {
+        "level_db": 10 * np.log10(power.sum()),
+        "centroid_mhz": power @ frequency_mhz / power.sum(),
+        "noise_growth_db": _noise_growth_db(traces[:, line.time_ns > usable.start_ns]),
+        "fading_db": _fading_db(traces),
+    }
+    if direct := find_direct_wave(survey, line, traces, period_ns):
+        antenna_mhz = line.antenna_mhz or usable.dominant_mhz
+        values.update(
+            break_ns=direct.start_ns - air_time_ns(line), wow=wow_share(line, traces, direct.end_ns, antenna_mhz)
+        )
+    return values, arrival
+
+
+def _fading_db(traces: np.ndarray) -> float:
+    swing = np.array(
+        [np.median(part.std(axis=1, dtype=float)) for part in np.array_split(traces, _PARTS, axis=1) if part.size]
+    )
+    return float(20 * np.log10((swing.max() + 1e-300) / (swing[-1] + 1e-12 * swing.max() + 1e-300)))
+
+
+def _noise_growth_db(traces: np.ndarray) -> float:
+    """Second differences in time leave little but the noise above the signal's band."""
+    if traces.shape[1] < 4 * _PARTS:
+        return np.nan
+    parts = np.array_split(np.abs(np.diff(traces, 2)), _PARTS, axis=1)
+    level = np.array([np.median(part.mean(axis=1)) for part in parts[_PARTS // 2 :]])
+    return float(20 * np.log10(level[-1] / level[0])) if level[0] > 0 and (np.diff(level) > 0).all() else 0.0
