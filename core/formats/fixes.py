@@ -60,7 +60,7 @@ def read_nmea(path: Path, label: bytes, first: int, task: Task) -> Fixes:
     The one group of the pattern `label` is the number, from `first`, of the trace that later sentences belong to.
     """
     best = None
-    checked = any(re.search(rb"\$G[A-Z]{4},[^$*\n]*\*[0-9A-Fa-f]{2}", chunk) for chunk in text_chunks(path, task))
+    checked = any(re.search(rb"\$[A-Z]{5},[^$*\n]*\*[0-9A-Fa-f]{2}", chunk) for chunk in text_chunks(path, task))
     ending = rb"\*([0-9A-Fa-f]{2})" if checked else rb"()"
     for kind, cells in _SENTENCES.items():
         pattern = re.compile(label + rb"|\$([A-Z]{2}" + kind + b"," + cells + _REST + b")" + ending, re.M)

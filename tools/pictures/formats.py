@@ -26,7 +26,7 @@ def write_line(path: Path, number: int, rng: np.random.Generator) -> None:
         (75 + 6 * np.sin(along_m / 7), 500),
         (5 + np.hypot(35, 20 * (along_m - 15)), 500),
     ]
-    sum(size * ricker_wavelet(time_ns - at_ns, 200) for at_ns, size in events).astype("<i2").tofile(path)
+    np.sum([size * ricker_wavelet(time_ns - at_ns, 200) for at_ns, size in events], axis=0).astype("<i2").tofile(path)
     header = f"SAMPLES:{SAMPLES}\nFREQUENCY:{1000 / DT_NS}\nDISTANCE INTERVAL:{STEP_M}\nANTENNAS:200 MHz\n"
     path.with_suffix(".rad").write_text(header)
     trace = np.arange(0, TRACES + 1, 20)
