@@ -6,11 +6,16 @@ import shutil
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 from manual import QGIS_PROCESS, blocks, call, fresh_profile, shell
+from radar_files import write_segy
+from synthetic_gathers import interface
 
+from synthetic import EAST, NORTH, band_noise
 from tools import archive
 from tools.headless import PACKAGE, ROOT
+from tools.results import cells
 
 SOURCES = [path for folder in ("algorithms", "core", "provider") for path in (ROOT / folder).rglob("*.py")]
 
@@ -64,6 +69,27 @@ def test_the_archive_makes_the_example_in_a_fresh_profile(tmp_path):
     assert len(list((tmp_path / "site").glob("*.tif"))) == 5 and (tmp_path / "site" / "example_site.pdf").exists()
 
 
+def write_four_families(folder):
+    """The files that the manual supposes. From 7.5 m east, the layer relaxes more, and a bed lies on the boundary."""
+    along, f_ghz = np.arange(30) * 0.5, np.fft.rfftfreq(2048, 0.8)
+    eps = 13.9 + np.where(along < 7.5, 1.0, 3.0)[:, None] / (1 + 2j * np.pi * f_ghz * 2.0)
+    index = np.sqrt(eps - 1j * 1e-3 / (2e9 * np.pi * np.maximum(f_ghz, 1e-9) * 8.854e-12))
+    path = np.exp(-2j * np.pi * f_ghz * 80 * index / index[:, [np.abs(f_ghz - 0.1).argmin()]].real)
+    source = (f_ghz / 0.1) ** 2 * np.exp(-((f_ghz / 0.1) ** 2) - 2j * np.pi * f_ghz * 60)
+    traces = np.fft.irfft(source * (1 + path))[:, :320]
+    offset_m = np.arange(0.6, 9, 0.6)
+    clean, bed = (interface(offset_m, "TE", (4.9, 8.5, 21), bed_m, peak_mhz=80) for bed_m in (0.0, 0.3))
+    for name in ("lines", "gathers"):
+        (folder / name).mkdir()
+    for number in range(2):
+        noise = band_noise(np.random.default_rng(number), traces.shape, 1e-5 * traces.max())
+        write_segy(folder / "lines" / f"{number}.sgy", traces + noise, EAST + along, np.full(30, NORTH + number))
+        east, offsets = np.repeat(EAST + np.arange(15.0), len(offset_m)), np.tile(offset_m, 15)
+        gathers = np.vstack([clean] * 8 + [bed] * 7)
+        north = np.full(len(east), NORTH + number)
+        write_segy(folder / "gathers" / f"{number}.sgy", gathers, east, north, interval_ps=400, offset=offsets)
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_pip_gives_the_library_without_qgis(repository, tmp_path, source):
     """By the manual's own commands, kept off the network and out of the system's folders."""
@@ -79,5 +105,21 @@ def test_pip_gives_the_library_without_qgis(repository, tmp_path, source):
     assert {path.relative_to(installed) for path in (installed / "core").rglob("*.py")} == {
         path.relative_to(ROOT) for path in (ROOT / "core").rglob("*.py")
     }
-    script = "import sys; sys.modules.update(qgis=None, PyQt5=None); from gpr_spectra.core import Survey; print(Survey)"
-    assert "Survey" in call(sys.executable, "-c", script, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
+
+    def python(heading):
+        (script,) = blocks("scripting", "python", heading)
+        script = f"import sys; sys.modules.update(qgis=None, PyQt5=None)\n{script}"
+        return call(sys.executable, "-c", script, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
+
+    if source == "git":
+        assert float(python("On arrays")) == pytest.approx(0.04, rel=0.02)
+        return
+    write_four_families(tmp_path)
+    python("The four families")
+    d, tau, slices, ratio = (cells(tmp_path / f"{name}.tif") for name in ("d", "tau", "slices", "ratio"))
+    assert np.nanmedian(d["d"][d["x"] > EAST + 10]) > np.nanmedian(d["d"][d["x"] < EAST + 5]) + 0.005
+    assert np.nanmedian(tau["tau_ns"]) == pytest.approx(2.0, rel=0.25)
+    assert np.nanmedian(slices["150 MHz"][slices["x"] > EAST + 10]) < 0.7 * np.nanmedian(
+        slices["150 MHz"][slices["x"] < EAST + 5]
+    )
+    assert np.nanmedian(ratio["ratio_near"][ratio["x"] > EAST + 9]) == pytest.approx(0.51, abs=0.04)

@@ -38,7 +38,7 @@ HINTS = {
 }
 #: The contrast doubles in this many steps of its slider.
 _DOUBLING = 20
-_USUAL_M_NS, _WELL_REACH_M = 0.1, 5.0
+_USUAL_M_NS, _WELL_REACH_M = 0.1, 3.0
 #: Pixels between toolbars, and the most that a list gains where there is room.
 _GAP, _WIDER = 6, 110
 

@@ -20,6 +20,8 @@ from .wells import Well
 LEFT_MARGIN, TOP_MARGIN, BOTTOM_MARGIN = 3.4, 1.1, 1.25
 #: Reading stops after this long, and goes on when the window has answered the user.
 _READING_S = 0.012
+#: Wells' names take turns on this many rows, so that neighbours do not cover each other.
+_NAME_ROWS = 2
 _EDGE, _WELL, _HYPERBOLA = "#303030", "#ffe14d", "#7cff6b"
 _LEVELS = [qRgb(*[round(255 * level / WHITE)] * 3) for level in range(WHITE + 1)]
 _LEVELS += [QColor(CLIPPING).rgb(), qRgba(128, 128, 128, 60)]
@@ -127,8 +129,9 @@ class Radargram(Plot):
         painter.setClipRect(axes.area)
         for horizon in sorted(scene.horizons, key=lambda horizon: horizon.active):
             self._draw_horizon(painter, scene, axes, horizon)
-        for well in scene.wells:
-            self._draw_well(painter, scene, axes, well)
+        wells = [well for well in scene.wells if axes.left <= scene.section.position[well.column] <= axes.right]
+        for number, well in enumerate(sorted(wells, key=lambda well: well.column)):
+            self._draw_well(painter, scene, axes, well, number % _NAME_ROWS)
         if scene.depths is not None:
             self._tag(painter, axes.area.bottomLeft() + QPointF(2, -self.row - 1), f"Depths by {scene.velocity}")
 
@@ -140,15 +143,13 @@ class Radargram(Plot):
         painter.setPen(pen(_EDGE))
         painter.drawText(box, CENTRE, text)
 
-    def _draw_well(self, painter: QPainter, scene: Scene, axes: Axes, well: Well) -> None:
+    def _draw_well(self, painter: QPainter, scene: Scene, axes: Axes, well: Well, row: int) -> None:
         """A stick down to its deepest depth, with a tick at each; dashed all the way if it has none."""
         position, trace, depths = (
             float(scene.section.position[well.column]),
             scene.section.traces[well.column],
             scene.depths,
         )
-        if not axes.left <= position <= axes.right:
-            return
         levels = {
             f"{field} {depth_m:.2f} m": float(scene.down(well.column, depths.time_at_depth(trace, depth_m)))
             for field, depth_m in (well.depths_m if depths else ())
@@ -158,10 +159,12 @@ class Radargram(Plot):
             axes.point(position, axes.top), axes.point(position, axes.bottom if to_the_end else max(levels.values()))
         )
         ticks = {text: axes.point(position, level) for text, level in levels.items() if np.isfinite(level)}
-        for stroke in (pen(_EDGE, 4, not levels), pen(_WELL, 2, not levels)):
+        for stroke in (pen(_EDGE, 4), pen(_WELL, 2)) if levels else (pen(_WELL, 1.5, dashed=True),):
             painter.setPen(stroke)
             painter.drawLines([stick, *(QLineF(at - QPointF(6, 0), at + QPointF(6, 0)) for at in ticks.values())])
-        self._tag(painter, stick.p1() + QPointF(4, 1), f"{well.name or 'Well'}, {well.aside_m:.1f} m off")
+        self._tag(
+            painter, stick.p1() + QPointF(4, 1 + row * self.row), f"{well.name or 'Well'}, {well.aside_m:.1f} m off"
+        )
         for text, at in ticks.items():
             self._tag(painter, at + QPointF(9, -self.row / 2), text)
 

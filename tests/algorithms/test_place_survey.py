@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
-from radar_files import gga, write_dt1, write_dzt, write_gps, write_mala
+from radar_files import gga, write_bare, write_dt1, write_dzt, write_gps
 
 from gpr_spectra.core import Survey
 from gpr_spectra.core.preparation.elevations import elevation_source, smooth_heights
@@ -232,7 +232,7 @@ def test_gps_heights_lose_their_scatter_and_keep_the_relief(scatter_m, wavelengt
 
 def test_the_channels_of_an_array_stay_together_on_a_grid(run, place, tmp_path):
     for swath in "AB":
-        write_mala(tmp_path / f"{swath}.rd3", np.arange(63)[:, None] // 3 + np.arange(16), step=0.5, channels=3)
+        write_bare(tmp_path / f"{swath}.rd3", np.arange(63)[:, None] // 3 + np.arange(16), step=0.5, channels=3)
     raw = run("importsurvey", FOLDER=tmp_path)["OUTPUT"]
     survey = place(SURVEY=raw, LINE_SPACING=2, ORIGIN=ORIGIN, CRS=CRS, ZIGZAG=True)
     assert [line.positions.x[0] - EAST for line in survey.lines] == pytest.approx([-0.1, 0, 0.1, 2.1, 2, 1.9], abs=1e-3)

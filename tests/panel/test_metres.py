@@ -49,13 +49,13 @@ def test_elevation_needs_elevations(panel, tmp_path):
 
 def test_nearby_wells_are_drawn_with_their_depths(panel, tmp_path):
     show_hill(panel, tmp_path)
-    rows = [(f"Point({EAST + 20} {NORTH + aside})", name, 10.0, 97.0) for name, aside in (("<MW-1>", 3), ("far", 30))]
+    rows = [(f"Point({EAST + 20} {NORTH + aside})", name, 10.0, 97.0) for name, aside in (("<MW-1>", 2), ("far", 30))]
     layer = memory_layer("Point", CRS, "Name:string,Water_ft:double,water_elev:double", rows)
     layer.setName("Monitoring wells")
     QgsProject.instance().addMapLayer(layer)
     settle()
     (well,) = panel.scene.wells
-    assert (well.name, well.column, well.aside_m, well.depths_m) == ("<MW-1>", 40, 3, (("Water_ft", 3.048),))
+    assert (well.name, well.column, well.aside_m, well.depths_m) == ("<MW-1>", 40, 2, (("Water_ft", 3.048),))
     assert colour_at(panel, 20, 40).saturation() > 100 and colour_at(panel, 20, 62).saturation() == 0
     panel.controls.well_reach.setValue(50)
     assert len(panel.scene.wells) == 2
@@ -85,11 +85,12 @@ def test_a_hyperbola_gives_a_velocity_that_the_depth_tools_take(panel, run, tmp_
     push(panel.controls.keep)
     layer = QgsProject.instance().mapLayersByName("Velocities 1")[0]
     kept = columns(layer)
-    assert kept["v_rms_m_ns"] == pytest.approx([VELOCITY], rel=0.05) and kept["depth_m"] == pytest.approx([3], abs=0.15)
-    assert abs(kept["v_rms_m_ns"] - VELOCITY) < 2 * kept["v_rms_m_ns_se"]
+    assert kept["v_rms_m_ns"] == pytest.approx([VELOCITY], rel=0.05)
+    error = 2 * kept["v_rms_m_ns_se"][0] / VELOCITY
+    assert kept["v_rms_m_ns"] == pytest.approx(VELOCITY, rel=error) and kept["depth_m"] == pytest.approx(3, rel=error)
     assert layer.isModified() and panel.controls.velocities.key == layer.id()
     found = run("depthconvert", SURVEY=tmp_path / "a.gpkg", HORIZON_NS=100, VELOCITIES=layer, POINTS="TEMPORARY_OUTPUT")
-    assert columns(found["POINTS"])["depth_m"] == pytest.approx(6, rel=0.05)
+    assert columns(found["POINTS"])["depth_m"] == pytest.approx(6, rel=error)
 
 
 def test_an_echo_through_the_air_cannot_be_kept(panel, tmp_path):
