@@ -14,10 +14,12 @@ from ...core.horizons.horizon import Horizon
 from ...core.horizons.tracking import track_horizon
 from ...core.mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...core.methods.attenuation import dispersion
+from ...core.methods.attenuation.attenuation import measure_attenuation
 from ...core.methods.avo import ratio, thin_bed
 from ...core.methods.debye import limits
 from ...core.methods.debye.ratio import DebyeSettings, measure_debye
 from ...core.methods.slices.slices import SliceSettings, measure_slices
+from ...core.reports.attenuation import write_attenuation_report
 from ...core.reports.avo import write_avo_ratio_report
 from ...core.reports.debye import write_ratio_report
 from ...core.reports.dispersion import write_dispersion_report
@@ -50,7 +52,7 @@ def _own(task: Task, start: float, stop: float) -> Task:
 
 
 def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
-    """D and the Debye parameters of the aquifer. Returns its top and its base."""
+    """The extra loss, D and Debye parameters of the aquifer. Returns its top and its base."""
     survey, high = (
         simulate_survey(
             example.untidy_ground_at,
@@ -68,7 +70,14 @@ def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
     top = replace(track_horizon(survey, example.WATER_TABLE_NS, task=task.part(0.3, 0.35)), name=LAYERS["TOP"].title)
     base = replace(track_horizon(survey, example.BEDROCK_NS, task=task.part(0.35, 0.4)), name=LAYERS["BASE"].title)
 
-    part = _own(task, 0.4, 0.7)
+    part = _own(task, 0.4, 0.55)
+    loss = measure_attenuation(survey, top, base, task=part)
+    raster = loss.raster(_GRID, part)
+    about = {**survey.provenance(loss.used), "notice": example.NOTICE}
+    write_raster(folder / "1_attenuation.tif", raster, example.CRS, loss.units, about)
+    write_attenuation_report(folder / "attenuation.html", loss, raster, None, part)
+
+    part = _own(task, 0.55, 0.7)
     result = dispersion.measure_dispersion(survey, top, base, task=part)
     raster = result.raster(_GRID, part)
     _save(folder, "DISPERSION", raster, dispersion.UNITS, survey, result.used)

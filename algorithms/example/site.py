@@ -38,9 +38,9 @@ _FILES = {
 class ExampleSite(Algorithm):
     """Start here if you are new, or have no data at hand. Makes a synthetic site: a sand aquifer with an aged fuel
     plume, its outline and wells, radar surveys, and a map with a report by each family of methods. Everything in it
-    is made up.
+    is made up. Like real ground it has bedding and cobbles, and two patches that are not contamination.
 
-    The D map and its survey are added to this project. Open example_site.qgz in the folder for the other maps and
+    The first map and its survey are added to this project. Open example_site.qgz in the folder for the other maps and
     surveys, and for a print layout, which is also there as PNG and PDF.
 
     Then try 'Track horizon' at 62 ns and 140 ns, and 'Dispersion (D) map' between the two.
@@ -70,7 +70,8 @@ class ExampleSite(Algorithm):
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
-        folder, context, crs = outputs.folder("OUTPUT", _FILES["PROJECT"][0]), inputs.context, example.CRS
+        files = [file for file, _ in _FILES.values()] + [layer.file for layer in LAYERS.values()]
+        folder, context, crs = outputs.folder("OUTPUT", *files), inputs.context, example.CRS
         task.log(example.NOTICE)
         top, base = map_attenuation(folder, task.part(0, 0.4))
         map_smear(folder, task.part(0.4, 0.9))
