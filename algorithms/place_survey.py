@@ -51,7 +51,8 @@ class PlaceSurvey(Algorithm):
         "LINES": "One feature a line, drawn in the direction it was walked, with its name in a field 'line' or 'name'.",
         "TABLES": "Each is named after its line, and has columns E, N and perhaps Z, with a row for each trace or a "
         "'trace' column.",
-        "TABLE": "As for a folder of tables, with a further column 'line'.",
+        "TABLE": "As for a folder of tables, with a further column 'line'. A table of only distance and elevation "
+        "gives topography.",
         "FIT_TO_GPS": "Finds the origin and azimuth of a grid or of local tables, and which lines were walked "
         "backwards. The log gives the misfit.",
         "CRS": "The one that the coordinates were recorded in, which need not be the project's.",

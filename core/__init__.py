@@ -16,6 +16,7 @@ from .methods.avo.amplitudes import AmplitudeSettings
 from .methods.avo.attributes import AvoSettings, measure_avo
 from .methods.avo.ratio import avo_ratios
 from .methods.avo.thin_bed import BedSettings, invert_beds
+from .methods.check import check_survey
 from .methods.debye.ratio import DebyeSettings, measure_debye
 from .methods.debye.waveform import WaveformSettings, fit_waveforms
 from .methods.depth.conversion import DepthSettings, convert_to_depth
@@ -66,6 +67,7 @@ __all__ = [
     "Wells",
     "analyse_velocities",
     "avo_ratios",
+    "check_survey",
     "compare_plume",
     "convert_to_depth",
     "find_anomalies",

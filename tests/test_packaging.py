@@ -72,7 +72,7 @@ def test_the_archive_makes_the_example_in_a_fresh_profile(tmp_path):
 def write_four_families(folder):
     """The files that the manual supposes. From 7.5 m east, the layer relaxes more, and a bed lies on the boundary."""
     along, f_ghz = np.arange(30) * 0.5, np.fft.rfftfreq(2048, 0.8)
-    eps = 13.9 + np.where(along < 7.5, 1.0, 3.0)[:, None] / (1 + 2j * np.pi * f_ghz * 2.0)
+    eps = 13.9 + np.where(along < 7.5, 1.0, 1.5)[:, None] / (1 + 2j * np.pi * f_ghz * 2.0)
     index = np.sqrt(eps - 1j * 1e-3 / (2e9 * np.pi * np.maximum(f_ghz, 1e-9) * 8.854e-12))
     path = np.exp(-2j * np.pi * f_ghz * 80 * index / index[:, [np.abs(f_ghz - 0.1).argmin()]].real)
     source = (f_ghz / 0.1) ** 2 * np.exp(-((f_ghz / 0.1) ** 2) - 2j * np.pi * f_ghz * 60)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import copy
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -78,6 +79,17 @@ def smooth_heights(z_m: np.ndarray, spacing_m: float) -> np.ndarray:
     return result
 
 
+def with_topography(survey: Survey, heights: Mapping[str, np.ndarray]) -> Survey:
+    """A view of `survey` whose only elevations are these, by line name."""
+    view = copy.copy(survey)
+    view.lines = [_with_heights(line, heights.get(line.name, np.full(line.traces, np.nan))) for line in survey.lines]
+    return view
+
+
+def _with_heights(line: Line, z_m: np.ndarray) -> Line:
+    return replace(line, positions=replace(line.positions, z_m=z_m))
+
+
 def with_elevations(
     survey: Survey,
     lines: Sequence[Line],
@@ -86,11 +98,13 @@ def with_elevations(
     routed: Collection[str],
     choice: str,
     dem: Dem | None,
+    levelled: bool,
     task: Task,
 ) -> tuple[list[Line], str]:
     """The newly placed `lines` of `survey` with their elevations, and the source to record.
 
     Those named in `routed` hold the elevations of their new routes. Sources are never mixed, as their datums differ.
+    `levelled` says that the survey's own are from `with_topography`.
     """
     from_routes = [line.positions.z_m if line.name in routed else np.full(line.traces, np.nan) for line in lines]
     if choice == "none":
@@ -104,7 +118,7 @@ def with_elevations(
     else:
         # A height goes with its trace onto a new route. On the old route, it stays with its place.
         heights = [line.positions.z_m[:: -1 if line.name in reverse and routed else 1] for line in survey.lines]
-        source = elevation_source(survey)
+        source = TABLES if levelled else elevation_source(survey)
         if routed and source.startswith(_DEM):
             task.warn(f"The lines have moved since their elevations were read from {source}. Give the DEM again.")
         if source == FILES and not _recorded_source(survey):  # Imported by a release that kept GPS heights as logged.
@@ -112,13 +126,13 @@ def with_elevations(
                 [smooth_heights(z, line.spacing_m) for z, line in zip(heights, lines)],
                 f"{FILES}, smoothed",
             )
-    lines = [replace(line, positions=replace(line.positions, z_m=z_m)) for line, z_m in zip(lines, heights)]
+    lines = [_with_heights(line, z_m) for line, z_m in zip(lines, heights)]
     review_elevations(lines, reference_systems.metres_per_unit(crs), source, task)
     return lines, source
 
 
 def review_elevations(lines: Sequence[Line], unit_m: float, source: str, task: Task) -> None:
-    having = [line for line in lines if (np.isfinite(line.positions.z_m) & line.positions.known).any()]
+    having = [line for line in lines if np.isfinite(line.positions.z_m).any()]
     if not having:
         task.log("The survey has no elevations, so depths will count from level ground. 'Place survey' takes a DEM.")
         return
@@ -139,6 +153,8 @@ def _mistie_m(lines: Sequence[Line], unit_m: float) -> float:
     z_m = np.concatenate([line.positions.z_m for line in lines])
     number = np.repeat(np.arange(len(lines)), [line.traces for line in lines])
     some = np.flatnonzero(np.isfinite(z_m) & np.isfinite(places_m).all(axis=1))
+    if not len(some):
+        return 0.0
     some = some[:: len(some) // _TRACES_TIED + 1]
     distance_m, nearest = cKDTree(places_m[some]).query(places_m[some], _NEIGHBOURS, distance_upper_bound=_TIE_M)
     row, column = np.nonzero(np.isfinite(distance_m))

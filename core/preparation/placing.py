@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..formats.routes import Route, name_key, read_routes
+from ..formats.topography import read_topography
 from ..support import crs as reference_systems
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks
 from ..survey.model import Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
-from .elevations import DEM_UNITS, ELEVATIONS, Dem, with_elevations
+from .elevations import DEM_UNITS, ELEVATIONS, Dem, with_elevations, with_topography
 from .frames import LocalFrame
 from .gps_fit import fit_to_gps
 from .laying import (
@@ -46,7 +47,8 @@ class PlaceSettings:
     line_spacing_m
         For a grid of parallel lines: the distance between them in m, to the right of the first.
     tables
-        A coordinate table, or a folder with one for each line.
+        A coordinate table, or a folder with one for each line. Tables of only distance and elevation give topography,
+        and can go with any other way of placing.
     routes
         For each line's name, the vertices of its route in the direction walked: rows of x, y and perhaps z in m.
     crs
@@ -93,8 +95,6 @@ class PlaceSettings:
     dem_unit: str = "stated"
 
     def __post_init__(self) -> None:
-        if sum(way is not None for way in (self.line_spacing_m, self.tables, self.routes)) > 1:
-            raise GprError("Place the survey in one way: by a line spacing, a line layer or tables. Clear the others.")
         if self.mark_spacing_m and self.trace_spacing_m:
             raise GprError("Both a trace spacing and a mark spacing are given. Clear one of them.")
         if self.fit_to_gps and self.origin is not None:
@@ -137,10 +137,15 @@ def place_survey(
     if settings.mark_spacing_m:
         survey = spaced_by_marks(survey, settings.mark_spacing_m, task)
     reverse = lines_to_reverse(survey, settings.zigzag, settings.reverse)
-    way, given = _given_routes(survey, settings, task)
+    if topography := read_topography(Path(settings.tables), survey.lines, task) if settings.tables else {}:
+        choice = "survey" if settings.elevations == "best" and not settings.dem else settings.elevations
+        survey, settings = with_topography(survey, topography), replace(settings, tables=None, elevations=choice)
+    way, given = _given_routes(survey, settings, bool(topography), task)
 
     def routes_for(turned: Collection[str]) -> dict[str, Route]:
-        return given or grid_routes(survey, settings.line_spacing_m or 0.0, settings.trace_spacing_m, turned)
+        if way != "line_spacing":
+            return given
+        return grid_routes(survey, settings.line_spacing_m or 0.0, settings.trace_spacing_m, turned)
 
     record: dict[str, Any] = {"from": way}
     frame: LocalFrame | None
@@ -154,14 +159,16 @@ def place_survey(
     if settings.crs and crs and (settings.fit_to_gps or (way == "survey" and survey.crs)):
         moved = {name: _reprojected(route, crs, settings.crs) for name, route in routes.items()}
         routes, crs = routes_on_map(moved, settings.crs, None, task)
-    if crs is None:
+    if crs is None and routes:
         task.warn("No CRS was given, so the survey is in local metres and will not lie on other maps.")
     reverse = {name for name in reverse if name in routes}
     lines = _lay(survey, routes, crs, reverse, task)
     routed = () if way == "survey" else routes
     check_positions(survey, lines, crs, routed, reverse, task)
     dem = Dem(str(settings.dem), settings.dem_crs, settings.dem_unit) if settings.dem else None
-    lines, heights = with_elevations(survey, lines, crs, reverse, routed, settings.elevations, dem, task)
+    lines, heights = with_elevations(
+        survey, lines, crs, reverse, routed, settings.elevations, dem, bool(topography), task
+    )
     record.update(frame=frame and vars(frame), crs=reference_systems.describe(crs), reversed=sorted(reverse))
     record.update(
         elevations=heights, **({"mark_spacing_m": settings.mark_spacing_m} if settings.mark_spacing_m else {})
@@ -186,9 +193,13 @@ def lines_to_reverse(survey: Survey, zigzag: bool, names: Sequence[str]) -> set[
     return (every_second_pass(survey, 1) if zigzag else set()) ^ named
 
 
-def _given_routes(survey: Survey, settings: PlaceSettings, task: Task) -> tuple[str, dict[str, Route]]:
+def _given_routes(
+    survey: Survey, settings: PlaceSettings, has_topography: bool, task: Task
+) -> tuple[str, dict[str, Route]]:
     """What the survey is placed from, and the routes. A grid has none yet, as they depend on the reversals."""
     names = [line.name for line in survey.lines]
+    if sum(way is not None for way in (settings.line_spacing_m, settings.tables, settings.routes)) > 1:
+        raise GprError("Place the survey in one way: by a line spacing, a line layer or tables. Clear the others.")
     if settings.tables is not None:
         source = Path(settings.tables)
         way, routes = "tables" if source.is_dir() else "table", read_routes(source, names, task)
@@ -204,6 +215,8 @@ def _given_routes(survey: Survey, settings: PlaceSettings, task: Task) -> tuple[
             if all(line.multi_offset for line in survey.lines):
                 raise GprError(f"{survey.path} holds only gathers, which a grid cannot place. Use 'Gather geometry'.")
             return "line_spacing", {}
+        if has_topography and not settings.fit_to_gps:
+            return way, routes
         if not routes:
             raise GprError(f"{survey.path} has no positions. Give a line spacing, a line layer or coordinate tables.")
         if settings.fit_to_gps:
@@ -259,7 +272,7 @@ def _lay(
         line.name for line in survey.lines if line.name in routes and is_spread_by_count(line, routes[line.name])
     ]:
         task.warn(f"With no odometer, traces are spread evenly, as if walked at one pace, in: {name_some(evenly)}.")
-    if missed := [line.name for line in lines if line.name not in routes]:
+    if routes and (missed := [line.name for line in lines if line.name not in routes]):
         task.warn(f"No new positions for: {name_some(missed)}. They keep what they had.")
     return lines
 

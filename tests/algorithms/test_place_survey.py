@@ -237,3 +237,17 @@ def test_the_channels_of_an_array_stay_together_on_a_grid(run, place, tmp_path):
     survey = place(SURVEY=raw, LINE_SPACING=2, ORIGIN=ORIGIN, CRS=CRS, ZIGZAG=True)
     assert [line.positions.x[0] - EAST for line in survey.lines] == pytest.approx([-0.1, 0, 0.1, 2.1, 2, 1.9], abs=1e-3)
     assert [survey.read(line)[0, 0] for line in survey.lines] == [0, 0, 0, 20, 20, 20]
+
+
+@pytest.mark.parametrize("header", ["", "Distance (m);Elevation (m)\n"])
+def test_topography_by_distance_needs_no_coordinates(place, tmp_path, header):
+    for number in range(3):
+        (tmp_path / f"LINE{number}.txt").write_text(f"{header}0;20\n4;22\n10;{20 + number}\n")
+    alone, on_grid = place(TABLES=tmp_path), place(TABLES=tmp_path, LINE_SPACING=2, ZIGZAG=True)
+    ground_m = np.interp(ALONG, [0, 4, 10], [20, 22, 21])
+    assert alone.lines[1].positions.z_m == pytest.approx(ground_m) and not alone.lines[1].positions.known.any()
+    assert on_grid.lines[1].positions.z_m == pytest.approx(ground_m[::-1]) and "tables" in elevation_source(on_grid)
+    assert ("taken as distance and elevation" in warnings_of(alone)) == (not header)
+    (tmp_path / "LINE0.txt").write_text(f"{header}{EAST};{NORTH}\n{EAST + 10};{NORTH}\n")
+    with pytest.raises(QgsProcessingException, match="if it holds coordinates"):
+        place(TABLES=tmp_path)
