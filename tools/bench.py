@@ -7,11 +7,11 @@ import os
 import pkgutil
 import platform
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import scipy
-from scipy import signal
 
 from . import baselines, benchmarks, cases, scale
 from .headless import DATA, load_package
@@ -45,50 +45,6 @@ def matching(name: str, traces: np.ndarray) -> list[str]:
     return [name, f"{1e3 * ours:.2f}", *ratios, ", ".join(atoms), f"{one / two:.2f}"]
 
 
-def stft_seconds(traces: int) -> float:
-    block = np.random.default_rng(0).standard_normal((1000, scale.SAMPLES), np.float32)
-    return timed(lambda: [signal.stft(block, nperseg=64, noverlap=56)[2].shape for _ in range(traces // 1000)])[0]
-
-
-def large_surveys(sizes: list[int]) -> list[str]:
-    found = [scale.measure(traces) for traces in sizes]
-    rows = [
-        [
-            f"{traces:,}",
-            *(f"{value:.0f}" for value in (*one["seconds"].values(), sum(one["seconds"].values()), one["memory_mb"])),
-            f"{max(one['waits'].values()):.1f}",
-        ]
-        for traces, one in zip(sizes, found)
-    ]
-    stft_s, totals = stft_seconds(sizes[0]), [sum(one["seconds"].values()) for one in found]
-    growth = ""
-    if len(sizes) > 1:
-        growth = (
-            f" A million traces take {totals[1] / np.mean(totals[::2]):.1f} times as long as the mean of the "
-            "smaller runs."
-        )
-    header = [
-        "Traces",
-        "Import",
-        "Preprocess",
-        "Track top",
-        "Track base",
-        "Dispersion",
-        "All",
-        "Peak memory (MB)",
-        "Longest wait for a cancel",
-    ]
-    return [
-        "## Large surveys",
-        "Synthetic 16-bit SEG-Y of 1,000 samples a trace, on lines of 2,000 traces that lie 16 cm apart, through "
-        "`processing.run` on all cores. Times are in seconds, and memory is above that of idle QGIS.",
-        table(header, rows),
-        f"On {sizes[0]:,} traces, dispersion with its raster and points takes "
-        f"{found[0]['seconds']['dispersion'] / stft_s:.1f} "
-        f"times as long as `scipy.signal.stft` with a window of 64 and a hop of 8, which takes {stft_s:.1f} s.{growth}",
-    ]
-
-
 def field_matching() -> list[str]:
     if not DATA.is_dir():
         return ["## Wavelet matching", "Not measured: the field surveys are not in `../shared/data`."]
@@ -119,30 +75,39 @@ def _processor() -> str:
     return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
 
 
-def main() -> None:
-    load_package()
-    topics = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
-    chosen = [topic for topic in topics if topic in sys.argv]
-    modules = [importlib.import_module(f"{benchmarks.__name__}.{topic}") for topic in chosen or topics]
-    kernels = table(
-        ["Work", "Ours", "Baseline", "Its time", "Speed-up", "Result"], [row for one in modules for row in one.rows()]
-    )
-    if chosen:
-        print(kernels)
-        return
-    text = page(
-        "# Speed",
-        "`make bench` prints this page; `ARGS=--million` adds a million traces, which needs 10 GB of scratch space. "
-        f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
-        f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
-        "from run to run. The [panel](panel.md) has its own figures.",
+def kernels(topics: Sequence[str]) -> list[str]:
+    modules = [importlib.import_module(f"{benchmarks.__name__}.{topic}") for topic in topics]
+    header = ["Work", "Ours", "Baseline", "Its time", "Speed-up", "Result"]
+    return [
         "## Kernels",
         "On one core, with times in ms.",
-        kernels,
-        *field_matching(),
-        *large_surveys([100_000, 1_000_000, 100_000] if "--million" in sys.argv else [100_000]),
+        table(header, [row for one in modules for row in one.rows()]),
+    ]
+
+
+def main() -> None:
+    """Any arguments choose parts: `chain`, `growth` or some of its algorithms, `matching`, or topics of the kernels."""
+    load_package()
+    topics = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
+    words = [word for word in sys.argv[1:] if word != "--million"]
+    traces = 1_000_000 if "--million" in sys.argv else 200_000
+    parts = []
+    if not words or "chain" in words:
+        parts += scale.chain()
+    if not words or "growth" in words:
+        parts += scale.growth(traces, words[words.index("growth") + 1 :] if words else ())
+    if chosen := [topic for topic in topics if not words or (topic in words and "growth" not in words)]:
+        parts += kernels(chosen)
+    if not words or "matching" in words:
+        parts += field_matching()
+    about = (
+        "`make bench` prints this page. `ARGS=--million` takes the large surveys to a million traces, which needs "
+        "16 GB of scratch space, and `ARGS=chain` or `ARGS=growth` does one part. "
+        f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
+        f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
+        "from run to run. The [panel](panel.md) has its own figures."
     )
-    print(text, end="")
+    print(page("# Speed", about, *parts), end="")
 
 
 if __name__ == "__main__":

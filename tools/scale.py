@@ -1,100 +1,165 @@
-"""Time, memory and readiness to cancel on large surveys. Each size runs in a process of its own."""
+"""Time, memory and readiness to cancel on large surveys, through `processing.run`. Each run is a process of its own."""
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
-import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
-from .headless import ROOT, run, start_qgis
+from .headless import ROOT
+from .large_surveys import CRS, EAST, NORTH, SAMPLES, VELOCITY_M_NS, write_gathers, write_lines
+from .markdown import table
+from .timing import timed
 
-SAMPLES, DT_NS, LINE_TRACES = 1000, 0.4, 2000
-_HEADER = np.dtype(
-    {"names": ["scalar", "x", "y"], "formats": [">i2", ">i4", ">i4"], "offsets": [70, 72, 76], "itemsize": 240}
-)
+#: A step's name, its algorithm and its parameters; and the costs of steps, by their names.
+Step = tuple[str, str, dict[str, Any]]
+Costs = dict[str, dict[str, float]]
 
-
-def write_lines(folder: Path, traces: int) -> None:
-    """16-bit SEG-Y of an array radar: traces 8 cm apart on lines 16 cm apart, with two undulating reflections."""
-    rng, time_ns, along_m = (
-        np.random.default_rng(0),
-        np.arange(SAMPLES, dtype=np.float32) * DT_NS,
-        np.arange(LINE_TRACES) * 0.08,
-    )
-    noise, signal = (
-        40 * rng.standard_normal((2 * LINE_TRACES, SAMPLES), np.float32),
-        np.zeros((LINE_TRACES, SAMPLES), np.float32),
-    )
-    for at_ns, peak_mhz, height in ((70, 100, 9000), (160, 85, 4000)):
-        square = (np.pi * 1e-3 * peak_mhz * (time_ns - at_ns - 5 * np.sin(along_m[:, None] / at_ns * 10))) ** 2
-        signal += height * (1 - 2 * square) * np.exp(-square)
-    head = bytearray(3600)
-    for byte, value in ((3216, round(1000 * DT_NS)), (3220, SAMPLES), (3224, 3)):
-        head[byte : byte + 2] = value.to_bytes(2, "big")
-    records = np.zeros(LINE_TRACES, [("head", _HEADER), ("samples", ">i2", SAMPLES)])
-    for number in range(traces // LINE_TRACES):
-        first = rng.integers(LINE_TRACES)
-        records["samples"] = signal + noise[first : first + LINE_TRACES]
-        for name, values in (
-            ("scalar", -100),
-            ("x", 50_000_000 + np.rint(100 * along_m)),
-            ("y", 500_000_000 + 16 * number),
-        ):
-            records["head"][name] = values
-        (folder / f"line{number:04d}.sgy").write_bytes(bytes(head) + records.tobytes())
+CHAIN_TRACES = 40_000
+#: The release that speeds are compared with.
+EARLIER = "71adad3"
+_POINTS = {"POINTS": "TEMPORARY_OUTPUT"}
 
 
-def _memory_mb(key: str) -> float:
-    """From Linux's own count: `getrusage` would carry over the peak of the parent process."""
-    return int(Path("/proc/self/status").read_text().split(f"{key}:")[1].split()[0]) / 1024
-
-
-def watched(algorithm: str, **parameters: Any) -> tuple[dict[str, Any], float, float]:
-    """The result, its seconds, and the longest time in which a cancel would have gone unseen."""
-    from qgis.core import QgsProcessingFeedback
-
-    class Watch(QgsProcessingFeedback):
-        def isCanceled(self) -> bool:
-            asked.append(time.perf_counter())
-            return False
-
-    asked = [time.perf_counter()]
-    result = run(algorithm, Watch(), **parameters)
-    return result, time.perf_counter() - asked[0], float(np.diff(asked).max())
-
-
-def chain(folder: Path) -> dict[str, Any]:
-    start_qgis()
-    idle_mb, seconds, waits = _memory_mb("VmRSS"), {}, {}
-
-    def step(name: str, algorithm: str, **parameters: Any) -> Any:
-        result, seconds[name], waits[name] = watched(algorithm, **parameters)
-        return result["OUTPUT"]
-
-    raw = step("import", "importsurvey", FOLDER=folder / "lines", CRS="EPSG:32633", OUTPUT=folder / "raw.gpkg")
-    survey = step("preprocess", "preprocess", SURVEY=raw, OUTPUT=folder / "survey.gpkg")
-    top, base = (step(f"track {at}", "trackhorizon", SURVEY=survey, TIME_NS=at) for at in (70, 160))
-    step("dispersion", "dispersion", SURVEY=survey, TOP=top, BASE=base, POINTS="TEMPORARY_OUTPUT")
-    return {"seconds": seconds, "waits": waits, "memory_mb": _memory_mb("VmHWM") - idle_mb}
-
-
-def measure(traces: int) -> dict[str, Any]:
-    """It needs 10 kB of scratch space a trace."""
-    with tempfile.TemporaryDirectory() as name:
-        (Path(name) / "lines").mkdir()
-        write_lines(Path(name) / "lines", traces)
-        as_users_have_it = {key: value for key, value in os.environ.items() if key != "OPENBLAS_NUM_THREADS"}
-        command = [sys.executable, "-m", "tools.scale", name]
-        done = subprocess.run(command, cwd=ROOT, env=as_users_have_it, stdout=subprocess.PIPE, check=True)
+def watch(steps: Sequence[Step], checkout: Path = ROOT) -> Costs:
+    as_users_have_it = {key: value for key, value in os.environ.items() if not key.startswith("OPENBLAS_NUM")}
+    with tempfile.TemporaryDirectory() as scratch:
+        done = subprocess.run(
+            [sys.executable, str(ROOT / "tools" / "watch.py")],
+            input=json.dumps(steps, default=str).encode(),
+            env={**as_users_have_it, "PYTHONPATH": str(checkout), "TMPDIR": scratch},
+            stdout=subprocess.PIPE,
+            check=True,
+        )
     return dict(json.loads(done.stdout.splitlines()[-1]))
 
 
-if __name__ == "__main__":
-    print(json.dumps(chain(Path(sys.argv[1]))))
+def round_trip_s(traces: int) -> float:
+    """The limit: one FFT there and back of a survey's samples, in float32 on one thread."""
+    block = np.random.default_rng(0).standard_normal((1000, SAMPLES), np.float32)
+    return timed(lambda: [fft.irfft(fft.rfft(block)).shape for _ in range(traces // 1000)], 5)[0]
+
+
+def _to_horizons(folder: Path) -> list[Step]:
+    survey = {"SURVEY": folder / "survey.gpkg"}
+    return [
+        ("Import", "importsurvey", {"FOLDER": folder / "lines", "CRS": CRS, "OUTPUT": folder / "raw.gpkg"}),
+        ("Preprocess", "preprocess", {"SURVEY": "$Import", "OUTPUT": survey["SURVEY"]}),
+        ("Top", "trackhorizon", {**survey, "TIME_NS": 70, "OUTPUT": folder / "top.gpkg"}),
+        ("Base", "trackhorizon", {**survey, "TIME_NS": 160, "OUTPUT": folder / "base.gpkg"}),
+    ]
+
+
+def _earlier_checkout(folder: Path) -> Path | None:
+    """None in a copy of the project that lacks its history."""
+    packed = subprocess.run(["git", "archive", EARLIER], cwd=ROOT, capture_output=True)
+    if packed.returncode:
+        return None
+    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+        archive.extractall(folder / "earlier")
+    return folder / "earlier"
+
+
+def chain() -> list[str]:
+    """From files to a map of D, in round trips, beside the earlier release."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, rows = Path(name), []
+        write_lines(folder / "lines", CHAIN_TRACES)
+        interval = {"SURVEY": "$Preprocess", "TOP": "$Top", "BASE": "$Base", **_POINTS}
+        steps = [*_to_horizons(folder), ("Dispersion", "dispersion", interval)]
+        releases = {"This release": ROOT, f"Commit {EARLIER}": _earlier_checkout(folder)}
+        for release, checkout in [*releases.items()] * 2:
+            if checkout is not None:
+                more: list[Step] = [("Attenuation", "attenuation", interval)] * (checkout == ROOT)
+                limit_s, costs = round_trip_s(CHAIN_TRACES), watch(steps + more, checkout)
+                trips = [costs[step]["seconds"] / limit_s for step, *_ in steps + more]
+                whole = sum(trips[: len(steps)])
+                cells = [*trips[: len(steps)], whole, whole * limit_s, *trips[len(steps) :]]
+                rows.append([release, *(f"{value:.1f}" for value in cells), *[""] * (not more)])
+    return [
+        "## From files to a map",
+        f"{CHAIN_TRACES:,} traces of {SAMPLES:,} samples in 16-bit SEG-Y, on all cores, with the raster and "
+        "the points. Times are in round trips: the limit of one FFT there and back of all the samples, in float32 "
+        "on one thread, measured just before each run.",
+        table(["Code", *(step for step, *_ in steps), "All", "All (s)", "Attenuation"], rows),
+    ]
+
+
+def _mapping_steps(folder: Path) -> list[Step]:
+    (folder / "layers.csv").write_text("eps_inf,sigma_ms_m,eps_dc,tau_ns,base_ns\n6,0,6,,70\n12,0,,,160\n16,0,16,,\n")
+    (folder / "velocities.csv").write_text(f"t0_ns,v_rms_m_ns\n70,{VELOCITY_M_NS}\n160,{VELOCITY_M_NS}\n")
+    ring = [[EAST + x, NORTH + y] for x, y in ((-1, -1), (15, -1), (15, 9), (-1, 9), (-1, -1))]
+    clean = {"type": "Polygon", "coordinates": [ring], "crs": {"type": "name", "properties": {"name": CRS}}}
+    (folder / "clean.geojson").write_text(json.dumps(clean))
+    survey, gathers = {"SURVEY": folder / "survey.gpkg"}, {"SURVEY": folder / "gathers.gpkg"}
+    interval = {**survey, "TOP": folder / "top.gpkg", "BASE": folder / "base.gpkg"}
+    horizon, velocity = {**survey, "HORIZON": folder / "top.gpkg"}, {"VELOCITY_M_NS": VELOCITY_M_NS}
+    target = {**gathers, "HORIZON_NS": 70, **velocity}
+    ratios = {**target, "BACKGROUND": folder / "clean.geojson"}
+    calls = {
+        "attenuation": interval,
+        "dispersion": interval,
+        "debye": {**interval, "EPS_INF": 12, "SIGMA_MS_M": 0},
+        "debyewaveform": {**survey, "LAYERS": folder / "layers.csv"},
+        "spectralslices": horizon,
+        "horizonattributes": horizon,
+        "depthconvert": {**horizon, **velocity},
+        "avo": target,
+        "avoratio": ratios,
+        "thinbed": {**ratios, "EPS_ABOVE": 9, "EPS_BELOW": 20},
+        "cmpq": {**gathers, "VELOCITIES": folder / "velocities.csv"},
+        "velocitymap": {**gathers, "TOP_NS": 70, "BASE_NS": 160},
+    }
+    steps: list[Step] = [(name, name, {**parameters, **_POINTS}) for name, parameters in calls.items()]
+    return [*steps, ("depthslices", "depthslices", {**survey, **velocity})]
+
+
+def _mapping_costs(traces: int, only: Sequence[str]) -> Costs:
+    """It needs 16 kB of scratch space a trace."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_lines(folder / "lines", traces)
+        write_gathers(folder / "gathers", traces)
+        gathers = {"FOLDER": folder / "gathers", "CRS": CRS, "OUTPUT": folder / "gathers.gpkg"}
+        first = watch([*_to_horizons(folder), ("Gathers", "importsurvey", gathers)])
+        costs = {"importsurvey": first["Import"], "preprocess": first["Preprocess"], "trackhorizon": first["Top"]}
+        for step in _mapping_steps(folder):
+            if not only or step[0] in only:
+                costs.update(watch([step]))
+                print(traces, step[0], costs[step[0]], file=sys.stderr)
+    return costs
+
+
+def growth(traces: int, only: Sequence[str] = ()) -> list[str]:
+    """Every mapping algorithm, or `only` some, at a tenth of this size and at the whole."""
+    small, large = (_mapping_costs(size, only) for size in (traces // 10, traces))
+    rows = [
+        [
+            f"`{name}`",
+            f"{small[name]['cpu_s']:.1f}",
+            f"{costs['cpu_s']:.0f}",
+            f"{costs['cpu_s'] / small[name]['cpu_s']:.1f}",
+            f"{costs['memory_mb']:.0f}",
+            f"{costs['wait']:.1f}",
+            f"{costs['held']:.1f}",
+        ]
+        for name, costs in large.items()
+    ]
+    sizes = [f"{size:,} traces (s)" for size in (traces // 10, traces)]
+    return [
+        "## Large surveys",
+        "Times are processor seconds, summed over the cores. Gathers have 20 traces. The last three columns are for "
+        "the larger survey: the peak memory above that of idle QGIS, the longest wait for a cancel, and the longest "
+        "that the desktop's Python would have stalled.",
+        table(["Algorithm", *sizes, "Ratio", "Memory (MB)", "Cancel (s)", "Stall (s)"], rows),
+    ]
