@@ -63,8 +63,8 @@ def read_velocities(inputs: Inputs, crs: str | None, task: Task, survey: Survey 
     found = optional_velocities(inputs, crs, task, survey)
     if found is None:
         raise GprError(
-            "A velocity is needed. Give the points of 'Velocity from diffractions' or 'Velocity analysis' as velocity "
-            "picks, or one velocity in m/ns."
+            f"A velocity is needed. Give the points of 'Velocity from diffractions' or 'Velocity analysis' as "
+            f"{inputs.label('VELOCITIES')}, or give one velocity in m/ns."
         )
     return found
 

@@ -24,7 +24,7 @@ _DIRECT_PERIODS = 1.2
 #: Noise scores about 0.25, and a clean diffraction 0.9.
 _LEAST_SCORE = 0.42
 #: A flank must span this many traces.
-_LEAST_FLANK = 4
+LEAST_FLANK = 4
 #: Level bands are what is common to this many wavelengths of line, taken at a usual velocity.
 _BAND_WAVELENGTHS, USUAL_M_NS = 8.0, 0.1
 #: Echoes count by their phase alone, unless they are weaker than this share of the usual one.
@@ -121,7 +121,7 @@ def find_apexes(echoes: Echoes, most: int) -> np.ndarray:
         left, right = (sum(shifted[one, count + side * by] for one, by in zip(sample, aside)) for side in (-1, 1))
         in_phase = np.minimum(np.minimum(np.abs(left), np.abs(right)), np.abs(left + right) / 2)
         used = fresh.sum(axis=0) * (depth_m > echoes.separation_m / 4)
-        scale = (used >= _LEAST_FLANK) / np.sqrt(np.maximum(used, 1) * _FLANK_TRACES)
+        scale = (used >= LEAST_FLANK) / np.sqrt(np.maximum(used, 1) * _FLANK_TRACES)
         score = in_phase * scale[:, None].astype(np.float32)
         velocity_of[score > best], best = velocity, np.maximum(score, best)
     width = max(round(USUAL_M_NS * period_ns / 2 / echoes.step_m), 1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..physics.depth import diffraction_time, surface_phase
 from ..signal.analytic import dominant_frequency
-from .apexes import Echoes, find_apexes
+from .apexes import LEAST_FLANK, Echoes, find_apexes
 
 #: Why a curve is not taken for a diffraction in the ground.
 FAULTS = {
@@ -19,13 +19,15 @@ FAULTS = {
     "weak": "The echo does not keep its shape along the curve.",
     "one_sided": "Only one flank follows the curve, as a dipping layer would.",
     "straight": "Its flanks are straight, as where two dipping layers cross.",
+    "curved": "It is far faster than the others and not clean, so it is probably a curved layer.",
     "beneath": "It lies under a clearer one, and may be a multiple or ringing.",
 }
 #: Dry sand reaches 0.17 m/ns, as does ice. Topography makes an echo through the air look as slow as 0.22.
 FASTEST_GROUND_M_NS = 0.2
 #: Empirical: on bedded full-wave ground, chance alignments reached these, and buried pipes exceeded 0.95.
 LEAST_COHERENCE, _FLANK_SHARE = 0.8, 0.85
-_LEAST_FLANK = 4
+#: Empirical: in the river gravels of Flagogna, domed beds read 1.5 times the median, at coherences up to 0.91.
+_DOME_FACTOR, _CLEAN, _LEAST_TO_COMPARE = 1.3, 0.95, 3
 #: Wavelets are compared at these times from the curve, in periods.
 _LAGS = np.linspace(-0.6, 0.6, 17)
 _STEPS = 6
@@ -116,7 +118,9 @@ def fit_diffractions(
         return []
     surface_m = np.broadcast_to(surface_m, len(traces))
     echoes = Echoes.of(traces, dt_ns, distance_m, surface_m, separation_m, source_ns, period_ns)
-    return [one for one in search(echoes, len(traces)) if not one.fault]
+    found = [one for one in search(echoes, len(traces)) if not one.fault]
+    curved = curved_layers(np.array([one.velocity_m_ns for one in found]), np.array([one.coherence for one in found]))
+    return [one for one, is_curved in zip(found, curved) if not is_curved]
 
 
 def search(
@@ -130,6 +134,13 @@ def search(
             kept.append(one)
     good = [one for one in kept if not one.fault]
     return [replace(one, fault="beneath") if not one.fault and _is_beneath(one, good, echoes) else one for one in kept]
+
+
+def curved_layers(velocity_m_ns: np.ndarray, coherence: np.ndarray) -> np.ndarray:
+    """Which of a site's diffractions are probably domed layers. A dome always reads too fast, never too slow."""
+    if len(velocity_m_ns) < _LEAST_TO_COMPARE:
+        return np.zeros(len(velocity_m_ns), bool)
+    return (velocity_m_ns > _DOME_FACTOR * np.median(velocity_m_ns)) & (coherence < _CLEAN)
 
 
 def _share_a_curve(one: Hyperbola, other: Hyperbola, period_ns: float) -> bool:
@@ -251,7 +262,7 @@ def _match(echoes: Echoes, point: np.ndarray) -> _Match | None:
     last_ns = min(time_ns.min() + echoes.moveout_ns(time_ns.min()), echoes.end_ns - echoes.period_ns / 2)
     columns = np.flatnonzero(time_ns <= last_ns)
     apex = int(time_ns.argmin())
-    if min((columns < apex).sum(), (columns > apex).sum()) < _LEAST_FLANK:
+    if min((columns < apex).sum(), (columns > apex).sum()) < LEAST_FLANK:
         return None
     lag_ns = _LAGS * echoes.period_ns
     wavelets = echoes.along(columns, time_ns[columns, None] + lag_ns) * np.cos(2 * _LAGS)

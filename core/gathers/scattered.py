@@ -13,6 +13,8 @@ _LEAST_FOR_TREND, _LEAST_FOR_VARIATION = 5, 6
 _CLEAR = 2.5
 _NEIGHBOURS = 4
 _KNOTS = 4
+#: Estimates this close, and within this share of each other's time, are of one object.
+_SAME_OBJECT_M, _SAME_OBJECT_TIME = 2.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,21 @@ def pool_estimates(
     trend = np.polyval(found[::-1], np.log(knots / times.max()))
     # The estimates share their faults, so the mean of many is taken as no better than one.
     return Pooled(knots, trend, local, float(np.sqrt(max(scatter + se[0] ** 2, np.median(errors) ** 2))))
+
+
+def merge_repeats(places_m: np.ndarray, time_ns: np.ndarray, *values: np.ndarray) -> list[np.ndarray]:
+    """Medians of the places, times and values of each group of estimates that lie together.
+
+    One object seen on several close lines is one piece of evidence, and must not vouch for itself.
+    """
+    tree = cKDTree(np.column_stack([places_m / _SAME_OBJECT_M, np.log(time_ns) / _SAME_OBJECT_TIME]))
+    group = np.full(len(time_ns), -1)
+    for first in range(len(group)):
+        if group[first] < 0:
+            near = np.array(tree.query_ball_point(tree.data[first], 1.0))
+            group[near[group[near] < 0]] = first
+    members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.unique(group, return_counts=True)[1])[:-1])
+    return [np.array([np.median(column[own], axis=0) for own in members]) for column in (places_m, time_ns, *values)]
 
 
 def _robust_fit(design: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from ..physics.materials import LIGHT_M_NS
 from ..physics.rays import FlatLayers
 from ..support.errors import GprError
-from .scattered import pool_estimates
+from .scattered import merge_repeats, pool_estimates
 
 VELOCITY_HEADINGS = {
     "t0_ns": ("t0_ns", "t0", "time_ns"),
@@ -142,7 +142,9 @@ class Velocities:
         kept = _filled(name, t0_ns, v_rms_m_ns)
         places_m, t0_ns, v_rms_m_ns = np.nan_to_num(places_m[kept]), t0_ns[kept], v_rms_m_ns[kept]
         _check_range(name, "", t0_ns, v_rms_m_ns)
-        estimates = (places_m, np.log(v_rms_m_ns), _relative(se_m_ns[kept], v_rms_m_ns))
+        errors = _relative(se_m_ns[kept], v_rms_m_ns)
+        places_m, t0_ns, v_rms_m_ns, errors = merge_repeats(places_m, t0_ns, v_rms_m_ns, errors)
+        estimates = (places_m, np.log(v_rms_m_ns), errors)
         pooled = pool_estimates(*estimates, t0_ns)
         interval = FlatLayers.from_rms(pooled.knots, np.exp(pooled.trend)).velocity_m_ns
         if not ((interval >= _SLOWEST_LAYER_M_NS) & (interval <= LIGHT_M_NS)).all():

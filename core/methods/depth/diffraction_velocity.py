@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...estimators.apexes import USUAL_M_NS
-from ...estimators.diffractions import FASTEST_GROUND_M_NS, LEAST_COHERENCE, search
+from ...estimators.diffractions import FASTEST_GROUND_M_NS, LEAST_COHERENCE, curved_layers, search
 from ...gathers.velocities import DIFFRACTION, Velocities
 from ...imaging.depth_scale import DepthScale
 from ...imaging.surface import measured_lines, note_elevations
@@ -110,7 +110,7 @@ def measure_diffractions(
         again = [number for number, fits in enumerate(found) if any(not fit.fault for fit in fits)]
         for number, fits in zip(again, run_blocks(work, [stretches[number] for number in again], task.part(0.7, 1))):
             found[number] = fits
-    fits = [fit for fits in found for fit in fits]
+    fits = _without_domes([fit for fits in found for fit in fits])
     points = _points([fit for fit in fits if not fit.fault])
     velocities, velocity_m_ns, velocity_se = _summary(survey, points, task)
     used = {name: value for name, value in scale.used.items() if name != "velocities"}
@@ -139,6 +139,13 @@ def _search(survey: Survey, scale: DepthScale, stretch: Stretch, settings: Diffr
     fits = [on_line(one, scale, line) for one in found]
     own = [fit for fit in fits if start <= fit.traces[fit.curve_ns.argmin()] < stop]
     return sorted(own, key=lambda fit: fit.distance_m)
+
+
+def _without_domes(fits: list[Diffraction]) -> list[Diffraction]:
+    good = [fit for fit in fits if not fit.fault]
+    curved = curved_layers(np.array([fit.velocity_m_ns for fit in good]), np.array([fit.coherence for fit in good]))
+    domes = {fit for fit, is_curved in zip(good, curved) if is_curved}
+    return [replace(fit, fault="curved") if fit in domes else fit for fit in fits]
 
 
 def _points(fits: list[Diffraction]) -> dict[str, np.ndarray]:

@@ -63,6 +63,12 @@ def test_diffractions_that_agree_show_a_trend_with_depth_or_across_the_site():
     assert two_soils.rms_m_ns([[4, 0], [40, 0]], [40, 40]) == pytest.approx([0.12, 0.09], rel=0.02)
 
 
+def test_one_object_on_many_close_lines_does_not_bend_the_model():
+    x = np.array([0, 5, 10, 15, 25, 30, 35, *(20 + np.arange(6) / 4)])
+    model = diffractions(x, 40.0, np.array([0.1, 0.104, 0.097, 0.1, 0.103, 0.098, 0.1, *[0.15] * 6]))
+    assert model.rms_m_ns([[20.5, 0]], [40]) == pytest.approx(0.1, rel=0.03)
+
+
 def test_the_error_grows_below_the_deepest_pick():
     shallow, deep = diffractions([0.0], 40.0, 0.1).relative_error([[0, 0]], [[40, 160]])[0]
     assert shallow == pytest.approx(0.02, abs=0.005)

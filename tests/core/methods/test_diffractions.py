@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from gpr_spectra.core import GprError
-from gpr_spectra.core.estimators.diffractions import fit_diffractions
+from gpr_spectra.core.estimators.diffractions import curved_layers, fit_diffractions
 from gpr_spectra.core.methods.depth.diffraction_velocity import measure_diffractions
 from gpr_spectra.core.methods.depth.hyperbola import diffraction_curve, fit_hyperbola
 from gpr_spectra.core.physics.depth import surface_phase
@@ -79,6 +79,11 @@ def test_ringing_under_a_pipe_is_not_a_second_diffraction():
     late_ns = np.arange(300) * 0.3 - np.hypot(distance_m - 4, 1.2)[:, None] / 0.05
     (found,) = fit_diffractions(ricker_wavelet(late_ns, 200) + 0.5 * ricker_wavelet(late_ns - 18, 200), 0.3, distance_m)
     assert found.elevation_m == pytest.approx(-1.2, abs=0.15)
+
+
+def test_only_a_fast_and_unclean_curve_is_taken_for_a_dome():
+    velocity, coherence = np.array([[0.1, 0.105, 0.095, 0.06, 0.16, 0.16], [0.85, 0.85, 0.85, 0.85, 0.88, 0.99]])
+    assert np.flatnonzero(curved_layers(velocity, coherence)).tolist() == [4]
 
 
 def test_a_rough_apex_is_enough_and_its_curve_is_the_echo(busy):
