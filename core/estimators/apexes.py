@@ -18,22 +18,27 @@ _SAMPLES_A_PERIOD = 16
 _WIDEST_SECANT, _LEAST_MOVEOUT, _MOST_MOVEOUT = 2**0.5, 1.0, 2.5
 #: The search tries velocities this factor apart, at this many apex times a period, on this many traces a flank.
 _VELOCITY_STEP, _APEXES_A_PERIOD, _FLANK_TRACES = 1.1, 4, 10
-_SLOWEST_M_NS, _FASTEST_M_NS = 0.035, 0.33
+SLOWEST_M_NS, _FASTEST_M_NS = 0.035, 0.33
 #: The direct waves hide apexes within this many periods of the air wave.
 _DIRECT_PERIODS = 1.2
 #: Noise scores about 0.25, and a clean diffraction 0.9.
 _LEAST_SCORE = 0.42
 #: A flank must span this many traces.
 LEAST_FLANK = 4
-#: Level bands are what is common to this many wavelengths of line, taken at a usual velocity.
-_BAND_WAVELENGTHS, USUAL_M_NS = 8.0, 0.1
+#: What stands in for the velocity until it is known.
+USUAL_M_NS = 0.1
+#: Bedding and direct waves are taken as a running mean of about this many wavelengths. Empirical: in bedded full-wave
+#: ground, removing it brings out ten times as many cobbles, and it leaves the flanks as they are.
+_BEDDING_WAVELENGTHS = 0.65
+#: Times that are quieter than this share of the loudest are not raised further.
+_QUIET = 1e-3
 #: Echoes count by their phase alone, unless they are weaker than this share of the usual one.
 _WEAK = 0.5
 
 
 @dataclass(frozen=True)
 class Echoes:
-    """A section made ready for the search: analytic, evened out in time, without its level bands, at even steps."""
+    """A section made ready for the search: analytic, evened out in time, without level bedding, at even steps."""
 
     signal: np.ndarray
     dt_ns: float
@@ -61,8 +66,10 @@ class Echoes:
         signal = finer_analytic(to_columns @ traces, dt_ns, 1000 / period_ns, factor)
         every = max(int(period_ns / dt_ns / _SAMPLES_A_PERIOD), 1)
         signal, dt_ns = signal[:, ::every].astype(np.complex64), dt_ns / factor * every
-        signal -= _level_bands(signal, round(_BAND_WAVELENGTHS * USUAL_M_NS * period_ns / step_m))
-        level = gaussian_filter1d(np.log(np.abs(signal).mean(axis=0) + 1e-30), 2 * period_ns / dt_ns, mode="nearest")
+        width = max(_BEDDING_WAVELENGTHS * USUAL_M_NS * period_ns / step_m, 2.0)
+        signal -= gaussian_filter1d(signal.view(np.float32), width, axis=0).view(np.complex64)
+        size = np.abs(signal).mean(axis=0)
+        level = gaussian_filter1d(np.log(size + _QUIET * size.max() + 1e-30), 2 * period_ns / dt_ns, mode="nearest")
         signal /= np.exp(level)
         order = np.argsort(distance_m, kind="stable")
         surface_m = np.interp(along_m, distance_m[order], surface_m[order])
@@ -86,16 +93,6 @@ class Echoes:
         return at_samples(self.signal[columns], (time_ns + self.source_ns) / self.dt_ns, 0.0)
 
 
-def _level_bands(signal: np.ndarray, width: int) -> np.ndarray:
-    """A running median along the line. Unlike a mean, it leaves no ghost of an apex."""
-    count, width = len(signal), min(max(width, 24), len(signal))
-    starts = np.unique(np.linspace(0, count - width, 2 * count // width + 1).astype(int))
-    windows = signal.view(np.float32)[starts[:, None] + np.arange(0, width, 1 + width // 48)]
-    medians = np.median(windows, axis=1).view(np.complex64)
-    place = np.interp(np.arange(count), starts + (width - 1) / 2, np.arange(len(starts)))
-    return at_samples(medians.T, np.broadcast_to(place, (signal.shape[1], count))).T
-
-
 def find_apexes(echoes: Echoes, most: int) -> np.ndarray:
     """Rows of (distance, travel time, apparent velocity) where both flanks of a hyperbola are in phase, best first."""
     period_ns, count = echoes.period_ns, len(echoes.signal)
@@ -109,7 +106,7 @@ def find_apexes(echoes: Echoes, most: int) -> np.ndarray:
     phases = np.pad((echoes.signal / (np.abs(echoes.signal) + _WEAK)).T, ((0, 1), (count, count)))
     shifted = sliding_window_view(phases, count, axis=1)
     best, velocity_of = np.zeros((2, len(apex_ns), count), np.float32)
-    for velocity in np.exp(np.arange(np.log(_SLOWEST_M_NS), np.log(_FASTEST_M_NS), np.log(_VELOCITY_STEP))):
+    for velocity in np.exp(np.arange(np.log(SLOWEST_M_NS), np.log(_FASTEST_M_NS), np.log(_VELOCITY_STEP))):
         depth_m = _half_minor_axis(apex_ns, velocity, echoes.separation_m)
         # The points with one travel time lie on an ellipse whose foci are the antennas.
         height = depth_m / np.maximum(_half_minor_axis(flank_ns, velocity, echoes.separation_m), 1e-9)

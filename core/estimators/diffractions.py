@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..physics.depth import diffraction_time, surface_phase
 from ..signal.analytic import dominant_frequency
-from .apexes import LEAST_FLANK, Echoes, find_apexes
+from .apexes import LEAST_FLANK, SLOWEST_M_NS, Echoes, find_apexes
 
 #: Why a curve is not taken for a diffraction in the ground.
 FAULTS = {
@@ -20,14 +20,14 @@ FAULTS = {
     "one_sided": "Only one flank follows the curve, as a dipping layer would.",
     "straight": "Its flanks are straight, as where two dipping layers cross.",
     "curved": "It is far faster than the others and not clean, so it is probably a curved layer.",
-    "beneath": "It lies under a clearer one, and may be a multiple or ringing.",
+    "beneath": "It lies right under another, and may be a multiple or ringing.",
 }
 #: Dry sand reaches 0.17 m/ns, as does ice. Topography makes an echo through the air look as slow as 0.22.
 FASTEST_GROUND_M_NS = 0.2
-#: Empirical: on bedded full-wave ground, chance alignments reached these, and buried pipes exceeded 0.95.
+#: Empirical: in bedded full-wave ground, false curves grow common below the first, and buried pipes exceed 0.9.
 LEAST_COHERENCE, _FLANK_SHARE = 0.8, 0.85
 #: Empirical: in the river gravels of Flagogna, domed beds read 1.5 times the median, at coherences up to 0.91.
-_DOME_FACTOR, _CLEAN, _LEAST_TO_COMPARE = 1.3, 0.95, 3
+_DOME_FACTOR, _CLEAN, _LEAST_TO_COMPARE = 1.3, 0.93, 3
 #: Wavelets are compared at these times from the curve, in periods.
 _LAGS = np.linspace(-0.6, 0.6, 17)
 _STEPS = 6
@@ -36,7 +36,7 @@ _HOPELESS = 0.7
 #: An antenna lying on the ground advances the phase of wide-angle echoes, which reads as 3 to 8 % more velocity. One
 #: that rides above it, or is shielded, does less, and the echoes do not tell which. So this share of the advance is
 #: allowed for, give or take the second figure.
-_PHASE_SHARE, _PHASE_ERROR = 0.7, 0.3
+_PHASE_SHARE, _PHASE_ERROR = 0.6, 0.45
 #: Nearer than this many periods, in vertical time, an echo is mixed with the direct waves and is in the near field.
 _SHALLOWEST_PERIODS = 1.5
 #: A buried object's own size makes its velocity read high by about this share.
@@ -212,7 +212,7 @@ def _fault(echoes: Echoes, match: _Match, least_coherence: float) -> str:
         return "shallow"
     if weaker < _FLANK_SHARE * least_coherence <= stronger:
         return "one_sided"
-    if match.coherence < least_coherence:
+    if match.coherence < least_coherence or np.exp(match.point[2]) < SLOWEST_M_NS:
         return "weak"
     aside_m, root = echoes.distance_m[match.columns] - echoes.distance_m[match.columns[apex]], np.sqrt(match.weights)
     wedge = np.column_stack([np.ones(len(aside_m)), aside_m, np.abs(aside_m)]) * root[:, None]
@@ -270,7 +270,7 @@ def _match(echoes: Echoes, point: np.ndarray) -> _Match | None:
     wavelets /= np.linalg.norm(wavelets, axis=1, keepdims=True) + 1e-20
     mean = wavelets.mean(axis=0)
     omega = np.angle((mean[1:] * mean[:-1].conj()).sum()) / (lag_ns[1] - lag_ns[0])
-    if omega * echoes.period_ns < 1:  # Blank, or nothing like a wavelet.
+    if omega * echoes.period_ns < np.pi:  # Under half the dominant frequency: blank, wow or a filter's tail.
         return None
     product = wavelets @ mean.conj() / np.linalg.norm(mean)
     late_ns = -np.angle(product) / omega

@@ -1,4 +1,4 @@
-"""Kirchhoff time migration of a constant-offset section, from the true surface (Schneider, 1978; Wiggins, 1984).
+"""Kirchhoff time migration of a constant-offset section, from the true surface.
 
 Each trace is spread over the points that could have echoed at each of its times. Measured from the trace's own place
 on the surface, that pattern is the same for most traces, so it is worked out a few times and then only shifted.
@@ -30,7 +30,7 @@ _SAME_SLOPE = 0.2
 #: A trace is spread over at most this many columns to each side, which bounds the work on very long records.
 _MOST_COLUMNS = 400
 #: Where the pattern is too steep for the trace spacing, it reads a copy cut off at one of these multiples of the
-#: dominant frequency (Gray, 1992).
+#: dominant frequency.
 _CUTOFFS = np.array([4.0, 2.4, 1.6, 1.1])
 #: Frequencies below this share of the dominant one are wow.
 _WOW = 0.2
@@ -53,7 +53,7 @@ def migrate_section(
     """Collapse diffractions and move dipping reflections to where they belong, by Kirchhoff's sum in two dimensions.
 
     ``image(P) = sum(dx (t0 / t) sqrt(2 / (pi t)) / v * h(t))`` over the traces, where ``t`` is the travel time by way
-    of the point ``P``, ``t0`` its vertical two-way time, and ``h`` the trace's half derivative (Schneider, 1978).
+    of the point ``P``, ``t0`` its vertical two-way time, and ``h`` the trace's half derivative.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ def migrate_section(
     >>> traces = ricker_wavelet(time_ns - diffraction_time(distance_m, 4.0, -2.0, 0.1)[:, None], 200)
     >>> strength = np.abs(migrate_section(traces, 0.4, distance_m, 0.1)).max(axis=1)
     >>> distance_m[strength > strength.max() / 2].round(1).tolist()
-    [3.9, 4.0, 4.1]
+    [4.0]
     """
     traces, distance_m = np.asarray(traces, np.float32), np.asarray(distance_m, float)
     velocity = np.broadcast_to(np.asarray(velocity_m_ns, float), traces.shape)

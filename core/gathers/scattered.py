@@ -12,7 +12,8 @@ _LEAST_FOR_TREND, _LEAST_FOR_VARIATION = 5, 6
 #: A trend or a variation is kept if it stands this many standard errors clear of none.
 _CLEAR = 2.5
 _NEIGHBOURS = 4
-_KNOTS = 4
+#: A trend has this many knots, between the first and the last estimate that keep this share of the usual weight.
+_KNOTS, _OUTLIER_WEIGHT = 4, 0.2
 #: Estimates this close, and within this share of each other's time, are of one object.
 _SAME_OBJECT_M, _SAME_OBJECT_TIME = 2.0, 0.2
 
@@ -39,9 +40,10 @@ def pool_estimates(
     design, knots = np.ones((count, 1)), times.max(keepdims=True)
     if count >= _LEAST_FOR_TREND and times.max() > 1.3 * times.min():
         sloping = np.column_stack([design, np.log(times / times.max())])
-        found, se, _ = _robust_fit(sloping, values, errors)
-        if abs(found[1]) > _CLEAR * se[1]:
-            design, knots = sloping, np.geomspace(times.min(), times.max(), _KNOTS)
+        found, se, weights = _robust_fit(sloping, values, errors)
+        trusted = times[weights > _OUTLIER_WEIGHT * np.median(weights)]
+        if abs(found[1]) > _CLEAR * se[1] and np.ptp(trusted) > 0:
+            design, knots = sloping, np.geomspace(trusted.min(), trusted.max(), _KNOTS)
     found, se, weights = _robust_fit(design, values, errors)
     residual = values - design @ found
     local = _local_part(places_m, residual, weights)

@@ -246,7 +246,7 @@ class Velocities:
 
     @cached_property
     def _layers(self) -> list[np.ndarray]:
-        """For each function, three rows with a value at each boundary: t0, depth, and ``t0 v_rms^2`` (Dix, 1955)."""
+        """For each function, three rows with a value at each boundary: t0, depth, and ``t0 v_rms^2``."""
         tables = []
         for t0_ns, v_rms_m_ns in self.functions:
             velocity = FlatLayers.from_rms(t0_ns, v_rms_m_ns).velocity_m_ns

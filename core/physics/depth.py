@@ -87,9 +87,9 @@ def surface_slope(distance_m: np.ndarray, surface_m: np.ndarray, length_m: float
 
 
 def surface_phase(angle: np.ndarray, velocity_m_ns: float) -> np.ndarray:
-    """The phase lead in radians of the far field of a broadside antenna lying on the ground (Engheta et al., 1982).
+    """The phase lead in radians of the far field of a broadside antenna lying on the ground.
 
-    The field is ``2 n cos(a) / (n cos(a) + sqrt(1 - n^2 sin^2(a)))``, at the angle ``a`` in radians from the normal,
+    The field is Fresnel's ``2 n cos(a) / (n cos(a) + sqrt(1 - n^2 sin^2(a)))``, at the angle ``a`` from the normal,
     with ``n = c / v``. It turns complex beyond the critical angle.
     """
     index = LIGHT_M_NS / velocity_m_ns

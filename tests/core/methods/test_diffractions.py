@@ -89,11 +89,8 @@ def test_only_a_fast_and_unclean_curve_is_taken_for_a_dome():
 def test_a_rough_apex_is_enough_and_its_curve_is_the_echo(busy):
     line = busy.lines[0]
     fit = fit_hyperbola(busy, line, 4.1, 41.0)
-    assert (fit.x - EAST, fit.velocity_m_ns, fit.verdict) == (
-        pytest.approx(4, abs=0.05),
-        pytest.approx(0.1, rel=0.04),
-        "",
-    )
+    assert fit.x - EAST == pytest.approx(4, abs=0.05) and fit.verdict == ""
+    assert abs(fit.velocity_m_ns - 0.1) < min(0.005, 2 * fit.velocity_se)
     ends = [BUSY.distance_m + side for side in (-0.25, 0.25)]
     true_ns = BUSY.source_ns + sum(np.hypot(x - 4, BUSY.surface_m(x) + 1.2) for x in ends) / 0.1
     drawn_ns = diffraction_curve(line, BUSY.distance_m[true_ns.argmin()], true_ns.min(), 0.1, BUSY.source_ns)
