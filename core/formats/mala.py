@@ -81,29 +81,10 @@ def _read(
     path: Path, profile: Path, header: Header, bits: int, by_time: bool, antenna_mhz: float | None, reading: Reading
 ) -> list[RawLine]:
     """A line for each channel. Logs are named after `path`, or else after `profile`."""
-    samples = checked_samples(header.path, header.required("SAMPLES"))
-    dt_ns = _interval_ns(header, samples, reading)
-    step_m, start_m = None if by_time else header.number("DISTANCE INTERVAL"), header.number("START POSITION") or 0.0
-    stated_m = abs((header.number("STOP POSITION") or start_m) - start_m)
-    stored = path.stat().st_size // (samples * bits // 8)
-    channels = _channels(header, stored, stated_m / step_m if step_m else 0.0)
-    kind = record_type({"samples": (0, (f"<i{bits // 8}", (channels, samples)))}, channels * samples * bits // 8)
-    stated = header.number("LAST TRACE")
-    if stated and stated > 1.5 * stored / channels:  # An array counts either its stops or all its traces.
-        stated /= channels
-    records = Records.whole(path, kind, 0, stated, reading)
-    if is_text(path):  # Bare samples have no signature, but they are never all printable.
-        raise GprError(f"{path} holds text, not radar samples. Copy it from the instrument again.")
-    distance_m = even_distances(records.count, step_m)
-    length_m = records.count * (step_m or 0.0)
-    # The stop position of an array may count the traces of all its channels.
-    misfit = np.abs(np.log(stated_m / length_m / np.array([1, channels]))).min() if stated_m and length_m else 0.0
-    if records.count > 2 and misfit > np.log(_LENGTH_TOLERANCE):
-        reading.warn(
-            header.path.name,
-            f"the trace spacing makes the line {length_m:.1f} m long, but its stop position {stated_m:.1f} m. "
-            "The spacing is used: give 'Trace spacing' if it is wrong.",
-        )
+    step_m = None if by_time else header.number("DISTANCE INTERVAL")
+    records = _records(path, header, bits, step_m, reading)
+    channels, samples = records.kind["samples"].shape
+    dt_ns, distance_m = _interval_ns(header, samples, reading), even_distances(records.count, step_m)
 
     def log(ending: str) -> Path | None:
         return reading.sidecar(path, ending) or reading.sidecar(profile, ending)
@@ -116,6 +97,7 @@ def _read(
         track = gps_track(cor.name, fixes, distance_m, reading)
     if track is None and (pos := log(".pos") or log("_G01.pos")):
         track, crs = surveyed_track(pos, records.count, reading), None
+    start_m = header.number("START POSITION") or 0.0
     zero_sample = header.number("ZERO LEVEL")
     line = instrument_line(
         path,
@@ -147,6 +129,32 @@ def _read(
     return [
         replace(raw, line=replace(line, name=name), read=partial(_channel, records, n)) for n, name in enumerate(names)
     ]
+
+
+def _records(path: Path, header: Header, bits: int, step_m: float | None, reading: Reading) -> Records:
+    """One record for each stop along the line, with the samples of every channel."""
+    samples = checked_samples(header.path, header.required("SAMPLES"))
+    start_m = header.number("START POSITION") or 0.0
+    stated_m = abs((header.number("STOP POSITION") or start_m) - start_m)
+    stored = path.stat().st_size // (samples * bits // 8)
+    channels = _channels(header, stored, stated_m / step_m if step_m else 0.0)
+    kind = record_type({"samples": (0, (f"<i{bits // 8}", (channels, samples)))}, channels * samples * bits // 8)
+    # The last trace and the stop position of an array may count its stops, or the traces of all its channels.
+    stated = header.number("LAST TRACE")
+    if stated and stated > 1.5 * stored / channels:
+        stated /= channels
+    records = Records.whole(path, kind, 0, stated, reading)
+    if is_text(path):  # Bare samples have no signature, but they are never all printable.
+        raise GprError(f"{path} holds text, not radar samples. Copy it from the instrument again.")
+    length_m = records.count * (step_m or 0.0)
+    misfit = np.abs(np.log(stated_m / length_m / np.array([1, channels]))).min() if stated_m and length_m else 0.0
+    if records.count > 2 and misfit > np.log(_LENGTH_TOLERANCE):
+        reading.warn(
+            header.path.name,
+            f"the trace spacing makes the line {length_m:.1f} m long, but its stop position {stated_m:.1f} m. "
+            "The spacing is used: give 'Trace spacing' if it is wrong.",
+        )
+    return records
 
 
 def _interval_ns(header: Header, samples: int, reading: Reading) -> float:

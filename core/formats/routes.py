@@ -103,7 +103,7 @@ def read_routes(source: Path, names: Sequence[str], task: Task | None = None) ->
     Stray points are put back on their route, and `task` is warned of them.
     """
     routes, strays = {}, []
-    for name, table in _tables_by_line(source, names).items():
+    for name, table in tables_by_line(source, names).items():
         routes[name], rows = _without_strays(*_route(table))
         strays += [f"{Path(table.source).name}, row {row}" for row in rows]
     if strays and task:
@@ -114,7 +114,8 @@ def read_routes(source: Path, names: Sequence[str], task: Task | None = None) ->
     return routes
 
 
-def _tables_by_line(source: Path, names: Sequence[str]) -> dict[str, Table]:
+def tables_by_line(source: Path, names: Sequence[str]) -> dict[str, Table]:
+    """The table, or the rows of one, for each of the named lines that has any."""
     if source.is_dir():
         return {name: read_table(file, ROUTE_HEADINGS) for name, file in _files_by_line(source, names).items()}
     if not source.is_file():
@@ -130,6 +131,9 @@ def _tables_by_line(source: Path, names: Sequence[str]) -> dict[str, Table]:
     for index, cell in enumerate(table.columns["line"]):
         rows.setdefault(meant[cell], []).append(index)
     return {name: table.rows(rows[name]) for name in names if name in rows}
+
+
+_tables_by_line = tables_by_line
 
 
 def line_of(file: Path, names: Sequence[str]) -> str | None:
