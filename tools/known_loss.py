@@ -1,0 +1,64 @@
+"""Real ground with a known answer: give a field survey the loss of a plume that is not there."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+
+from .headless import load_package
+
+#: The noise is measured on this many samples, that end this many before the record does.
+_NOISE_SAMPLES, _MARGIN = 48, 8
+
+
+def lossy_traces(
+    traces: np.ndarray, time_ns: np.ndarray, top_ns: float, base_ns: float, d: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Each sample gets the constant-Q loss and dispersion of its path through the interval.
+
+    That takes away noise too, which a real loss would not, so as much is put back. Its spectrum is that of the
+    differences between neighbours at the end of the record.
+    """
+    samples, dt_ns = len(time_ns), time_ns[1] - time_ns[0]
+    f_ghz = np.fft.rfftfreq(2 * samples, dt_ns)
+    t_star_ns = d * np.clip(time_ns - top_ns, 0, base_ns - top_ns)[:, None]
+    loss = np.exp(-f_ghz * t_star_ns * (np.pi - 2j * np.log(np.maximum(f_ghz, 1e-9) / 0.1)))
+    taper = np.hanning(_NOISE_SAMPLES)
+    late = np.diff(traces[:, -_NOISE_SAMPLES - _MARGIN : -_MARGIN], axis=0) * taper
+    noise = np.median(np.abs(np.fft.rfft(late, 2 * samples)) ** 2, axis=0) / (2 * np.log(2) * (taper**2).sum())
+    delay = np.exp(-2j * np.pi * np.outer(np.arange(samples) * dt_ns, f_ghz))
+    attenuate, colour = (
+        np.fft.irfft(response * delay)[:, :samples].astype(np.float32)
+        for response in (loss, np.sqrt(noise * (1 - np.abs(loss) ** 2)))
+    )
+    return np.asarray(traces @ attenuate + rng.standard_normal(traces.shape, np.float32) @ colour)
+
+
+class KnownLoss:
+    """A stored survey, and the same with `d` added from `top_ns` to `base_ns` wherever one asks."""
+
+    def __init__(self, path: str | Path, top_ns: float, base_ns: float, d: float) -> None:
+        load_package()
+        from gpr_spectra.core import Survey
+
+        self.survey, rng = Survey(path), np.random.default_rng(0)
+        self.lines = [line for line in self.survey.lines if not line.multi_offset]
+        self._lossy = [lossy_traces(self.survey.read(one), one.time_ns, top_ns, base_ns, d, rng) for one in self.lines]
+
+    def write(self, path: Path, inside: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Any:
+        """Store the survey with the loss at the places where `inside(x, y)`."""
+        from gpr_spectra.core import Task
+        from gpr_spectra.core.survey.writer import write_survey
+
+        survey = self.survey
+        blocks = (
+            (
+                line.name,
+                np.where(inside(line.positions.x, line.positions.y)[:, None], lossy, survey.read(line)),
+                survey.clipped(line),
+            )
+            for line, lossy in zip(self.lines, self._lossy)
+        )
+        return write_survey(path, self.lines, blocks, crs=survey.crs, step="known loss", settings={}, task=Task())
