@@ -10,7 +10,7 @@ import numpy as np
 from ..support.errors import GprError
 from ..support.running import Task, name_some
 from ..survey.model import Line
-from .routes import _tables_by_line
+from .routes import tables_by_line
 from .tables import METRES, Table
 
 #: A table must reach to within this share of its line's length, and the end elevations carry on from there.
@@ -19,7 +19,7 @@ _SHORT_BY = 0.1
 
 def read_topography(source: Path, lines: Sequence[Line], task: Task) -> dict[str, np.ndarray]:
     """The elevation in m at each trace of the lines that have a table. Empty if the tables are not of this kind."""
-    tables = _tables_by_line(source, [line.name for line in lines])
+    tables = tables_by_line(source, [line.name for line in lines])
     if not tables or not all(map(_is_topography, tables.values())):
         return {}
     found = {line.name: _along(tables[line.name], line) for line in lines if line.name in tables}
