@@ -9,6 +9,7 @@ from typing import Any
 from qgis import utils
 from qgis.core import QgsApplication
 
+from ..algorithms.first_map import survey_viewers
 from .provider import Provider
 
 
@@ -29,10 +30,13 @@ class Plugin:
     def initGui(self) -> None:
         self.initProcessing()
         if utils.iface is not None:
-            from .panel.launcher import Launcher  # Late, so that the provider loads without any widgets.
+            from .menu import Menu  # Late, so that the provider loads without any widgets.
+            from .panel.launcher import Launcher
+            from .slice_bar import SliceBar
 
-            self.launcher = Launcher(utils.iface)
-            self._additions.append(self.launcher)
+            menu, self.launcher = Menu(utils.iface), Launcher(utils.iface)
+            self._additions += [menu, self.launcher, SliceBar(utils.iface)]
+            survey_viewers[:] = [self._view]
             # The toolbox's menu and the Results Viewer are no part of QGIS's stable interface.
             with suppress(ImportError, AttributeError):
                 from .templates import OpenAsTemplate
@@ -43,7 +47,17 @@ class Plugin:
 
                 self._additions.append(ReportNames())
 
+    def _view(self, survey_layer: Any) -> None:
+        """Show a survey in the panel. Its map is left as the current layer, which the next dialog will offer."""
+        utils.iface.setActiveLayer(survey_layer)
+        if not self.launcher.action.isChecked():
+            self.launcher.action.trigger()
+        for node in survey_layer.project().layerTreeRoot().findLayer(survey_layer.id()).parent().findLayers():
+            if node.isVisible() and node.layer().providerType() == "gdal":
+                utils.iface.setActiveLayer(node.layer())
+
     def unload(self) -> None:
+        survey_viewers.clear()
         while self._additions:
             self._additions.pop().remove()
         self.launcher = None

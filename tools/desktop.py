@@ -37,6 +37,9 @@ class Desktop(QMainWindow):
     def activeLayer(self) -> Any:
         return self._canvas.currentLayer()
 
+    def setActiveLayer(self, layer: Any) -> None:
+        self._canvas.setCurrentLayer(layer)
+
     def addToolBarIcon(self, action: Any) -> None:
         self._tools.addAction(action)
 
