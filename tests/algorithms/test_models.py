@@ -1,14 +1,12 @@
 """The models in the toolbox, each from a folder of files to a comparison with a plume."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from qgis.core import QgsApplication
 from radar_files import write_segy
 from synthetic_gathers import interface, strip
 
-from synthetic import CRS, EAST, NORTH, band_noise
+from synthetic import CRS, EAST, NORTH, band_noise, clutter
 from tools.debye_trials import GROUND, TIMES_NS, layered_trace
 from tools.results import cells
 
@@ -29,6 +27,15 @@ def layered(folder, antennas, tau_ns):
             noise = band_noise(rng, traces.shape, 1e-4 * np.abs(traces).max(), peak_mhz)
             write(folder / f"{peak_mhz}_{number}.sgy", traces + noise, 0.8, ALONG_M, number, 0 * ALONG_M)
     return {"TOP_NS": TIMES_NS[0], "BASE_NS": TIMES_NS[1]}
+
+
+def bedded(folder):
+    """No reflector can be followed, and D is higher in the plume."""
+    rng = np.random.default_rng(0)
+    for number in range(3):
+        traces = np.where(INSIDE[:, None], *(clutter(rng, len(ALONG_M), d, last_ns=180) for d in (0.1, 0.01)))
+        write(folder / f"{number}.sgy", traces + band_noise(rng, traces.shape, 1e-4), 0.8, ALONG_M, number, 0 * ALONG_M)
+    return {}
 
 
 def smeared(folder, offset_m):
@@ -54,6 +61,7 @@ def write(path, traces, dt_ns, along_m, number, offset_m):
 
 
 MODELS = {
+    "Attenuation from files": (bedded, "loss_db", 1),
     "Dispersion from files": (lambda folder: layered(folder, [100], 0.2), "d", 1),
     "Debye relaxation from files": (
         lambda folder: {**layered(folder, [40, 100], 3.0), "EPS_INF": 10, "SIGMA_MS_M": 2},
@@ -73,6 +81,14 @@ MODELS = {
 }
 
 
+def run_model(run, name, folder, **given):
+    """Each output is named after its step. Returns the results of the steps, and the map's cells."""
+    model = QgsApplication.processingRegistry().algorithmById(f"gprspectra:{name}")
+    names = {one.name(): one.defaultFileExtension() for one in model.destinationParameterDefinitions()}
+    outputs = {key: folder / f"{key.split(':')[0]}.{ending}" for key, ending in names.items()}
+    return run(name, **given, **outputs)["CHILD_RESULTS"], cells(folder / "map.tif")
+
+
 def test_every_shipped_model_is_tried(run):
     provider = QgsApplication.processingRegistry().providerById("gprspectra")
     assert {one.name() for one in provider.algorithms() if hasattr(one, "childAlgorithms")} == set(MODELS)
@@ -84,11 +100,26 @@ def test_from_files_to_a_comparison(run, tmp_path, name):
     (tmp_path / "files").mkdir()
     model = QgsApplication.processingRegistry().algorithmById(f"gprspectra:{name}")
     assert model.validate()[0] and "not proof" in model.shortHelpString()
-    names = {one.name(): one.defaultFileExtension() for one in model.destinationParameterDefinitions()}
-    outputs = {key: tmp_path / f"{key.split(':')[0]}.{ending}" for key, ending in names.items()}
-    run(name, FOLDER=tmp_path / "files", CRS=CRS, PLUME=strip(16.5, 24.5), **make(tmp_path / "files"), **outputs)
-    raster = cells(tmp_path / "map.tif")
+    given = {"FOLDER": tmp_path / "files", "CRS": CRS, "PLUME": strip(16.5, 24.5), **make(tmp_path / "files")}
+    steps, raster = run_model(run, name, tmp_path, **given)
     inside, outside = np.abs(raster["x"] - EAST - 20.5) < 2, raster["x"] < EAST + 12
-    assert sign * (np.nanmedian(raster[band][inside]) / np.nanmedian(raster[band][outside]) - 1) > 0.08
-    assert ("higher" if sign > 0 else "lower") + " in the plume" in Path(tmp_path / "compare.html").read_text()
+    plume, clean = (np.nanmedian(raster[band][zone]) for zone in (inside, outside))
+    assert plume - clean > 1 if band == "loss_db" else sign * (plume / clean - 1) > 0.08
+    assert sign * steps["compare"]["CONTRAST"] > 0 and "Verdict" in (tmp_path / "compare.html").read_text("utf-8")
     assert (tmp_path / "map.qml").exists()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_without_a_plume_there_is_no_comparison(run, tmp_path, name):
+    (tmp_path / "files").mkdir()
+    given = {"FOLDER": tmp_path / "files", "CRS": CRS, **MODELS[name][0](tmp_path / "files")}
+    assert np.isfinite(run_model(run, name, tmp_path, **given)[1][MODELS[name][1]]).mean() > 0.5
+    assert not (tmp_path / "compare.html").exists()
+
+
+@pytest.mark.parametrize("name", ["Attenuation from files", "Dispersion from files"])
+def test_flagogna_is_placed_and_mapped_with_no_time_typed(run, data, tmp_path, name):
+    lines = data / "field" / "flagogna-grid"
+    _, raster = run_model(run, name, tmp_path, FOLDER=lines, TABLES=lines, FIT_TO_GPS=True)
+    cell_m2 = np.diff(np.unique(raster["x"]))[0] ** 2
+    assert np.isfinite(raster[MODELS[name][1]]).sum() * cell_m2 > 0.6 * 25 * 46
