@@ -69,8 +69,41 @@ def test_markdown(markdown, html):
 
 def test_every_help_button_opens_a_page(toolbox, shipped):
     """Here, from a clone; and the same page is in the archive."""
-    for algorithm in [one for one in toolbox if hasattr(one, "PAGE")]:
+    for algorithm in toolbox:
         address = urlparse(algorithm.helpUrl())
         path = Path(url2pathname(address.path))
         assert address.scheme == "file" and path.is_file(), algorithm.id()
         assert leads_somewhere(shipped, f"docs/{path.name}", address.fragment), algorithm.id()
+
+
+def test_every_algorithm_and_parameter_has_help(toolbox):
+    bare = [one.id() for one in toolbox if len(one.shortHelpString()) < 100]
+    bare += [
+        f"{one.id()} {parameter.name()}"
+        for one in toolbox
+        for parameter in one.parameterDefinitions()
+        if len(parameter.help()) < 10
+    ]
+    assert bare == []
+
+
+@pytest.mark.parametrize(
+    ("word", "wanted"),
+    [
+        ("contamination", "attenuation"),
+        ("LNAPL", "attenuation"),
+        ("depth", "depthconvert"),
+        ("report", "sitereport"),
+        ("dzt", "importsurvey"),
+        ("mala", "importsurvey"),
+    ],
+)
+def test_a_search_finds_the_right_tool(run, word, wanted):
+    found = QgsApplication.processingRegistry().algorithmById(f"gprspectra:{wanted}")
+    assert word.lower() in " ".join([found.displayName(), *found.tags()]).lower()
+
+
+def test_the_place_to_start_comes_first(toolbox):
+    """The toolbox sorts by the names of groups."""
+    first = min(one.group() for one in toolbox)
+    assert {one.name() for one in toolbox if one.group() == first} == {"examplesite", "firstmap"}

@@ -60,7 +60,8 @@ LAYERS = {
     "THIN_BED": ExampleLayer("1_thin_bed.tif", "Thin-bed thickness", styles.load_saved_style, False),
     "AVO_RATIO": ExampleLayer("1_avo_ratio.tif", "AVO near-offset ratio to background", styles.load_saved_style, False),
     "DEBYE": ExampleLayer("1_debye.tif", "Debye low-frequency permittivity", styles.load_saved_style, False, "eps_dc"),
-    "DISPERSION": ExampleLayer("1_dispersion.tif", "Dispersion D (synthetic)", styles.load_saved_style),
+    "DISPERSION": ExampleLayer("1_dispersion.tif", "Dispersion D (synthetic)", styles.load_saved_style, False),
+    "ATTENUATION": ExampleLayer("1_attenuation.tif", "Extra loss (synthetic)", styles.load_saved_style),
     "BASE": ExampleLayer("2_bedrock.gpkg", "Bedrock horizon", styles.style_horizon, False),
     "TOP": ExampleLayer("3_water_table.gpkg", "Water table horizon", styles.style_horizon, False),
     "BACKGROUND": ExampleLayer("0_background.gpkg", "Clean ground", _style_background, False),
@@ -84,7 +85,7 @@ def _arrange(project: Any, found: dict[str, Any]) -> Any:
     project.setCrs(layers.qgis_crs(example.CRS))
     extent = found["DISPERSION"].extent().buffered(3)
     project.viewSettings().setDefaultViewExtent(QgsReferencedRectangle(extent, project.crs()))
-    maps = [found[name] for name in ("DISPERSION", "DEBYE", "AVO_RATIO", "SLICES")]
+    maps = [found[name] for name in ("ATTENUATION", "DISPERSION", "AVO_RATIO", "SLICES")]
     return add_layout(project, maps, [found["WELLS"], found["PLUME"]])
 
 

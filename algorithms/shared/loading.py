@@ -10,7 +10,7 @@ from typing import Any, Callable
 from qgis.core import QgsProcessingContext, QgsProcessingLayerPostProcessorInterface, QgsProject
 
 from ...core.mapping.metadata import read_metadata
-from ...core.reports.sections import site_name
+from ...core.reports.sections import site_name, with_interval
 from ...core.support.errors import GprError
 from ...core.survey.store import Survey
 from . import layer_tree, styles
@@ -90,18 +90,19 @@ class _Loader(QgsProcessingLayerPostProcessorInterface):
         self._style(layer)
         site = self._site or site_of(layer)
         layer.setCustomProperty(layer_tree.SITE, site)
-        name = self.own_name or (f"{site}: {self._title}" if site else self._title)
-        layer_tree.place(self._project, layer, site, *self._role(layer))
+        about = read_metadata(layer.source()) if layer.providerType() == "gdal" else {}
+        title = with_interval(self._title, about.get("parameters", {}))
+        name = self.own_name or (f"{site}: {title}" if site else title)
+        layer_tree.place(self._project, layer, site, *self._role(layer, "axes" in about))
         others = [other.name() for other in self._project.mapLayers().values() if other is not layer]
         layer.setName(unique_name(name, others))
         layer.triggerRepaint()
         if self.then:
             self.then(layer)
 
-    def _role(self, layer: Any) -> tuple[str, bool]:
+    def _role(self, layer: Any, is_section: bool) -> tuple[str, bool]:
         """Its role in the tree, and whether it is switched on."""
         if layer.providerType() == "gdal":
-            is_section = "axes" in read_metadata(layer.source())
             return ("section", False) if is_section else ("map", self._is_main)
         if self._style in _HIDDEN or not layer.isSpatial():
             return "points", False

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +18,7 @@ from ..support.running import Task
 from ..survey.model import Line
 from ..survey.store import Survey
 from .quantities import quantity, with_unit
+from .sections import times_used, with_interval
 
 #: From saturated to dry sand, in m/ns. Without a velocity, a depth is only known to lie between theirs.
 _USUAL_VELOCITIES_M_NS = (0.06, 0.15)
@@ -30,16 +30,11 @@ def settings_of(band: Band) -> Mapping[str, Any]:
 
 
 def measured_times(band: Band) -> list[float]:
-    """In ns: the top and base of the interval that was mapped, or its one time. Empty if it is not recorded."""
-    settings = settings_of(band)
-    texts = [str(settings.get(f"{event}_ns", settings.get(event))) for event in ("top", "base", "horizon")]
-    return [float(found[1]) for text in texts if (found := re.fullmatch(r"(\d+\.?\d*)( ns)?", text))]
+    return times_used(settings_of(band))
 
 
 def map_title(band: Band) -> str:
-    """The quantity in words, and the interval."""
-    words, times = quantity(band.name).words, "-".join(f"{time:.0f}" for time in measured_times(band))
-    return f"{words}, {times} ns" if times else words
+    return with_interval(quantity(band.name).words, settings_of(band))
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ _OPENING = 20_000
 
 class Page:
     def __init__(self, title: str, task: Task) -> None:
-        self._title, self._task = title, task
+        self.title, self._task = title, task
         self._parts: list[str] = []
 
     def verdict(self, usable: str, shows: str, next_step: str) -> None:
@@ -73,7 +73,7 @@ class Page:
         )
 
     def write(self, path: Path) -> None:
-        path.write_text(_document(self._title, "\n".join([f"<h1>{escape(self._title)}</h1>", *self._parts])), "utf-8")
+        path.write_text(_document(self.title, "\n".join([f"<h1>{escape(self.title)}</h1>", *self._parts])), "utf-8")
 
 
 def _document(title: str, body: str) -> str:

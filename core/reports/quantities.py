@@ -61,7 +61,7 @@ def quantity(band: str) -> Quantity:
     """A band that is not known here goes by its own name."""
     if band.endswith("_se"):
         return Quantity(f"{quantity(band[: -len('_se')]).words}, standard error")
-    return _QUANTITIES.get(band, Quantity(f"Amplitude at {band}" if band.endswith(" MHz") else band))
+    return _QUANTITIES.get(band, Quantity(f"Amplitude at {band}" if band.endswith((" MHz", " m", " ns")) else band))
 
 
 def with_unit(number: str, unit: str) -> str:

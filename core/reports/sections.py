@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -78,8 +79,20 @@ def site_name(history: Sequence[Mapping[str, Any]]) -> str:
     return str(settings.get("site") or settings.get("source") or "Synthetic site")
 
 
+def times_used(used: Mapping[str, Any]) -> list[float]:
+    """In ns: the top and base of the interval that was measured, or its one time. Empty if they are not recorded."""
+    texts = [str(used.get(f"{event}_ns", used.get(event))) for event in ("top", "base", "horizon")]
+    return [float(found[1]) for text in texts if (found := re.fullmatch(r"(\d+\.?\d*)( ns)?", text))]
+
+
+def with_interval(title: str, used: Mapping[str, Any]) -> str:
+    """A title that says at which times its result was measured, where that is known."""
+    times = "-".join(f"{time:.0f}" for time in times_used(used))
+    return f"{title}, {times} ns" if times and not re.search(r"\d ns\b", title) else title
+
+
 def open_page(title: str, survey: Survey, task: Task) -> Page:
-    page = Page(f"{site_name(survey.history) or survey.name}: {title}", task)
+    page = Page(f"{site_name(survey.history) or survey.name}: {title[0].upper()}{title[1:]}", task)
     if any(entry["step"] == "simulate" for entry in survey.history):
         page.warnings(["This survey is synthetic."])
     return page
@@ -110,7 +123,8 @@ def closing_sections(
     raster: Raster | None,
     labels: Mapping[str, str] | None = None,
 ) -> None:
-    """Flags, settings and history. `labels` words the settings that belong to one method alone."""
+    """Flags, settings and history, and the interval in the title. `labels` words a method's own settings."""
+    page.title = with_interval(page.title, used)
     if counts := Counter(flags[flags != ""].tolist()):
         page.heading("Flags")
         page.table(
