@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from qgis.core import QgsProcessingParameterMultipleLayers
 
 from ..core.formats.layers import LAYER_HEADINGS
@@ -17,22 +19,35 @@ from .shared.outputs import Outputs
 
 class DebyeWaveform(Algorithm):
     """Maps the relaxation time tau and the low-frequency permittivity of layers, by fitting a layered model to the
-    traces of all antennas at once. The wavelets need not be known. It allows for reflections that change with
-    frequency, such as that from clay, and stands noise far better than spectral ratios do.
+    traces of all antennas at once. The wavelets need not be known. It allows for clay, whose reflection changes with
+    frequency, and for direct waves, bedding and cobbles.
 
     The table has one row a layer, from the surface down, with columns eps_inf, sigma_ms_m, eps_dc, tau_ns, and
     base_ns or thickness_m, which stay empty for the last layer. Leave eps_dc and tau_ns empty where they are to
-    be found. List at least three layers, and every boundary that reflects.
+    be found. List at least three layers, and every boundary that reflects strongly.
 
-    Traces are averaged within a radius. If the layers dip, give one horizon for each boundary, so that the traces
-    are aligned first.
-
-    The answer is only as good as the values that you give. The fields tau_ns_shift and eps_dc_shift say how far
-    errors of a tenth in them would move it.
+    The error bands include the doubt in the values that you give: 5 % of eps_inf, 20 % of a conductivity, and 25 % of
+    a relaxation's step and time. To state your own, add the columns eps_inf_se, sigma_ms_m_se, eps_dc_se or tau_ns_se.
     """
 
     ID, TITLE, GROUP = "debyewaveform", "Debye relaxation from waveforms", "attenuation"
+    PAGE, TAGS = "debye", ("relaxation", "tau", "permittivity", "inversion", "clay")
     TABLES = ("LAYERS",)
+    HELP: ClassVar[dict[str, str]] = {
+        "LAYERS": "A table with one row a layer, from the surface down. Empty the eps_dc and tau_ns that are to be "
+        "found. Optional columns that end in _se give the standard errors of your values; 0 holds a value exactly.",
+        "HORIZONS": "One horizon for each boundary, in any order. Without them, each boundary is tracked from its time "
+        "in the table. Give your own where the layers dip steeply, or a multiple lies near a boundary.",
+        "LAYER": "The layer that the map shows, counted from 1 at the surface. Empty: the first that is to be found "
+        "between two boundaries. The points hold all such layers.",
+        "RADIUS": "Traces within this distance are averaged before they are fitted. A larger radius gives surer values "
+        "and a smoother map. Empty: the Fresnel radius, or up to three times that if it gives too few values. "
+        "0: every trace by itself, which is slow.",
+        "STRENGTHS": "Keep 'Free' for field data: each reflection may then be weaker or stronger than the table makes "
+        "it. 'From the table' suits only traces modelled as plane waves.",
+        "WAVELET_PERIODS": "The longest that an antenna may ring, in its own periods. Empty: 8. How much it rings "
+        "within that time is found from the data.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         strengths = ["Free, which allows for spreading", "From the table, as for plane waves"]
@@ -41,11 +56,11 @@ class DebyeWaveform(Algorithm):
             define.extra_surveys(),
             define.features("LAYERS", "Layers (table)", define.TABLE, optional=False),
             QgsProcessingParameterMultipleLayers("HORIZONS", "Horizons, one a boundary", define.POINT, optional=True),
-            define.integer("LAYER", "Layer to map (from 1; empty: the first to be found)", least=1),
-            define.number("RADIUS", "Averaging radius (m; empty: from the Fresnel zone; 0: none)", least=0),
+            define.integer("LAYER", "Layer to map (from 1)", least=1),
+            define.number("RADIUS", "Averaging radius (m)", least=0, most=define.LONGEST_M),
             *define.advanced(
                 define.choice("STRENGTHS", "Reflection strengths", strengths),
-                define.number("WAVELET_PERIODS", "Wavelet length (periods; empty: from the data)", least=3, most=12),
+                define.number("WAVELET_PERIODS", "Wavelet length (periods)", least=3, most=12),
                 *define.gridding(),
             ),
             define.cell_size(),

@@ -71,25 +71,38 @@ def noisy_surveys(folder: Path, seed: int, traces: int, noise: float, even: bool
 
 
 def coverage(folder: Path, method: str, trials: int) -> dict[str, float]:
-    """The share of 95 % intervals that hold the truth. Each trial is one fit, to the mean of 12 traces."""
+    """The share of 95 % intervals that hold the truth. Each trial is one fit, to the mean of 12 traces.
+
+    Each given value is wrong at random, by the standard error that it has by default.
+    """
     load_package()
-    from gpr_spectra.core import Task
-    from gpr_spectra.core.formats.layers import LAYER_HEADINGS
-    from gpr_spectra.core.formats.tables import read_table
     from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
     from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
 
-    (folder / "layers.csv").write_text(TABLE)
-    table, held = read_table(folder / "layers.csv", LAYER_HEADINGS), []
+    held = []
     for seed in range(trials):
         surveys = noisy_surveys(folder, seed, 12, 0.004 if method == "ratio" else 0.001, even=method == "ratio")
+        rows = misjudged_layers(seed)
         if method == "ratio":
-            fits = {2: measure_debye(surveys, *TIMES_NS[:2], DebyeSettings(10, 2, radius_m=100), Task()).points}
+            settings = DebyeSettings(rows[1]["eps_inf"], rows[1]["sigma_ms_m"], radius_m=100)
+            fits = {2: measure_debye(surveys, *TIMES_NS[:2], settings).points}
         else:
-            result = fit_waveforms(surveys, table, [], WaveformSettings(100, 4), Task())
+            result = fit_waveforms(surveys, rows, [], WaveformSettings(100, 4))
             fits = {layer: result.of_layer(layer) for layer in (2, 3)}
         for layer, points in fits.items():
             if not points["flag"][0]:
                 truth = zip(("eps_dc", "tau_ns"), GROUND[layer - 1][2:4])
                 held.append([(points[name][0] - true) / points[f"{name}_se"][0] for name, true in truth])
     return {"fits": len(held), **dict(zip(("eps_dc", "tau_ns"), (np.abs(held) <= 1.96).mean(axis=0)))}
+
+
+def misjudged_layers(seed: int) -> list[dict[str, float]]:
+    """`TABLE`, with errors of 5 % in eps_inf, 20 % in conductivity and 25 % in each given relaxation."""
+    factors = np.exp(np.random.default_rng([1, seed]).standard_normal((len(GROUND), 4)) * [0.05, 0.2, 0.25, 0.25])
+    rows = []
+    for number, ((eps_inf, sigma, eps_dc, tau_ns, _), factor) in enumerate(zip(GROUND, factors)):
+        row = {"eps_inf": eps_inf * factor[0], "sigma_ms_m": sigma * factor[1], "base_ns": (*TIMES_NS, np.nan)[number]}
+        if number in (0, len(GROUND) - 1):
+            row.update(eps_dc=row["eps_inf"] + (eps_dc - eps_inf) * factor[2], tau_ns=tau_ns * factor[3])
+        rows.append(row)
+    return rows

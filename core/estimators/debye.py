@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from ..physics.materials import (
@@ -141,13 +142,18 @@ def fit_debye(
     weights = error**-2 / (error**-2).sum(axis=1, keepdims=True)
     ratios = Ratios(data, weights, np.broadcast_to(np.asarray(travel_ns, float), len(data)))
     limits = search_range(eps_inf, (frequency_mhz.min(), frequency_mhz.max()))
-    model = RatioModel(eps_inf, sigma_ms_m, frequency_mhz, float(np.exp(np.log(frequency_mhz).mean())), limits)
+    model = RatioModel(eps_inf, sigma_ms_m, frequency_mhz, middle_mhz(frequency_mhz), limits)
     parameters, mean_square = model.fit(ratios)
     log_error, straight = model.errors(ratios, parameters, [Noise(error, np.eye(len(frequency_mhz)))], 0.0)
     (step, tau_ns), (step_se, tau_ns_se) = np.exp(parameters).T, (np.exp(parameters) * log_error).T
     resolved = ~straight & ~on_bound(parameters, limits).any(axis=1)
     fields = (eps_inf + step, step_se, tau_ns, tau_ns_se, np.sqrt(mean_square), resolved)
     return DebyeFit(*(values.reshape(np.shape(log_ratio)[:-1]) for values in fields))
+
+
+def middle_mhz(frequency_mhz: ArrayLike) -> float:
+    """The geometric mean."""
+    return float(np.exp(np.mean(np.log(frequency_mhz))))
 
 
 def search_range(eps_inf: float, band_mhz: tuple[float, float]) -> np.ndarray:

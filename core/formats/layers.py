@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Union
 
 import numpy as np
 
 from ..physics.forward import Ground
-from ..physics.materials import Material
+from ..physics.materials import Material, Values
 from ..physics.rays import FlatLayers
 from ..support.errors import GprError
 from .tables import Table, read_table, table_from_rows
 
+#: The standard error of a given value, as a share of it, unless the table has one in a column such as eps_inf_se.
+#: They are about those of a velocity analysis, a resistivity survey and a laboratory sample. That of eps_dc is a share
+#: of its step above eps_inf.
+DEFAULT_ERRORS = {"eps_inf": 0.05, "sigma_ms_m": 0.2, "eps_dc": 0.25, "tau_ns": 0.25}
+#: A conductivity given as low, or as zero, is still in doubt by this much.
+LEAST_SIGMA_SE_MS_M = 0.2
+_MATERIAL_COLUMNS = ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma")
 LAYER_HEADINGS: dict[str, tuple[str, ...]] = {
-    name: (name,) for name in ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma", "base_ns", "thickness_m")
+    name: (name,) for name in (*_MATERIAL_COLUMNS, "base_ns", "thickness_m", *(f"{name}_se" for name in DEFAULT_ERRORS))
 }
 LAYER_HEADINGS["eps_inf"] += ("eps", "permittivity")
-_MATERIAL_COLUMNS = ("eps_inf", "sigma_ms_m", "eps_dc", "tau_ns", "gamma")
 
 #: A table of layers as a script may give it: read already, as a path, or as a dictionary for each row.
 LayerRows = Union[Table, str, Path, Sequence[Mapping[str, Any]]]
@@ -74,8 +80,32 @@ def overburden_from_table(table: Table, frequency_mhz: float) -> FlatLayers:
     return FlatLayers(np.array(_stacked(table, materials, frequency_mhz).thickness_m), np.array(velocity))
 
 
-def unknown_ground(table: Table, frequency_mhz: float) -> tuple[Ground, np.ndarray]:
-    """A first guess at the layers, and whether the `eps_dc` and the `tau_ns` of each are empty, as two columns."""
+@dataclass(frozen=True)
+class UnknownGround:
+    """The start of an inversion.
+
+    `ground` has a first guess in the cells that are `empty`, whose two columns are `eps_dc` and `tau_ns`. `errors` has
+    a standard error for each layer, under the names of `DEFAULT_ERRORS`.
+    """
+
+    ground: Ground
+    empty: np.ndarray
+    errors: dict[str, np.ndarray]
+
+
+def default_error(name: str, value: Values) -> np.ndarray:
+    return np.maximum(DEFAULT_ERRORS[name] * value, LEAST_SIGMA_SE_MS_M * (name == "sigma_ms_m"))
+
+
+def describe_errors(table: Table) -> str:
+    """Where the standard errors of the given values come from."""
+    return ", ".join(
+        f"{name} " + ("from the table, or " if np.isfinite(table.numbers(f"{name}_se")).any() else "") + f"{share:.0%}"
+        for name, share in DEFAULT_ERRORS.items()
+    )
+
+
+def unknown_ground(table: Table, frequency_mhz: float) -> UnknownGround:
     rows = _rows(table, 2)
     empty = np.isnan(rows[:, 2:4])
     if not empty.any():
@@ -85,7 +115,15 @@ def unknown_ground(table: Table, frequency_mhz: float) -> tuple[Ground, np.ndarr
     # With eps_dc given as eps_inf there is no relaxation, and so no time to find.
     empty[:, 1] &= rows[:, 2] != rows[:, 0]
     materials = [checked_material(f"{table.source}, layer {n}", *row) for n, row in enumerate(rows, 1)]
-    return _stacked(table, materials, frequency_mhz), empty
+    sizes = np.nan_to_num([rows[:, 0], rows[:, 1], rows[:, 2] - rows[:, 0], rows[:, 3]])
+    errors = {}
+    for name, size in zip(DEFAULT_ERRORS, sizes):
+        stated = table.numbers(f"{name}_se")
+        if (stated < 0).any():
+            where = f"{table.source}, layer {(stated < 0).argmax() + 1}"
+            raise GprError(f"{where}: {name}_se cannot be negative. Give 0 for an exact value, or empty the cell.")
+        errors[name] = np.where(np.isnan(stated), default_error(name, size), stated)
+    return UnknownGround(_stacked(table, materials, frequency_mhz), empty, errors)
 
 
 def _stacked(table: Table, materials: Sequence[Material], frequency_mhz: float) -> Ground:

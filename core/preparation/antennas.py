@@ -36,6 +36,15 @@ class Antenna:
         return places_m(self.lines, self.unit_m)
 
     @property
+    def separation_m(self) -> float:
+        """The usual distance from source to receiver; 0 if it is not recorded."""
+        return float(np.median(np.nan_to_num(np.abs(np.concatenate([line.positions.offset_m for line in self.lines])))))
+
+    @property
+    def name(self) -> str:
+        return f"{self.survey.path.name} at {self.dominant_mhz:.0f} MHz"
+
+    @property
     def reach_m(self) -> float:
         return max(_REACH_M, float(np.median(np.nan_to_num([line.spacing_m for line in self.lines]))))
 

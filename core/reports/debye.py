@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..mapping.gridder import Raster
-from ..methods.debye.limits import mean_and_spread
+from ..methods.debye.limits import mean_and_spread, summary
 from ..methods.debye.ratio import DebyeRatio
 from ..methods.debye.waveform import DebyeWaveform
 from ..methods.debye.waveform_fit import GIVEN_ERROR, Fit, WaveformFit
@@ -24,6 +26,12 @@ _CITATION = (
     "Bradford, J. H., 2009, Estimating Debye parameters from GPR reflection data using spectral ratios: "
     "Near Surface 2009, EAGE."
 )
+_LABELS = {
+    "given_errors": "Standard errors of the given values",
+    "eps_inf_se": "Its standard error",
+    "sigma_ms_m_se": "Its standard error (mS/m)",
+    "depths": "Depth",
+}
 _HEADER = ["Traces with a value", "eps_dc, mean ± spread", "tau (ns), mean ± spread", "Median errors"]
 
 
@@ -34,6 +42,20 @@ def _summary(points: dict[str, np.ndarray]) -> list[str]:
     spreads = ["{:.2f} ± {:.2f}".format(*mean_and_spread(points, name)) for name in ("eps_dc", "tau_ns")]
     errors = f"{np.median(points['eps_dc_se'][good]):.2g} and {np.median(points['tau_ns_se'][good]):.2g} ns"
     return [f"{good.sum()} of {len(good)}", *spreads, errors]
+
+
+def _verdict(page: Page, points: dict[str, np.ndarray], what: str, used: dict[str, Any]) -> None:
+    flags = Counter(points["flag"].tolist())
+    share = flags.pop("", 0) / len(points["flag"])
+    if share > 0.5:
+        usable = f"The map of {what} can be used."
+        next_step = "Look for places that differ by more than twice the error band, and compare them with the plume."
+    else:
+        usable = f"The map of {what} " + ("has more gaps than values: use it with care." if share else "is empty.")
+        name = flags.most_common(1)[0][0]
+        next_step = f"Most gaps are flagged '{name}'. {FLAG_ADVICE[name]}"
+    depths = f" The layer lies at {used['depths']}." if used.get("depths") else ""
+    page.verdict(usable, summary(points) + depths, next_step)
 
 
 def _maps(page: Page, survey: Survey, raster: Raster) -> None:
@@ -120,75 +142,74 @@ def _surface(figure: Any, grid: np.ndarray, misfit: np.ndarray, best: np.ndarray
 
 def write_waveform_report(path: Path, result: DebyeWaveform, raster: Raster, task: Task) -> None:
     page, mapped = open_page("Debye relaxation from waveforms", result.survey, task), result.used["layer"]
+    points = result.of_layer(mapped)
+    _verdict(page, points, f"layer {mapped}", result.used)
     layers = np.unique(result.points["layer"])
     page.table(["Layer", *_HEADER], [[layer, *_summary(result.of_layer(layer))] for layer in layers])
-    points = result.of_layer(mapped)
     if (good := points["flag"] == "").any():
         page.text(
-            f"If the given values were each {GIVEN_ERROR:.0%} wrong, layer {mapped} would typically move by "
+            "The errors include the doubt in the table's values, and the data correct those where they can. Held "
+            f"{GIVEN_ERROR:.0%} wrong, they would typically move layer {mapped} by "
             f"{np.median(points['eps_dc_shift'][good]):.2g} in eps_dc and "
-            f"{np.median(points['tau_ns_shift'][good]):.2g} ns in tau. "
-            "The errors include this only where the data contradict those values."
+            f"{np.median(points['tau_ns_shift'][good]):.2g} ns in tau."
         )
     page.warnings(task.warnings)
     _maps(page, result.survey, raster)
-    if result.example:
-        fit, solved = result.example
-        page.heading("The fit at a typical place")
-        page.figure(
-            lambda figure: _waveforms(figure, fit),
-            0.6 + 1.7 * len(fit.antennas),
-            "For each antenna: the mean trace (black) and the model (orange), with a gain for display; their spectra, "
-            "and what is left (grey); and the wavelet that was found.",
-        )
-        grid = _around(fit, solved, mapped - 1)
-        misfit = np.empty(grid.shape[:2])
-        for number, row in enumerate(grid):
-            task.step(number / len(grid))
-            misfit[number] = fit.surface(mapped - 1, row)
-        page.heading("Misfit")
-        page.figure(
-            lambda figure: _surface(
-                figure,
-                grid,
-                misfit - misfit.min() + 1,
-                solved.parameters[mapped - 1, :2],
-                "Chi-squared above the least + 1",
-            ),
-            4.0,
-            f"Layer {mapped}, with the other unknowns adjusted. The 95 % region is where the value is under 7.",
-        )
-    closing_sections(page, result.survey, points["flag"], result.used, raster)
+    fit, solved = result.example, result.example.result()
+    page.heading("The fit at a typical place")
+    page.figure(
+        lambda figure: _waveforms(figure, fit),
+        0.6 + 1.7 * len(fit.antennas),
+        "For each antenna: the mean trace (black) and the model (orange), with a gain for display; their spectra, "
+        "and what is left (grey); and the wavelet that was found. The direct waves and clutter are not modelled.",
+    )
+    grid, best = _around(fit, solved, mapped - 1), solved.parameters[mapped - 1, :2]
+    misfit = np.empty(grid.shape[:2])
+    for number, row in enumerate(grid):
+        task.step(number / len(grid))
+        misfit[number] = fit.surface(mapped - 1, row)
+    page.heading("Misfit")
+    page.figure(
+        lambda figure: _surface(figure, grid, misfit - misfit.min() + 1, best, "Chi-squared above the least + 1"),
+        4.0,
+        f"Layer {mapped}, with the other unknowns adjusted. The 95 % region is where the value is under 7.",
+    )
+    closing_sections(page, result.survey, points["flag"], result.used, raster, _LABELS)
     page.text(f"The layered model is that of {_CITATION}")
     page.write(path)
 
 
 def _around(fit: WaveformFit, solved: Fit, layer: int) -> np.ndarray:
-    reach = np.clip(4 * solved.error[layer, :2], 0.4, 2.0)
-    axes = [np.linspace(middle - half, middle + half, 15) for middle, half in zip(fit.parameters[layer, :2], reach)]
+    reach = np.clip(4 * solved.error[layer, :2], 0.1, 1.5)
+    axes = [np.linspace(middle - half, middle + half, 11) for middle, half in zip(fit.parameters[layer, :2], reach)]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
 def _waveforms(figure: Any, fit: WaveformFit) -> None:
     rows = figure.subplots(len(fit.antennas), 3, squeeze=False, gridspec_kw={"width_ratios": [3, 1.3, 1]})
-    for (traces, spectra, wavelet), antenna in zip(rows, fit.antennas):
-        data = antenna.data
-        model = data.spectrum - antenna.residual
-        time_ns = data.start_ns + np.arange(4 * len(data.gate)) * data.dt_ns / 4
-        shown = [np.fft.irfft(np.append(0, spectrum), len(time_ns)) for spectrum in (data.spectrum, model)]
-        near = np.abs(time_ns - fit.times_ns[:, None]) < 1000 / data.dominant_mhz
-        gain = np.exp(-np.interp(time_ns, fit.times_ns, np.log((near * np.abs(shown[0])).max(axis=1) + 1e-30)))
-        for trace, spectrum, colour, width in zip(shown, (data.spectrum, model), ("k", SECOND), (1.6, 0.9)):
-            traces.plot(time_ns, trace * gain, color=colour, linewidth=width)
-            spectra.semilogy(data.frequency_mhz, np.abs(spectrum), color=colour, linewidth=width)
-        spectra.semilogy(data.frequency_mhz, np.abs(antenna.residual), color="0.6", linewidth=0.7)
-        spectra.set_ylim(np.abs(data.spectrum).max() * np.array([1e-4, 2]))
-        pulse = np.fft.rfft(antenna.wavelet, 8 * len(antenna.wavelet))
-        pulse[int(0.8 * len(pulse)) :] = 0  # Above the fitted band the wavelet is arbitrary.
-        fine = np.fft.irfft(pulse, 32 * len(antenna.wavelet))[: 4 * len(antenna.wavelet)]
-        wavelet.plot(antenna.tap_ns[0] + np.arange(len(fine)) * data.dt_ns / 4, fine, color=FIRST)
+    for (traces, spectra, wavelet), antenna in zip(rows, fit.antennas.values()):
+        data, length = antenna.data, 2 * len(antenna.data.trace)
+        reflections_ns = data.times_ns + antenna.delay_ns
+        near = np.abs(data.time_ns - reflections_ns[:, None]) < data.period_ns
+        peaks = (near * np.abs(antenna.modelled)).max(axis=1) + 1e-30
+        for trace, colour, width in ((data.trace, "k", 1.6), (antenna.modelled, SECOND, 0.9)):
+            time_ns, fine = _finer(data.time_ns, trace)
+            gain = np.exp(-np.interp(time_ns, reflections_ns, np.log(peaks)))
+            traces.plot(time_ns, fine * gain, color=colour, linewidth=width)
+        traces.set_ylim(-1.6, 1.6)
+        after_direct = np.clip((data.time_ns - reflections_ns[0]) / data.period_ns + 1.25, 0, 1)
+        for trace, colour in ((data.trace, "k"), (antenna.modelled, SECOND), (data.trace - antenna.modelled, "0.6")):
+            amplitude = np.abs(np.fft.rfft(trace * after_direct, length))
+            spectra.semilogy(np.fft.rfftfreq(length, data.dt_ns * 1e-3), amplitude, color=colour, linewidth=0.9)
+        spectra.set_ylim(spectra.get_ylim()[1] * np.array([1e-4, 1]))
+        wavelet.plot(*_finer(antenna.lag_periods * data.period_ns, antenna.wavelet), color=FIRST)
         traces.set_ylabel(f"{data.dominant_mhz:.0f} MHz")
         for axes in (traces, spectra, wavelet):
             axes.tick_params(axis="y", which="both", left=False, labelleft=False)
     for axes, label in zip(rows[-1], ("Two-way time (ns)", "Frequency (MHz)", "Time (ns)")):
         axes.set_xlabel(label)
+
+
+def _finer(time_ns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    fine_ns = np.linspace(time_ns[0], time_ns[-1], 4 * len(time_ns))
+    return fine_ns, CubicSpline(time_ns, values)(fine_ns)

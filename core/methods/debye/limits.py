@@ -2,18 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...estimators.debye import on_bound
 from ...physics.materials import relaxation_mhz
+from ...preparation.antennas import Antenna
+from ...support.errors import GprError
 from ...support.flags import first_flag
-from ..flags import FLAG
+from ...support.running import Task
+from ..flags import FLAG, FLAG_ADVICE, FLAGS
 
+#: Half of a 95 % interval, in standard errors.
+Z_95 = 1.96
 UNITS = {"tau_ns": "ns", "eps_dc": "relative", "tau_ns_se": "ns", "eps_dc_se": "relative"}
 #: A relaxation frequency is believed down to this many times below the band, where its flank still shows.
 _BELIEVED = 2.0
 #: The largest standard error of ln(tau): the 95 % interval then spans a factor of seven.
 _VAGUEST = 0.5
+#: A fit that is only in doubt keeps its values, beside its flag.
+KEEP_VALUES = (0, FLAG["unspanned"], FLAG["straight"], FLAG["vague"])
+
+
+def covering_error(log_error: np.ndarray) -> np.ndarray:
+    """The relative standard error whose 95 % interval holds that of a logarithm with this error.
+
+    A time known to a factor of two may be 100 % longer, but only 50 % shorter.
+    """
+    return np.expm1(Z_95 * np.minimum(log_error, 5.0)) / Z_95
+
+
+def why_unused(antenna: Antenna, flag: np.ndarray) -> str:
+    """For an antenna whose traces all have a flag."""
+    name = FLAGS[np.bincount(flag).argmax()]
+    return f"{antenna.name}: every trace is flagged, most '{name}'. {FLAG_ADVICE[name]}"
+
+
+def report_unused(reasons: Sequence[str], any_left: bool, task: Task) -> None:
+    if not any_left:
+        raise GprError(" ".join(reasons))
+    for reason in reasons:
+        task.warn(f"Left out: {reason}")
 
 
 def verdict(
@@ -30,7 +60,7 @@ def verdict(
 
 def debye_columns(eps_inf: float, parameters: np.ndarray, error: np.ndarray, flag: np.ndarray) -> dict[str, np.ndarray]:
     """The fields of the points. A fit that is only in doubt keeps its values, beside its flag."""
-    kept = np.isin(flag, [0, FLAG["unspanned"], FLAG["straight"], FLAG["vague"]])
+    kept = np.isin(flag, KEEP_VALUES)
     step, tau_ns = np.exp(np.where(kept[:, None], parameters, np.nan)).T
     return {
         "tau_ns": tau_ns,
@@ -44,3 +74,17 @@ def mean_and_spread(points: dict[str, np.ndarray], name: str) -> tuple[float, fl
     """Over the unflagged points."""
     known = points[name][points["flag"] == ""]
     return (float(known.mean()), float(known.std())) if len(known) else (float("nan"), float("nan"))
+
+
+def summary(points: dict[str, np.ndarray]) -> str:
+    """One sentence on the unflagged points."""
+    good = points["flag"] == ""
+    if not good.any():
+        return f"None of the {len(good)} traces has a value."
+    tau, tau_se, eps, eps_se = (
+        np.median(points[name][good]) for name in ("tau_ns", "tau_ns_se", "eps_dc", "eps_dc_se")
+    )
+    return (
+        f"{good.sum()} of {len(good)} traces have a value. Typically the relaxation time is "
+        f"{tau:.3g} ± {tau_se:.2g} ns, and the low-frequency permittivity {eps:.3g} ± {eps_se:.2g}."
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...estimators.debye import RIPPLE, RatioModel, search_range
+from ...estimators.debye import RIPPLE, RatioModel, middle_mhz, search_range
 from ...horizons.events import event_times, room_between
 from ...horizons.horizon import Horizon, match_horizon
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
@@ -22,7 +22,7 @@ from ...support.flags import first_flag
 from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
-from ..flags import FLAG, FLAG_ADVICE, FLAGS, report_flags
+from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
 from . import limits
 from .ratio_blend import Blend, Solution, Sum, clear_band
@@ -151,7 +151,7 @@ def measure_debye(
     channels, bands = _with_signal(channels, settings, len(centres), task)
     used_band = np.ones(len(frequency_mhz), bool) if paper else np.any(bands, axis=0)
     low_mhz, high_mhz = frequency_mhz[used_band][[0, -1]].tolist()
-    reference_mhz = float(np.exp(np.mean(np.log([channel.base_mhz for channel in channels]))))
+    reference_mhz = middle_mhz([channel.base_mhz for channel in channels])
     range_of_fit = search_range(settings.eps_inf, (low_mhz, high_mhz))
     model = RatioModel(settings.eps_inf, settings.sigma_ms_m, frequency_mhz, reference_mhz, range_of_fit, paper)
     solver = Sum(model, channels, bands) if paper else Blend(model, channels, bands)
@@ -262,10 +262,8 @@ def _with_signal(
     """The antennas that can be used, and the band of each."""
     kept, bands, reasons = [], [], []
     for channel in channels:
-        name = f"{channel.antenna.survey.path.name} at {channel.antenna.dominant_mhz:.0f} MHz"
         if channel.flag.all():
-            flag = FLAGS[np.bincount(channel.flag).argmax()]
-            reasons.append(f"{name}: every trace is flagged, most '{flag}'. {FLAG_ADVICE[flag]}")
+            reasons.append(limits.why_unused(channel.antenna, channel.flag))
             continue
         some = np.unique(np.linspace(0, centres - 1, 30).astype(int))
         traces = np.concatenate([channel.average(index, index + 1).traces for index in some])
@@ -275,12 +273,11 @@ def _with_signal(
             band = clear_band(channel, np.inf)
         if band.sum() < _LEAST_FREQUENCIES:
             remedy = "Change or clear the band." if settings.band_mhz else "Use earlier horizons."
-            reasons.append(f"{name}: the band is empty, with no signal above the noise at both horizons. {remedy}")
+            reasons.append(
+                f"{channel.antenna.name}: the band is empty, with no signal above the noise at both horizons. {remedy}"
+            )
             continue
         kept.append(channel)
         bands.append(band)
-    if not kept:
-        raise GprError(" ".join(reasons))
-    for reason in reasons:
-        task.warn(f"Left out: {reason}")
+    limits.report_unused(reasons, bool(kept), task)
     return kept, bands

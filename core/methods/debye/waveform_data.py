@@ -1,182 +1,226 @@
-"""Lateral averages of each antenna's traces, gated around the reflections and brought to a coarse time axis."""
+"""Lateral averages of each antenna's traces, aligned on the reflections and brought to a coarse time axis."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
-from scipy import fft
-from scipy.signal import savgol_filter
+from scipy import fft, sparse
 from scipy.spatial import cKDTree
 
 from ...horizons.events import Times
+from ...mapping.neighbourhoods import Neighbourhoods, group_places, quick_tree
+from ...physics.materials import angular_frequency
 from ...preparation.antennas import Antenna
-from ...signal.windowed import fourier
+from ...signal.windowed import cut, fourier
 from ...support.flags import first_flag
-from ...support.running import spans
+from ...support.running import Task, run_blocks
 from ...survey.model import Line
 from ..flags import FLAG
 
-#: Frequencies are fitted up to this many times the dominant one, and the time axis has room for a little more.
-_HIGHEST, OVERSAMPLING = 2.8, 1.25
-#: The gate is flat from this many periods before the first reflection to this many after the last, then tapers.
-_BEFORE, _AFTER, _TAPER = 1.25, 2.0, 0.75
-_TRACES_AT_ONCE = 512
+#: Traces are filtered at this many times the dominant frequency, where a Ricker wavelet is 35 dB down, and sampled
+#: this many times in a period of that corner.
+_CORNER, _SAMPLES = 2.3, 2.8
+#: Traces are fitted from this many periods before the first reflection to this many after the last.
+_BEFORE, _AFTER = 2.0, 2.5
+#: Beyond that they are tapered over this many periods.
+_TAPER = 0.75
+#: The direct waves may be clipped, or cut off, until this many periods before the first reflection.
+_CLEAR = 0.75
+#: The stretch of one reflection gives way to the next between these shares of the time between them.
+_HANDOVER = (0.45, 0.7)
+#: In each part of a site, this many places are tried for one that all antennas reach.
+_TRIED = 10
 
 
 @dataclass(frozen=True)
 class Average:
-    """A gated mean trace as a spectrum, with the power that the traces' differences leave in it."""
+    """An antenna's mean trace at a place, scaled to a peak of 1 at the reflections. `times_ns` are theirs."""
 
     dominant_mhz: float
     start_ns: float
     dt_ns: float
-    gate: np.ndarray
-    spectrum: np.ndarray
-    noise: np.ndarray
+    trace: np.ndarray
+    times_ns: np.ndarray
 
     @property
     def time_ns(self) -> np.ndarray:
-        return self.start_ns + self.dt_ns * np.arange(len(self.gate))
+        return self.start_ns + self.dt_ns * np.arange(len(self.trace))
 
     @property
-    def frequency_mhz(self) -> np.ndarray:
-        return np.arange(1, len(self.spectrum) + 1) * 1000 / (len(self.gate) * self.dt_ns)
+    def period_ns(self) -> float:
+        return 1000 / self.dominant_mhz
 
-    def trace(self, spectrum: np.ndarray) -> np.ndarray:
-        """The analytic trace of a spectrum like ours, which starts at the first frequency above zero."""
-        return 2 * fft.ifft(np.append(0, spectrum), len(self.gate))
+
+#: The mean traces at one place, by the number of each antenna that reaches it, from the lowest up.
+Place = dict[int, Average]
+
+
+def low_pass(frequency_mhz: np.ndarray, dt_ns: float) -> np.ndarray:
+    """The filter that data and model share. It is smooth, so that the direct waves do not ring into the reflections."""
+    return np.exp(-((1e-3 * frequency_mhz * dt_ns * _SAMPLES) ** 6))
 
 
 def _ramp(position: np.ndarray) -> np.ndarray:
-    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2
+    share = np.clip(position, 0, 1).astype(np.float32)
+    return share * share * (3 - 2 * share)
 
 
-def smooth_horizon(lines: Sequence[Line], times: Times, radius_m: float) -> Times:
-    """Traces aligned on picks that jitter would lose their high frequencies, as if by absorption."""
-    result = {}
-    for line in lines:
-        at = times[line.name]
-        known = np.flatnonzero(np.isfinite(at))
-        size = min(int(np.nan_to_num(radius_m / line.spacing_m)) | 1, (len(at) - 1) | 1)
-        if len(known) and size > 3:
-            at = savgol_filter(np.interp(np.arange(len(at)), known, at[known]), size, 2) + 0 * at
-        result[line.name] = at
-    return result
+class Stacks:
+    """One antenna, read once. `flag` has a code for each of its placed traces.
 
-
-class Averager:
-    """`times` has one entry a boundary."""
-
-    def __init__(self, antenna: Antenna, times: Sequence[Times], radius_m: float) -> None:
-        self.antenna, self._radius_m, self._tree = antenna, radius_m, cKDTree(antenna.places_m)
-        placed = [np.flatnonzero(line.positions.known) for line in antenna.lines]
-        self._trace = np.concatenate(placed)
-        self._line = np.repeat(np.arange(len(placed)), [len(index) for index in placed])
-        self._times = np.concatenate(
-            [np.array([at[line.name][index] for at in times]).T for line, index in zip(antenna.lines, placed)]
-        )
-        self._period_ns = 1000 / antenna.dominant_mhz
-        nyquist_mhz = min(line.nyquist_mhz for line in antenna.lines)
-        self._highest_mhz = min(_HIGHEST * antenna.dominant_mhz, 0.9 * nyquist_mhz)
-
-    def _gate(self, time_ns: np.ndarray, first_ns: np.ndarray, last_ns: np.ndarray) -> np.ndarray:
-        rise, fall = (time_ns - first_ns) / self._period_ns + _BEFORE, (last_ns - time_ns) / self._period_ns + _AFTER
-        return _ramp(np.minimum(rise, fall) / _TAPER + 1)
-
-    def around(self, centre: np.ndarray, times_ns: np.ndarray, slack_ns: np.ndarray) -> Average | int:
-        """The mean trace with every reflection moved to `times_ns`, or the flag code that says why there is none.
-
-        The first and last reflections may lie `slack_ns` outside their times.
-        """
-        members = np.array(sorted(self._tree.query_ball_point(centre, 0.999 * self._radius_m)), int)
-        weights = 1 - ((self._tree.data[members] - centre) ** 2).sum(axis=1) / max(self._radius_m, 1e-9) ** 2
-        if not len(members):
-            away, nearest = self._tree.query(centre)
-            members, weights = np.array([nearest]), np.array([float(away <= self.antenna.reach_m)])
-        keep = (weights > 0) & (np.diff(self._times[members], axis=1, prepend=-np.inf) > 0).all(axis=1)
-        members, weights = members[keep], weights[keep]
-
-        start_ns = times_ns[0] - slack_ns[0] - (_BEFORE + _TAPER) * self._period_ns
-        length_ns = times_ns[-1] + slack_ns[-1] + (_AFTER + _TAPER) * self._period_ns - start_ns
-        dt_ns = 500 / (OVERSAMPLING * self._highest_mhz)
-        samples = fft.next_fast_len(int(np.ceil(length_ns / dt_ns)), real=True)
-        frequency_mhz = fft.rfftfreq(samples, dt_ns * 1e-3)[1 : int(samples / 2 / OVERSAMPLING)]
-        total, differences, pairs = np.zeros(len(frequency_mhz), complex), np.zeros(len(frequency_mhz)), 0
-        used, flag = [np.empty(0)], FLAG["no_pick"]
-        for run in np.split(np.arange(len(members)), np.flatnonzero(np.diff(members) > 1) + 1):
-            for part in np.split(run, np.flatnonzero(np.diff(self._line[members[run]])) + 1):
-                for start, stop in spans(len(part), _TRACES_AT_ONCE):
-                    some = part[start:stop]
-                    spectra, codes = self._spectra(members[some], times_ns, slack_ns, frequency_mhz)
-                    spectra, flag = spectra[codes == 0], max(flag, int(codes.max()))
-                    used.append(weights[some][codes == 0])
-                    total += used[-1] @ spectra
-                    differences += (np.abs(np.diff(spectra, axis=0)) ** 2).sum(axis=0) / 2
-                    pairs += max(len(spectra) - 1, 0)
-        counted = np.concatenate(used)
-        if not len(counted):
-            return flag
-        spectrum = total / counted.sum() * np.exp(2e-3j * np.pi * frequency_mhz * start_ns) / dt_ns
-        noise = differences / max(pairs, 1) * (counted**2).sum() / (counted.sum() * dt_ns) ** 2
-        time_ns = start_ns + dt_ns * np.arange(samples)
-        gate = self._gate(time_ns, times_ns[0] - slack_ns[0], times_ns[-1] + slack_ns[-1])
-        return Average(self.antenna.dominant_mhz, start_ns, dt_ns, gate, spectrum, noise)
-
-    def _spectra(
-        self, members: np.ndarray, times_ns: np.ndarray, slack_ns: np.ndarray, frequency_mhz: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Spectra and flag codes of traces of one line. Each reflection's stretch is moved whole, not stretched."""
-        line, trace, own = self.antenna.lines[self._line[members[0]]], self._trace[members], self._times[members]
-        span, rows = (trace[0], trace[-1] + 1), trace - trace[0]
-        traces, time_ns = self.antenna.survey.read(line, *span)[rows], line.time_ns
-        gate = self._gate(time_ns, own[:, :1] - slack_ns[0], own[:, -1:] + slack_ns[-1])
-        codes = first_flag(
-            FLAG["outside"] * (gate[:, [0, -1]] > 0.5).any(axis=1),
-            FLAG["clipped"] * ((gate > 0.05) & self.antenna.survey.clipped(line, *span)[rows]).any(axis=1),
-            FLAG["dead"] * (np.ptp(traces * gate, axis=1) == 0),
-        )
-        left = gate * (traces - (traces * gate).sum(axis=1, keepdims=True) / (gate.sum(axis=1, keepdims=True) + 1e-30))
-        shifts = own - times_ns
-        spectra = np.zeros((len(traces), len(frequency_mhz)), complex)
-        for index in range(len(times_ns)):
-            stretch = left
-            if index + 1 < len(times_ns):
-                if np.allclose(shifts[:, index], shifts[:, index + 1]):
-                    continue
-                gap = own[:, index + 1, None] - own[:, index, None]
-                stretch = left * _ramp(4 * (own[:, index, None] + 0.7 * gap - time_ns) / gap)
-                left = left - stretch
-            turn = 2e-3j * np.pi * frequency_mhz * (shifts[:, index, None] + line.time_zero_ns)
-            spectra += fourier(stretch, line.dt_ns, frequency_mhz) * np.exp(turn)
-        return spectra, codes
-
-
-def find_reflections(
-    data: Sequence[Average], times_ns: np.ndarray, slack_ns: np.ndarray
-) -> tuple[np.ndarray, list[float]]:
-    """The times of the envelope peaks within the slack, and how much later each antenna sees them.
-
-    A fit that starts half a period off would end in the wrong valley.
+    Each trace is cut into a stretch for each reflection, which is moved whole, so that the reflection lies at time
+    zero. The spectra of those stretches are kept as means over small patches of ground.
     """
-    fine = np.arange(max(one.time_ns[0] for one in data), min(one.time_ns[-1] for one in data), data[-1].dt_ns / 4)
-    envelopes = []
-    for one in data:
-        ratio = one.frequency_mhz / one.dominant_mhz
-        dense = np.abs(fft.ifft(np.append(0, one.spectrum * ratio**2 * np.exp(-(ratio**2))), 8 * len(one.gate)))
-        envelopes.append(np.interp(fine, one.start_ns + np.arange(len(dense)) * one.dt_ns / 8, dense))
-    energy = np.array(envelopes, float) ** 2
 
-    def peaks(values: np.ndarray, centre_ns: np.ndarray, reach_ns: np.ndarray) -> np.ndarray:
-        summit = (values >= np.roll(values, 1)) & (values >= np.roll(values, -1))
-        scores = np.where(summit & (np.abs(fine - centre_ns[:, None]) <= reach_ns[:, None]), values, 0)
-        return np.where(scores.any(axis=1), fine[scores.argmax(axis=1)], centre_ns)
+    def __init__(
+        self, antenna: Antenna, times: Sequence[Times], slack_ns: np.ndarray, patch_m: float, task: Task
+    ) -> None:
+        """The reflections may lie `slack_ns` from their `times`."""
+        self.antenna, self._patch_m, self._period_ns = antenna, patch_m, 1000 / antenna.dominant_mhz
+        self._times = {line.name: np.column_stack([at[line.name] for at in times]) for line in antenna.lines}
+        self._before_ns, self._after_ns = slack_ns[[0, -1]] + np.array([_BEFORE, _AFTER]) * self._period_ns
+        self.dt_ns = max(self._period_ns / _CORNER / _SAMPLES, *(line.dt_ns for line in antenna.lines))
+        gaps_ns = np.diff(np.concatenate(list(self._times.values())), axis=1)
+        longest_ns = np.where(gaps_ns > 0, gaps_ns, 0).max(axis=0)
+        taper_ns = _TAPER * self._period_ns
+        self._lead_ns = np.append(self._before_ns + taper_ns, (1 - _HANDOVER[0]) * longest_ns)
+        self._trail_ns = np.append(_HANDOVER[1] * longest_ns, self._after_ns + taper_ns)
+        whole_ns = self._lead_ns[0] + longest_ns.sum() + self._trail_ns[-1]
+        self._samples = fft.next_fast_len(int(whole_ns / self.dt_ns) + 1, real=True)
+        self._frequency_mhz = fft.rfftfreq(self._samples, self.dt_ns * 1e-3)
 
-    energy = energy / (energy.max(axis=1, keepdims=True) + 1e-300)
-    found = peaks(energy.sum(axis=0), times_ns, slack_ns)
-    strongest = found[[np.interp(found, fine, energy.sum(axis=0)).argmax()]]
-    reach_ns = np.minimum([1000 / one.dominant_mhz for one in data], np.diff(found).min(initial=np.inf) / 2)
-    delays = [float((peaks(own, strongest, reach[None]) - strongest)[0]) for own, reach in zip(energy, reach_ns)]
-    aligned = np.sum([np.interp(fine + delay, fine, own) for own, delay in zip(energy, delays)], axis=0)
-    return peaks(aligned, times_ns, slack_ns), delays
+        jobs = [(line, *span) for line in antenna.lines for span in antenna.survey.blocks(line)]
+        parts = zip(*run_blocks(self._patches, jobs, task))
+        self.flag, self._places_m, self._count, self._spectra = (np.concatenate(part) for part in parts)
+
+    def _flags(self, line: Line, start: int, stop: int, traces: np.ndarray) -> np.ndarray:
+        times_ns, time_ns = self._times[line.name][start:stop], line.time_ns
+        first_ns, last_ns = times_ns[:, :1] - _CLEAR * self._period_ns, times_ns[:, -1:] + self._after_ns
+        fitted = (time_ns >= first_ns) & (time_ns <= last_ns)
+        return first_flag(
+            FLAG["no_pick"] * np.isnan(times_ns).any(axis=1),
+            FLAG["outside"] * ((first_ns < time_ns[0]) | (last_ns > time_ns[-1]))[:, 0],
+            FLAG["crossed"] * (np.diff(times_ns, axis=1) <= 0).any(axis=1),
+            FLAG["clipped"] * (fitted & self.antenna.survey.clipped(line, start, stop)).any(axis=1),
+            FLAG["dead"] * ~(fitted[:, 1:] & fitted[:, :-1] & (traces[:, 1:] != traces[:, :-1])).any(axis=1),
+        )
+
+    def _patches(self, job: tuple[Line, int, int]) -> tuple[np.ndarray, ...]:
+        """The traces' flags; and the place, number of traces and spectra (patches, reflections, frequencies)."""
+        line, start, stop = job
+        traces, placed = self.antenna.survey.read(line, start, stop), line.positions.known[start:stop]
+        flag = self._flags(line, start, stop, traces)
+        good = np.flatnonzero((flag == 0) & placed)
+        if not len(good):
+            none = np.empty((0, len(self._lead_ns), len(self._frequency_mhz)), np.complex64)
+            return flag[placed], np.empty((0, 2)), np.empty(0, int), none
+        traces, times_ns = traces[good], self._times[line.name][start + good]
+        traces -= np.median(traces[:, :: max(line.samples // 64, 1)], axis=1, keepdims=True)
+        places_m, patch = group_places(line.positions.places(start + good) * self.antenna.unit_m, self._patch_m)
+        count = np.bincount(patch)
+        mean = sparse.csr_matrix((1 / count[patch], (patch, np.arange(len(good)))))
+        spectra = [mean @ self._stretch(line, traces, times_ns, number) for number in range(times_ns.shape[1])]
+        return flag[placed], places_m, count, np.stack(spectra, axis=1).astype(np.complex64)
+
+    def _stretch(self, line: Line, traces: np.ndarray, times_ns: np.ndarray, number: int) -> np.ndarray:
+        """The spectra of one reflection's stretch. The weights of all the stretches sum to 1."""
+        lead_ns, trail_ns = self._lead_ns[number], self._trail_ns[number]
+        middle = (times_ns[:, number] + (trail_ns - lead_ns) / 2 + line.time_zero_ns) / line.dt_ns
+        segments, lag = cut(traces, middle, int((lead_ns + trail_ns) / 2 / line.dt_ns) + 1)
+        lag_ns = lag * line.dt_ns + (trail_ns - lead_ns) / 2
+        gaps_ns, taper_ns, (opens, closes) = np.diff(times_ns, axis=1), _TAPER * self._period_ns, _HANDOVER
+        if number == 0:
+            rise = (lag_ns + lead_ns) / taper_ns
+        else:
+            rise = (1 + lag_ns / gaps_ns[:, [number - 1]] - opens) / (closes - opens)
+        if number == gaps_ns.shape[1]:
+            fall = (trail_ns - lag_ns) / taper_ns
+        else:
+            fall = (closes - lag_ns / gaps_ns[:, [number]]) / (closes - opens)
+        spectra = fourier(segments * _ramp(np.minimum(rise, fall)), line.dt_ns, self._frequency_mhz)
+        return spectra * np.exp(-1j * lag_ns[:, :1] * angular_frequency(self._frequency_mhz))
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return quick_tree(self.antenna.places_m)
+
+    def flag_near(self, place_m: np.ndarray) -> int:
+        return int(self.flag[self._tree.query(place_m)[1]])
+
+    def around(self, centres_m: np.ndarray, radius_m: float) -> Neighbourhoods:
+        return Neighbourhoods(self._places_m, self._count, radius_m, centres_m, self.antenna.reach_m + self._patch_m)
+
+    def average(self, around: Neighbourhoods, place: int, times_ns: np.ndarray) -> Average | None:
+        """The mean trace, with its reflections at `times_ns`. None where this antenna has no good trace."""
+        _, patch, weight, _ = around.pairs(place, place + 1)
+        if not len(patch):
+            return None
+        start_ns = times_ns[0] - self._before_ns
+        delays = np.exp(-1j * np.outer(times_ns - start_ns, angular_frequency(self._frequency_mhz)))
+        spectrum = (np.tensordot(weight.astype(np.float32), self._spectra[patch], 1) * delays).sum(axis=0)
+        trace = fft.irfft(spectrum * low_pass(self._frequency_mhz, self.dt_ns), self._samples)
+        trace = trace[: int((times_ns[-1] + self._after_ns - start_ns) / self.dt_ns)]
+        peak = np.abs(trace[int((self._before_ns - self._period_ns / 2) / self.dt_ns) :]).max() + 1e-300
+        return Average(self.antenna.dominant_mhz, start_ns, self.dt_ns, trace / peak, times_ns)
+
+
+class Places:
+    """One fit is made for each square of half the radius. `of_trace` is the square of each trace."""
+
+    def __init__(self, stacks: Sequence[Stacks], traces_m: np.ndarray, times_ns: np.ndarray, radius_m: float) -> None:
+        self._stacks, (self._centres_m, self.of_trace) = stacks, group_places(traces_m, radius_m / 2)
+        self.count, traces = len(self._centres_m), np.bincount(self.of_trace)
+        self._times_ns = np.column_stack([np.bincount(self.of_trace, at) / traces for at in times_ns.T])
+        self._around = [one.around(self._centres_m, radius_m) for one in stacks]
+
+    def at(self, index: int) -> Place:
+        found = [one.average(around, index, self._times_ns[index]) for one, around in zip(self._stacks, self._around)]
+        return {number: data for number, data in enumerate(found) if data}
+
+    def flag(self, index: int) -> int:
+        """Why no antenna has a good trace here."""
+        return max(FLAG["no_pick"], *(one.flag_near(self._centres_m[index]) for one in self._stacks))
+
+    def spread(self, most: int) -> list[Place]:
+        """Places from all over the site that have data, with the most antennas where there is a choice."""
+        found = []
+        for part in np.array_split(np.arange(self.count), min(most, self.count)):
+            tried = np.roll(part, -(len(part) // 2))[:: len(part) // _TRIED + 1]
+            best: Place = {}
+            for index in tried:
+                best = max(best, self.at(index), key=len)
+                if len(best) == len(self._stacks):
+                    break
+            found += [best] * bool(best)
+        return found or list(islice(filter(None, map(self.at, range(self.count))), most))
+
+
+def find_reflections(place: Place, slack_ns: np.ndarray) -> tuple[np.ndarray, dict[int, float]]:
+    """How much later than their times the envelopes peak: for each reflection, and further for each antenna.
+
+    A fit that starts half a period off would end in the wrong valley. The highest antenna sees the reflections most
+    sharply. The others are compared with it at a strong reflection, and a late one, far from the direct waves.
+    """
+    times_ns, delays_ns = place[max(place)].times_ns, {}
+    late_ns = _envelope_peaks(place[max(place)], times_ns, slack_ns)[0]
+    for number, data in place.items():
+        reach_ns = np.full(len(times_ns), min(data.period_ns, np.diff(times_ns).min() / 2))
+        lags_ns, heights = _envelope_peaks(data, times_ns + late_ns, reach_ns)
+        delays_ns[number] = float(lags_ns[(heights * times_ns**3).argmax()])
+    return late_ns, delays_ns
+
+
+def _envelope_peaks(data: Average, times_ns: np.ndarray, reach_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lag and the height of the highest peak within reach of each time. Both are 0 where there is none."""
+    length, finer = 2 * len(data.trace), 4
+    ratio = fft.rfftfreq(length, data.dt_ns * 1e-3) / data.dominant_mhz
+    spectrum = fft.rfft(data.trace, length) * ratio**2 * np.exp(-(ratio**2))
+    envelope = np.abs(fft.ifft(spectrum, finer * length))[: finer * len(data.trace)]
+    lag_ns = data.start_ns + np.arange(len(envelope)) * data.dt_ns / finer - times_ns[:, None]
+    summit = (envelope >= np.roll(envelope, 1)) & (envelope >= np.roll(envelope, -1))
+    heights = np.where(summit & (np.abs(lag_ns) <= reach_ns[:, None]), envelope, 0)
+    return heights.any(axis=1) * lag_ns[range(len(times_ns)), heights.argmax(axis=1)], heights.max(axis=1)

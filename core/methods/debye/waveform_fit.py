@@ -1,303 +1,254 @@
 """Fit the layered model to the mean traces of all antennas at one place.
 
-Each antenna's wavelet is a free filter a few periods long, solved linearly at every step (variable
-projection). It absorbs time zero and everything that the top layer does to the pulse.
+Each antenna's wavelet is a free filter a few periods long, solved linearly at every step (variable projection). It
+absorbs time zero and everything that the top layer does to the pulse. The misfit is
+
+    chi^2 = r' C^-1 r + sum ((parameter - expected) / deviation)^2
+
+for the residual r and the noise covariance C, so a value of the table may give way as far as it is in doubt.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, linalg
-from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import least_squares
 
-from ...estimators.debye import search_range
-from ...physics.forward import Ground
-from ...physics.materials import Material, relaxation_mhz
+from ...physics.materials import angular_frequency
 from ...signal.windowed import LEAKAGE
-from .waveform_data import OVERSAMPLING, Average, find_reflections
+from .waveform_data import Average, low_pass
+from .waveform_geometry import Geometry
+from .waveform_model import EPS_INF, SIGMA, STEP, TAU, Layers
+from .waveform_noise import NoiseModel, whitening
 
-#: Columns of the parameters, which have a row a layer. Travel time and strength are those of its base.
-#: The last two are logarithms of factors on the given values, and are never fitted.
-STEP, TAU, TRAVEL, STRENGTH, EPS_INF, SIGMA = range(6)
 #: The share by which each given value is supposed wrong, to see how far that moves the answer.
 GIVEN_ERROR = 0.1
-#: The data contradict the given values if changing one by this share would lower chi-squared by this much.
-_CONTRADICTING_SHARE, _CONTRADICTING_GAIN = 0.01, 18.0
-#: Weights even out the noise down to this share of its strongest power, and of the signal's.
-_WHITENING_RANGE, _LEAST_NOISE = 1e-3, 1e-9
-_NUDGE = 1e-6
+#: The data contradict the given values if holding them would raise chi-squared by this much, and one moves this far.
+_CONTRADICTING_GAIN, _CONTRADICTING_SHARE = 18.0, 0.01
+#: A fit ends when a step would lower chi-squared by less than this, which is a fifth of a standard error.
+_SETTLED = 0.04
+#: No step changes the logarithm of a relaxation's size or time by more than this.
+_LONGEST_STEP = 1.0
 
 
-@dataclass(frozen=True)
-class Layers:
-    """The table's first guess, which of its (step, tau) cells are to be found, and the fit's ranges."""
+class AntennaFit:
+    """Turns reflectivity into one antenna's trace. `project` sets `wavelet`, `design` and `modelled`.
 
-    ground: Ground
-    empty: np.ndarray
-    reference_mhz: float
-    band_mhz: tuple[float, float]
+    The first reflection is that of the parameters `start`, and the wavelet makes up any difference.
+    """
 
-    def limits(self, layer: int) -> np.ndarray:
-        return search_range(float(self.ground.materials[layer].eps_inf), self.band_mhz)
-
-    def start(self, times_ns: np.ndarray) -> np.ndarray:
-        rows = [(max(m.eps_dc - m.eps_inf, 1e-12), m.tau_ns) for m in self.ground.materials]
-        travel_ns = np.append(np.diff(times_ns, prepend=0), 0)
-        return np.column_stack([np.log(np.array(rows)), travel_ns, np.tile([1.0, 0.0, 0.0], (len(rows), 1))])
-
-    def ground_of(self, parameters: np.ndarray) -> Ground:
-        """`parameters` are (models, layers, columns)."""
-        materials, thicknesses = [], []
-        for material, row in zip(self.ground.materials, np.moveaxis(parameters, 0, -1)[..., None]):
-            eps_inf, sigma_ms_m = material.eps_inf * np.exp(row[EPS_INF]), material.sigma_ms_m * np.exp(row[SIGMA])
-            materials.append(
-                Material(eps_inf, eps_inf + np.exp(row[STEP]), np.exp(row[TAU]), sigma_ms_m, material.gamma)
-            )
-            thicknesses.append(row[TRAVEL] * materials[-1].group_velocity_m_ns(self.reference_mhz) / 2)
-        return Ground(materials, thicknesses[:-1])
-
-
-class _Antenna:
-    """Turns reflectivity into this antenna's gated, weighted spectrum."""
-
-    def __init__(self, data: Average, delay_ns: float, periods: float) -> None:
-        self.data, samples, period_ns = data, len(data.gate), 1000 / data.dominant_mhz
-        # Antennas ring after their peak more than before it.
-        before = 0.7 + periods / 4
-        taps = np.arange(int(-before * period_ns / data.dt_ns), int((periods - before) * period_ns / data.dt_ns) + 1)
-        self.tap_ns = taps * data.dt_ns + delay_ns
-        self._length = fft.next_fast_len(2 * samples + len(taps), real=True)
-        self._index = (np.arange(samples) - taps[:, None]) % self._length
+    def __init__(
+        self,
+        data: Average,
+        layers: Layers,
+        start: np.ndarray,
+        geometry: Geometry,
+        delay_ns: float,
+        periods: float,
+        noise: NoiseModel,
+    ) -> None:
+        self.data, samples = data, len(data.trace)
+        before = 0.7 + periods / 4  # Antennas ring after their peak more than before it.
+        self._taps = np.arange(*(np.array([-before, periods - before]) * data.period_ns / data.dt_ns).astype(int))
+        self.lag_periods, self.delay_ns = self._taps * data.dt_ns / data.period_ns, delay_ns
+        self._length = fft.next_fast_len(2 * samples + len(self._taps), real=True)
+        self._index = (np.arange(samples) - self._taps[:, None]) % self._length
         self.frequency_mhz = fft.rfftfreq(self._length, data.dt_ns * 1e-3)[1:]
-        above = np.clip((OVERSAMPLING * self.frequency_mhz / self.frequency_mhz[-1] - 1) / (OVERSAMPLING - 1), 0, 1)
-        turn = 2e-3j * np.pi * self.frequency_mhz * (data.start_ns - delay_ns)
-        self._filter = np.cos(np.pi / 2 * above) ** 2 * np.exp(turn)
-        self._wow = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples), 1).T
-        self._strongest = float((np.abs(data.spectrum) ** 2).max())
-        self.weigh_below(np.inf)
+        advance = np.exp(1j * angular_frequency(self.frequency_mhz) * (data.start_ns - delay_ns))
+        self._filter = (
+            low_pass(self.frequency_mhz, data.dt_ns) * advance * layers.first_reflection(start, self.frequency_mhz)
+        )
+        self._filter /= np.abs(self._in_time(self._filter)).max() + 1e-300
+        self.geometry = geometry.log_factor(self.frequency_mhz)
+        self.weigh(noise, layers)
 
-    def weigh_below(self, highest_mhz: float) -> None:
-        """Even weights for a start, fading above this frequency."""
-        self.noise = 1e-4 * self._strongest * (1 + np.minimum(self.data.frequency_mhz / highest_mhz, 6) ** 8)
+    def weigh(self, noise: NoiseModel, layers: Layers) -> None:
+        self._whitening = whitening(noise.covariance(self.data, layers.plane_waves))
+        self._white_trace = self.data.trace @ self._whitening
+        self._wavelet_deviation = noise.wavelet_deviation(self.lag_periods)
 
-    def weigh(self, residual_power: np.ndarray) -> None:
-        """Take the noise from the traces' differences, or from what the fit leaves where that is clearly more."""
-        left, apart = (gaussian_filter1d(power, 3.0) for power in (residual_power, self.data.noise))
-        excess = np.clip(2 * left - 3 * apart, 0, np.maximum(left - apart, 0))
-        self._actual = gaussian_filter1d(self.data.noise, 1.0) + excess + _LEAST_NOISE * self._strongest
-        self.noise = np.maximum(self._actual, _WHITENING_RANGE * self._actual.max())
+    def _in_time(self, spectra: np.ndarray) -> np.ndarray:
+        return fft.irfft(np.concatenate([np.zeros((*spectra.shape[:-1], 1)), spectra], axis=-1), self._length)
 
-    def _seen(self, traces: np.ndarray) -> np.ndarray:
-        spectra = fft.rfft(traces * self.data.gate)[:, 1 : len(self.noise) + 1]
-        return np.ascontiguousarray(spectra / np.sqrt(self.noise / 2)).view(float)
+    def project(self, reflectivity: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The whitened residual for the best wavelet, then its derivatives. Each ends with the wavelet's taps."""
+        impulse, samples = self._in_time(reflectivity * self._filter), len(self.data.trace)
+        self.design = impulse[self._index]
+        white_design = self._wavelet_deviation[:, None] * self.design @ self._whitening
+        normal = linalg.cho_factor(white_design @ white_design.T + np.eye(len(self._taps)), check_finite=False)
+        self.wavelet = self._wavelet_deviation * linalg.cho_solve(normal, white_design @ self._white_trace)
+        self.modelled = self.wavelet @ self.design
+        padded = np.zeros(self._length)
+        padded[self._taps] = self.wavelet
+        changes = self._in_time(slopes * (self._filter * fft.rfft(padded)[1:]))[:, :samples]
+        rows = np.vstack([self._white_trace, -changes @ self._whitening])
+        absorbed = linalg.cho_solve(normal, white_design @ rows.T, check_finite=False).T
+        return np.hstack([rows - absorbed @ white_design, -absorbed])
 
-    def project(self, reflectivity: np.ndarray) -> np.ndarray:
-        """The weighted residual for the first model, then its change in each of the others."""
-        impulses = fft.irfft(np.pad(reflectivity * self._filter, ((0, 0), (1, 0))), self._length)
-        design = self._seen(np.vstack([impulses[0][self._index], self._wow]))
-        size = np.linalg.norm(design, axis=1, keepdims=True) + 1e-300
-        design /= size
-        factor = linalg.cho_factor(design @ design.T + 1e-12 * np.eye(len(design)), check_finite=False)
-        target = (self.data.spectrum / np.sqrt(self.noise / 2)).view(float)
-        self.wavelet = (linalg.cho_solve(factor, design @ target, check_finite=False) / size[:, 0])[: len(self._index)]
-        rows = np.vstack([target, -self._seen(self.wavelet @ (impulses[1:] - impulses[0])[:, self._index])])
-        rows -= linalg.cho_solve(factor, design @ rows.T, check_finite=False).T @ design
-        self.residual = rows[0].view(complex) * np.sqrt(self.noise / 2)
-        self._design, self._factor = design, factor
-        return rows
+    def energies(self) -> np.ndarray:
+        """Within a period of each reflection: the whitened energy of the residual, and that of the data."""
+        data = self.data
+        near = np.abs(data.time_ns - data.times_ns[:, None] - self.delay_ns) < data.period_ns
+        return (np.array([data.trace - self.modelled, data.trace]) @ self._whitening) ** 2 @ near.T
 
-    def reweigh(self) -> None:
-        """The wavelet absorbs some of the noise at each frequency, which is put back first."""
-        absorbed = (linalg.cho_solve(self._factor, self._design) * self._design).sum(axis=0).reshape(-1, 2).mean(axis=1)
-        self.weigh(np.abs(self.residual) ** 2 / np.maximum(1 - absorbed, 0.2))
-
-    def gathered(self, jacobian: np.ndarray) -> np.ndarray:
-        """The covariance of ``jacobian @ noise``. The gate ties neighbouring frequencies together."""
-        gate = self.data.gate
-        spectra = np.ascontiguousarray(jacobian).view(complex) * np.sqrt(self._actual / self.noise)
-        traces = fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), len(gate)) * gate
-        return traces @ traces.T * len(gate) / 2 / np.mean(gate**2)
+    def band_mhz(self) -> np.ndarray:
+        """The ends of the band in which the model has signal."""
+        power = np.abs(fft.rfft(self.modelled, self._length)[1:]) ** 2
+        return np.maximum(self.frequency_mhz[power >= LEAKAGE * power.max()][[0, -1]], self.data.dominant_mhz / 5)
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The first three have a row a layer.
+    """The first three have a row a layer and the columns of `waveform_model`.
 
-    `shift` is how far errors of `GIVEN_ERROR` in the given values would move the parameters. It is part of `error`
-    if the data have `contradicted` them. `unexplained` is the share of each reflection's energy that is left over.
+    `shift` is how far errors of `GIVEN_ERROR` in the given values would move the parameters, were those held.
+    `unexplained` is the share of each reflection's energy that is left over.
     """
 
     parameters: np.ndarray
     error: np.ndarray
     shift: np.ndarray
+    eps_dc_se: np.ndarray
     contradicted: bool
     unexplained: np.ndarray
     band_mhz: tuple[float, float]
 
 
 class WaveformFit:
-    """With `free_strengths`, only the shapes of the reflections count, and not their sizes."""
+    """`descend` moves `parameters`, and sets their `chi_squared`. `expected` are the layers', with the travel times."""
 
     def __init__(
-        self,
-        layers: Layers,
-        data: Sequence[Average],
-        times_ns: np.ndarray,
-        slack_ns: np.ndarray,
-        periods: float,
-        free_strengths: bool,
+        self, layers: Layers, antennas: dict[int, AntennaFit], start: np.ndarray, expected: np.ndarray
     ) -> None:
-        self.layers = layers
-        self.times_ns, delays_ns = find_reflections(data, times_ns, slack_ns)
-        self.antennas = [_Antenna(one, delay_ns, periods) for one, delay_ns in zip(data, delays_ns)]
-        self._axis = np.concatenate([antenna.frequency_mhz for antenna in self.antennas])
-        self._ends = np.cumsum([len(antenna.frequency_mhz) for antenna in self.antennas])[:-1]
-        self.parameters = self._start = layers.start(self.times_ns)
-        self.free = np.zeros(self.parameters.shape, bool)
-        self.free[:, :2], self.free[1:-1, TRAVEL], self.free[1:-1, STRENGTH] = layers.empty, True, free_strengths
-        self._range = np.full((2, *self.parameters.shape), np.inf) * [[[-1]], [[1]]]
-        for layer in range(len(self.parameters)):
-            self._range[:, layer, :2] = layers.limits(layer)
-        self._range[0, :, TRAVEL] = 0
+        self.layers, self.antennas, self.parameters, self.expected = layers, antennas, start, expected
+        self._axis = np.concatenate([antenna.frequency_mhz for antenna in antennas.values()])
+        self._geometry = np.hstack([antenna.geometry for antenna in antennas.values()])
+        self._ends = np.cumsum([len(antenna.frequency_mhz) for antenna in antennas.values()])[:-1]
 
-    def _rows(self, models: np.ndarray) -> np.ndarray:
-        strengths = list(models[:, :, STRENGTH].T[..., None])
-        response = self.layers.ground_of(models).reflectivity(self._axis, strengths=strengths)
-        return np.hstack([one.project(part) for one, part in zip(self.antennas, np.split(response, self._ends, 1))])
+    def at(self, parameters: np.ndarray) -> WaveformFit:
+        """Another fit to the same data, from other parameters."""
+        return WaveformFit(self.layers, self.antennas, parameters.copy(), self.expected)
 
-    def misfit(self, parameters: np.ndarray) -> float:
-        """Chi-squared, with the wavelets at their best."""
-        return float((self._rows(parameters[None])[0] ** 2).sum())
+    @property
+    def data(self) -> Average:
+        """The lowest antenna's."""
+        return self.antennas[min(self.antennas)].data
 
-    def _linearise(self, parameters: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        models = np.tile(parameters, (free.sum() + 1, 1, 1))
-        models[1:, free] += _NUDGE * np.eye(free.sum())
-        rows = self._rows(models)
-        return rows[0], rows[1:] / _NUDGE
+    @property
+    def misfit(self) -> float:
+        """Chi-squared for each sample. It is near 1 where the place is as noisy as the site."""
+        return self.chi_squared / sum(len(antenna.data.trace) for antenna in self.antennas.values())
 
-    def descend(self, start: np.ndarray, free: np.ndarray, steps: int) -> np.ndarray:
-        """The best parameters near `start`, changing only the `free` ones."""
-        if not free.any():
-            return start
-        parameters, last = start.copy(), {}
-
-        def residual(values: np.ndarray) -> np.ndarray:
-            parameters[free] = values
-            found, last["jacobian"] = self._linearise(parameters, free)
-            return found
-
-        low, high = self._range[:, free]
-        first = np.clip(start[free], low + 1e-3, high - 1e-3)
-        scale = np.where(np.nonzero(free)[1] == TRAVEL, 300 / self.layers.reference_mhz, 1.0)
-        parameters[free] = least_squares(
-            residual, first, lambda _: last["jacobian"].T, (low, high), x_scale=scale, ftol=1e-6, max_nfev=steps
-        ).x
-        return parameters
-
-    def _scan(self) -> None:
-        """From the top down, the best of a few relaxation times, each with the strength that suits it."""
-        for layer, free in enumerate(self.free):
-            trials = np.tile(self.parameters, (5 if free[TAU] else 1, 1, 1))
-            if free[TAU]:
-                trials[:, layer, TAU] = self._likely_taus()
-            if free[STRENGTH]:
-                only = np.zeros_like(self.free)
-                only[layer, STRENGTH] = True
-                trials = np.array([self.descend(trial, only, 3) for trial in trials])
-            self.parameters = min(trials, key=self.misfit)
-
-    def _leave_bounds(self) -> None:
-        """With no relaxation left in a layer, nothing pulls it back. So start that layer again, from several times."""
-        ends = self.free & (np.abs(self.parameters - self._range) < 0.5).any(axis=0)
-        for layer in np.flatnonzero(ends[:, :2].any(axis=1)):
-            found = [self.parameters]
-            for tau in self._likely_taus()[::2] if self.free[layer, TAU] else self._start[[layer], TAU]:
-                start = self.parameters.copy()
-                start[layer, :2] = self._start[layer, STEP], tau
-                found.append(self.descend(start, self.free, 20))
-            self.parameters = min(found, key=self.misfit)
-
-    def _likely_taus(self) -> np.ndarray:
-        return np.log(relaxation_mhz(np.geomspace(*self.layers.band_mhz, 6)[:-1]))
-
-    def solve(self) -> Fit:
-        """Low frequencies come first, as they cannot slip a cycle. Then the weights follow the noise."""
-        lowest_mhz = self.antennas[0].data.dominant_mhz
-        for factor in (1.0, 2.5, np.inf):
-            for antenna in self.antennas:
-                antenna.weigh_below(factor * lowest_mhz)
-            if factor == 1:
-                self._scan()
-            self.parameters = self.descend(self.parameters, self.free, 10)
-            self._leave_bounds()
-        for _ in range(3):
-            self.misfit(self.parameters)
-            for antenna in self.antennas:
-                antenna.reweigh()
-            self.parameters = self.descend(self.parameters, self.free, 20)
-        return Fit(self.parameters, *self._errors(), self._unexplained(), self._band())
-
-    def _errors(self) -> tuple[np.ndarray, np.ndarray, bool]:
-        given = ~self.free
-        given[:, [TRAVEL, STRENGTH]] = False
-        by_given = self._linearise(self.parameters, given)[1] * GIVEN_ERROR
-        residual, jacobian = self._linearise(self.parameters, self.free)
-        size = np.linalg.norm(jacobian, axis=1, keepdims=True) + 1e-300
-        unit = jacobian / size
-        gain = np.linalg.solve(unit @ unit.T + 1e-13 * np.eye(len(size)), unit) / size
-        parts = np.split(gain, np.cumsum([2 * len(antenna.noise) for antenna in self.antennas])[:-1], axis=1)
-        variance = sum(np.diag(antenna.gathered(part)) for antenna, part in zip(self.antennas, parts))
-        moved = gain @ by_given.T
-        by_given -= moved.T @ jacobian
-        change = np.linalg.solve(by_given @ by_given.T + np.eye(len(by_given)), by_given @ residual)
-        contradicted = bool(
-            change @ by_given @ residual > _CONTRADICTING_GAIN
-            and GIVEN_ERROR * np.abs(change).max() > _CONTRADICTING_SHARE
+    def _linearise(self, parameters: np.ndarray, free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Chi-squared, and half its gradient and curvature by the `free` parameters."""
+        reflectivity, slopes = self.layers.response(parameters, self._axis, self._geometry)
+        parts = zip(
+            self.antennas.values(), np.split(reflectivity, self._ends), np.split(slopes[free], self._ends, axis=1)
         )
-        error, shift = np.zeros((2, *self.parameters.shape))
-        shift[self.free] = np.linalg.norm(moved, axis=1)
-        error[self.free] = np.sqrt(variance + contradicted * shift[self.free] ** 2) + 1e-12
-        return error, shift, contradicted
+        rows = np.hstack([antenna.project(*own) for antenna, *own in parts])
+        weights = np.where(self.layers.free, self.layers.deviation, np.inf) ** -2.0
+        departure, products = parameters - self.expected, rows @ rows.T
+        return (
+            products[0, 0] + (weights * departure**2).sum(),
+            products[0, 1:] + (weights * departure)[free],
+            products[1:, 1:] + np.diag(weights[free]),
+        )
 
-    def improves_on(self, shorter: WaveformFit) -> bool:
-        """Whether this solved fit beats one with shorter wavelets by more than its further taps would by chance."""
-        gain, taps = 0.0, 0
-        for own, other in zip(self.antennas, shorter.antennas):
-            gain += 2 * ((np.abs(other.residual) ** 2 - np.abs(own.residual) ** 2) / own.noise).sum()
-            taps += len(own.tap_ns) - len(other.tap_ns)
-        return gain > 2 * taps
+    def descend(self, steps: int, free: np.ndarray | None = None) -> None:
+        """Gauss-Newton within the limits, with shorter steps after one that fails."""
+        free = self.layers.free if free is None else free
+        (low, high), logarithmic = self.layers.limits[:, free], np.nonzero(free)[1] <= TAU
+        self.chi_squared, gradient, curvature = self._linearise(self.parameters, free)
+        reach = 1.0
+        for _ in range(steps):
+            now = self.parameters[free]
+            moving = ~(((now <= low) & (gradient > 0)) | ((now >= high) & (gradient < 0)))
+            damped = (curvature + np.diag(logarithmic / reach**2))[np.ix_(moving, moving)]
+            step = np.zeros(len(now))
+            step[moving] = -_inverse(damped) @ gradient[moving]
+            step *= min(1, 2 * reach, _LONGEST_STEP * reach / np.abs(step[logarithmic]).max(initial=1e-9))
+            if -step @ (2 * gradient + curvature @ step) < _SETTLED:
+                break
+            trial = self.parameters.copy()
+            trial[free] = np.clip(now + step, low, high)
+            found = self._linearise(trial, free)
+            if found[0] < self.chi_squared:
+                self.parameters, (self.chi_squared, gradient, curvature) = trial, found
+                reach = min(2 * reach, 1)
+            else:
+                reach /= 4
+
+    def result(self) -> Fit:
+        """Errors by ``C_m = (J' C^-1 J + C_expected^-1)^-1``, widened where the place is noisier than the site."""
+        layers, parameters = self.layers, self.parameters
+        varied = layers.free | layers.given
+        curvature = np.zeros((parameters.size, parameters.size))
+        curvature[_among(varied)] = self._linearise(parameters, varied)[2]
+        covariance = np.zeros_like(curvature)
+        covariance[_among(layers.free)] = _inverse(curvature[_among(layers.free)]) * max(self.misfit, 1)
+        left, whole = np.sum([antenna.energies() for antenna in self.antennas.values()], axis=0)
+        bands = np.array([antenna.band_mhz() for antenna in self.antennas.values()])
+        return Fit(
+            parameters,
+            np.sqrt(np.diag(covariance)).reshape(parameters.shape),
+            self._shift(curvature),
+            self._eps_dc_se(covariance),
+            self._contradicted(covariance),
+            left / whole,
+            (bands.min(), bands.max()),
+        )
+
+    @property
+    def _given_sizes(self) -> np.ndarray:
+        """What doubling each given value would add to its parameter, to first order."""
+        sizes = np.ones_like(self.expected)
+        sizes[:, [EPS_INF, SIGMA]] = self.expected[:, [EPS_INF, SIGMA]]
+        return sizes
+
+    def _shift(self, curvature: np.ndarray) -> np.ndarray:
+        given = self.layers.given
+        others = self.layers.free & ~given
+        moved = _inverse(curvature[_among(others)]) @ curvature[np.ix_(others.ravel(), given.ravel())]
+        shift = np.zeros_like(self.parameters)
+        shift[others] = np.linalg.norm(moved * GIVEN_ERROR * self._given_sizes[given], axis=1)
+        return shift
+
+    def _eps_dc_se(self, covariance: np.ndarray) -> np.ndarray:
+        """That of ``eps_inf + step``, for each layer."""
+        each, step = np.arange(self.layers.count), np.exp(self.parameters[:, STEP])
+        own = covariance.reshape(2 * self.parameters.shape)[each, :, each]
+        return np.sqrt(own[:, EPS_INF, EPS_INF] + 2 * step * own[:, EPS_INF, STEP] + step**2 * own[:, STEP, STEP])
+
+    def _contradicted(self, covariance: np.ndarray) -> bool:
+        doubted = self.layers.free & self.layers.given
+        departure = (self.parameters - self.expected)[doubted]
+        return bool(
+            departure @ _inverse(covariance[_among(doubted)]) @ departure > _CONTRADICTING_GAIN
+            and (np.abs(departure) > _CONTRADICTING_SHARE * self._given_sizes[doubted]).any()
+        )
 
     def surface(self, layer: int, candidates: np.ndarray) -> np.ndarray:
-        """Chi-squared for each (step, tau) of a layer, with the other unknowns moved one step to suit."""
-        others = self.free.copy()
+        """Chi-squared for each (step, tau) of a layer, with the other unknowns moved to suit."""
+        others = self.layers.free.copy()
+        found: list[float] = []
         others[layer, :2] = False
-        found = []
-        for candidate in candidates:
-            parameters = self.parameters.copy()
-            parameters[layer, :2] = candidate
-            found.append(self.misfit(self.descend(parameters, others, 2)))
-        self.misfit(self.parameters)
+        trial = self.at(self.parameters)
+        for candidate in candidates:  # Each starts from its neighbour.
+            trial.parameters[layer, :2] = candidate
+            trial.descend(1 if found else 4, others)
+            found.append(trial.chi_squared)
+        self.descend(0)
         return np.array(found)
 
-    def _unexplained(self) -> np.ndarray:
-        """Each antenna counts by its own signal-to-noise."""
-        left, whole = np.zeros(len(self.times_ns)), np.zeros(len(self.times_ns))
-        for antenna in self.antennas:
-            data = antenna.data
-            near = np.abs(data.time_ns - self.times_ns[:, None] - antenna.tap_ns.mean()) < 1000 / data.dominant_mhz
-            left += near @ np.abs(data.trace(antenna.residual)) ** 2 / antenna.noise.sum()
-            whole += near @ np.abs(data.trace(data.spectrum)) ** 2 / antenna.noise.sum()
-        return left / (whole + 1e-300)
 
-    def _band(self) -> tuple[float, float]:
-        found = []
-        for antenna in self.antennas:
-            data = antenna.data
-            power = gaussian_filter1d(np.abs(data.spectrum - antenna.residual) ** 2, 1.0)
-            clear = (power > np.maximum(LEAKAGE * power.max(), antenna.noise)) | (power == power.max())
-            found += np.maximum(data.frequency_mhz[clear][[0, -1]], data.dominant_mhz / 5).tolist()
-        return min(found), max(found)
+def _among(cells: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The rows and columns of these parameters, in a matrix of them all."""
+    return np.ix_(cells.ravel(), cells.ravel())
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a symmetric matrix whose rows differ in size by many orders, and which may be singular."""
+    size = np.sqrt(np.diag(matrix)) + 1e-30
+    scale = np.outer(size, size)
+    return np.linalg.inv(matrix / scale + 1e-13 * np.eye(len(size))) / scale

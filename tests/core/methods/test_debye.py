@@ -149,6 +149,12 @@ def test_impossible_tables(tmp_path, old, new, message):
         )
 
 
+def test_a_contrast_given_the_wrong_way_is_flagged(tmp_path):
+    wrong = table(tmp_path, TABLE.replace("30,40,38,15", "7,1,7,"))
+    result = fit_waveforms(noisy_surveys(tmp_path, 0, 3, 0.001, False), wrong, [], WaveformSettings(100))
+    assert "" not in set(result.of_layer(3)["flag"])
+
+
 @pytest.mark.parametrize(("method", "trials"), [("ratio", 50), ("waveform", 20)])
 def test_intervals_hold_the_truth(tmp_path, method, trials):
     found = coverage(tmp_path, method, trials)

@@ -1,0 +1,159 @@
+"""All that a layered model cannot explain in an antenna's mean trace, as a covariance between its samples.
+
+Noise is steady, the clutter of bedding and cobbles fades with time, and the direct waves end in a tail. Each has its
+own spectrum. The wavelet is unknown too, but fades away from its peak. The sizes of all these parts are found from
+the data, by maximum likelihood.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, linalg
+from scipy.ndimage import gaussian_filter1d
+
+from ...physics.materials import angular_frequency
+from .waveform_data import Average, low_pass
+
+#: Spectra are sums of bands an octave wide, around these shares of the dominant frequency. The first reaches zero.
+_BANDS = np.array([0.15, 0.3, 0.6, 1.2, 2.4])
+#: Roughly a reflection's share of power in each.
+_REFLECTED = np.array([0.01, 0.08, 0.35, 0.5, 0.06])
+#: The variance of white noise that is always allowed for, and that of offset and slope. Traces peak at 1.
+_FLOOR, _OFFSET = 1e-9, 1e-2
+#: The kinds of noise, and the variances that their search starts from.
+_STEADY, _CLUTTER, _DIRECT = 0, 1, slice(2, 4)
+_START = np.array([1e-5, 1e-3, 1e-1, 1e-3])
+#: Clutter fades by this many nepers from the first reflection to the last. The steady part makes up any less.
+_CLUTTER_FADE = 2.0
+#: The direct waves last until this many periods after the ground wave sets in. Then they fall as these powers of time.
+_DIRECT_PERIODS, _DIRECT_POWERS = 0.75, (6, 2)
+#: The wavelet hides their tail under the first reflection, so their variance counts this many times. Also, each
+#: reflection departs from the model by this over ``w t`` of the first. Both are empirical: they bring the errors on
+#: the flat full-wave lines of docs/validation/debye.md to about one standard error.
+_DIRECT_CAUTION, _DISTORTION = 4.0, 0.25
+#: A wavelet is free within this many periods of its peak.
+_WAVELET_CORE = 0.75
+#: Beyond that it has two tails, which fade by e in these numbers of periods, and twice as fast before the peak.
+_WAVELET_FADES = np.array([0.2, 0.7])
+#: The variances of those tails: to start from, and the least, which leave room for a filtered Ricker wavelet.
+_RINGING, _LEAST_RINGING = np.array([0.3, 1e-3]), np.array([0.3, 1e-4])
+#: A fit allows any more ringing this many times its likeliest size, or it would bend the layers to shorten it.
+_RINGING_ROOM = 10.0
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """One antenna's, for the whole site. `variances` are (kinds, bands), and `ringing` those of the wavelet's tails."""
+
+    ground_wave_ns: float
+    variances: np.ndarray
+    ringing: np.ndarray
+
+    @classmethod
+    def usual(cls, ground_wave_ns: float) -> NoiseModel:
+        return cls(ground_wave_ns, np.outer(_START, np.ones(len(_BANDS))), _RINGING)
+
+    def muffled(self, data: Average, highest_mhz: float) -> NoiseModel:
+        """With so much steady noise above a frequency that the data there count for nothing."""
+        variances = self.variances.copy()
+        variances[_STEADY, _BANDS * data.dominant_mhz > highest_mhz] = 1
+        return replace(self, variances=variances)
+
+    def covariance(self, data: Average, plane_waves: bool) -> np.ndarray:
+        """Between the samples of the trace, with the allowances for what the data cannot show."""
+        variances = self.variances.copy()
+        variances[_DIRECT] *= _DIRECT_CAUTION
+        distortion = _DISTORTION * (not plane_waves) / (angular_frequency(data.dominant_mhz) * data.times_ns[0])
+        envelopes = np.vstack([self._envelopes(data), _reflections_envelope(data)])
+        return _covariance(envelopes, np.vstack([variances, _REFLECTED * distortion**2]) @ _correlations(data))
+
+    def wavelet_deviation(self, lag_periods: np.ndarray) -> np.ndarray:
+        """What a fit allows each tap."""
+        beyond_least = (self.ringing - _LEAST_RINGING) @ _tails(lag_periods)
+        return np.sqrt(self._wavelet_variance(lag_periods) + _RINGING_ROOM**2 * beyond_least)
+
+    def _wavelet_variance(self, lag_periods: np.ndarray) -> np.ndarray:
+        return (np.abs(lag_periods) <= _WAVELET_CORE) + self.ringing @ _tails(lag_periods) + _FLOOR
+
+    def _envelopes(self, data: Average) -> np.ndarray:
+        """How the amplitude of each kind changes with time."""
+        time_ns, (first_ns, last_ns) = data.time_ns, data.times_ns[[0, -1]]
+        clutter = np.exp(-_CLUTTER_FADE * np.clip((time_ns - first_ns) / (last_ns - first_ns), -0.5, 1.5))
+        since_direct = np.maximum(time_ns, 0) / (self.ground_wave_ns + _DIRECT_PERIODS * data.period_ns)
+        return np.array([np.ones_like(time_ns), clutter, *(1 / (1 + since_direct**power) for power in _DIRECT_POWERS)])
+
+    def refitted(self, places: Sequence[tuple[Average, np.ndarray, np.ndarray]]) -> NoiseModel:
+        """One step towards the likeliest variances. A place is its data, and its wavelet's design matrix and lags.
+
+        A part Q of the covariance C grows by ``(a' Q a) / trace(C^-1 Q)``, with ``a = C^-1 data``: what the data hold
+        of it, over what C expects them to. At the maximum of the likelihood, the two are equal.
+        """
+        noise, ringing = np.zeros((2, *self.variances.shape)), np.zeros((2, len(self.ringing)))
+        for data, design, lag_periods in places:
+            envelopes, correlations = self._envelopes(data), _correlations(data)
+            total = _covariance(envelopes, self.variances @ correlations)
+            root = whitening(total + design.T * self._wavelet_variance(lag_periods) @ design)
+            inverse, each = root @ root.T, np.arange(len(total))
+            weighted, lags = inverse @ data.trace, np.abs(each - each[:, None]).ravel()
+            for kind, envelope in enumerate(envelopes):
+                held = np.correlate(*[weighted * envelope] * 2, "full")[len(each) - 1 :] * np.minimum(each + 1, 2)
+                expected = np.bincount(lags, (inverse * np.outer(envelope, envelope)).ravel())
+                noise[:, kind] += np.array([held, expected]) @ correlations.T
+            ringing += np.array([(design @ weighted) ** 2, ((design @ root) ** 2).sum(axis=1)]) @ _tails(lag_periods).T
+        return NoiseModel(
+            self.ground_wave_ns,
+            _grown(self.variances, *noise),
+            np.maximum(_grown(self.ringing, *ringing), _LEAST_RINGING),
+        )
+
+
+def whitening(covariance: np.ndarray) -> np.ndarray:
+    """The matrix W for which ``noise @ W`` is white, with a variance of 1."""
+    return linalg.lapack.dtrtri(linalg.cholesky(covariance, check_finite=False), overwrite_c=True)[0]
+
+
+def _covariance(envelopes: np.ndarray, correlations: np.ndarray) -> np.ndarray:
+    slope = np.linspace(-1, 1, envelopes.shape[1])
+    total = _OFFSET * (1 + np.outer(slope, slope))
+    total.flat[:: len(slope) + 1] += _FLOOR
+    for envelope, correlation in zip(envelopes, correlations):
+        part = linalg.toeplitz(correlation)
+        part *= envelope
+        part *= envelope[:, None]
+        total += part
+    return total
+
+
+def _grown(variances: np.ndarray, held: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The limits keep a step from overshooting, and the covariance well conditioned."""
+    return np.clip(variances * np.clip(held / np.maximum(expected, 1e-300), 0.03, 10), _FLOOR / 100, 100)
+
+
+def _reflections_envelope(data: Average) -> np.ndarray:
+    """Free of wow, and widened to about a period."""
+    period = data.period_ns / data.dt_ns
+    rapid = data.trace - gaussian_filter1d(data.trace, period / 2)
+    return np.minimum(np.sqrt(2 * gaussian_filter1d(rapid**2, period / 3)), 1)
+
+
+def _tails(lag_periods: np.ndarray) -> np.ndarray:
+    beyond = np.maximum(np.abs(lag_periods) - _WAVELET_CORE, 0) * np.where(lag_periods < 0, 2, 1)
+    return np.exp(-2 * beyond / _WAVELET_FADES[:, None])
+
+
+def _correlations(data: Average) -> np.ndarray:
+    """The autocorrelation of each band, as (bands, samples)."""
+    samples = len(data.trace)
+    return _band_correlations(data.dominant_mhz, data.dt_ns, 2 ** (samples.bit_length() + 1))[:, :samples]
+
+
+@lru_cache(maxsize=32)
+def _band_correlations(dominant_mhz: float, dt_ns: float, length: int) -> np.ndarray:
+    frequency_mhz = fft.rfftfreq(length, dt_ns * 1e-3)
+    octaves = np.log2(np.clip(frequency_mhz / dominant_mhz, _BANDS[0], _BANDS[-1]) / _BANDS[:, None])
+    correlations = fft.irfft((np.cos(np.pi / 2 * np.clip(octaves, -1, 1)) * low_pass(frequency_mhz, dt_ns)) ** 2)
+    return correlations / correlations[:, :1]
