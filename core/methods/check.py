@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,15 +12,10 @@ from ..preparation.quality import LineQuality, measure_quality
 from ..preparation.usable import Usable, find_usable
 from ..support.errors import GprError
 from ..support.running import Task
-from ..survey.model import Line, Positions
+from ..survey.model import Line
 from ..survey.store import Survey
-from .attenuation.attenuation import FEW_PLACES, measure_attenuation
 from .check_findings import Finding, fault_findings, method_findings
-
-#: The smallest detectable change of D is measured on neighbouring lines with about this many traces in all.
-_TRIAL_TRACES = 30_000
-#: Lines with no positions are tried as if this far apart, so that none is averaged with another.
-_APART_M = 1000.0
+from .detectable import find_detectable
 
 
 @dataclass(frozen=True)
@@ -72,13 +66,11 @@ def check_survey(survey: Survey, task: Task | None = None) -> SurveyCheck:
         raise GprError(f"{survey.path} has no lines. Import the radar files again.")
     lines = _main_lines(survey)
     usable = find_usable(survey, lines, task.part(0, 0.1))
-    quality = measure_quality(survey, lines, usable, task.part(0.1, 0.5))
-    detectable_d, is_rough = _detectable_d(survey, lines, usable, task.part(0.5, 1))
-    findings, methods = (
-        fault_findings(survey, lines, usable, quality),
-        method_findings(survey, lines, usable, detectable_d, is_rough),
-    )
-    check = SurveyCheck(survey, lines, usable.top_ns, usable.base_ns, detectable_d, usable, quality, findings, methods)
+    quality = measure_quality(survey, lines, usable, task.part(0.1, 0.3))
+    detectable = find_detectable(survey, lines, usable, task.part(0.3, 1))
+    findings = fault_findings(survey, lines, usable, quality)
+    methods = method_findings(survey, lines, usable, detectable)
+    check = SurveyCheck(survey, lines, usable.top_ns, usable.base_ns, detectable.d, usable, quality, findings, methods)
     task.log(" ".join(verdict(check)))
     for finding in findings:
         if finding.state != "good":
@@ -103,6 +95,8 @@ def verdict(check: SurveyCheck) -> tuple[str, str, str]:
         return f"This survey is not ready to be mapped. See: {topics}.", shows, problems[0].text
     if check.lines[0].multi_offset:
         return "This survey holds only gathers.", shows, "Run 'Velocity analysis', then 'Stack' or the AVO tools."
+    if np.isnan(check.detectable_d):
+        return "This survey is unlikely to show a change of loss.", shows, f"{check.methods[0].text} Try other times."
     return (
         f"This survey can be mapped, with care over: {', '.join(cautions)}."
         if cautions
@@ -118,26 +112,3 @@ def _main_lines(survey: Survey) -> list[Line]:
     for line in lines:
         traces[line.antenna_mhz] += line.traces
     return [line for line in lines if line.antenna_mhz == traces.most_common(1)[0][0]]
-
-
-def _detectable_d(survey: Survey, lines: Sequence[Line], usable: Usable, task: Task) -> tuple[float, bool]:
-    """From a trial of the attenuation map itself, and whether too little ground went into that to trust it."""
-    count = max(round(_TRIAL_TRACES / np.mean([line.traces for line in lines])), 1)
-    trial, tried = copy.copy(survey), list(lines[max(len(lines) - count, 0) // 2 :][:count])
-    trial.lines = [line for line in tried if line.positions.known.any()]
-    if not trial.lines:
-        trial.crs, trial.lines = None, [_along_its_odometer(line, number) for number, line in enumerate(tried)]
-    try:
-        result = measure_attenuation(trial, usable.top_ns, usable.base_ns, task=Task(task.step, threads=task.threads))
-    except GprError:
-        return float("nan"), True
-    places = result.shadow.independent
-    return result.detectable_d if 2 * places >= FEW_PLACES else float("nan"), places < FEW_PLACES
-
-
-def _along_its_odometer(line: Line, number: int) -> Line:
-    at = line.positions
-    placed = Positions.of(
-        line.traces, x=at.distance_m, y=number * _APART_M, distance_m=at.distance_m, offset_m=at.offset_m
-    )
-    return replace(line, positions=placed)

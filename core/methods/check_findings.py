@@ -14,6 +14,7 @@ from ..preparation.usable import Usable
 from ..support.running import name_some
 from ..survey.model import Line
 from ..survey.store import Survey
+from .detectable import Detectable
 
 #: Above this share of the late power, wow spoils spectra.
 _MOST_WOW = 0.3
@@ -180,9 +181,7 @@ def _fades(usable: Usable) -> bool:
     return bool(top_db - base_db > 10 * np.log10(usable.base_ns / max(usable.top_ns, 1e-9)))
 
 
-def method_findings(
-    survey: Survey, lines: Sequence[Line], usable: Usable, detectable_d: float, is_rough: bool
-) -> list[Finding]:
+def method_findings(survey: Survey, lines: Sequence[Line], usable: Usable, detectable: Detectable) -> list[Finding]:
     """Whether the data allow each family of methods, once the faults are mended."""
     gathers = sum(line.multi_offset for line in survey.lines)
     multi_offset = Finding(
@@ -204,7 +203,7 @@ def method_findings(
         )
 
     return [
-        _attenuation(detectable_d, is_rough),
+        _attenuation(detectable),
         by_band(
             "Dispersion (D)", _D_OCTAVES, "Errors will be large.", "It is best on two reflections that can be followed."
         ),
@@ -224,16 +223,9 @@ def method_findings(
     ]
 
 
-def _attenuation(detectable_d: float, is_rough: bool) -> Finding:
-    if np.isnan(detectable_d):
-        return Finding(
-            "Attenuation", "problem", "It needs longer lines with a spacing, and signal at the top and base."
-        )
-    text = f"It should show a change of D by {detectable_d:.2g} over the proposed interval."
-    if is_rough:
-        return Finding("Attenuation", "caution", f"{text} The survey is too small to be sure of that.")
-    if detectable_d > _COARSE_D:
-        return Finding(
-            "Attenuation", "caution", f"{text} The ground varies so much that only a strong anomaly will show."
-        )
-    return Finding("Attenuation", "good", text)
+def _attenuation(detectable: Detectable) -> Finding:
+    if np.isnan(detectable.d):
+        return Finding("Attenuation", "problem", detectable.doubt)
+    text = f"It should show a change of D by {detectable.d:.2g} over the proposed interval."
+    doubt = detectable.doubt or "Only a strong anomaly will show." * (detectable.d > _COARSE_D)
+    return Finding("Attenuation", "caution" if doubt else "good", f"{text} {doubt}".strip())

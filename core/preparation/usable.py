@@ -22,6 +22,8 @@ from .noise import noise_power
 WINDOW_PERIODS = 3.0
 #: Signal is usable while it has this many times the power of the noise (5 dB).
 _LEAST_SIGNAL_TO_NOISE = 3.0
+#: The proposed base has this many times the power of the noise if it can, so that extra loss has room to show.
+_HEADROOM = 10.0
 #: Modelled data have no noise. There, power 60 dB below the strongest reflection counts as none.
 _DYNAMIC_RANGE = 1e-6
 #: Power is summed between these multiples of the dominant frequency, clear of wow and of most noise.
@@ -127,7 +129,9 @@ def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task 
 
     level = power[:, core].sum(axis=1)
     start_ns, end_ns = _usable_times(time_ns, level, noise[core].sum(), direct_end_ns, window.length_ns)
-    top_ns, base_ns = _propose(time_ns, level, start_ns, end_ns, window.length_ns)
+    loud_ns = time_ns[level > _HEADROOM * noise[core].sum()].max(initial=0) + window.length_ns / 2
+    last_ns = min(end_ns, max(loud_ns, start_ns + 2.5 * window.length_ns))
+    top_ns, base_ns = _propose(time_ns, level, start_ns, last_ns, window.length_ns)
     at_both = power[[np.abs(time_ns - top_ns).argmin(), np.abs(time_ns - base_ns).argmin()]]
     low_mhz, high_mhz = _usable_band(frequency_mhz, at_both, noise, dominant_mhz)
     return Usable(
