@@ -7,7 +7,8 @@ import numpy as np
 #: What each means, and what to do about it. A point gets the first that applies.
 WINDOW_ADVICE = {
     "no_pick": "A horizon has no pick here. Add seeds, or use time windows.",
-    "outside": "A window starts before the record or ends after it. Choose times within it, or a shorter window.",
+    "outside": "A window reaches outside the record. Near its start, use later times; near its end, shallower events. "
+    "A shorter window helps in both.",
     "crossed": "The base is above the top. Check the horizons.",
     "overlap": "The two windows overlap. Choose events further apart, or a shorter window.",
     "clipped": "A window holds clipped samples. Use later times or a shorter window.",
