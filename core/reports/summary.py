@@ -17,6 +17,7 @@ from ..survey.store import Survey
 from .figures import FIRST, SECOND, map_axes, plain
 from .page import Page
 from .radargram import draw_radargram
+from .sections import open_page
 
 _STATED = {
     "antenna_mhz": "Stated antenna frequency (MHz)",
@@ -37,7 +38,7 @@ _MOST_LABELS, _MOST_TRACES = 12, 5000
 def write_import_summary(path: Path, survey: Survey, task: Task) -> None:
     settings, lines = import_settings(survey), survey.lines
     warnings = survey.history[-1]["warnings"]
-    page = Page(f"Import: {settings.get('site', settings['source'])}", task)
+    page = open_page("Import", survey, task)
     page.verdict(
         f"The files were read, with {len(warnings)} warning{'s' * (len(warnings) > 1)} to look at below."
         if warnings
