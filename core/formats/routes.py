@@ -133,9 +133,6 @@ def tables_by_line(source: Path, names: Sequence[str]) -> dict[str, Table]:
     return {name: table.rows(rows[name]) for name in names if name in rows}
 
 
-_tables_by_line = tables_by_line
-
-
 def line_of(file: Path, names: Sequence[str]) -> str | None:
     """The line whose name is the file's, or else the longest that stands in it as a word."""
     if file.stem in names:
