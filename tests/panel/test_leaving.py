@@ -1,6 +1,7 @@
 """Things go away under the open panel. The `panel` fixture fails a test if anything is raised."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -45,7 +46,9 @@ def test_layers_can_go_in_the_middle_of_a_stroke(panel, tmp_path, gone):
 
 def test_a_survey_file_can_be_replaced_or_deleted(panel, tmp_path):
     show_two_reflectors(panel, tmp_path)
-    store(tmp_path / "survey.gpkg", [np.ones((200, 64))] * 3)
+    other = store(tmp_path / "other.gpkg", [np.ones((200, 64))] * 3).path
+    (tmp_path / "survey.gpkg").unlink()  # As another program can, on Linux or on a shared drive.
+    shutil.copy(other, tmp_path / "survey.gpkg")
     move(panel.view, at(panel, 30, 100))
     settle()
     assert (panel.scene.line.traces, panel.scene.line.samples) == (200, 64)
