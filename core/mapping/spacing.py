@@ -10,6 +10,8 @@ from scipy.spatial import Delaunay, cKDTree
 #: The spacing is measured on three patches of a few points, if each spans enough lines and they agree within this
 #: factor. Otherwise it is measured on many points around the middle of the site.
 _FEW, _LEAST_LINES, _AGREEMENT, _MANY = 1200, 5, 1.15, 20_000
+#: Points are nudged by this part of their spacing, unless there are so few that they are quick to triangulate anyway.
+_NUDGE, _QUICK = 1e-4, 1000
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,22 @@ class Sampling:
     across: float | None
 
 
-def triangulate(places: np.ndarray) -> Delaunay | None:
-    """None if the points lie on one straight line."""
+def nudged(places: np.ndarray, spacing: float) -> np.ndarray:
+    """Moved at random by a tiny part of their spacing, the same way each time.
+
+    Qhull takes quadratic time over an edge of the site that is exactly straight, as on any taped grid.
+    """
+    return places + _NUDGE * spacing * np.random.default_rng(0).random(places.shape)
+
+
+def triangulate(places: np.ndarray, spacing: float = 0.0) -> Delaunay | None:
+    """None if the points lie on one straight line. With their `spacing`, many points are nudged first."""
     if len(places) < 3:
         return None
     spread = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
-    return Delaunay(places) if spread[1] > 1e-6 * spread[0] else None
+    if spread[1] <= 1e-6 * spread[0]:
+        return None
+    return Delaunay(nudged(places, spacing) if len(places) > _QUICK else places)
 
 
 def sampling(places: np.ndarray) -> Sampling:
@@ -57,14 +69,15 @@ def _sampling(places: np.ndarray) -> Sampling:
     # The second neighbour is not fooled by pairs of nearly coincident points.
     tree = cKDTree(places)
     along = float(np.median(tree.query(places, min(3, len(places)))[0][:, -1]))
-    mesh = triangulate(places)
+    mesh = triangulate(places, along)
     if mesh is None:
         return Sampling(along, None)
     corners = places[mesh.simplices]
     sides = corners - np.roll(corners, 1, axis=1)
     area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
     heights = 2 * area / np.linalg.norm(sides, axis=2).min(axis=1)
-    across = max(float(np.median(heights)), along)
+    heights = heights[heights > _NUDGE * along]  # The nudge leaves flat triangles along straight edges.
+    across = max(float(np.median(heights)), along) if len(heights) else along
     # On a line alone, a circle three times as wide holds only three times as many points.
     probes = places[:: max(len(places) // 300, 1)]
     inner, outer = (tree.query_ball_point(probes, radius * across, return_length=True) for radius in (0.8, 2.4))

@@ -11,7 +11,7 @@ from ..support.errors import GprError
 from ..support.running import Task, run_blocks
 from .kriging import Kriging
 from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers
-from .spacing import triangulate
+from .spacing import nudged, triangulate
 
 #: Cells are filled in square tiles with this side, or the smaller one where the points are denser than the cells.
 _TILE, _SMALL_TILE = 128, 32
@@ -56,9 +56,8 @@ class Surface:
         # Kriging needs triangles only beyond the rim, so it makes them there, if a tile's margin can hold them.
         self._tiled = len(nodes) > _ONE_MESH or (kriged and self._margin >= _LONGEST_SIDE * reach)
         # On a regular grid, four nodes share each circle. A nudge makes all tiles draw the same diagonals, and faster.
-        nudge = 1e-4 * across * np.random.default_rng(0).random(nodes.shape) if self._tiled else 0.0
-        self._nodes = quick_tree(nodes + nudge)
-        self._mesh = None if self._tiled else triangulate(nodes)
+        self._nodes = quick_tree(nudged(nodes, across) if self._tiled else nodes)
+        self._mesh = None if self._tiled else triangulate(nodes, across)
         if kriged and len(nodes) < 10:
             raise GprError("Kriging needs values at ten places or more. Use linear gridding.")
         self._kriging = Kriging(self._nodes, self._values) if kriged else None

@@ -32,6 +32,13 @@ def test_spacing_is_found_at_any_azimuth(angle, jitter):
     assert (found.along, found.across) == pytest.approx((0.25, 2.0), rel=0.1)
 
 
+def test_two_long_straight_lines_are_joined():
+    along, across = (values.ravel() for values in np.meshgrid(np.arange(0, 200, 0.1), [0.0, 1.0]))
+    x, y, bands = gridded(along, across, along + 5 * across)
+    between = (np.abs(y - 0.5) < 0.5) & (np.abs(x - 100) < 98)
+    assert between.any() and bands["v"][between] == pytest.approx((x + 5 * y)[between], abs=0.05)
+
+
 def test_a_patch_of_infill_lines_does_not_set_the_spacing():
     infill = np.stack(np.meshgrid(np.arange(16, 24, 0.05), np.arange(16.1, 24, 0.25)), axis=-1).reshape(-1, 2)
     assert sampling(np.vstack([np.column_stack([ALONG, ACROSS]), infill])).across == pytest.approx(2, rel=0.1)
