@@ -10,8 +10,8 @@ from ..core.formats.layers import LAYER_HEADINGS
 from ..core.methods.debye.waveform import STRENGTHS, WaveformSettings, fit_waveforms
 from ..core.reports.debye import write_waveform_report
 from ..core.support.running import Task
+from .shared import depths, styles
 from .shared import parameters as define
-from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
@@ -47,6 +47,7 @@ class DebyeWaveform(Algorithm):
         "it. 'From the table' suits only traces modelled as plane waves.",
         "WAVELET_PERIODS": "The longest that an antenna may ring, in its own periods. Empty: 8. How much it rings "
         "within that time is found from the data.",
+        **depths.HELP,
     }
 
     def parameters(self) -> list[define.Parameter]:
@@ -61,6 +62,7 @@ class DebyeWaveform(Algorithm):
             *define.advanced(
                 define.choice("STRENGTHS", "Reflection strengths", strengths),
                 define.number("WAVELET_PERIODS", "Wavelet length (periods)", least=3, most=12),
+                *depths.velocity(),
                 *define.gridding(),
             ),
             define.cell_size(),
@@ -83,6 +85,8 @@ class DebyeWaveform(Algorithm):
         )
         result = fit_waveforms(surveys, table, horizons, settings, task.part(0.03, 0.8))
         layer, units = result.used["layer"], result.units
+        interval = [None, *result.boundaries][layer - 1 : layer + 1]
+        result.used.update(depths.interval_depths(inputs, survey, interval, task.part(0.8, 0.8)))
         raster = result.raster(inputs.grid_settings(), task.part(0.8, 0.85))
         title = f"Relaxation time of layer {layer} (ns)"
         outputs.raster("OUTPUT", title, raster, survey.crs, units, survey.provenance(result.used))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -45,7 +46,23 @@ class MaterialQ(Algorithm):
     """
 
     ID, TITLE, GROUP = "materialq", "Material Q*", "modelling"
+    PAGE, TAGS = "debye", ("cole-cole", "debye", "permittivity", "attenuation", "quality factor")
     TABLES = ("LAYERS",)
+    HELP: ClassVar[dict[str, str]] = {
+        "PRESET": "Materials from the papers, or water. Your own values, or a table of layers, replace them.",
+        "TEMPERATURE_C": "Used only for water, whose relaxation slows as it cools.",
+        "EPS_INF": "Your material's relative permittivity far above its relaxation.",
+        "EPS_DC": "Its relative permittivity far below the relaxation. Empty: there is no relaxation.",
+        "TAU_NS": "Its relaxation time. About 8 to 22 ns in sands and clays, and 0.01 ns in free water.",
+        "GAMMA": "From 0 to 1. A lower value spreads the relaxation over a wider band. Empty: 1, a Debye medium.",
+        "SIGMA_MS_M": "The conductivity at low frequency. Given alone, it replaces that of the preset.",
+        "BELOW": "The material under each one, against which its reflection is worked out.",
+        "FURTHER_STEPS": "More Debye relaxations to add: the step in permittivity of each, such as 2,0.5.",
+        "FURTHER_TAUS_NS": "The time of each of those relaxations, such as 1,0.1.",
+        "LAYERS": "A table with a row for each material, and the columns eps_inf, sigma_ms_m, eps_dc and tau_ns.",
+        "FREQUENCIES_MHZ": "The frequencies of the table, such as 50,100,200. Empty: 10 to 1000.",
+        "OUTPUT": "A table of permittivity, attenuation, velocity, Q* and reflection, by material and frequency.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         return [
@@ -54,14 +71,14 @@ class MaterialQ(Algorithm):
             define.number("EPS_INF", "or your own: high-frequency permittivity", least=1),
             define.number("EPS_DC", "Low-frequency permittivity", least=1),
             define.number("TAU_NS", "Relaxation time (ns)", least=define.POSITIVE),
-            define.number("GAMMA", "Cole-Cole gamma (empty: 1, a Debye medium)", least=0.01, most=1),
+            define.number("GAMMA", "Cole-Cole gamma", least=0.01, most=1),
             define.number("SIGMA_MS_M", "DC conductivity (mS/m)", least=0),
             define.choice("BELOW", "Material below, for the reflection", ["The next in the table", *_MATERIALS]),
             *define.advanced(
-                define.text("FURTHER_STEPS", "Further Debye relaxations: steps in permittivity, such as 2,0.5"),
-                define.text("FURTHER_TAUS_NS", "Further Debye relaxations: times (ns)"),
+                define.text("FURTHER_STEPS", "Further relaxations: steps"),
+                define.text("FURTHER_TAUS_NS", "Further relaxations: times (ns)"),
                 define.features("LAYERS", "or a table of layers", define.TABLE),
-                define.text("FREQUENCIES_MHZ", "Frequencies of the table (MHz; empty: 10 to 1000)"),
+                define.text("FREQUENCIES_MHZ", "Frequencies (MHz)"),
             ),
             define.table_output("Material curves"),
             define.report(),
@@ -75,7 +92,7 @@ class MaterialQ(Algorithm):
             below = dict.fromkeys(materials, (under, single[under]))
         frequency_mhz = np.array(inputs.numbers("FREQUENCIES_MHZ") or _FREQUENCIES_MHZ)
         if not frequency_mhz.all():
-            raise GprError("FREQUENCIES_MHZ: a frequency cannot be zero. Give values such as 50,100,200.")
+            raise GprError(f"{inputs.label('FREQUENCIES_MHZ')} cannot hold a zero. Give values such as 50,100,200.")
         curves = [material_curves(m, below.get(name, ("", None))[1], frequency_mhz) for name, m in materials.items()]
         table = {"material": np.repeat(np.array(list(materials), object), len(frequency_mhz))}
         table.update({name: np.concatenate([curve[name] for curve in curves]) for name in curves[0]})

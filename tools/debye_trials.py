@@ -106,3 +106,34 @@ def misjudged_layers(seed: int) -> list[dict[str, float]]:
             row.update(eps_dc=row["eps_inf"] + (eps_dc - eps_inf) * factor[2], tau_ns=tau_ns * factor[3])
         rows.append(row)
     return rows
+
+
+def random_ground(seed: int, base: str) -> list[list[float]]:
+    """A sand, a target sand, and under them a "clay" or another "sand", as rows like those of `GROUND`."""
+    uniform = np.random.default_rng(seed).uniform
+
+    def sand(eps_inf: float) -> list[float]:
+        tau_ns = np.exp(uniform(np.log(3), np.log(18)))
+        return [eps_inf, uniform(0.15, 0.3) * eps_inf, uniform(1.06, 1.25) * eps_inf, tau_ns, 0]
+
+    top, target, eps_inf = sand(uniform(20, 28) if seed % 2 else uniform(4, 7)), sand(uniform(11, 17)), uniform(24, 36)
+    for layer in (top, target):
+        layer[4] = uniform(95, 130) * 0.15 / np.sqrt(layer[0])
+    clay = [eps_inf, uniform(15, 70), uniform(1.1, 1.4) * eps_inf, uniform(8, 20), 0]
+    return [top, target, clay if base == "clay" else sand(eps_inf)]
+
+
+def ratio_over(folder: Path, ground: Sequence[Sequence[float]]) -> dict[str, Any]:
+    """The flag of layer 2 by spectral ratios, with no noise; and whether its intervals hold the truth."""
+    load_package()
+    from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
+
+    surveys = [
+        store_antenna(folder / f"{peak_mhz}.gpkg", np.tile(layered_trace(ground, peak_mhz, dt_ns), (4, 1)), dt_ns)
+        for peak_mhz, dt_ns in ((25, 1.6), (50, 1.0), (100, 0.8), (200, 0.4))
+    ]
+    top_ns, base_ns = np.cumsum([2 * layer[4] * np.sqrt(layer[0]) / 0.2998 for layer in ground[:2]]).tolist()
+    points = measure_debye(surveys, top_ns, base_ns, DebyeSettings(ground[1][0], ground[1][1], radius_m=100)).points
+    truth = zip(("eps_dc", "tau_ns"), ground[1][2:4])
+    held = all(abs(points[name][0] - true) <= 1.96 * points[f"{name}_se"][0] for name, true in truth)
+    return {"flag": points["flag"][0], "held": held, "tau_error": points["tau_ns"][0] / ground[1][3] - 1}

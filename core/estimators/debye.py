@@ -6,7 +6,7 @@ Fits are in two parameters, ``ln(eps_dc - eps_inf)`` and ``ln(tau)``, which keep
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ _STEPS = (1e-3, 5.0)
 _BEYOND_BAND = 10.0
 #: A parameter this near to an end of its range is on it.
 ON_BOUND = 0.01
+_NUDGE = 1e-5
 
 
 def debye_log_ratio(material: Material, frequency_mhz: np.ndarray, path_m: Values) -> np.ndarray:
@@ -216,7 +217,12 @@ class RatioModel:
         return alpha * material.group_velocity_m_ns(self.reference_mhz)
 
     def loss_and_slopes(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The exact `loss`, which is ``-w Im(n) / n_group``, and its derivatives (places, 2, frequencies)."""
+        """The exact `loss`, and its derivatives (places, 2, frequencies)."""
+        propagation, slopes = self.propagation_and_slopes(parameters)
+        return propagation.real, slopes.real
+
+    def propagation_and_slopes(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """``i k v = i w n / n_group``, which is the loss plus i times the phase; and its derivatives."""
         frequency_mhz = np.append(self.frequency_mhz, self.reference_mhz * OCTAVE)
         band, low, high = np.s_[..., :-2], np.s_[..., -2:-1], np.s_[..., -1:]
         step, tau_ns = np.exp(parameters[:, :1]), np.exp(parameters[:, 1:])
@@ -226,9 +232,9 @@ class RatioModel:
         index_slopes = np.stack([by_step, by_tau], axis=1) / (2 * index[:, None])
         group = group_index(index.real[low], index.real[high])
         group_slopes = group_index(index_slopes.real[low], index_slopes.real[high])
-        scale = -angular_frequency(self.frequency_mhz) / group
-        loss = scale * index.imag[band]
-        return loss, scale[:, None] * index_slopes.imag[band] - (loss / group)[:, None] * group_slopes
+        scale = 1j * angular_frequency(self.frequency_mhz) / group
+        propagation = scale * index[band]
+        return propagation, scale[:, None] * index_slopes[band] - (propagation / group)[:, None] * group_slopes
 
     def path_m(self, parameters: np.ndarray, travel_ns: np.ndarray) -> np.ndarray:
         """``v dt`` of equation 4."""
@@ -330,6 +336,12 @@ class RatioModel:
         variance = np.maximum(excess / np.maximum(expected_misfit(ripple), 1e-3), least_ripple**2)
         sources = [*noise, Noise(np.sqrt(variance)[:, None] * ripple.deviation, ripple.correlation)]
         return _propagated(inverse, sources), ~self._is_curved(ratios, data, curve, sources)
+
+    def sensitivity(self, ratios: Ratios, parameters: np.ndarray, name: str) -> np.ndarray:
+        """How the fitted parameters (places, 2) change with the given ``eps_inf`` or ``sigma_ms_m``."""
+        nudged = replace(self, **{name: getattr(self, name) + _NUDGE})
+        change = (nudged._curve(ratios, parameters) - self._curve(ratios, parameters)) / _NUDGE
+        return -np.einsum("npf,nf->np", self._linearised(ratios, parameters)[1], change)
 
     def _is_curved(self, ratios: Ratios, data: np.ndarray, curve: np.ndarray, noise: Sequence[Noise]) -> np.ndarray:
         """Whether the data have the model's curvature by two standard errors, and it fits better than a line."""

@@ -14,7 +14,7 @@ from ..methods.debye.limits import mean_and_spread, summary
 from ..methods.debye.ratio import DebyeRatio
 from ..methods.debye.waveform import DebyeWaveform
 from ..methods.debye.waveform_fit import GIVEN_ERROR, Fit, WaveformFit
-from ..methods.flags import FLAG_ADVICE
+from ..methods.flags import FLAG_ADVICE, FLAGS
 from ..physics.materials import relaxation_mhz
 from ..support.running import Task
 from ..survey.store import Survey
@@ -65,22 +65,17 @@ def _maps(page: Page, survey: Survey, raster: Raster) -> None:
 
 def write_ratio_report(path: Path, result: DebyeRatio, raster: Raster, task: Task) -> None:
     page = open_page("Debye relaxation from spectral ratios", result.survey, task)
+    _verdict(page, result.points, "the layer", result.used)
     page.table(_HEADER, [_summary(result.points)])
-    step, tau_ns = np.exp(result.unit.parameters[0])
+    unit = result.unit_fit
     found = (
-        f"gives eps_dc = {result.model.eps_inf + step:.3g} ± {step * result.unit_error[0]:.2g} and "
-        f"tau = {tau_ns:.3g} ± {tau_ns * result.unit_error[1]:.2g} ns."
+        f"gives eps_dc = {unit['eps_dc']:.3g} ± {unit['eps_dc_se']:.2g} and "
+        f"tau = {unit['tau_ns']:.3g} ± {unit['tau_ns_se']:.2g} ns."
     )
-    if result.unit_flag:
-        found = f"is flagged '{result.unit_flag}'. {FLAG_ADVICE[result.unit_flag]}"
+    if flag := FLAGS[unit["flag"]]:
+        found = f"is flagged '{flag}'. {FLAG_ADVICE[flag]}"
     page.text(f"One fit to the mean spectra of the whole survey {found}")
-    page.warnings(
-        [
-            *task.warnings,
-            "The errors take both reflections to be the same at all frequencies. On clay they are not, the ratio "
-            "cannot show it, and tau can be wrong threefold. 'Debye relaxation from waveforms' allows for it.",
-        ]
-    )
+    page.warnings(task.warnings)
     _maps(page, result.survey, raster)
     page.heading("Spectra, ratio and fit")
     page.figure(
@@ -97,7 +92,7 @@ def write_ratio_report(path: Path, result: DebyeRatio, raster: Raster, task: Tas
         4.0,
         "The misfit of the mean ratio. A long valley means that the data fix only a combination of the two.",
     )
-    closing_sections(page, result.survey, result.points["flag"], result.used, raster)
+    closing_sections(page, result.survey, result.points["flag"], result.used, raster, _LABELS)
     page.text(f"Method: {_CITATION}")
     page.write(path)
 

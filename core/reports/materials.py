@@ -32,6 +32,13 @@ def write_material_report(
         for name, material in materials.items()
     }
     at_100 = int(np.abs(_FREQUENCY_MHZ - 100).argmin())
+    lossiest = max(curves, key=lambda name: curves[name]["alpha_db_m"][at_100])
+    page.verdict(
+        "These are model curves for the values below, and no measurement of your site.",
+        f"At 100 MHz, {lossiest} takes {curves[lossiest]['alpha_db_m'][at_100]:.3g} dB a metre from a wave.",
+        "Materials whose Q* differs will differ on a D map. To measure a relaxation, choose antennas around the "
+        "frequency at which the permittivity falls.",
+    )
     page.table(
         ["Material", "eps_inf", "eps_dc", "tau (ns)", "gamma", "Conductivity (mS/m)", "Q* at 100 MHz"],
         [

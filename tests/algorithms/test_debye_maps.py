@@ -61,6 +61,7 @@ def test_ratios_on_the_reference(run, data):
     clean = debye_cases.surveys("debye_clean")
     assert within(debye_cases.ratio(clean, 2), 0.02, 0.14)
     assert within(debye_cases.ratio(clean, 2, RECIPE=1), 0.03, 0.20)
+    assert set(debye_cases.ratio(clean, 3)["flags"]) == {"reflection"}
 
 
 def test_waveforms_on_the_reference(run, data, tmp_path):

@@ -20,9 +20,9 @@ UNITS = {"tau_ns": "ns", "eps_dc": "relative", "tau_ns_se": "ns", "eps_dc_se": "
 #: A relaxation frequency is believed down to this many times below the band, where its flank still shows.
 _BELIEVED = 2.0
 #: The largest standard error of ln(tau): the 95 % interval then spans a factor of seven.
-_VAGUEST = 0.5
+VAGUEST = 0.5
 #: A fit that is only in doubt keeps its values, beside its flag.
-KEEP_VALUES = (0, FLAG["unspanned"], FLAG["straight"], FLAG["vague"])
+KEEP_VALUES = (0, FLAG["unspanned"], FLAG["straight"], FLAG["reflection"], FLAG["vague"])
 
 
 def covering_error(log_error: np.ndarray) -> np.ndarray:
@@ -54,20 +54,8 @@ def verdict(
     return first_flag(
         FLAG["bound"] * (fitted & on_bound(parameters, limits)).any(axis=1),
         FLAG["unspanned"] * (fitted[:, 1] & ((centre_mhz < low_mhz / _BELIEVED) | (centre_mhz > high_mhz))),
-        FLAG["vague"] * ~(error[:, 1] <= _VAGUEST),
+        FLAG["vague"] * ~(error[:, 1] <= VAGUEST),
     )
-
-
-def debye_columns(eps_inf: float, parameters: np.ndarray, error: np.ndarray, flag: np.ndarray) -> dict[str, np.ndarray]:
-    """The fields of the points. A fit that is only in doubt keeps its values, beside its flag."""
-    kept = np.isin(flag, KEEP_VALUES)
-    step, tau_ns = np.exp(np.where(kept[:, None], parameters, np.nan)).T
-    return {
-        "tau_ns": tau_ns,
-        "eps_dc": eps_inf + step,
-        "tau_ns_se": tau_ns * error[:, 1],
-        "eps_dc_se": step * error[:, 0],
-    }
 
 
 def mean_and_spread(points: dict[str, np.ndarray], name: str) -> tuple[float, float]:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...estimators.debye import RIPPLE, RatioModel, middle_mhz, search_range
+from ...formats.layers import default_error
 from ...horizons.events import event_times, room_between
 from ...horizons.horizon import Horizon, match_horizon
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
@@ -26,12 +27,15 @@ from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
 from . import limits
 from .ratio_blend import Blend, Solution, Sum, clear_band
-from .ratio_spectra import Averages, Channel, PlainWindow
+from .ratio_reflection import reflection_error
+from .ratio_spectra import Channel, PlainWindow
 
 RECIPES = ("weighted", "paper")
 _FREQUENCIES, _PAPER_FREQUENCIES = 56, 120
 _PAPER_PERIODS = 1.5
 _LEAST_FREQUENCIES = 5
+_FIELDS = ("tau_ns", "eps_dc", "tau_ns_se", "eps_dc_se", "misfit")
+_RECORD = np.dtype([*((name, float) for name in _FIELDS), ("flag", int)])
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class DebyeSettings:
         The lowest and the highest frequency to fit, in MHz.
     radius_m
         Spectra are averaged within this radius, in m.
+    eps_inf_se, sigma_ms_m_se
+        The standard errors of the two given values. By default they are 5 % and 20 %, but at least 0.2 mS/m.
     """
 
     eps_inf: float
@@ -58,17 +64,28 @@ class DebyeSettings:
     window_ns: float | None = None
     band_mhz: tuple[float, ...] | None = None
     radius_m: float | None = None
+    eps_inf_se: float | None = None
+    sigma_ms_m_se: float | None = None
 
     def __post_init__(self) -> None:
         if not (self.eps_inf > 1 and self.sigma_ms_m >= 0):
             raise GprError("Give the layer's eps_inf, above 1, and its conductivity in mS/m, at least 0.")
+        if self.recipe not in RECIPES:
+            raise GprError(f"'{self.recipe}' is no recipe. Choose from {', '.join(RECIPES)}.")
+        if not all(0 <= (value or 0) < np.inf for value in (self.radius_m, self.eps_inf_se, self.sigma_ms_m_se)):
+            raise GprError("The averaging radius and the standard errors must be at least 0, or left empty.")
         if self.band_mhz is not None and not (len(self.band_mhz) == 2 and 0 < self.band_mhz[0] < self.band_mhz[1]):
             raise GprError("The band is empty. It needs two rising frequencies above zero in MHz, such as 10,300.")
+
+    def error_of(self, name: str) -> float:
+        """The standard error of ``eps_inf`` or ``sigma_ms_m``."""
+        stated = getattr(self, f"{name}_se")
+        return float(default_error(name, getattr(self, name)) if stated is None else stated)
 
 
 @dataclass(frozen=True)
 class DebyeRatio(Result):
-    """`unit` is the fit to the mean spectra of the whole survey, with its errors and flag."""
+    """`unit` is the fit to the mean spectra of the whole survey, and `unit_fit` its record of `_RECORD`."""
 
     survey: Survey
     lines: Sequence[Line]
@@ -77,8 +94,7 @@ class DebyeRatio(Result):
     channels: Sequence[Channel]
     model: RatioModel
     unit: Solution
-    unit_error: np.ndarray
-    unit_flag: str
+    unit_fit: np.ndarray
 
     @property
     def units(self) -> dict[str, str]:
@@ -159,20 +175,19 @@ def measure_debye(
     def work(span: tuple[int, int]) -> np.ndarray:
         found = [channel.average(*span) for channel in channels]
         reached = np.any([one.traces > 0 for one in found], axis=0)
-        rows = np.tile([np.nan] * 5 + [FLAG["noisy"]], (len(reached), 1))
+        fits = np.full(len(reached), np.array((*[np.nan] * len(_FIELDS), FLAG["noisy"]), _RECORD))
         if reached.any():
-            solution = solver.solve([Averages(*(values[reached] for values in vars(one).values())) for one in found])
-            error, codes = _judge(model, solution, paper)
-            rows[reached] = np.column_stack([solution.parameters, error, np.sqrt(solution.misfit), codes])
-        return rows
+            fits[reached] = _judge(model, solver.solve([one.at(reached) for one in found]), settings)
+        return fits
 
     size = 32 if paper else min(512, *(channel.around.pieces[0][1] for channel in channels))
-    rows = np.concatenate(list(run_blocks(work, spans(len(centres), size), task.part(0.6, 1))))[centre_of]
-    flag = first_flag(flag, rows[:, 5].astype(int))
+    fits = np.concatenate(list(run_blocks(work, spans(len(centres), size), task.part(0.6, 1))))[centre_of]
+    for name in _FIELDS[:-1]:
+        fits[name][flag != 0] = np.nan
+    flag = first_flag(flag, fits["flag"])
     points = {
         **trace_columns(lines),
-        **limits.debye_columns(settings.eps_inf, rows[:, :2], rows[:, 2:4], flag),
-        "misfit": rows[:, 4],
+        **{name: fits[name].copy() for name in _FIELDS},
         "top_ns": np.concatenate([top_ns[line.name][line.positions.known] for line in lines]),
         "base_ns": np.concatenate([base_ns[line.name][line.positions.known] for line in lines]),
         "flag": np.array(FLAGS, object)[flag],
@@ -180,29 +195,50 @@ def measure_debye(
     used = {
         **{name: one.name if isinstance(one, Horizon) else one for name, one in (("top", top), ("base", base))},
         "eps_inf": settings.eps_inf,
+        "eps_inf_se": round(settings.error_of("eps_inf"), 4),
         "sigma_ms_m": settings.sigma_ms_m,
+        "sigma_ms_m_se": round(settings.error_of("sigma_ms_m"), 4),
         "recipe": settings.recipe,
         "antennas_mhz": [round(channel.antenna.dominant_mhz) for channel in channels],
         "window_ns": [channel.window.length_ns for channel in channels],
         "band_mhz": [round(low_mhz, 1), round(high_mhz, 1)],
         "radius_m": radius_m,
     }
+    task.log(limits.summary(points))
     task.log_settings(used)
     report_flags(flag, task)
+    if paper:
+        task.warn("The published recipe takes reflections to be the same at all frequencies. On clay, tau is far off.")
     unit = solver.solve([channel.overall() for channel in channels])
-    error, codes = _judge(model, unit, paper)
-    return DebyeRatio(survey, lines, points, used, channels, model, unit, error[0], FLAGS[codes[0]])
+    return DebyeRatio(survey, lines, points, used, channels, model, unit, _judge(model, unit, settings)[0])
 
 
-def _judge(model: RatioModel, solution: Solution, paper: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Errors and flag codes."""
-    error, straight = model.errors(solution.ratios, solution.parameters, solution.noise, 0.0 if paper else RIPPLE)
+def _judge(model: RatioModel, solution: Solution, settings: DebyeSettings) -> np.ndarray:
+    """Records of `_RECORD`. The errors are those of noise, of the given values and of the reflections' own colour."""
+    ratios, parameters, paper = solution.ratios, solution.parameters, settings.recipe == "paper"
+    error, straight = model.errors(ratios, parameters, solution.noise, 0.0 if paper else RIPPLE)
+    by_eps_inf, by_sigma = (model.sensitivity(ratios, parameters, name) for name in ("eps_inf", "sigma_ms_m"))
+    error = np.hypot(error, by_sigma * settings.error_of("sigma_ms_m"))
+    error[:, 1] = np.hypot(error[:, 1], by_eps_inf[:, 1] * settings.error_of("eps_inf"))
+
     seen = np.where(solution.clear, model.frequency_mhz, np.nan)
     # The paper's band starts at the lowest antenna's frequency, and that antenna's signal far below.
     low_mhz = np.nanmin(seen, axis=1) / (2 if paper else 1)
-    codes = limits.verdict(solution.parameters, error, model.limits, low_mhz, np.nanmax(seen, axis=1))
+    codes = limits.verdict(parameters, error, model.limits, low_mhz, np.nanmax(seen, axis=1))
     # Its fits are shown however vague, as the paper shows them.
-    return error, first_flag(codes * ~(paper & (codes == FLAG["vague"])), FLAG["straight"] * straight)
+    flag = first_flag(codes * ~(paper & (codes == FLAG["vague"])), FLAG["straight"] * straight)
+    if solution.phases and len(good := np.flatnonzero(flag == 0)):
+        further = reflection_error(model, ratios.at(good), solution.phases.at(good), parameters[good])
+        error[good] = np.hypot(error[good], further)
+        flag[good] = FLAG["reflection"] * (error[good, 1] > limits.VAGUEST)
+
+    step, tau_ns = np.exp(np.where(np.isin(flag, limits.KEEP_VALUES)[:, None], parameters, np.nan)).T
+    fits = np.empty(len(flag), _RECORD)
+    fits["tau_ns"], fits["tau_ns_se"] = tau_ns, tau_ns * limits.covering_error(error[:, 1])
+    fits["eps_dc"] = model.eps_inf + step
+    fits["eps_dc_se"] = np.hypot(step * error[:, 0], (1 + step * by_eps_inf[:, 0]) * settings.error_of("eps_inf"))
+    fits["misfit"], fits["flag"] = np.sqrt(solution.misfit), flag
+    return fits
 
 
 def _channels(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...estimators.debye import RIPPLE, Noise, RatioModel, Ratios
 from ...signal.windowed import LEAKAGE
+from .ratio_reflection import Phases
 from .ratio_spectra import Averages, Channel
 
 #: A frequency is used while noise leaves the log amplitude of an average surer than this.
@@ -25,6 +26,7 @@ class Solution:
     misfit: np.ndarray
     noise: list[Noise]
     clear: np.ndarray
+    phases: Phases | None = None
 
 
 def clear_band(channel: Channel, traces: float) -> np.ndarray:
@@ -80,18 +82,28 @@ class Blend:
         parameters, misfit = self.model.fit(ratios)
         for _ in range(_BIAS_ROUNDS):
             material, path_m = self.model.material(parameters), self.model.path_m(parameters, travel_ns)
-            unbiased, late_ns = log_ratio.copy(), []
-            for values, band, bias, one in zip(unbiased, self._bands, self._biases, found):
+            unbiased, modelled_phase, late_ns = log_ratio.copy(), np.zeros_like(log_ratio), []
+            for values, phase, band, bias, one in zip(unbiased, modelled_phase, self._bands, self._biases, found):
                 error, late = bias(material, path_m, np.where(one.traces > 0, one.travel_ns, travel_ns))
-                values[:, band] -= error
+                values[:, band] -= error.real
+                phase[:, band] = error.imag
                 late_ns.append(late)
             change_ns = np.average(late_ns, axis=0, weights=weight.sum(axis=2))
             travel_ns = travel_ns - np.clip(change_ns, -0.05 * travel_ns, 0.05 * travel_ns)
             ratios = Ratios((share * unbiased).sum(axis=0), ratios.weights, travel_ns)
             parameters, misfit = self.model.refine(ratios, parameters)
-        return Solution(
-            ratios, parameters, misfit, list(map(Noise, share * np.sqrt(variance), self._coherence)), total > 0
-        )
+        noise = list(map(Noise, share * np.sqrt(variance), self._coherence))
+        return Solution(ratios, parameters, misfit, noise, total > 0, _phases(found, modelled_phase, weight))
+
+
+def _phases(found: Sequence[Averages], modelled: np.ndarray, weight: np.ndarray) -> Phases:
+    """The arrays are (antennas, places, frequencies). A phase counts as its amplitude does, if traces agree on it."""
+    cross = np.array([one.cross for one in found]) * np.exp(-1j * modelled)
+    power = np.array([np.maximum(one.top - one.noise, 0) * np.maximum(one.base - one.noise, 0) for one in found])
+    coherence = np.minimum(np.abs(cross) ** 2 / (power + 1e-300), 1)
+    polarity = np.where((weight * np.cos(np.angle(cross))).sum(axis=(0, 2)) < 0, -1, 1)
+    residual, weights = np.angle(cross * polarity[:, None]), weight * coherence**2
+    return Phases(residual.transpose(1, 0, 2), weights.transpose(1, 0, 2), weight.sum(axis=(0, 2)))
 
 
 class Sum:

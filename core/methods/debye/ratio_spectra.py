@@ -12,7 +12,7 @@ from ...horizons.pilot import Pilot
 from ...mapping.neighbourhoods import Neighbourhoods, group_places
 from ...preparation.antennas import Antenna
 from ...preparation.noise import line_noise
-from ...signal.windowed import Window, cut
+from ...signal.windowed import Window, cut, fourier
 from ...support.flags import first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
@@ -20,6 +20,7 @@ from .window_bias import WindowBias
 
 #: The usual window, and the shortest that is chosen unasked, in periods of the base.
 _PERIODS, _LEAST_PERIODS = 4.0, 2.0
+_SPECTRA = 5
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,38 @@ class TailWindow(Window):
 
 @dataclass(frozen=True)
 class Averages:
-    """A row a place: mean powers with the noise still in, the mean noise, and how many traces they are worth."""
+    """A row a place: mean powers with the noise still in, the mean noise, and how many traces they are worth.
+
+    `cross` is the mean cross spectrum of the base with the top, each timed from its own centre.
+    """
 
     top: np.ndarray
     base: np.ndarray
     noise: np.ndarray
+    cross: np.ndarray
     travel_ns: np.ndarray
     traces: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray, traces: np.ndarray) -> Averages:
+        """From means of the rows that `_packed` makes."""
+        top, base, noise, real, imaginary = np.split(rows[:, :-1], _SPECTRA, axis=1)
+        return cls(top, base, noise, real + 1j * imaginary, rows[:, -1], traces)
+
+    def at(self, places: np.ndarray) -> Averages:
+        return Averages(*(values[places] for values in vars(self).values()))
 
     def variance(self, power: np.ndarray) -> np.ndarray:
         """That of the log amplitude of `power`, which is free of noise."""
         share = self.noise / np.maximum(power, 1e-300)
         return np.minimum(share, 1e6) * (2 + np.minimum(share, 1e6)) / (4 * np.maximum(self.traces, 1)[:, None])
+
+
+def _packed(
+    top: np.ndarray, base: np.ndarray, noise: np.ndarray, cross: np.ndarray, travel_ns: np.ndarray
+) -> np.ndarray:
+    """Side by side, so that one product with a sparse matrix averages them all."""
+    return np.column_stack([top, base, noise, cross.real, cross.imag, travel_ns])
 
 
 class Channel:
@@ -86,6 +107,14 @@ class Channel:
     def _event(self, block: Block, time_ns: np.ndarray, which: int) -> Event:
         return measure_event(block, time_ns, self.window, self.frequency_mhz, self.base_mhz, self._gates_ns[which])
 
+    def _spectra(self, block: Block, event: Event, traces: np.ndarray) -> np.ndarray:
+        """Complex, with time counted from the event's centre."""
+        dt_ns = block.line.dt_ns
+        segments, lag_ns = self.window.apply(block.traces[traces], block.sample(event.centre_ns[traces]), dt_ns)
+        return fourier(segments, dt_ns, self.frequency_mhz) * np.exp(
+            -2e-3j * np.pi * lag_ns[:, :1] * self.frequency_mhz
+        )
+
     def measure(
         self, window: Window, frequency_mhz: np.ndarray, centres: np.ndarray, radius_m: float, paper: bool, task: Task
     ) -> None:
@@ -105,14 +134,20 @@ class Channel:
             placed = line.positions.known[start:stop]
             good = np.flatnonzero((flag == 0) & placed)
             if not len(good):
-                return flag[placed], np.empty((0, 2)), np.empty(0, int), np.empty((0, 3 * len(frequency_mhz) + 1))
-            powers = np.hstack([top.power[good], base.power[good], np.tile(noise[line.name], (len(good), 1))])
-            if not paper:
-                powers /= top.power[good][:, near].sum(axis=1, keepdims=True)
+                return (
+                    flag[placed],
+                    np.empty((0, 2)),
+                    np.empty(0, int),
+                    np.empty((0, _SPECTRA * len(frequency_mhz) + 1)),
+                )
+            level = np.ones((len(good), 1)) if paper else top.power[good][:, near].sum(axis=1, keepdims=True)
+            cross = (self._spectra(block, base, good) * self._spectra(block, top, good).conj()) / level
+            powers = (power / level for power in (top.power[good], base.power[good], noise[line.name]))
+            rows = _packed(*powers, cross, (base.centre_ns - top.centre_ns)[good])
             places, group = group_places(line.positions.places(start + good) * antenna.unit_m, radius_m / 4)
             count = np.bincount(group)
             mean = sparse.csr_matrix((1 / count[group], (group, np.arange(len(good)))))
-            return flag[placed], places, count, mean @ np.column_stack([powers, (base.centre_ns - top.centre_ns)[good]])
+            return flag[placed], places, count, mean @ rows
 
         jobs = [(line, *span) for line in antenna.lines for span in survey.blocks(line)]
         parts = list(run_blocks(work, jobs, task.part(0.2, 1)))
@@ -125,14 +160,11 @@ class Channel:
         row, patch, weight, _ = self.around.pairs(start, stop)
         rows = sparse.csr_matrix((weight, (row, patch)), shape=(stop - start, len(self._count))) @ self._rows
         share = np.bincount(row, weight**2 / self._count[patch], stop - start)
-        top, base, noise = np.split(rows[:, :-1], 3, axis=1)
-        return Averages(top, base, noise, rows[:, -1], 1 / np.where(share > 0, share, np.inf))
+        return Averages.of(rows, 1 / np.where(share > 0, share, np.inf))
 
     def overall(self) -> Averages:
         """The mean of the whole survey, as one row."""
-        row = (self._count @ self._rows / self._count.sum())[None]
-        top, base, noise = np.split(row[:, :-1], 3, axis=1)
-        return Averages(top, base, noise, row[:, -1], self._count.sum(keepdims=True))
+        return Averages.of((self._count @ self._rows / self._count.sum())[None], self._count.sum(keepdims=True))
 
     def window_bias(self, band: np.ndarray) -> WindowBias:
         """For the frequencies in the mask `band`."""

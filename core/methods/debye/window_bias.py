@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
+from ...estimators.debye import debye_log_ratio
 from ...physics.materials import Material
 from ...signal.analytic import envelope_filter
 from ...signal.windowed import Window, fourier, mean_wavelet, refine_peak
@@ -39,17 +40,19 @@ class WindowBias:
         self._top, self._top_ns = self._seen(self._wavelet[None])
 
     def _seen(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Log amplitudes in a window on the envelope's peak, and the time of that peak."""
+        """Spectra in a window on the envelope's peak, and the time of that peak."""
         count = fft.next_fast_len(3 * len(self._axis))
         envelope = np.abs(fft.fftshift(fft.ifft(spectra * self._filter, count), axes=1))
         peak_ns = (refine_peak(envelope, envelope.argmax(axis=1)) - count // 2) * 1000 / (count * self._axis[0])
         spectra = spectra * np.exp(2e-3j * np.pi * np.outer(peak_ns, self._axis))
-        return np.log(np.abs(spectra.real @ self._by_real + spectra.imag @ self._by_imaginary) + 1e-300), peak_ns
+        return spectra.real @ self._by_real + spectra.imag @ self._by_imaginary + 1e-300, peak_ns
 
     def __call__(self, material: Material, path_m: np.ndarray, travel_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The windowed log ratio less the true one, and how much later than `travel_ns` the model's base comes."""
+        """The windowed log ratio less the true log amplitude, and how much later than `travel_ns` the base comes.
+
+        The ratio is complex, with each reflection timed from its envelope's peak.
+        """
         phase = 2e-3 * np.pi * np.outer(travel_ns, self._axis) - material.wavenumber(self._axis) * path_m[:, None]
-        seen, peak_ns = self._seen(self._wavelet * np.exp(1j * phase))
-        return seen - self._top + material.attenuation_per_m(self._frequency_mhz) * path_m[
-            :, None
-        ], peak_ns - self._top_ns
+        base, peak_ns = self._seen(self._wavelet * np.exp(1j * phase))
+        true = debye_log_ratio(material, self._frequency_mhz, path_m[:, None])
+        return np.log(base / self._top) - true, peak_ns - self._top_ns

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpr_spectra.core import GprError, Horizon, Task
-from gpr_spectra.core.estimators.debye import RatioModel, Ratios, search_range
+from gpr_spectra.core.estimators.debye import RatioModel, Ratios, fit_debye, search_range
 from gpr_spectra.core.formats.layers import LAYER_HEADINGS
 from gpr_spectra.core.formats.tables import read_table
 from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
@@ -19,6 +19,7 @@ from tools.debye_trials import (
     coverage,
     layered_trace,
     noisy_surveys,
+    ratio_over,
     store_antenna,
 )
 
@@ -70,6 +71,32 @@ def test_antennas_with_their_own_intervals_and_positions(tmp_path):
     assert curve["alpha_per_m"] == pytest.approx(true, abs=0.01)
 
 
+@pytest.mark.parametrize("clay", [(35, 42, 43, 18.3, 0), (28, 20, 34, 10, 0), (30, 90, 45, 15, 0)])
+def test_a_sand_on_clay_is_flagged_or_within_its_interval(tmp_path, clay):
+    found = ratio_over(tmp_path, [(10, 2.4, 11.2, 15, 5.0), (17.4, 4.19, 19.6, 17, 4.0), clay])
+    assert found["flag"] == "reflection" or (found["held"] and not found["flag"])
+
+
+def test_the_doubt_in_given_values_reaches_the_errors(tmp_path):
+    surveys = noisy_surveys(tmp_path, 0, 4, 0.0003, True)
+    exact, doubted, moved = (
+        measure_debye(surveys, *TIMES_NS[:2], DebyeSettings(eps_inf, 2, radius_m=100, eps_inf_se=error)).points
+        for eps_inf, error in ((10, 0), (10, None), (10.5, 0))
+    )
+    added = np.sqrt(doubted["eps_dc_se"] ** 2 - exact["eps_dc_se"] ** 2)
+    assert added == pytest.approx(moved["eps_dc"] - exact["eps_dc"], rel=0.03)
+
+
+def test_the_fit_on_arrays_has_the_errors_of_its_scatter():
+    ghz = F_MHZ / 1000
+    index = np.sqrt(10 + 3 / (1 + 10j * np.pi * ghz) - 2j / (55.6325 * ghz))
+    log_ratio = (2 * np.pi * ghz / 0.29979 * index).imag * 9 + np.random.default_rng(0).normal(0, 0.02, (400, 40))
+    fit = fit_debye(F_MHZ, log_ratio - 1, 93.8, 10, 2, log_ratio_se=0.02)
+    assert fit.resolved.all() and (fit.eps_dc.mean(), fit.tau_ns.mean()) == pytest.approx((13, 5), rel=0.005)
+    scatter = fit.eps_dc.std(), fit.tau_ns.std()
+    assert (np.median(fit.eps_dc_se), np.median(fit.tau_ns_se)) == pytest.approx(scatter, rel=0.12)
+
+
 def test_a_band_far_above_the_relaxation_is_flagged(tmp_path):
     ground = [GROUND[0], (10.0, 2.0, 14.0, 25.0, 4.5), GROUND[2]]
     survey = store_antenna(tmp_path / "a.gpkg", np.tile(layered_trace(ground, 250, 0.3, True), (4, 1)), 0.3)
@@ -104,8 +131,9 @@ def test_waveforms_are_not_misled_by_clay_or_spreading(tmp_path):
         assert set(points["flag"]) == {""}
         assert values(points) == pytest.approx(GROUND[layer - 1][2:4], rel=0.02)
         assert points["thickness_m"] == pytest.approx(GROUND[layer - 1][4], rel=0.005)
-    misled = measure_debye(surveys, *TIMES_NS[1:], DebyeSettings(16, 3), Task())
-    assert abs(values(misled.points)[1] / 7 - 1) > 0.06
+    misled = measure_debye(surveys, *TIMES_NS[1:], DebyeSettings(16, 3), Task()).points
+    assert abs(values(misled)[1] / 7 - 1) > 0.06
+    assert misled["flag"][0] or abs(misled["tau_ns"][0] - 7) < 1.96 * misled["tau_ns_se"][0]
 
 
 def test_waveforms_follow_dipping_horizons(tmp_path):
