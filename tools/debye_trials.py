@@ -57,11 +57,13 @@ def store_antenna(path: Path, traces: np.ndarray, dt_ns: float, step_m: float = 
     return write_survey(path, [line], blocks, crs=CRS, step="trial", settings={}, task=Task())
 
 
-def noisy_surveys(folder: Path, seed: int, traces: int, noise: float, even: bool) -> list[Any]:
+def noisy_surveys(
+    folder: Path, seed: int, traces: int, noise: float, even: bool, ground: Sequence[Sequence[float]] = GROUND
+) -> list[Any]:
     """Three antennas at their own sample intervals. `noise` is its RMS over the peak signal."""
     rng, surveys = np.random.default_rng(seed), []
     for peak_mhz, dt_ns in ((30, 1.6), (70, 0.8), (160, 0.5)):
-        clean = layered_trace(GROUND, peak_mhz, dt_ns, even)
+        clean = layered_trace(ground, peak_mhz, dt_ns, even)
         ratio = np.fft.rfftfreq(len(clean), dt_ns * 1e-3) / peak_mhz
         colour = ratio / (1 + (ratio / 1.5) ** 4)
         random = np.fft.irfft(np.fft.rfft(rng.standard_normal((traces, len(clean)))) * colour, len(clean))
@@ -73,7 +75,8 @@ def noisy_surveys(folder: Path, seed: int, traces: int, noise: float, even: bool
 def coverage(folder: Path, method: str, trials: int) -> dict[str, float]:
     """The share of 95 % intervals that hold the truth. Each trial is one fit, to the mean of 12 traces.
 
-    Each given value is wrong at random, by the standard error that it has by default.
+    Each given value is wrong at random, by the standard error that it has by default. Ratios know nothing of the
+    layers above and below, so those are drawn at random too.
     """
     load_package()
     from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
@@ -81,19 +84,29 @@ def coverage(folder: Path, method: str, trials: int) -> dict[str, float]:
 
     held = []
     for seed in range(trials):
-        surveys = noisy_surveys(folder, seed, 12, 0.004 if method == "ratio" else 0.001, even=method == "ratio")
         rows = misjudged_layers(seed)
         if method == "ratio":
+            surveys = noisy_surveys(folder, seed, 12, 0.004, False, _other_neighbours(seed))
             settings = DebyeSettings(rows[1]["eps_inf"], rows[1]["sigma_ms_m"], radius_m=100)
             fits = {2: measure_debye(surveys, *TIMES_NS[:2], settings).points}
         else:
-            result = fit_waveforms(surveys, rows, [], WaveformSettings(100, 4))
+            result = fit_waveforms(noisy_surveys(folder, seed, 12, 0.001, False), rows, [], WaveformSettings(100, 4))
             fits = {layer: result.of_layer(layer) for layer in (2, 3)}
         for layer, points in fits.items():
             if not points["flag"][0]:
                 truth = zip(("eps_dc", "tau_ns"), GROUND[layer - 1][2:4])
                 held.append([(points[name][0] - true) / points[f"{name}_se"][0] for name, true in truth])
     return {"fits": len(held), **dict(zip(("eps_dc", "tau_ns"), (np.abs(held) <= 1.96).mean(axis=0)))}
+
+
+def _other_neighbours(seed: int) -> list[Sequence[float]]:
+    """The top three layers of `GROUND`, with random losses in the first and the third."""
+    uniform = np.random.default_rng([2, seed]).uniform
+    above, below = (
+        (eps_inf, uniform(0.1, 0.4) * eps_inf, uniform(1.0, 1.2) * eps_inf, uniform(5, 18), thickness_m)
+        for eps_inf, *_, thickness_m in (GROUND[0], GROUND[2])
+    )
+    return [above, GROUND[1], below]
 
 
 def misjudged_layers(seed: int) -> list[dict[str, float]]:

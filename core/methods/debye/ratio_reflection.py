@@ -1,8 +1,8 @@
 """Whether the reflections themselves change with frequency, from the phase of their ratio.
 
 A conductive bed under the layer, such as clay, reflects low frequencies more strongly. That passes for a relaxation.
-But a relaxation also turns the phase, by an amount that its amplitude fixes. So amplitude and phase are fitted together,
-over each of a range of beds. The error is widened to hold the answer of every bed that the data cannot rule out.
+But a relaxation also turns the phase, by an amount that its amplitude fixes. So both are fitted together, over each
+of a range of beds. The error is widened to hold the answer of every bed that the data cannot rule out.
 """
 
 from __future__ import annotations
