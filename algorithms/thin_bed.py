@@ -19,7 +19,8 @@ class ThinBed(Algorithm):
     each gather it finds the bed that best explains the TE and TM ratios to background.
 
     Give what 'AVO ratio to background' takes, and the permittivities above and below the boundary in clean ground:
-    about 5 and 21 for dry on saturated sand. The background is taken to have no bed.
+    about 5 and 21 for dry on saturated sand. The background is taken to have no bed. The map's errors
+    allow for errors in these and in the velocity, which you can state under Advanced.
 
     Where a half-space explains the ratios, the thickness is 0 and the flag is no_bed. Where a second bed fits as
     well, the points give both and the map has a gap. TM data rule out most second solutions.
@@ -35,6 +36,9 @@ class ThinBed(Algorithm):
         "EPS_ABOVE": "The relative permittivity just above the horizon in clean ground: about 5 for dry sand. "
         "'Velocity analysis' gives it as eps.",
         "EPS_BELOW": "The relative permittivity just below the horizon in clean ground: about 21 for saturated sand.",
+        "EPS_ABOVE_ERROR": "How well you know the permittivity above, as one standard error. It widens the errors.",
+        "EPS_BELOW_ERROR": "The same for the permittivity below. Raise it if that is a guess from a table.",
+        "VELOCITY_ERROR": "The same for the velocity, which sets the angles. 'Velocity analysis' states its own.",
         "MAX_BED_M": "No thicker bed is tried. If empty, it is half a wavelength in the ground above.",
     }
     TABLES = ("VELOCITIES",)
@@ -45,6 +49,15 @@ class ThinBed(Algorithm):
             define.required_number("EPS_ABOVE", "Permittivity above the bed", 1, 100),
             define.required_number("EPS_BELOW", "Permittivity below the bed", 1, 100),
             *define.advanced(
+                gathers.later_number(
+                    "EPS_ABOVE_ERROR", "Error of the permittivity above (%)", 100 * BedSettings.eps_above_error, 0, 100
+                ),
+                gathers.later_number(
+                    "EPS_BELOW_ERROR", "Error of the permittivity below (%)", 100 * BedSettings.eps_below_error, 0, 100
+                ),
+                gathers.later_number(
+                    "VELOCITY_ERROR", "Error of the velocity (%)", 100 * BedSettings.velocity_error, 0, 50
+                ),
                 define.number("MAX_BED_M", "Thickest bed (m)", least=0.001, most=100),
                 *avo.corrections(),
                 *avo.measuring(),
@@ -55,14 +68,17 @@ class ThinBed(Algorithm):
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         outputs.raster_path("OUTPUT")
-        settings = BedSettings(inputs.optional_number("MAX_BED_M"), avo.read_settings(inputs))
-        result = invert_beds(
-            **avo.read_ratio_inputs(inputs, task.part(0, 0)),
-            eps_above=inputs.number("EPS_ABOVE"),
-            eps_below=inputs.number("EPS_BELOW"),
-            settings=settings,
-            task=task.part(0, 0.8),
+        settings = BedSettings(
+            inputs.number("EPS_ABOVE"),
+            inputs.number("EPS_BELOW"),
+            inputs.optional_number("MAX_BED_M"),
+            avo.read_settings(inputs),
+            inputs.number("EPS_ABOVE_ERROR") / 100,
+            inputs.number("EPS_BELOW_ERROR") / 100,
+            inputs.number("VELOCITY_ERROR") / 100,
         )
+        given = avo.read_ratio_inputs(inputs, task.part(0, 0))
+        result = invert_beds(**given, settings=settings, task=task.part(0, 0.8))
         title = f"Bed thickness at {result.used['horizon']}"
         raster = gathers.write_map(inputs, outputs, result, title, task.part(0.8, 0.85))
         if outputs.wanted("REPORT"):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from ..core.methods.avo.bed_model import WAVELET_HEADINGS, BedModel, wavelet_from_table
@@ -9,8 +11,8 @@ from ..core.physics.broadband import Wavelet
 from ..core.physics.materials import Material
 from ..core.reports.thin_beds import thickness_advice, write_bed_model_report
 from ..core.support.running import Task
+from .shared import gathers, styles
 from .shared import parameters as define
-from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
@@ -31,6 +33,23 @@ class ThinBedModel(Algorithm):
     """
 
     ID, TITLE, GROUP = "thinbedmodel", "Thin-bed model", "modelling"
+    PAGE, TAGS = "avo#before-the-field", ("wedge", "tuning", "fresnel", "brewster", "dipole")
+    HELP: ClassVar = {
+        "EPS_ABOVE": "Relative permittivity of the cover: about 5 for dry sand.",
+        "EPS_BED": "About 3 for free fuel in sand, and 8.5 for the paper's smear of fuel and water.",
+        "EPS_BELOW": "About 21 for saturated sand.",
+        "BED_M": "The report also shows thinner and thicker beds.",
+        "FREQUENCY_MHZ": "That of the reflections, which is usually about four fifths of the antenna's.",
+        "SOURCE": "Plane waves are the paper's model. Dipoles are what 'Thin-bed thickness' fits; they differ "
+        "most in TM, around the critical angle of the surface.",
+        "DEPTH_M": "For dipoles only: the distance from the antennas down to the bed's top.",
+        "WAVELET": "A table of your own pulse, to use in place of the Ricker wavelet.",
+        **{
+            f"SIGMA_{key}_MS_M": "It changes the reflection. Loss on the way through the cover is left out."
+            for key in _LAYERS
+        },
+        "OUTPUT": "A table with a row for each degree of incidence.",
+    }
     TABLES = ("WAVELET",)
     NUMBERS = (
         ("WAVELENGTHS", "Thickness of the bed in wavelengths"),
@@ -46,10 +65,12 @@ class ThinBedModel(Algorithm):
             ),
             define.number("BED_M", "Thickness of the bed (m)", 0.3, 0, 1000),
             define.number("FREQUENCY_MHZ", "Peak frequency of a Ricker wavelet (MHz)", 80, 1, 10_000),
+            define.later_choice("SOURCE", "Source", ["Plane waves", "Dipoles on the surface"]),
+            gathers.later_number("DEPTH_M", "Depth of the bed, for dipoles (m)", 4, 0.01, 1000),
             *define.advanced(
                 define.features("WAVELET", "or a measured wavelet (time_ns, amplitude)", define.TABLE),
                 *(
-                    define.number(f"SIGMA_{key}_MS_M", f"Conductivity {where} (mS/m)", 0, 0)
+                    define.number(f"SIGMA_{key}_MS_M", f"Conductivity {where} (mS/m)", 0, 0, 1e5)
                     for key, (where, _) in _LAYERS.items()
                 ),
             ),
@@ -65,8 +86,12 @@ class ThinBedModel(Algorithm):
             Material(inputs.number(f"EPS_{key}"), inputs.number(f"EPS_{key}"), 0.0, inputs.number(f"SIGMA_{key}_MS_M"))
             for key in _LAYERS
         )
-        model = BedModel(above, bed, below, inputs.number("BED_M"), wavelet)
-        table = model.table(np.arange(86.0))
+        dipoles = inputs.choice("SOURCE", ("plane", "dipoles")) == "dipoles"
+        model = BedModel(
+            above, bed, below, inputs.number("BED_M"), wavelet, inputs.number("DEPTH_M") if dipoles else None
+        )
+        # With dipoles, steeper angles need offsets that nobody records.
+        table = model.table(np.arange(61.0 if dipoles else 86.0))
         task.log(thickness_advice(model))
         brewster_deg, critical_deg = model.special_angles()["top of the bed"]
         outputs.numbers(

@@ -12,7 +12,13 @@ from matplotlib.path import Path as Polygon
 from .headless import DATA, run
 from .results import cells, columns
 
-THIN_BED = DATA / "reference" / "thin_bed"
+#: The depth of the boundary, and the thickness and permittivity of the bed on it.
+BEDS = {
+    "thin_bed": (4.0, 0.3, 8.5),
+    "more_beds/thick": (4.0, 0.45, 8.0),
+    "more_beds/thin": (4.4, 0.2, 11.0),
+    "more_beds/fuel": (3.2, 0.3, 3.0),
+}
 #: Permittivities 11, 7 and 10.
 LIMESTONE_M_NS = 0.299792458 / np.sqrt([11, 7, 10])
 _POINTS = {"POINTS": "TEMPORARY_OUTPUT"}
@@ -39,8 +45,10 @@ def field_gather(name: str) -> str:
     return str(run("gathergeometry", SURVEY=survey, LAYOUT=layout, FIRST_OFFSET=first_m, POLARISATION=1)["OUTPUT"])
 
 
-def in_plume(points: dict[str, np.ndarray]) -> np.ndarray:
-    outline = json.loads((THIN_BED / "plume.geojson").read_text())["features"][0]["geometry"]["coordinates"][0]
+def in_plume(points: dict[str, np.ndarray], name: str = "thin_bed") -> np.ndarray:
+    outline = json.loads((DATA / "reference" / name / "plume.geojson").read_text())["features"][0]["geometry"][
+        "coordinates"
+    ][0]
     return np.asarray(Polygon(outline).contains_points(np.column_stack([points["x"].ravel(), points["y"].ravel()])))
 
 
@@ -58,19 +66,18 @@ def thin_bed_stack() -> dict[str, float]:
     }
 
 
-def thin_bed_inputs(**changes: Any) -> dict[str, Any]:
-    surveys = {"SURVEY": imported("thin_bed/te"), "SURVEY_TM": imported("thin_bed/tm")}
+def bed_inputs(name: str) -> dict[str, Any]:
     return {
-        **surveys,
-        "HORIZON_NS": 59,
+        "SURVEY": imported(f"{name}/te"),
+        "SURVEY_TM": imported(f"{name}/tm"),
+        "HORIZON_NS": round(2 * BEDS[name][0] / 0.1354),
         "VELOCITY_M_NS": 0.1354,
-        "BACKGROUND": THIN_BED / "background.geojson",
-        **changes,
+        "BACKGROUND": DATA / "reference" / name / "background.geojson",
     }
 
 
-def thin_bed_ratios(**options: Any) -> dict[str, float]:
-    points = columns(run("avoratio", **thin_bed_inputs(**options), **_POINTS)["POINTS"])
+def thin_bed_ratios() -> dict[str, float]:
+    points = columns(run("avoratio", **bed_inputs("thin_bed"), **_POINTS)["POINTS"])
     plume = in_plume(points)
     found = {name: np.median(points[name][plume]) for name in ("ratio_near", "gradient_te", "gradient_tm")}
     shares = {
@@ -80,16 +87,36 @@ def thin_bed_ratios(**options: Any) -> dict[str, float]:
     return {**found, "ratio_outside": np.median(points["ratio_near"][~plume]), **shares}
 
 
-def thin_bed_inversion(**options: Any) -> dict[str, float]:
-    points = columns(run("thinbed", **thin_bed_inputs(**options), EPS_ABOVE=4.9, EPS_BELOW=21, **_POINTS)["POINTS"])
-    plume = in_plume(points)
-    found = {name: np.nanmedian(points[name][plume]) for name in ("bed_m", "bed_eps", "bed_m_se", "bed_eps_se")}
-    held = (points["bed_m_low"] <= 0.3) & (points["bed_m_high"] >= 0.3)
-    shares = {
+def bed_inversion(name: str, **outputs: Any) -> dict[str, float]:
+    """Medians over the plume, and shares of its gathers."""
+    points = columns(run("thinbed", **bed_inputs(name), EPS_ABOVE=4.9, EPS_BELOW=21, **_POINTS, **outputs)["POINTS"])
+    plume, true_m = in_plume(points, name), BEDS[name][1]
+    return {
+        **{
+            field: np.nanmedian(values[plume])
+            for field, values in points.items()
+            if "second" not in field and field.startswith("bed_")
+        },
+        "worst": np.nanmax(np.abs(points["bed_m"][plume] / true_m - 1)),
+        "held": ((points["bed_m_low"] <= true_m) & (points["bed_m_high"] >= true_m))[plume].mean(),
         "unflagged": (points["flag"][plume] == "").mean(),
         "no_bed_outside": (points["flag"][~plume] == "no_bed").mean(),
     }
-    return {**found, **shares, "thickness_held": held[plume].mean()}
+
+
+def fast_zone(**outputs: Any) -> dict[str, float]:
+    """Medians, and the worst errors of single gathers."""
+    given = {"TOP_NS": 44, "BASE_NS": 102, "BACKGROUND": DATA / "reference" / "fast_zone" / "background.geojson"}
+    points = columns(run("velocitymap", SURVEY=imported("fast_zone"), **given, **_POINTS, **outputs)["POINTS"])
+    inside, velocity, fuel = np.abs(points["distance_m"] - 12) < 4.5, points["v_interval_m_ns"], points["napl_fraction"]
+    return {
+        "inside_m_ns": np.median(velocity[inside]),
+        "outside_m_ns": np.median(velocity[~inside]),
+        "fuel_inside": np.median(fuel[inside]),
+        "fuel_outside": np.median(fuel[~inside]),
+        "worst_velocity": np.abs(velocity * np.sqrt(np.where(inside, 17, 21)) / 0.299792458 - 1).max(),
+        "worst_fuel": np.abs(fuel - 0.062 * inside).max(),
+    }
 
 
 def warr_curve(**options: Any) -> dict[str, np.ndarray]:

@@ -107,7 +107,7 @@ def map_smear(folder: Path, task: Task) -> None:
 
     part = _own(task, 0.4, 0.75)
     eps = example_gathers.EPS_ABOVE, example_gathers.EPS_BELOW
-    beds = thin_bed.invert_beds(te, time_ns, velocities, background, *eps, task=part, survey_tm=tm)
+    beds = thin_bed.invert_beds(te, time_ns, velocities, background, thin_bed.BedSettings(*eps), part, survey_tm=tm)
     raster = beds.raster(_GRID, part)
     _save(folder, "THIN_BED", raster, thin_bed.UNITS, te, beds.used)
     write_thin_bed_report(folder / "thin_bed.html", beds, raster, part)

@@ -1,133 +1,47 @@
 """The bed that best explains ratios against angle, by a global search.
 
-The model ratio depends on the bed alone, so it is tabulated once. Every gather is compared with the whole table
-by matrix products, and its best valleys are then followed down on a spline through the table.
+A bed's parameters are its thickness in m and the logarithm of its permittivity. The ratios of all beds are tabulated
+once. Every gather is compared with the whole table by matrix products, and its best valleys are then followed down on
+a spline through the table.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import minimum_filter, spline_filter1d
 
-from ..physics.broadband import Wavelet, bed_response
-from ..physics.forward import lossless
 from ..support.fitting import fit_batch
 from ..support.running import Task, run_blocks
+from .bed_ratios import BedSite
 
-_TABLE = (73, 109)
+#: The permittivities that are tried: from nearly that of air to that of water.
+EPS_RANGE = (1.5, 81.0)
+#: The numbers of thicknesses and permittivities at which the model is computed, and which are searched.
+_TABLE, _SEARCHED = (53, 49), (79, 97)
+#: The effects of errors are smoother than the model, and are computed at every so many of its beds.
+_COARSER = 4
 _STARTS = 5
 #: Chi-squared above the least: within a 95 % interval, and within the joint 95 % region.
 _ONE, _BOTH = 3.84, 5.99
+_Z = _ONE**0.5
 
 
-@dataclass(frozen=True)
-class BedSpace:
-    """Beds between two half-spaces. Parameters are the thickness in m and ln(permittivity), between `limits`.
+class BedTable:
+    """A bicubic spline through values (thicknesses, permittivities, any) that span `limits`."""
 
-    `curves` holds each mode's name, its angles, and the background's amplitudes there. The reflection comes at
-    about `t0_ns`.
-    """
-
-    eps_above: float
-    eps_below: float
-    wavelet: Wavelet
-    curves: Sequence[tuple[str, np.ndarray, np.ndarray]]
-    t0_ns: float
-    limits: np.ndarray
-
-    def ratios(self, parameters: np.ndarray) -> np.ndarray:
-        """The ratios (beds, angles of all the modes) as they would be measured.
-
-        Time spent in a slow bed makes the reflector seem deeper than its rays say. So the measured angles are a
-        little too small, and the correction for spreading too large. The model takes on both faults.
-        """
-        bed_m, eps = parameters[:, 0, None, None], np.exp(parameters[:, 1, None, None])
-        media, frequency_mhz = (
-            (lossless(self.eps_above), lossless(eps), lossless(self.eps_below)),
-            self.wavelet.frequency_mhz,
-        )
-        delay_ns = self.wavelet.delay_ns(bed_response(*media, bed_m, frequency_mhz, 0.0, "TE")[:, 0])
-        shrink = np.clip(1 - delay_ns / self.t0_ns * (1 - self.eps_above / eps[:, 0, 0]), 0.7, 1.3)[:, None]
-        parts = []
-        for mode, angle_deg, background in self.curves:
-            tangent = np.tan(np.radians(angle_deg))
-            true_deg = np.degrees(np.arctan(tangent / shrink))
-            bed = self.wavelet.peak(bed_response(*media, bed_m, frequency_mhz, true_deg[..., None], mode))
-            none = np.abs(bed_response(media[0], media[2], media[2], 0.0, frequency_mhz[:1], true_deg[..., None], mode))
-            trend = np.polyfit(angle_deg[-4:], np.log(background[-4:]), 1)[0]
-            pattern = np.interp(true_deg, angle_deg, background) * np.exp(
-                trend * np.maximum(true_deg - angle_deg[-1], 0)
-            )
-            spreading = np.hypot(1, tangent) / np.hypot(shrink, tangent)
-            parts.append(bed / (none[..., 0] + 1e-12) * pattern / background * spreading)
-        return np.hstack(parts)
-
-
-@dataclass(frozen=True)
-class Observed:
-    """A row a gather. Missing ratios have no weight. `level` says how far each mode's whole curve may be off."""
-
-    ratio: np.ndarray
-    weights: np.ndarray
-    level: np.ndarray
-
-    def rows(self, rows: np.ndarray | slice) -> Observed:
-        return Observed(self.ratio[rows], self.weights[rows], self.level)
-
-    def shifts(self) -> np.ndarray:
-        """How a common factor moves the weighted ratios (gathers, modes, angles), scaled for `whiten`."""
-        pull = (np.sqrt(self.weights) * self.ratio)[:, None] * self.level
-        square = (pull**2).sum(axis=2, keepdims=True) + 1e-30
-        return pull * np.sqrt((1 - 1 / np.sqrt(1 + square)) / square)
-
-    def whiten(self, values: np.ndarray) -> np.ndarray:
-        """Differences (gathers, any, angles) as independent ones of unit variance."""
-        values, shifts = values * np.sqrt(self.weights)[:, None], self.shifts()
-        return values - (values @ shifts.transpose(0, 2, 1)) @ shifts
-
-    def misfits(self, models: np.ndarray) -> np.ndarray:
-        """Chi-squared (gathers, models)."""
-        weighted = self.weights * self.ratio
-        total = (
-            (weighted * self.ratio).sum(axis=1, keepdims=True) - 2 * weighted @ models.T + self.weights @ (models**2).T
-        )
-        for level in self.level:
-            pull = weighted * level
-            along = (pull * self.ratio).sum(axis=1, keepdims=True) - pull @ models.T
-            total -= along**2 / (1 + (pull * self.ratio * level).sum(axis=1, keepdims=True))
-        return total
-
-
-@dataclass(frozen=True)
-class Beds:
-    """A row a gather. `second` is NaN where no other bed fits as well; `low` and `high` span the 95 % interval."""
-
-    best: np.ndarray
-    error: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    second: np.ndarray
-    misfit: np.ndarray
-    no_bed_misfit: np.ndarray
-
-
-class BedSearch:
-    def __init__(self, space: BedSpace, task: Task) -> None:
-        self.space = space
-        axes = [np.linspace(low, high, count) for low, high, count in zip(*space.limits, _TABLE)]
-        self.grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        self._step = np.diff(space.limits, axis=0)[0] / (np.array(_TABLE) - 1)
-        self.table = np.array(list(run_blocks(space.ratios, list(self.grid), task)))
+    def __init__(self, values: np.ndarray, limits: np.ndarray) -> None:
+        self._first, self._step = limits[0], np.ptp(limits, axis=0) / (np.array(values.shape[:2]) - 1)
         # Continued straight beyond its edges, so that the spline keeps its slope there.
-        padded = np.pad(self.table, ((3, 3), (3, 3), (0, 0)), mode="reflect", reflect_type="odd")
+        padded = np.pad(values, ((3, 3), (3, 3), (0, 0)), mode="reflect", reflect_type="odd")
         self._spline = spline_filter1d(spline_filter1d(padded, axis=0), axis=1)
 
-    def _at(self, parameters: np.ndarray) -> np.ndarray:
-        """The spline's ratios, and their derivatives by the two parameters: (gathers, 3, angles)."""
-        position = (parameters - self.space.limits[0]) / self._step
+    def with_derivatives(self, beds: np.ndarray) -> np.ndarray:
+        """The values for beds (beds, 2), and their derivatives by the two parameters: (beds, 3, any)."""
+        position = (beds - self._first) / self._step
         corner = position.astype(int)
         t = (position - corner)[..., None]
         weight = np.concatenate([(1 - t) ** 3, 3 * t**3 - 6 * t**2 + 4, 3 * (t + t**2 - t**3) + 1, t**3], axis=2) / 6
@@ -137,60 +51,226 @@ class BedSearch:
         first = np.stack([weight[:, 0], slope[:, 0], weight[:, 0]], axis=1)
         second = np.stack([weight[:, 1], weight[:, 1], slope[:, 1]], axis=1)
         mix = (first[..., None] * second[:, :, None]).reshape(len(corner), 3, 16)
-        return mix @ self._spline[rows[:, :, None], columns[:, None]].reshape(len(corner), 16, self.table.shape[2])
+        return mix @ self._spline[rows[:, :, None], columns[:, None]].reshape(len(corner), 16, self._spline.shape[2])
 
-    def _linearise(
-        self, observed: Observed, parameters: np.ndarray, exact: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        values = self._at(parameters)
-        if exact:
-            values[:, 0] = self.space.ratios(parameters)
-        values[:, 0] -= observed.ratio
-        values = observed.whiten(values)
-        return values[:, 0], values[:, 1:]
+    def __call__(self, beds: np.ndarray) -> np.ndarray:
+        return self.with_derivatives(beds)[:, 0]
 
-    def solve(self, observed: Observed) -> Beds:
-        count, grid = len(observed.ratio), self.grid.reshape(-1, 2)
-        surface = observed.misfits(self.table.reshape(len(grid), -1))
-        shaped = surface.reshape(count, *_TABLE)
-        valleys = np.where(shaped <= minimum_filter(shaped, (1, 5, 5)), shaped, np.inf).reshape(count, -1)
-        starts = np.argpartition(valleys, _STARTS, axis=1)[:, :_STARTS]
-        starts = np.where(
-            np.isfinite(np.take_along_axis(valleys, starts, axis=1)), starts, surface.argmin(axis=1)[:, None]
-        )
-        found, misfits = fit_batch(
-            lambda at, rows: self._linearise(observed.rows(rows // _STARTS), at),
-            grid[starts.ravel()],
-            *self.space.limits,
-        )
-        order = np.argsort(misfits.reshape(count, _STARTS), axis=1) + _STARTS * np.arange(count)[:, None]
-        found, misfits = found[order], misfits[order]
-        # The envelope has creases where two peaks trade places, which the spline rounds off.
-        best, least = fit_batch(
-            lambda at, rows: self._linearise(observed.rows(rows), at, exact=True),
-            found[:, 0],
-            self.space.limits[0],
-            self.space.limits[1],
-            steps=3,
-        )
+
+@dataclass(frozen=True)
+class Observed:
+    """Ratios (gathers, angles), and the weights of their independent errors. Missing ratios have no weight.
+
+    Each of `shared` (gathers, any, angles) is what one standard deviation of a common error does to a whole curve. The
+    covariance is ``C = diag(1 / weights) + shared^T shared``.
+    """
+
+    ratio: np.ndarray
+    weights: np.ndarray
+    shared: np.ndarray
+
+    @classmethod
+    def of(cls, ratio: np.ndarray, ratio_se: np.ndarray, modes: np.ndarray, level_se: np.ndarray) -> Observed:
+        """NaN is a missing ratio. `level_se`, at each angle, is the relative error of that mode's whole curve."""
+        known = np.nan_to_num(ratio)
+        levels = np.array([level_se * (modes == mode) for mode in np.unique(modes)])
+        return cls(known, np.isfinite(ratio) / ratio_se**2, known[:, None] * levels)
+
+    def extended(self, ratio: np.ndarray, ratio_se: np.ndarray) -> Observed:
+        """With further ratios, which share no error."""
+        weights = np.hstack([self.weights, np.isfinite(ratio) / np.nan_to_num(ratio_se, nan=1) ** 2])
+        shared = np.pad(self.shared, ((0, 0), (0, 0), (0, ratio.shape[1])))
+        return Observed(np.hstack([self.ratio, np.nan_to_num(ratio)]), weights, shared)
+
+    def rows(self, rows: np.ndarray | slice) -> Observed:
+        return Observed(self.ratio[rows], self.weights[rows], self.shared[rows])
+
+    @property
+    def freedom(self) -> np.ndarray:
+        return np.maximum((self.weights > 0).sum(axis=1) - 2, 1)
+
+    @cached_property
+    def _patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Orthonormal patterns of the weighted ratios, and the variance along each. Along all others it is 1."""
+        _, size, patterns = np.linalg.svd(self.shared * np.sqrt(self.weights)[:, None], full_matrices=False)
+        return patterns, 1 + size[..., None] ** 2
+
+    def whiten(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """``C^(-1/2)`` times differences (rows, any, angles), which makes them independent and of unit variance."""
+        patterns, variance = (part[rows] for part in self._patterns)
+        values = values * np.sqrt(self.weights[rows])[:, None]
+        return values - (values @ patterns.transpose(0, 2, 1)) @ (patterns * (1 - variance**-0.5))
+
+    def misfits(self, models: np.ndarray) -> np.ndarray:
+        """Chi-squared, ``(d - m)^T C^(-1) (d - m)``, of shape (gathers, models)."""
+        weighted, (patterns, variance) = self.weights * self.ratio, self._patterns
+        total = np.hstack([self.weights, -2 * weighted]) @ np.hstack([models**2, models]).T
+        total += (weighted * self.ratio).sum(axis=1, keepdims=True)
+        for excused in np.moveaxis(patterns * np.sqrt(self.weights[:, None] * (1 - 1 / variance)), 1, 0):
+            total -= (excused @ models.T - (excused * self.ratio).sum(axis=1, keepdims=True)) ** 2
+        return total
+
+
+@dataclass(frozen=True)
+class Beds:
+    """A row a gather. `second` is NaN where no other bed fits as well; `low` and `high` span the 95 % interval.
+
+    `misfit` is chi-squared over the degrees of freedom. `evidence` is how much the best bed lowers chi-squared.
+    `in_table` is the best bed before the shift that `BedSearch` describes.
+    """
+
+    best: np.ndarray
+    error: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    second: np.ndarray
+    misfit: np.ndarray
+    evidence: np.ndarray
+    in_table: np.ndarray
+
+    def columns(self) -> dict[str, np.ndarray]:
+        found = {}
+        for ending, beds in (("", self.best), ("_low", self.low), ("_high", self.high), ("_second", self.second)):
+            found.update({f"bed_m{ending}": beds[:, 0], f"bed_eps{ending}": np.exp(beds[:, 1])})
+        errors = {"bed_m_se": self.error[:, 0], "bed_eps_se": self.error[:, 1] * found["bed_eps"]}
+        return {**found, **errors, "misfit": self.misfit}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A `site` that differs from the one given in one respect, by this many standard `deviations`.
+
+    Where it only stands for an unknown difference, this share of its effect is `unshaped`: each ratio's own error.
+    """
+
+    site: BedSite
+    deviations: float
+    unshaped: float = 0.0
+
+
+class BedSearch:
+    """The table of one site, and the search through it.
+
+    Most of what a wrong permittivity above or below does, a slightly different bed would do too. That part changes
+    sharply from bed to bed, so it is kept out of the search, and applied to the answer as `_shift`. The rest is smooth,
+    and is a shared error of the ratios.
+    """
+
+    def __init__(self, site: BedSite, thickest_m: float, doubts: Sequence[Doubt], task: Task) -> None:
+        self.site, self.limits = site, np.array([[0.0, thickest_m], np.log(EPS_RANGE)]).T
+        nodes = self._grid(_TABLE)
+        ratios = _tabulate(site, nodes, task.part(0, 0.6))
+        self.table, self.grid = BedTable(ratios, self.limits), self._grid(_SEARCHED)
+        self._searched = np.vstack([self.table(row) for row in self.grid])
+        coarse, self._doubts = np.s_[::_COARSER, ::_COARSER], doubts
+        changed = [
+            _tabulate(doubt.site, nodes[coarse] + self._shift(doubt, nodes[coarse]), task.part(0.6, 1))
+            for doubt in doubts
+        ]
+        self._effects = [
+            BedTable((other - ratios[coarse]) / doubt.deviations, self.limits) for other, doubt in zip(changed, doubts)
+        ]
+
+    def _grid(self, shape: tuple[int, int]) -> np.ndarray:
+        axes = [np.linspace(low, high, count) for low, high, count in zip(*self.limits, shape)]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+
+    def _shift(self, doubt: Doubt, beds: np.ndarray) -> np.ndarray:
+        """The change that keeps a bed's travel time at the other site, and the balance of its two reflections."""
+        log_eps = np.log(doubt.site.eps_above * doubt.site.eps_below / (self.site.eps_above * self.site.eps_below)) / 2
+        return np.stack([-beds[..., 0] * log_eps / 2, np.full(beds.shape[:-1], log_eps)], axis=-1)
+
+    def with_doubts(self, observed: Observed, beds: np.ndarray) -> Observed:
+        """Add the errors of the site's description, as they would show over these beds."""
+        effects = [effect(beds)[:, None] for effect in self._effects]
+        variance = sum((doubt.unshaped * effect[:, 0]) ** 2 for doubt, effect in zip(self._doubts, effects))
+        weights = observed.weights / (1 + observed.weights * variance)
+        return Observed(observed.ratio, weights, np.concatenate([observed.shared, *effects], axis=1))
+
+    def surface(self, observed: Observed) -> np.ndarray:
+        """Chi-squared at each bed of `grid`, of shape (gathers, thicknesses, permittivities)."""
+        return observed.misfits(self._searched).reshape(-1, *_SEARCHED)
+
+    def solve(self, measured: Observed) -> Beds:
+        count, grid = len(measured.ratio), self.grid.reshape(-1, 2)
+        surface = self.surface(measured)
+        evidence = surface[:, 0, 0] - surface.min(axis=(1, 2))
+        # What a doubt does depends on the bed, so the two are found in turn.
+        for _ in range(2):
+            observed = self.with_doubts(measured, grid[surface.reshape(count, -1).argmin(axis=1)])
+            surface = self.surface(observed)
+        found, misfits = self._valleys(observed, surface)
+        best, least = found[:, 0], misfits[:, 0]
 
         # A misfit beyond the noise widens every interval.
-        scale = np.maximum(least / np.maximum((observed.weights > 0).sum(axis=1) - 2, 1), 1)
-        jacobian = self._linearise(observed, best)[1]
-        bend = jacobian @ jacobian.transpose(0, 2, 1) / scale[:, None, None] + np.diag(
-            1 / np.ptp(self.space.limits, axis=0) ** 2
-        )
-        error = np.sqrt(np.einsum("nii->ni", np.linalg.inv(bend)))
-        apart = found - best[:, None]
-        distinct = (np.abs(apart) > np.maximum(2.5 * error[:, None], self._step)).any(axis=2)
-        rivals = distinct & (misfits - misfits[:, :1] < _BOTH * scale[:, None])
+        scale = np.maximum(least / observed.freedom, 1)
+        error, shift, whole_error = self._errors(replace(measured, weights=observed.weights), best, scale)
+        step = self.grid[1, 1] - self.grid[0, 0]
+        distinct = (np.abs(found - best[:, None]) > np.maximum(2.5 * whole_error[:, None], step)).any(axis=2)
+        rivals = distinct & (misfits - least[:, None] < _BOTH * scale[:, None])
         second = np.where(rivals.any(axis=1)[:, None], found[np.arange(count), rivals.argmax(axis=1)], np.nan)
 
-        within = shaped <= (least + _ONE * scale)[:, None, None]
-        low, high = np.fmin(best - 1.96 * error, second), np.fmax(best + 1.96 * error, second)
-        for axis, values in enumerate((self.grid[:, 0, 0], self.grid[0, :, 1])):
-            reached = within.any(axis=2 - axis)
-            low[:, axis] = np.minimum(low[:, axis], np.where(reached, values, np.inf).min(axis=1))
-            high[:, axis] = np.maximum(high[:, axis], np.where(reached, values, -np.inf).max(axis=1))
-        low, high = (np.clip(ends, *self.space.limits) for ends in (low, high))
-        return Beds(best, np.maximum(error, (high - low) / 3.92), low, high, second, least, surface[:, 0])
+        # The interval takes in the curvature at the best bed, any rival, and the whole length of a bent valley.
+        within = (surface <= (least + _ONE * scale)[:, None, None]).reshape(count, -1, 1)
+        lowest = np.fmin(np.where(within, grid, np.inf).min(axis=1), np.fmin(second, best - _Z * error))
+        highest = np.fmax(np.where(within, grid, -np.inf).max(axis=1), np.fmax(second, best + _Z * error))
+        below, above = (np.sqrt((end - best) ** 2 + _Z**2 * (whole_error**2 - error**2)) for end in (lowest, highest))
+        low, high = (np.clip(best + shift + reach, *self.limits) for reach in (-below, above))
+        return Beds(
+            best=np.clip(best + shift, *self.limits),
+            error=np.maximum(whole_error, (high - low) / (2 * _Z)),
+            low=low,
+            high=high,
+            second=second + shift,
+            misfit=least / observed.freedom,
+            evidence=evidence,
+            in_table=best,
+        )
+
+    def _errors(self, measured: Observed, beds: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Standard errors of beds in the table; their shift by the likeliest doubts; and their errors after it.
+
+        The doubts, in standard deviations, join the bed's parameters. With G the whitened derivatives, the
+        covariance of them all is ``(G^T G / scale + prior)^(-1)``.
+        """
+        rows, count = np.arange(len(beds)), len(self._doubts)
+        residual, jacobian = self._linearise(measured, beds, rows)
+        effects = measured.whiten(self.with_doubts(measured, beds).shared[:, measured.shared.shape[1] :], rows)
+        joint = np.concatenate([jacobian, effects], axis=1)
+        prior = np.diag([*np.ptp(self.limits, axis=0) ** -2, *np.ones(count)])
+        covariance = np.linalg.inv(joint @ joint.swapaxes(1, 2) / scale[:, None, None] + prior)
+        doubts = -np.linalg.solve(effects @ effects.swapaxes(1, 2) + np.eye(count), effects @ residual[..., None])
+        to_bed = np.zeros((len(beds), 2, 2 + count)) + np.eye(2, 2 + count)
+        for column, doubt in enumerate(self._doubts, 2):
+            to_bed[..., column] = self._shift(doubt, beds) / doubt.deviations
+        error = np.sqrt(np.einsum("nii->ni", covariance)[:, :2])
+        whole_error = np.sqrt(np.einsum("nip,npq,niq->ni", to_bed, covariance, to_bed))
+        return error, (to_bed[..., 2:] @ doubts)[..., 0], whole_error
+
+    def _linearise(self, observed: Observed, beds: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = self.table.with_derivatives(beds)
+        values[:, 0] -= observed.ratio[rows]
+        values = observed.whiten(values, rows)
+        return values[:, 0], values[:, 1:]
+
+    def _valleys(self, observed: Observed, surface: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The beds (gathers, valleys, 2) at the bottoms of the deepest valleys, best first, and their chi-squared."""
+        count = len(surface)
+        floors = np.where(surface <= minimum_filter(surface, (1, 5, 5)), surface, np.inf).reshape(count, -1)
+        starts = np.argpartition(floors, _STARTS, axis=1)[:, :_STARTS]
+        starts = np.where(
+            np.isfinite(np.take_along_axis(floors, starts, axis=1)), starts, floors.argmin(axis=1)[:, None]
+        )
+        found, misfits = fit_batch(
+            lambda beds, rows: self._linearise(observed, beds, rows // _STARTS),
+            self.grid.reshape(-1, 2)[starts.ravel()],
+            *self.limits,
+        )
+        order = np.argsort(misfits.reshape(count, _STARTS), axis=1) + _STARTS * np.arange(count)[:, None]
+        return found[order], misfits[order]
+
+
+def _tabulate(site: BedSite, beds: np.ndarray, task: Task) -> np.ndarray:
+    """The ratios for a grid (thicknesses, permittivities, 2) of beds, one permittivity at a time."""
+    columns = run_blocks(lambda some: site.ratios(some[:, 0], np.exp(some[:1, 1])), list(beds.swapaxes(0, 1)), task)
+    return np.stack(list(columns), axis=1)

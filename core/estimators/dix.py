@@ -15,7 +15,7 @@ _NUDGE = 1e-4
 def dix_layers(
     t0_ns: ArrayLike, v_rms_m_ns: ArrayLike, t0_ns_se: ArrayLike = 0.0, v_rms_m_ns_se: ArrayLike = 0.0
 ) -> dict[str, np.ndarray]:
-    """Interval velocity, depth and permittivity of the layer above each reflection, by Dix's (1955) equation.
+    """Interval velocity, depth and permittivity of the layer above each reflection, by Dix's formula.
 
     With t the time and V the RMS velocity of the layer's base (n) and top (m), its own velocity is
     ``v^2 = (t_n V_n^2 - t_m V_m^2) / (t_n - t_m)``, and its permittivity ``(c / v)^2``. The layers must be flat.

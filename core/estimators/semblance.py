@@ -119,7 +119,7 @@ def semblance_spectrum(
 ) -> np.ndarray:
     """How well the traces of a gather agree along each hyperbola ``t^2 = t0^2 + x^2 / v^2``.
 
-    Semblance (Neidell and Taner, 1971) is ``sum_t |sum_x u|^2 / sum_t (N sum_x |u|^2)``, here of the N analytic
+    Semblance is ``sum_t |sum_x u|^2 / sum_t (N sum_x |u|^2)``, here of the N analytic
     traces u, summed over one period. A trace is left out where its moveout is over 60 % of t0.
 
     Parameters

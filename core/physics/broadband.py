@@ -15,6 +15,14 @@ from .materials import Material, Values
 
 #: The response repeats after this many periods, and reaches this many times the dominant frequency.
 _REPEAT, _HIGHEST = 8, 3.5
+_SAMPLES = 12 * _REPEAT
+#: An envelope's centre is weighted by this power of it. A rival of half its height then counts a sixteenth.
+_SHARPNESS = 4
+#: A reflection's colour is its strength at these multiples of the dominant frequency, over its envelope's peak. They
+#: are the ends of a usual spectrum. The Gaussian window has this standard deviation, in periods.
+COLOUR_BANDS, _COLOUR_WINDOW = (0.6, 1.8), 0.5
+#: The window reaches this many periods to each side.
+COLOUR_REACH = 3 * _COLOUR_WINDOW
 
 
 @dataclass(frozen=True)
@@ -50,27 +58,44 @@ class Wavelet:
         spectra[..., 1 : len(self.spectrum) + 1] = response * (self.spectrum * samples / np.abs(self.spectrum).sum())
         return fft.ifft(spectra, overwrite_x=True)
 
-    def delay_ns(self, response: np.ndarray) -> np.ndarray:
-        """The time of the envelope's peak after the source's, passing smoothly from one peak to a rival."""
-        time_ns = (np.arange(96) + 24) % 96 - 24
-        weight = np.abs(self.traces(np.vstack([response, np.ones(response.shape[-1])]), 96))
-        weight = (weight / (weight.max(axis=1, keepdims=True) + 1e-300)) ** 16 + 1e-300
-        middle = weight @ time_ns / weight.sum(axis=1) * 1000 / (96 * self.frequency_mhz[0])
-        return middle[:-1] - middle[-1]
+    @property
+    def lag_ns(self) -> np.ndarray:
+        """The times of `envelopes`, from a quarter of the repeat before time zero."""
+        return (np.arange(_SAMPLES) - _SAMPLES // 4) * 1000 / (_SAMPLES * self.frequency_mhz[0])
+
+    def envelopes(self, response: np.ndarray) -> np.ndarray:
+        """For each response along the last axis, at `lag_ns`."""
+        return np.roll(np.abs(self.traces(response, _SAMPLES)), _SAMPLES // 4, axis=-1)
+
+    def bands(self, response: np.ndarray) -> np.ndarray:
+        """The strength at time zero in each of `COLOUR_BANDS`, which take the place of the last axis."""
+        lag_periods = self.lag_ns * self.dominant_mhz / 1000
+        waves = np.exp(2e-3j * np.pi * np.outer(self.frequency_mhz, self.lag_ns))
+        return np.abs(response @ (self.spectrum[:, None] * (waves @ band_filters(lag_periods))))
 
     def peak(self, response: np.ndarray, within_periods: float = np.inf) -> np.ndarray:
-        """The height of the envelope for each reflectivity along the last axis, over that of the source."""
-        samples = 96
-        lag = np.abs(fft.fftfreq(samples, 1 / _REPEAT))
-        # Rolled so that the peak is never at an end.
-        kept = np.roll(np.arange(samples), samples // 4)
-        kept = kept[lag[kept] <= within_periods]
-        spectra = np.vstack([response.reshape(-1, response.shape[-1]), np.ones(response.shape[-1])])
-        envelope = np.abs(self.traces(spectra, samples)[:, kept])
-        before, at, after = three_around(envelope, envelope.argmax(axis=1))
-        bend = np.maximum(2 * at - before - after, np.abs(before - after)) + 1e-300
-        height = np.maximum(at + (before - after) ** 2 / (8 * bend), envelope.max(axis=1))
+        """The height of the envelope for each response along the last axis, over that of the source."""
+        kept = np.abs(self.lag_ns) * self.dominant_mhz / 1000 <= within_periods + 1e-9
+        spectra = np.vstack([response.reshape(-1, response.shape[-1]), np.ones(response.shape[-1], np.float32)])
+        envelope = self.envelopes(spectra)[:, kept].astype(float)
+        index = envelope.argmax(axis=1)
+        before, at, after = three_around(envelope, index)
+        # A parabola finds the top between samples, unless the gate ends on a flank.
+        top = at + (before - after) ** 2 / (8 * np.abs(2 * at - before - after) + 1e-100)
+        height = np.where((index > 0) & (index < kept.sum() - 1), top, envelope.max(axis=1))
         return (height[:-1] / height[-1]).reshape(response.shape[:-1])
+
+
+def band_filters(lag_periods: np.ndarray) -> np.ndarray:
+    """What takes an analytic trace, at these even lags from a reflection, to its `COLOUR_BANDS`: (lags, bands)."""
+    window = np.exp(-0.5 * (lag_periods / _COLOUR_WINDOW) ** 2) * (np.abs(lag_periods) <= COLOUR_REACH)
+    return (window / window.sum())[:, None] * np.exp(-2j * np.pi * np.outer(lag_periods, COLOUR_BANDS))
+
+
+def envelope_centre(envelope: np.ndarray, time_ns: np.ndarray) -> np.ndarray:
+    """The time of an envelope's peak, along the last axis. It passes smoothly from one peak to a rival."""
+    weight = (envelope / (envelope.max(axis=-1, keepdims=True) + 1e-30)) ** _SHARPNESS + 1e-30
+    return weight @ time_ns / weight.sum(axis=-1)
 
 
 def bed_response(

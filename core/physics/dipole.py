@@ -19,9 +19,13 @@ from numpy.typing import ArrayLike
 from scipy import constants
 from scipy.special import erfc, jv
 
+from ..support.errors import GprError
 from .forward import MODES, Permittivity, admittances, air_wavenumber, round_trips, stack_reflection, vertical_index
-from .materials import Values
+from .materials import LIGHT_M_NS, Values
+from .rays import FlatLayers
 
+#: A permittivity that reflects everything, at all angles.
+METAL = -1e12j
 _AIR_OHM = constants.mu_0 * constants.c
 #: Along the path of integration, the Bessel functions grow by e to this power at most.
 _GROWTH = 3.0
@@ -29,6 +33,8 @@ _GROWTH = 3.0
 _PATH_ANGLE, _PATH_STEP = np.pi / 4, 0.45
 #: The path starts at this share of the lowest wavenumber, and ends where waves have faded by e to this power.
 _START, _FADED = 0.01, 10.0
+#: Enough for paths of over 300 wavelengths, which no radar sees in soil.
+_MOST_WAVENUMBERS = 20_000
 
 
 @dataclass(frozen=True)
@@ -46,13 +52,18 @@ class WavenumberPath:
     def spanning(cls, lowest_per_m: float, highest_per_m: float, reach_m: float) -> WavenumberPath:
         """For offsets and two-way depths of up to `reach_m`."""
         scale = _GROWTH / _PATH_ANGLE / reach_m
-        u = np.arange(np.log(_START * min(lowest_per_m / scale, 1)), highest_per_m / scale + 2, _PATH_STEP)
-        u = u + 1j * _PATH_ANGLE
+        first, last = np.log(_START * min(lowest_per_m / scale, 1)), highest_per_m / scale + 2
+        if not (last - first) / _PATH_STEP < _MOST_WAVENUMBERS:
+            raise GprError(
+                f"Offsets or two-way depths of {reach_m:.3g} m are too long for the dipole model, beside the "
+                "wavelength, the least offset and the top layer's thickness. Shorten them, or use plane waves."
+            )
+        u = np.arange(first, last, _PATH_STEP) + 1j * _PATH_ANGLE
         k_per_m = scale * (u + np.log(1 + np.exp(-u)))
         return cls(k_per_m, k_per_m * scale * _PATH_STEP / (1 + np.exp(-u)))
 
     def transform(self, offset_m: np.ndarray, mode: str) -> np.ndarray:
-        """The matrix (2 wavenumbers, offsets) that takes `surface_impedances` to the field at these offsets."""
+        """The matrix (2 wavenumbers, offsets) that takes Z_TE and Z_TM, side by side, to the field."""
         argument = np.outer(self.k_per_m, np.maximum(offset_m, 1e-9))
         near = jv(1, argument) / argument
         far = jv(0, argument) - near
@@ -60,28 +71,37 @@ class WavenumberPath:
         return -np.vstack([te, tm]) * np.tile(self.weights, 2)[:, None] / (2 * np.pi)
 
 
-def surface_impedances(
-    permittivity: Sequence[Permittivity],
-    thickness_m: Sequence[Values],
-    frequency_mhz: np.ndarray,
-    k_per_m: np.ndarray,
-    *,
-    surface_multiples: bool = True,
-    eps_air: Permittivity = 1.0,
+def _reflected_impedances(
+    permittivity: Sequence[Permittivity], thickness_m: Sequence[Values], frequency_mhz: np.ndarray, k_per_m: np.ndarray
 ) -> np.ndarray:
     """What the boundaries add to Z_TE and then to Z_TM, in ohms, side by side along the last axis.
 
-    With the admittances Y, and R the layers' reflection of the electric field, it is
+    With the admittances Y, and R the layers' reflection, it is
     ``2 Y_1 R / ((Y_air + Y_1) (Y_air + Y_1 + (Y_air - Y_1) R))``. The last R stands for the surface's multiples.
     """
     horizontal_squared = (k_per_m / air_wavenumber(frequency_mhz)) ** 2
+    reflections = _electric_reflections(permittivity, thickness_m, frequency_mhz, horizontal_squared)
+    return np.hstack(
+        [
+            2 * top * reflection / ((air + top) * (air + top + (air - top) * reflection))
+            for reflection, (air, top) in zip(
+                reflections, _surface_admittances(1.0, permittivity[0], horizontal_squared)
+            )
+        ]
+    )
+
+
+def _electric_reflections(
+    permittivity: Sequence[Permittivity],
+    thickness_m: Sequence[Values],
+    frequency_mhz: np.ndarray,
+    horizontal_squared: np.ndarray,
+) -> list[np.ndarray]:
+    """Of the horizontal electric field, for TE waves and then for TM waves."""
     vertical = [vertical_index(eps, horizontal_squared) for eps in permittivity]
-    delays, parts = round_trips(vertical, thickness_m, frequency_mhz), []
-    for mode, (air, top) in zip(MODES, _surface_admittances(eps_air, permittivity[0], horizontal_squared)):
-        electric = stack_reflection(admittances(vertical, permittivity, mode), delays) * (1 if mode == "TE" else -1)
-        loaded = air + top + (air - top) * electric if surface_multiples else air + top
-        parts.append(2 * top / ((air + top) * loaded) * electric)
-    return np.concatenate(parts, axis=-1)
+    delays = round_trips(vertical, thickness_m, frequency_mhz)
+    te, tm = (stack_reflection(admittances(vertical, permittivity, mode), delays) for mode in MODES)
+    return [te, -tm]
 
 
 def _surface_admittances(
@@ -92,7 +112,7 @@ def _surface_admittances(
     return [(air / _AIR_OHM, top / _AIR_OHM), (eps_air / air / _AIR_OHM, eps_top / top / _AIR_OHM)]
 
 
-def highest_wavenumber(eps_top: Permittivity, frequency_mhz: np.ndarray, depth_m: float) -> float:
+def _highest_wavenumber(eps_top: Permittivity, frequency_mhz: np.ndarray, depth_m: float) -> float:
     """Beyond this, in 1/m, a wave fades before it returns from that depth."""
     in_ground = np.max(np.abs(np.sqrt(eps_top + 0j)) * air_wavenumber(frequency_mhz))
     return float(np.hypot(in_ground, _FADED / (2 * depth_m)))
@@ -149,10 +169,10 @@ def dipole_response(
     layers = [np.asarray(eps, complex).reshape(-1, 1) for eps in permittivity]
     path = WavenumberPath.spanning(
         float(np.min(air_wavenumber(frequencies))),
-        highest_wavenumber(layers[0], column, thickness_m[0]),
+        _highest_wavenumber(layers[0], column, thickness_m[0]),
         max(offsets.max(), 2 * sum(thickness_m)),
     )
-    field = surface_impedances(layers, thickness_m, column, path.k_per_m) @ path.transform(offsets, mode)
+    field = _reflected_impedances(layers, thickness_m, column, path.k_per_m) @ path.transform(offsets, mode)
     return (field + _direct_waves(layers[0], column, offsets, mode) if direct_waves else field).T
 
 
@@ -162,9 +182,66 @@ def _direct_waves(eps_top: np.ndarray, frequency_mhz: np.ndarray, offset_m: np.n
     Its integrand never fades, so it is tapered. That blurs the source over a distance far below the least offset.
     """
     width_per_m = _FADED / offset_m.min()
-    edge_per_m = highest_wavenumber(eps_top, frequency_mhz, np.inf) + 4 * width_per_m
+    edge_per_m = _highest_wavenumber(eps_top, frequency_mhz, np.inf) + 4 * width_per_m
     lowest_per_m = float(np.min(air_wavenumber(frequency_mhz)))
     path = WavenumberPath.spanning(lowest_per_m, edge_per_m + 5 * width_per_m, offset_m.max())
     taper = erfc((path.k_per_m - edge_per_m) / width_per_m) / 2
     pairs = _surface_admittances(1.0, eps_top, (path.k_per_m / air_wavenumber(frequency_mhz)) ** 2)
     return np.hstack([taper / (air + top) for air, top in pairs]) @ path.transform(offset_m, mode)
+
+
+class PrimaryReflection:
+    """The first reflection from targets at about the base of a `cover`, for many targets at once.
+
+    Without multiples, the field is linear in the target's reflection coefficient. So the antennas and the path are
+    worked out once. The cover's own boundaries only bend the waves, and the moveout of its base is taken off. `modes`
+    has one for each offset. With `air` off, the antennas lie within the ground, and have no peak or null at the
+    critical angle.
+    """
+
+    def __init__(
+        self, cover: FlatLayers, frequency_mhz: np.ndarray, offset_m: np.ndarray, modes: np.ndarray, *, air: bool = True
+    ) -> None:
+        eps, depth_m = (LIGHT_M_NS / cover.velocity_m_ns) ** 2, cover.thickness_m.sum()
+        self._frequency_mhz = frequency_mhz[:, None]
+        in_air = np.asarray(air_wavenumber(self._frequency_mhz))
+        highest_per_m = _highest_wavenumber(eps.max(), frequency_mhz, depth_m / 2)
+        path = WavenumberPath.spanning(in_air.min(), highest_per_m, max(offset_m.max(), 2 * depth_m))
+        self._horizontal_squared = (path.k_per_m / in_air) ** 2
+        vertical = [vertical_index(one, self._horizontal_squared) for one in eps]
+        self._down_and_up = (-2j * in_air * vertical[-1])[:, None].astype(np.complex64)
+        upper_layers = np.prod(round_trips(vertical, list(cover.thickness_m[:-1]), self._frequency_mhz), axis=0)
+        surface = _surface_admittances(1.0 if air else eps[0], eps[0], self._horizontal_squared)
+        coupling = np.hstack([2 * top / (above + top) ** 2 * upper_layers for above, top in surface])
+        transform = np.empty((coupling.shape[1], len(offset_m)), complex)
+        for mode in MODES:
+            transform[:, modes == mode] = path.transform(offset_m[modes == mode], mode)
+        advance = np.exp(2e-3j * np.pi * self._frequency_mhz * cover.at_offset(offset_m).time_ns)
+        self._kernel = (coupling[..., None] * transform * advance[:, None]).astype(np.complex64)
+
+    def coefficients(self, permittivity: Sequence[Permittivity], thickness_m: Sequence[Values]) -> np.ndarray:
+        """Of targets at their tops, as (frequencies, targets, 2, wavenumbers). Values may be (targets, frequencies, 1).
+
+        The cover passes into the first of the layers without a reflection. The others but the last have a thickness.
+        """
+        pair = _electric_reflections(
+            [np.asarray(eps, np.complex64) for eps in permittivity],
+            [np.asarray(thickness, np.float32) for thickness in (0.0, *thickness_m)],
+            self._frequency_mhz.astype(np.float32),
+            self._horizontal_squared.astype(np.complex64),
+        )
+        stacked = np.stack(pair, axis=-2).reshape(-1, len(self._kernel), 2, pair[0].shape[-1])
+        return np.ascontiguousarray(stacked.swapaxes(0, 1), np.complex64)
+
+    def spectra(
+        self, coefficients: np.ndarray, top_m: np.ndarray, offsets: np.ndarray | slice = np.s_[:]
+    ) -> np.ndarray:
+        """The field (targets, offsets, frequencies) of targets that lie this far into the cover's last layer."""
+        exponent = self._down_and_up * top_m[:, None].astype(np.float32)
+        # In single precision, which is ample, these three are several times faster than the complex exponential.
+        # Numbers near the least that it holds are very slow, so faded waves are kept above that.
+        delay = np.exp(np.maximum(exponent.real, -2 * _FADED)) * (np.cos(exponent.imag) + 1j * np.sin(exponent.imag))
+        returned = coefficients * delay[:, :, None]
+        # numpy multiplies stacks of matrices quickly only if they are contiguous.
+        kernel = np.ascontiguousarray(self._kernel[..., offsets])
+        return np.moveaxis(returned.reshape(*returned.shape[:2], -1) @ kernel, 0, -1)

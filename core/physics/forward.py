@@ -138,7 +138,7 @@ def stack_reflection(
     admittance: Sequence[np.ndarray], delays: Sequence[np.ndarray], strengths: Sequence[Values] | None = None
 ) -> np.ndarray:
     """From the deepest boundary up, ``R = (r + R_below) / (1 + r R_below)``, delayed by the layer above it."""
-    response = np.zeros((), complex)
+    response = np.zeros((), np.complex64)
     for index in reversed(range(len(delays))):
         above, below = admittance[index : index + 2]
         fresnel = (above - below) / (above + below)

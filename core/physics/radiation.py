@@ -10,7 +10,7 @@ PATTERNS = ("semi_empirical", "far_field", "none")
 
 
 def far_field(angle_deg: np.ndarray, eps: float, mode: str) -> np.ndarray:
-    """An infinitesimal dipole (Engheta and others, 1982): by reciprocity, a rising wave's field at the surface.
+    """An infinitesimal dipole: by reciprocity, the field that a wave from below sets up at the surface.
 
     With n the ground's index, c the angle's cosine and a the cosine in air, it goes as ``c / (a + n c)`` in TE and
     ``c a / (c + n a)`` in TM.

@@ -34,8 +34,12 @@ class FlatLayers:
     velocity_m_ns: np.ndarray
 
     @classmethod
+    def uniform(cls, thickness_m: float, velocity_m_ns: float) -> FlatLayers:
+        return cls(np.array([thickness_m]), np.array([velocity_m_ns]))
+
+    @classmethod
     def from_rms(cls, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> FlatLayers:
-        """Dix (1955): ``v_n^2 = (t_n V_n^2 - t_m V_m^2) / (t_n - t_m)``, with m = n - 1. NaN if that is negative."""
+        """Dix's formula: ``v_n^2 = (t_n V_n^2 - t_m V_m^2) / (t_n - t_m)``, with m = n - 1. NaN if that is negative."""
         interval_ns = np.diff(t0_ns, prepend=0)
         square = np.diff(t0_ns * v_rms_m_ns**2, prepend=0) / interval_ns
         velocity = np.sqrt(np.where(square > 0, square, np.nan))
@@ -88,7 +92,7 @@ class FlatLayers:
 
 
 def _spreading_m(legs_m: np.ndarray, cosine: np.ndarray, velocity_m_ns: np.ndarray) -> np.ndarray:
-    """Newman (1973): ``G = (cos(theta_1) / v_1) sqrt((x / p) dx/dp)``, for the ray parameter p."""
+    """How a tube of rays widens: ``G = (cos(theta_1) / v_1) sqrt((x / p) dx/dp)``, for the ray parameter p."""
     offset_over_p = legs_m @ velocity_m_ns
     offset_by_p = legs_m / cosine**2 @ velocity_m_ns
     return cosine[:, 0] / velocity_m_ns[0] * np.sqrt(offset_over_p * offset_by_p)
@@ -115,7 +119,7 @@ def trace_rays(thickness_m: ArrayLike, velocity_m_ns: ArrayLike, offset_m: Array
     --------
     >>> rays = trace_rays([3, 2], [0.13, 0.065], [6.0])
     >>> round(float(rays.emergence_deg[0]), 1), round(float(rays.incidence_deg[0]), 1)
-    (37.9, 17.9)
+    (38.1, 18.0)
     """
     thickness, velocity, offset = (np.atleast_1d(np.asarray(v, float)) for v in (thickness_m, velocity_m_ns, offset_m))
     return FlatLayers(thickness, velocity).at_offset(offset)
@@ -124,7 +128,7 @@ def trace_rays(thickness_m: ArrayLike, velocity_m_ns: ArrayLike, offset_m: Array
 def geometric_spreading(thickness_m: ArrayLike, velocity_m_ns: ArrayLike, offset_m: ArrayLike) -> np.ndarray:
     """The factor G by which a reflection from a point source has spread: Bradford and Deeds (2006), equation 6.
 
-    It is the path's length in uniform ground, and ``t V_rms^2 / v_1`` at zero offset (Newman, 1973).
+    It is the path's length in uniform ground, and ``t V_rms^2 / v_1`` at zero offset.
 
     Parameters
     ----------

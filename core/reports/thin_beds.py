@@ -9,13 +9,18 @@ import numpy as np
 
 from ..mapping.gridder import Raster
 from ..methods.avo.bed_model import THICK_WAVELENGTHS, BedModel
-from ..methods.avo.thin_bed import ThinBeds
+from ..methods.avo.thin_bed import BedFit, ThinBeds
 from ..support.running import Task
 from .avo import CITATION
 from .coverage import coverage
 from .figures import COLOURS, FIRST, SECOND, plain_log_ticks
 from .page import Page
 from .sections import closing_sections, map_section, open_page
+
+_LABELS = {
+    "errors_percent": "Errors of these two and of the velocity (%)",
+    "dipole_likeness": "Likeness of the antennas to dipoles (0 to 1)",
+}
 
 
 def thickness_advice(model: BedModel) -> str:
@@ -30,8 +35,13 @@ def thickness_advice(model: BedModel) -> str:
 def write_bed_model_report(path: Path, model: BedModel, table: dict[str, np.ndarray], task: Task) -> None:
     page = Page("Thin-bed model", task)
     above, bed, below = (f"{material.eps_inf:g}" for material in (model.above, model.bed, model.below))
-    page.text(
-        f"{model.bed_m:g} m of permittivity {bed}, between {above} above and {below} below. {thickness_advice(model)}"
+    source = "plane waves" if model.depth_m is None else f"dipoles on the surface, {model.depth_m:g} m above the bed"
+    page.verdict(
+        f"As a guide: it is a model of flat, sharp boundaries, seen by {source}.",
+        f"{model.bed_m:g} m of permittivity {bed}, between {above} above and {below} below, gives "
+        f"{table['ratio_te'][0]:.2f} times the amplitude with no bed at zero offset. {thickness_advice(model)}",
+        "A bed can be found where its ratio differs from 1 by several times the site's scatter. 'Survey design' gives "
+        "the offsets that reach those angles.",
     )
     page.table(
         ["Boundary", "Brewster angle (degrees)", "Critical angle (degrees)"],
@@ -44,8 +54,8 @@ def write_bed_model_report(path: Path, model: BedModel, table: dict[str, np.ndar
     page.figure(
         lambda figure: _angles(figure, model, table),
         3.8,
-        "Envelope peaks over the source's. Thin lines are beds of 0.1, 0.25, 0.5 and 0.75 wavelengths; from 0.5 on, "
-        "the peak is that of the top. After figure 3 of Bradford and Deeds (2006).",
+        "Envelope peaks over those of a perfect reflector. Thin lines are beds of 0.1, 0.25, 0.5 and 0.75 "
+        "wavelengths; from 0.5 on, the peak is that of the top. After figure 3 of Bradford and Deeds (2006).",
     )
     page.heading("Wedge and tuning")
     page.figure(
@@ -102,7 +112,7 @@ def _wedge(figure: Any, model: BedModel) -> None:
 
 
 def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Task) -> None:
-    survey, points = result.ratios.gathers.survey, result.points
+    survey, points = result.survey, result.points
     page, good = open_page("Thin-bed thickness", survey, task), points["flag"] == ""
     text = f"A bed was found at {good.sum()} of {len(good)} gathers, and none at {(points['flag'] == 'no_bed').sum()}."
     if good.any():
@@ -119,45 +129,48 @@ def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Ta
     page.warnings(task.warnings)
     panels = [("bed_m", "Thickness (m)", "viridis"), ("bed_eps", "Permittivity", "cividis")]
     map_section(page, survey, raster, panels, "The thickness is 0 where a half-space explains the ratios.")
-    evidence = result.beds.no_bed_misfit - result.beds.misfit
-    with_bed = np.flatnonzero(np.isfinite(points["bed_eps"][result.solved]))
+    fit = max(result.fits, key=lambda one: np.isfinite(points["bed_eps"][one.numbers]).sum())
+    evidence, with_bed = fit.beds.evidence, np.flatnonzero(np.isfinite(points["bed_eps"][fit.numbers]))
     row = with_bed[np.argsort(evidence[with_bed])[len(with_bed) // 2]] if len(with_bed) else int(evidence.argmax())
-    name = result.ratios.gathers.items[result.solved[row]].name
+    name = result.gathers.items[fit.numbers[row]].name
     page.heading(name[0].upper() + name[1:])
     page.figure(
-        lambda figure: _fit(figure, result, row),
+        lambda figure: _fit(figure, fit, row),
         4.2,
         "Left: the ratios with the errors that weigh them, and the best bed's. Right: the misfit of every bed that was "
         "tried. A second valley as deep as the first is a second solution.",
     )
-    closing_sections(page, survey, points["flag"], result.used, raster)
+    closing_sections(page, survey, points["flag"], result.used, raster, _LABELS)
     page.text(CITATION)
     page.write(path)
 
 
-def _fit(figure: Any, result: ThinBeds, row: int) -> None:
+def draw_ratios(axes: Any, fit: BedFit, row: int) -> None:
+    site, observed = fit.search.site, fit.observed.rows(np.array([row]))
+    rows = (observed.ratio, observed.weights, fit.search.table(fit.beds.in_table[[row]]))
+    ratio, weights, model = (values[0, : len(site.angle_deg)] for values in rows)
+    for mode, colour in (("TE", FIRST), ("TM", SECOND)):
+        if (own := site.modes == mode).any():
+            known = own & (weights > 0)
+            angle_deg, error = site.angle_deg[known], weights[known] ** -0.5
+            axes.errorbar(angle_deg, ratio[known], error, fmt="o", color=colour, markersize=3, elinewidth=0.6)
+            axes.plot(site.angle_deg[own], model[own], color=colour, label=mode)
+    axes.axhline(1, color="0.6", linewidth=0.8)
+    axes.set(xlabel="Angle of incidence (degrees)", ylabel="Ratio to background")
+    axes.legend(fontsize=8)
+
+
+def _fit(figure: Any, fit: BedFit, row: int) -> None:
     left, right = figure.subplots(1, 2)
-    search, observed, best = result.search, result.observed.rows(np.array([row])), result.beds.best[row]
-    ends = np.cumsum([len(angle_deg) for _, angle_deg, _ in search.space.curves])[:-1]
-    parts = (
-        np.split(values[0], ends) for values in (observed.ratio, observed.weights, search.space.ratios(best[None]))
-    )
-    for (mode, angle_deg, _), ratio, weights, model in zip(search.space.curves, *parts):
-        colour, known = FIRST if mode == "TE" else SECOND, weights > 0
-        left.errorbar(
-            angle_deg[known], ratio[known], weights[known] ** -0.5, fmt="o", color=colour, markersize=3, elinewidth=0.6
-        )
-        left.plot(angle_deg, model, color=colour, label=mode)
-    left.axhline(1, color="0.6", linewidth=0.8)
-    left.set(xlabel="Angle of incidence (degrees)", ylabel="Ratio to background")
-    left.legend(fontsize=8)
-    surface = observed.misfits(search.table.reshape(-1, search.table.shape[2])).reshape(search.table.shape[:2])
-    above = np.log10(np.maximum(surface - result.beds.misfit[row], 0) + 1)
+    draw_ratios(left, fit, row)
+    search, best = fit.search, fit.beds.in_table[row]
+    (surface,) = search.surface(search.with_doubts(fit.observed.rows(np.array([row])), best[None]))
+    above = np.log10(surface - surface.min() + 1)
     image = right.pcolormesh(
         search.grid[..., 0], np.exp(search.grid[..., 1]), above, cmap="magma_r", vmin=0, shading="gouraud"
     )
     figure.colorbar(image, ax=right, label="log10(chi-squared above the least + 1)")
-    for (bed_m, log_eps), marker in ((best, "+"), (result.beds.second[row], "x")):
+    for (bed_m, log_eps), marker in ((best, "+"), (fit.beds.second[row], "x")):
         right.plot(bed_m, np.exp(log_eps), marker, color="#00c8ff", markersize=10)
     right.set(xlabel="Thickness (m)", ylabel="Permittivity", yscale="log")
     plain_log_ticks(right.yaxis)

@@ -17,15 +17,23 @@ from ..support.running import Task, run_blocks, spans
 from ..survey.model import STATED, Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
+from .dipole_traces import dipole_traces
 
 _SAMPLES_PER_PERIOD = 12.5
 _BLOCK_TRACES = 128
 _MOST_SAMPLES = 32767
+#: In a whole survey: far more than a trial of flat layers needs, and 2 GB on disk.
+_MOST_TRACES, _MOST_VALUES = 500_000, 5e8
 
 
 @dataclass(frozen=True)
 class Acquisition:
-    """Parallel lines along a local grid's y axis. `noise` is its RMS over the peak of the first trace."""
+    """Parallel lines along a local grid's y axis. `noise` is its RMS over the peak of the first trace.
+
+    With a `polarisation`, "TE" or "TM", the antennas are dipoles, and each of the `traces` places has `fold` offsets.
+    The noise is then over the peak of the reflections, and the layers are those at the grid's origin. Otherwise a
+    plane wave goes straight down.
+    """
 
     antenna_mhz: float = 100.0
     lines: int = 1
@@ -38,6 +46,14 @@ class Acquisition:
     direct_wave: float = 0.0
     noise: float = 0.0
     seed: int = 0
+    polarisation: str | None = None
+    first_offset_m: float = 1.0
+    offset_step_m: float = 0.3
+    fold: int = 1
+
+    @property
+    def offset_m(self) -> np.ndarray:
+        return self.first_offset_m + self.offset_step_m * np.arange(self.fold) if self.polarisation else np.zeros(1)
 
 
 def simulate_survey(
@@ -57,40 +73,59 @@ def simulate_survey(
             f"Use {period_ns / 6:.3g} ns or less."
         )
     corner = ground_at(np.zeros((1, 1)), np.zeros((1, 1)))
-    record_ns = settings.record_ns or float(np.max(corner.base_times_ns(settings.antenna_mhz)[-1])) + 12 * period_ns
-    lead = int(np.ceil(2 * period_ns / dt_ns)) if settings.direct_wave else 0
+    deepest_ns = float(np.max(corner.base_times_ns(settings.antenna_mhz)[-1]))
+    if not deepest_ns / dt_ns < 4 * _MOST_SAMPLES:
+        raise GprError(
+            f"The last reflection comes at {deepest_ns:.4g} ns, far beyond {_MOST_SAMPLES} samples of {dt_ns:.3g} ns. "
+            "Leave out the deepest layers, or use a lower frequency or a longer sample interval."
+        )
+    across_ns = settings.offset_m[-1] / np.max(corner.materials[0].velocity_m_ns(settings.antenna_mhz))
+    record_ns = settings.record_ns or float(np.hypot(deepest_ns, across_ns)) + 12 * period_ns
+    lead = int(np.ceil(2 * period_ns / dt_ns)) if settings.direct_wave or settings.polarisation else 0
     samples = lead + int(np.ceil(record_ns / dt_ns))
     if not 16 <= samples <= _MOST_SAMPLES:
         raise GprError(f"A record of {record_ns:g} ns has {samples} samples. Keep to 16 to {_MOST_SAMPLES}.")
-
-    def clean(ground: Ground) -> np.ndarray:
-        return synthesise(
-            ground,
-            settings.antenna_mhz,
-            dt_ns,
-            samples,
-            phase_deg=settings.phase_deg,
-            time_zero_ns=lead * dt_ns,
-            direct_wave=settings.direct_wave,
+    offset_m, count = settings.offset_m, settings.lines * settings.traces * len(settings.offset_m)
+    if count > _MOST_TRACES or count * samples > _MOST_VALUES:
+        raise GprError(
+            f"That makes {count:,} traces of {samples} samples. Keep to {_MOST_TRACES:,} traces, and to "
+            f"{_MOST_VALUES:,.0f} samples in all."
         )
+    pulse = {"phase_deg": settings.phase_deg, "time_zero_ns": lead * dt_ns}
+
+    def plane_waves(ground: Ground) -> np.ndarray:
+        return synthesise(ground, settings.antenna_mhz, dt_ns, samples, direct_wave=settings.direct_wave, **pulse)
+
+    if settings.polarisation:
+        half_space = Ground([corner.materials[0]] * 2, corner.thickness_m[:1])
+        gather, direct = (
+            dipole_traces(one, offset_m, settings.polarisation, settings.antenna_mhz, dt_ns, samples, part, **pulse)
+            for one, part in ((corner, task.part(0, 0.25)), (half_space, task.part(0.25, 0.5)))
+        )
+        noise_rms, task = settings.noise * np.abs(gather - direct)[0].max(), task.part(0.5, 1)
+    else:
+        noise_rms = settings.noise * np.abs(plane_waves(corner)).max()
 
     frame, crs, unit_m = frame.on_map(crs)
-    along = np.arange(settings.traces) * settings.trace_spacing_m
-    lines = []
+    along = np.repeat(np.arange(settings.traces) * settings.trace_spacing_m, len(offset_m))
+    lines, antennas = [], (settings.antenna_mhz, settings.polarisation, len(offset_m) > 1)
     for number in range(settings.lines):
+        task.step(0.0)
         x, y = frame.to_map(np.full(len(along), number * settings.line_spacing_m), along, unit_m)
-        at = Positions.of(len(along), x=x, y=y, distance_m=along, offset_m=0.0)
-        lines.append(Line(f"line{number:02d}", samples, dt_ns, at, lead * dt_ns, STATED, settings.antenna_mhz))
-    noise_rms = settings.noise * np.abs(clean(corner)).max()
+        at = Positions.of(len(along), x=x, y=y, distance_m=along, offset_m=np.tile(offset_m, settings.traces))
+        lines.append(Line(f"line{number:02d}", samples, dt_ns, at, lead * dt_ns, STATED, *antennas))
 
     def block(job: tuple[int, tuple[int, int]]) -> Block:
         number, (start, stop) = job
-        y = along[start:stop, None]
-        traces = clean(ground_at(np.full(y.shape, number * settings.line_spacing_m), y))
+        if settings.polarisation:
+            traces = gather[np.arange(start, stop) % len(offset_m)]
+        else:
+            y = along[start:stop, None]
+            traces = plane_waves(ground_at(np.full(y.shape, number * settings.line_spacing_m), y))
         noise = _noise([settings.seed, number, start], (stop - start, samples), 3 * dt_ns / period_ns)
         return lines[number].name, traces + noise_rms * noise, np.zeros(noise.shape, bool)
 
-    jobs = [(number, span) for number in range(settings.lines) for span in spans(settings.traces, _BLOCK_TRACES)]
+    jobs = [(number, span) for number in range(settings.lines) for span in spans(len(along), _BLOCK_TRACES)]
     blocks = run_blocks(block, jobs, task)
     return write_survey(output, lines, blocks, crs=crs, step="simulate", settings=asdict(settings), task=task)
 

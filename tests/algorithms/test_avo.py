@@ -3,10 +3,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
+from scipy.signal import hilbert
 from synthetic_gathers import DT_NS, LIGHT, SAMPLES, interface, leg_times, store_gathers, strip
 
+from gpr_spectra.core import BedSettings, invert_beds
 from synthetic import reflections
 from tools import gather_cases
+from tools.bed_trials import BACKGROUND, BED_GATHERS, CLEAN_GATHERS, Site
+from tools.full_wave import Radar
 from tools.results import cells, columns
 
 EPS, BED_M = (6.0, 3.5, 18.0), 0.22
@@ -126,6 +130,7 @@ def test_plain_errors(run, bed, tmp_path):
         ({"SURVEY_TM": far.path}, "does not overlap"),
         ({"GATE_NS": 0.1}, "cannot single out a peak"),
         ({"GATE_NS": 1e4}, "cannot single out a peak"),
+        ({"SIGMA_MS_M": 1000}, "no radar would record"),
         ({"HORIZON_NS": 900}, "outside the record"),
         ({"VELOCITY_M_NS": None}, "Give either picks"),
     ):
@@ -154,13 +159,48 @@ def test_survey_design_is_equations_4_and_5(run, tmp_path, half_space):
     assert run("surveydesign", LAYERS=tmp_path / "layers.csv", ANGLE=45)["OFFSET_M"] is None
 
 
-def test_thin_bed_reference(run, data):
-    ratios, beds = gather_cases.thin_bed_ratios(), gather_cases.thin_bed_inversion()
-    assert ratios["ratio_near"] == pytest.approx(0.52, abs=0.04) and ratios["ratio_outside"] == pytest.approx(
-        1, abs=0.03
-    )
+def test_thin_bed_reference_ratios(run, data):
+    ratios = gather_cases.thin_bed_ratios()
+    assert ratios["ratio_near"] == pytest.approx(0.52, abs=0.04)
+    assert ratios["ratio_outside"] == pytest.approx(1, abs=0.03)
     assert ratios["gradient_te"] < 0 < ratios["gradient_tm"]
-    assert (beds["bed_m"], beds["bed_eps"]) == pytest.approx((0.3, 8.5), rel=0.1) and beds["no_bed_outside"] >= 0.95
+
+
+@pytest.mark.parametrize("name", ["thin_bed", "more_beds/fuel"])
+def test_reference_beds(run, data, name):
+    beds, (_, bed_m, eps) = gather_cases.bed_inversion(name), gather_cases.BEDS[name]
+    assert (beds["bed_m"], beds["bed_eps"]) == pytest.approx((bed_m, eps), rel=0.1)
+    assert beds["bed_m_low"] <= bed_m <= beds["bed_m_high"] and beds["no_bed_outside"] == 1
+
+
+def test_a_full_wave_bed_is_found_and_a_doubtful_permittivity_widens_its_error(run, tmp_path):
+    """The background is deeper than the bed, and the permittivity below is given a fifth too low."""
+    site = Site(0, 0.3, 11.0, 5.5, 24.0, 3.6, 1.08, 90.0, 40.0, 0.02)
+    te, tm = site.surveys(tmp_path)
+
+    def bed(eps_below_error):
+        settings = BedSettings(5.5, 19.5, 0.5, eps_above_error=0, eps_below_error=eps_below_error, velocity_error=0)
+        result = invert_beds(te, 58, site.velocity_m_ns, BACKGROUND, settings, survey_tm=tm)
+        assert result.points["flag"].tolist() == ["no_bed"] * CLEAN_GATHERS + [""] * BED_GATHERS
+        assert result.used["dipole_likeness"] > 0.9
+        result.write_geotiff(tmp_path / "bed.tif")
+        bands = cells(tmp_path / "bed.tif")
+        return np.nanmedian(result.points["bed_m"][CLEAN_GATHERS:]), np.nanmedian(bands["bed_m_se"])
+
+    (sure_m, sure_se), (wary_m, wary_se) = bed(0), bed(0.2)
+    assert abs(sure_m - 0.3) > 2 * sure_se and abs(wary_m - 0.3) < 2 * wary_se < 0.04
+
+
+def test_the_dipole_models_ratios_are_those_of_full_waves(run, tmp_path):
+    table = columns(run("thinbedmodel", SOURCE=1, DEPTH_M=3, REPORT=tmp_path / "r.html")["OUTPUT"])
+    angle_deg, radar = np.array([5, 20, 27, 35, 45]), Radar(80, 0.4, 220, direct_waves=False)
+    offset_m = 6 * np.tan(np.radians(angle_deg))
+    for mode in ("TE", "TM"):
+        bed, none = (
+            np.abs(hilbert(radar.gather(offset_m, mode, *layers), 1024)).max(axis=1)
+            for layers in (([4.9, 8.5, 21], [3, 0.3]), ([4.9, 21], [3]))
+        )
+        assert table[f"ratio_{mode.lower()}"][angle_deg] == pytest.approx(bed / none, abs=0.01)
 
 
 def test_field_warr_gives_a_whole_curve(run, data):

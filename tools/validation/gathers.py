@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .. import gather_cases
-from ..markdown import listed, table
+from .. import gather_cases, velocity_trials
+from ..markdown import listed, share, table
 
 TITLE = "Velocities and Q* from gathers"
 
@@ -26,6 +26,8 @@ def measure(folder: Path) -> list[str]:
                 ),
             ]
         )
+    zone = gather_cases.fast_zone()
+    trials = velocity_trials.summary([velocity_trials.trial(seed, folder) for seed in range(24)])
     rows = [
         ["Limestone: times (ns)", "44.3, 58.4, 77.4", listed(picks["t0_ns"], 1)],
         [
@@ -43,11 +45,27 @@ def measure(folder: Path) -> list[str]:
             "0.1354",
             f"{0.13543 * (1 + stack['velocity_error']):.4f}",
         ],
+        [
+            "Fast zone: interval velocity inside, outside (m/ns)",
+            "0.0727, 0.0654",
+            f"{zone['inside_m_ns']:.4f}, {zone['outside_m_ns']:.4f} (worst error {share(zone['worst_velocity'])})",
+        ],
+        [
+            "Fast zone: share of fuel inside, outside",
+            "0.062, 0",
+            f"{zone['fuel_inside']:.3f}, {zone['fuel_outside']:.3f} (worst error {zone['worst_fuel']:.3f})",
+        ],
     ]
     return [
         "Full-wave synthetic gathers, with no picks given. The deeper Q* is low because its reflections change "
         "with frequency.",
         table(["Quantity", "Truth", "Ours"], rows),
+        "The map of interval velocity was also tried on 24 seeded aquifers, 1.5 to 3 m thick under 2 to 4 m of cover, "
+        "with 2 to 7 % of fuel in a fast zone and 1 to 5 % of noise. Single gathers have a median error of "
+        f"{share(trials['median'])}, and {share(trials['held'], 0)} lie within their 95 % interval; "
+        f"{share(trials['flagged'], 0)} are flagged. The share of fuel has a median error of "
+        f"{trials['median_fuel']:.3f}. The worst are {share(trials['worst'], 0)} and {trials['worst_fuel']:.3f}, "
+        "and the large ones come where the multiple of the top runs along the base.",
         "The field gathers have model-labelled hyperbolas, good to about half a period. Neither gives a Q*.",
         table(["Gather", "Labelled time and velocity (m/ns)", "Our picks", "Q*"], field),
     ]

@@ -15,6 +15,7 @@ from ...gathers.gathers import Gathers, panel_of
 from ...gathers.velocities import Velocities
 from ...horizons.events import Block, window_flags
 from ...horizons.horizon import Horizon
+from ...physics.broadband import COLOUR_BANDS, COLOUR_REACH, band_filters, envelope_centre
 from ...physics.losses import conductive_attenuation
 from ...physics.materials import DB_PER_NEPER, LIGHT_M_NS
 from ...physics.radiation import radiation_pattern
@@ -34,7 +35,9 @@ _SEARCH_PERIODS = 1.0
 #: A gate holds a peak from this many periods long, and beyond this many it holds other events.
 _SHORTEST_GATE, _LONGEST_GATE = 0.1, 6.0
 #: A direct wave disturbs a peak from this many periods away.
-_DIRECT_PERIODS = 1.25
+DIRECT_PERIODS = 1.25
+#: Twice the range of the best radars.
+_MOST_LOSS_DB = 300.0
 #: Near its null the far-field pattern would blow noise up.
 _WEAKEST_PATTERN = 0.3
 
@@ -90,7 +93,12 @@ class Amplitudes:
     gathers: Gathers
     mode: str
     curves: Sequence[Curve]
+    gate_periods: float
     used: dict[str, Any]
+
+    @property
+    def t0_ns(self) -> np.ndarray:
+        return np.array([curve.t0_ns for curve in self.curves])
 
     @property
     def flag(self) -> np.ndarray:
@@ -108,6 +116,7 @@ def measure_amplitudes(
     attenuation: AttenuationMap | None = None,
     pattern: str = "none",
     eps_surface: float | None = None,
+    direct_periods: float = DIRECT_PERIODS,
 ) -> Amplitudes:
     """The envelope's peak on each trace, corrected by Bradford and Deeds (2006), equation 7."""
     period_ns, places_m = gathers.period_ns, gathers.places_m
@@ -130,31 +139,42 @@ def measure_amplitudes(
         offset_m, ground_m_ns, nothing = gather.offset_m, gathers.ground_m_ns(gather), np.empty(0)
         if not t0_ns > period_ns:
             flag = FLAG["no_pick" if np.isnan(t0_ns) else "direct"]
-            return Curve(t0_ns, np.nan, nothing, nothing, nothing, nothing, flag)
+            return Curve(t0_ns, np.nan, nothing, nothing, nothing, nothing, np.empty((0, len(COLOUR_BANDS))), flag)
         panel = panel_of(block, gathers.dominant_mhz)
-        t0_ns += _delay_ns(panel, overburden(number, t0_ns).at_offset(offset_m), ground_m_ns)
+        # A horizon that is well off has the wrong moveout too, so the peak is sought again from the first answer.
+        for _ in range(2):
+            t0_ns += _delay_ns(panel, overburden(number, t0_ns).at_offset(offset_m), ground_m_ns)
         layers = overburden(number, t0_ns)
         rays = layers.at_offset(offset_m)
         time_ns, height, peaked = panel.envelope_peaks(rays.time_ns, gate_periods / 2)
 
         eps = eps_surface or (LIGHT_M_NS / (ground_m_ns or layers.velocity_m_ns[0])) ** 2
         radiated = radiation_pattern(rays.emergence_deg, eps, mode, pattern)
+        alpha_per_m = settings.alpha_per_m(layers) if np.isnan(mapped[number]) else mapped[number]
+        if (loss_db := DB_PER_NEPER * alpha_per_m * rays.path_m.max()) > _MOST_LOSS_DB:
+            raise GprError(
+                f"The attenuation given would take {loss_db:.0f} dB from the reflection in {gather.name}, and no radar "
+                "would record it then. Check the attenuation or conductivity, and its unit."
+            )
         amplitude = corrected_amplitude(
             height,
             rays.spreading_m if settings.spreading else 1.0,
             rays.path_m,
-            settings.alpha_per_m(layers) if np.isnan(mapped[number]) else mapped[number],
+            alpha_per_m,
             np.maximum(radiated, _WEAKEST_PATTERN),
         )
-        codes = _trace_flags(block, rays, ground_m_ns, period_ns)
+        codes = _trace_flags(block, rays, ground_m_ns, period_ns, direct_periods)
         wanted = (rays.incidence_deg >= settings.angles_deg[0]) & (rays.incidence_deg <= settings.angles_deg[1])
         kept = np.flatnonzero((codes == 0) & wanted & (radiated > _WEAKEST_PATTERN))
         if len(kept) < LEAST_ANGLES or np.ptp(rays.incidence_deg[kept]) < LEAST_SPAN_DEG:
             flag = int(np.bincount(codes).argmax()) or FLAG["few_angles"]
         else:
             flag = FLAG["no_peak"] if peaked[kept].mean() < 0.5 else 0
+        colour = _band_strengths(panel, rays, ground_m_ns) / (height[:, None] + 1e-300)
         velocity = float(layers.velocity_m_ns[-1])
-        return Curve(t0_ns, velocity, kept, time_ns[kept], rays.incidence_deg[kept], amplitude[kept], flag)
+        return Curve(
+            t0_ns, velocity, kept, time_ns[kept], rays.incidence_deg[kept], amplitude[kept], colour[kept], flag
+        )
 
     curves = list(gathers.each(measure, task))
     angles = np.concatenate([curve.angle_deg for curve in curves])
@@ -174,7 +194,7 @@ def measure_amplitudes(
         "angles_deg": [round(float(edge), 1) for edge in (angles.min(initial=90), angles.max(initial=0))],
         "dominant_mhz": round(gathers.dominant_mhz, 1),
     }
-    return Amplitudes(gathers, mode, curves, used)
+    return Amplitudes(gathers, mode, curves, gate_periods, used)
 
 
 def _gate_periods(gate_ns: float | None, period_ns: float) -> float:
@@ -193,11 +213,22 @@ def _delay_ns(panel: Panel, expected: Rays, ground_m_ns: float | None) -> float:
     clear = clear_of_direct_waves(expected.time_ns, offset_m, ground_m_ns, 2 * panel.period_ns)
     near = clear & (offset_m <= np.median(offset_m[clear])) if clear.any() else clear
     signal, time_ns = panel.around(expected.time_ns, _SEARCH_PERIODS)
-    peak = np.abs(signal[near]).sum(axis=0).argmax()
-    return float(np.mean((time_ns[:, peak] - expected.time_ns)[near])) if 0 < peak < signal.shape[1] - 1 else 0.0
+    envelope = np.abs(signal[near]).sum(axis=0)
+    if not 0 < envelope.argmax() < len(envelope) - 1:
+        return 0.0
+    return float(envelope_centre(envelope, (time_ns - expected.time_ns[:, None])[near].mean(axis=0)))
 
 
-def _trace_flags(block: Block, rays: Rays, ground_m_ns: float | None, period_ns: float) -> np.ndarray:
+def _band_strengths(panel: Panel, rays: Rays, ground_m_ns: float | None) -> np.ndarray:
+    signal, time_ns = panel.around(rays.time_ns, COLOUR_REACH)
+    strength = np.abs(signal @ band_filters((time_ns[0] - time_ns[0].mean()) / panel.period_ns))
+    clear = clear_of_direct_waves(rays.time_ns, rays.offset_m, ground_m_ns, (COLOUR_REACH + 0.5) * panel.period_ns)
+    return np.where(clear[:, None], strength, np.nan)
+
+
+def _trace_flags(
+    block: Block, rays: Rays, ground_m_ns: float | None, period_ns: float, direct_periods: float
+) -> np.ndarray:
     codes = window_flags(block, rays.time_ns, block.sample(rays.time_ns), Window(2 * period_ns))
-    direct = ~clear_of_direct_waves(rays.time_ns, rays.offset_m, ground_m_ns, _DIRECT_PERIODS * period_ns)
+    direct = ~clear_of_direct_waves(rays.time_ns, rays.offset_m, ground_m_ns, direct_periods * period_ns)
     return np.where((codes == 0) & direct, FLAG["direct"], codes)

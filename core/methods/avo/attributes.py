@@ -151,7 +151,7 @@ def _points(amplitudes: Amplitudes, task: Task) -> dict[str, np.ndarray]:
         "intercept_se": intercept_se,
         "gradient_se": gradient_se,
         "product_se": np.hypot(intercept * gradient_se, gradient * intercept_se),
-        "t0_ns": np.array([curve.t0_ns for curve in curves]),
+        "t0_ns": amplitudes.t0_ns,
         "offsets": np.array([len(curve.traces) for curve in curves]),
         "flag": np.array(FLAGS, object)[flag],
     }

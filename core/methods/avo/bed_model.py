@@ -8,7 +8,10 @@ import numpy as np
 
 from ...formats.tables import Table
 from ...physics.broadband import Wavelet, bed_response
+from ...physics.dipole import METAL, PrimaryReflection
+from ...physics.forward import Ground
 from ...physics.materials import Material
+from ...physics.rays import FlatLayers
 from ...support.errors import GprError
 
 WAVELET_HEADINGS = {"time_ns": ("time_ns", "time", "t"), "amplitude": ("amplitude", "value", "signal")}
@@ -30,11 +33,14 @@ def wavelet_from_table(table: Table) -> Wavelet:
 
 @dataclass(frozen=True)
 class BedModel:
+    """With `depth_m`, dipoles lie on the surface that far above the bed's top. Otherwise the waves are plane."""
+
     above: Material
     bed: Material
     below: Material
     bed_m: float
     wavelet: Wavelet
+    depth_m: float | None = None
 
     @property
     def wavelength_m(self) -> float:
@@ -64,15 +70,32 @@ class BedModel:
         if bed_m > 2 * self.wavelength_m:
             return self.top_alone(angle_deg, mode)
         gate = _TOP_GATE if bed_m >= self.wavelength_m / 2 else np.inf
-        return self.wavelet.peak(self.response(bed_m, self.wavelet.frequency_mhz, angle_deg[:, None], mode), gate)
+        return self._peaks([self.above, self.bed, self.below], [bed_m], angle_deg, mode, gate)
 
     def top_alone(self, angle_deg: np.ndarray, mode: str) -> np.ndarray:
-        fresnel = bed_response(
-            self.above, self.bed, self.bed, 0.0, self.wavelet.frequency_mhz, angle_deg[:, None], mode
+        return self._peaks([self.above, self.bed], [], angle_deg, mode, np.inf)
+
+    def _peaks(
+        self, materials: list[Material], thickness_m: list[float], angle_deg: np.ndarray, mode: str, gate: float
+    ) -> np.ndarray:
+        """Over those of a perfect reflector, so that spreading and the antennas' pattern are left out."""
+        frequency_mhz = self.wavelet.frequency_mhz
+        if self.depth_m is None:
+            ground = Ground(materials, [0.0, *thickness_m])
+            return self.wavelet.peak(ground.reflectivity(frequency_mhz, angle_deg[:, None], mode), gate)
+        cover = FlatLayers.uniform(self.depth_m, float(self.above.velocity_m_ns(self.wavelet.dominant_mhz)))
+        offset_m, top_m = 2 * self.depth_m * np.tan(np.radians(angle_deg)), np.full(1, self.depth_m)
+        antennas = PrimaryReflection(cover, frequency_mhz, offset_m, np.full(len(offset_m), mode))
+        permittivity = [material.permittivity(frequency_mhz[:, None]) for material in materials]
+        # An antenna radiates the rate of change of its current, and the wavelet is what it radiates.
+        target, mirror = (
+            antennas.spectra(antennas.coefficients(*layers), top_m)[0] / frequency_mhz
+            for layers in ((permittivity, thickness_m), ([1, METAL], []))
         )
-        return self.wavelet.peak(fresnel)
+        return self.wavelet.peak(target, gate) / self.wavelet.peak(mirror)
 
     def table(self, angle_deg: np.ndarray) -> dict[str, np.ndarray]:
+        """The complex coefficients are always those of a plane wave."""
         columns = {"angle_deg": angle_deg}
         for mode in ("TE", "TM"):
             key, bed, none = (

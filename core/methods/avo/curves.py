@@ -15,7 +15,10 @@ _NEAR_DEG = 6.0
 
 @dataclass(frozen=True)
 class Curve:
-    """The usable traces of one gather, by rising angle. `flag` says why there are too few, if there are."""
+    """The usable traces of one gather, by rising angle. `flag` says why there are too few, if there are.
+
+    `colour` is (traces, bands), and NaN where a direct wave is too near.
+    """
 
     t0_ns: float
     velocity_m_ns: float
@@ -23,6 +26,7 @@ class Curve:
     time_ns: np.ndarray
     angle_deg: np.ndarray
     amplitude: np.ndarray
+    colour: np.ndarray
     flag: int
 
 

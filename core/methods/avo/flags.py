@@ -7,5 +7,5 @@ ADVICE = {
     "ambiguous": (
         "A second bed fits as well. Both are in the points. More offsets, or the other polarisation, would help."
     ),
-    "vague": "The 95 % interval is too wide to mean anything. Average over a larger radius.",
+    "vague": "The 95 % interval is too wide to mean anything. Average over a larger radius, or use larger bins.",
 }

@@ -20,7 +20,7 @@ from ...support.running import Task
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
-from .amplitudes import Amplitudes, AmplitudeSettings, AttenuationMap, measure_amplitudes
+from .amplitudes import DIRECT_PERIODS, Amplitudes, AmplitudeSettings, AttenuationMap, measure_amplitudes
 from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, near_angles, on_common_angles, row_means, typical_angles
 
 #: The fewest gathers that give a scatter worth the name.
@@ -109,7 +109,7 @@ class AvoRatio(GatherResult):
 
     def at_points(self) -> list[np.ndarray]:
         """Each mode's ratios (points, angles)."""
-        return [np.where(own[:, None] >= 0, mode.ratio[own], np.nan) for mode, own in zip(self.modes, self.partners)]
+        return [at_partners(mode.ratio, own) for mode, own in zip(self.modes, self.partners)]
 
     def curves(self) -> dict[str, np.ndarray]:
         """A row for each gather and angle."""
@@ -128,6 +128,11 @@ class AvoRatio(GatherResult):
                 }
             )
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def at_partners(values: np.ndarray, partners: np.ndarray) -> np.ndarray:
+    """Rows of one mode's gathers as rows of the points; NaN where a point has no partner."""
+    return np.where(partners[:, None] >= 0, values[partners], np.nan)
 
 
 def _partners(main: Gathers, other: Gathers) -> np.ndarray:
@@ -173,8 +178,6 @@ def avo_ratios(
     -------
     A result whose ``points`` hold ``ratio_near``, ``gradient_te`` and ``gradient_tm``, with errors and z-scores.
     """
-    if isinstance(survey, list):
-        return ratios_to_background(survey, horizon, velocities)
     settings, task = settings or AmplitudeSettings(), task or Task()
     sets = polarised_gathers(survey, survey_tm, settings, task.part(0, 0.1))
     measured = measure_modes(sets, horizon, as_velocities(velocities), settings, attenuation, task.part(0.1, 1))
@@ -204,10 +207,13 @@ def measure_modes(
     settings: AmplitudeSettings,
     attenuation: AttenuationMap | None,
     task: Task,
+    direct_periods: float = DIRECT_PERIODS,
 ) -> list[Amplitudes]:
     parts = [task.part(number / len(sets), (number + 1) / len(sets)) for number in range(len(sets))]
     return [
-        measure_amplitudes(gathers, horizon, velocities, mode, settings, part, attenuation=attenuation)
+        measure_amplitudes(
+            gathers, horizon, velocities, mode, settings, part, attenuation=attenuation, direct_periods=direct_periods
+        )
         for (mode, gathers), part in zip(sets.items(), parts)
     ]
 
@@ -233,7 +239,7 @@ def ratios_to_background(measured: Sequence[Amplitudes], background: Area, task:
         np.isfinite(te + tm), (te * tm < 0) & (np.minimum(np.abs(te), np.abs(tm)) > SIGNIFICANT), np.nan
     )
     flag = first_flag(measured[0].flag, FLAG["few_angles"] * np.isnan(near))
-    points["t0_ns"] = np.array([curve.t0_ns for curve in measured[0].curves])
+    points["t0_ns"] = measured[0].t0_ns
     points["flag"] = np.array(FLAGS, object)[flag]
     used = {
         **measured[0].used,

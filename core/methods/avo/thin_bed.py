@@ -2,40 +2,52 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ...estimators.bed_search import Beds, BedSearch, BedSpace, Observed
+from ...estimators.bed_ratios import BedSite
+from ...estimators.bed_search import Beds, BedSearch, Observed
+from ...estimators.thin_beds import (
+    EPS_ABOVE_ERROR,
+    EPS_BELOW_ERROR,
+    LEAST_LEVEL_ERROR,
+    VELOCITY_ERROR,
+    SiteErrors,
+    check_contrast,
+    half_wavelength_m,
+    search_beds,
+)
 from ...gathers.gathers import Area, Gathers, as_velocities
 from ...gathers.velocities import Velocities
 from ...horizons.horizon import Horizon
-from ...physics.broadband import Wavelet
 from ...physics.materials import LIGHT_M_NS
-from ...signal.analytic import envelope_filter
-from ...signal.windowed import Window, mean_wavelet
 from ...support.errors import GprError
 from ...support.flags import first_flag
-from ...support.running import Task, run_blocks, spans
+from ...support.running import Task
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
 from .amplitudes import AmplitudeSettings, AttenuationMap
-from .curves import near_angles
-from .ratio import AvoRatio, ModeRatios, measure_modes, polarised_gathers, ratios_to_background
+from .antennas import background_wavelet, dipole_likeness, without_pattern
+from .colour import Colours
+from .ratio import AvoRatio, ModeRatios, at_partners, measure_modes, polarised_gathers, ratios_to_background
 
 UNITS = {"bed_m": "m", "bed_eps": "relative", "bed_m_se": "m", "bed_eps_se": "relative"}
-_EPS_RANGE = (1.5, 81.0)
-#: Plane waves describe an anomaly to this share of its size, and to this share near the null of a TM antenna.
-_MODEL_ERROR, _NULL_ERROR, _NULL_WIDTH_DEG = 0.03, 0.15, 8.0
-#: No site is more even than this, whatever the background shows.
-_LEAST_LEVEL = 0.01
-#: A bed is believed if it lowers chi-squared by this much. Pure noise does so less than once in a hundred.
-_EVIDENCE = 12.0
+#: A bed is believed if it lowers chi-squared by this much, which pure noise does about once in a thousand; and by
+#: this many times as much as is typical in the background, whose scatter need not be plain noise.
+_EVIDENCE, _OVER_BACKGROUND = 16.0, 6.0
+#: The model has no direct waves, and on full-wave gathers they change a peak by over 2 % within this many periods.
+_DIRECT_PERIODS = 1.5
 #: The most chi-squared for each ratio that a bed may leave.
 _WORST_MISFIT = 6.0
-_GATHERS_AT_ONCE = 256
+#: A thickness whose interval spans more than this factor says nothing.
+_VAGUE = 4.0
+#: Gathers share a table of beds over this range in the logarithm of their times.
+_TIMES_A_TABLE = 0.25
+#: A table resolves beds of up to this many wavelengths of the ground above.
+_MOST_WAVELENGTHS = 1.0
 
 
 @dataclass(frozen=True)
@@ -44,59 +56,43 @@ class BedSettings:
 
     Parameters
     ----------
+    eps_above, eps_below
+        Relative permittivities on the two sides of the boundary, in clean ground.
     thickest_m
-        The thickest bed to try, in m. None is half a wavelength in the ground above.
+        The thickest bed to try, in m. None is half a wavelength in the ground above, and a whole one is the most.
     amplitudes
         How amplitudes are measured and corrected.
+    eps_above_error, eps_below_error, velocity_error
+        Relative standard errors of the two permittivities and of the velocity: 0.05 is 5 %. They widen the intervals.
     """
 
+    eps_above: float
+    eps_below: float
     thickest_m: float | None = None
     amplitudes: AmplitudeSettings = field(default_factory=AmplitudeSettings)
+    eps_above_error: float = EPS_ABOVE_ERROR
+    eps_below_error: float = EPS_BELOW_ERROR
+    velocity_error: float = VELOCITY_ERROR
+
+
+@dataclass(frozen=True)
+class BedFit:
+    """The gathers `numbers`, which share a table. `observed` and `beds` have a row for each."""
+
+    numbers: np.ndarray
+    search: BedSearch
+    observed: Observed
+    beds: Beds
 
 
 @dataclass(frozen=True)
 class ThinBeds(GatherResult):
-    """`observed` and `beds` have a row for each of the points `solved`."""
-
     BANDS = UNITS
 
     gathers: Gathers
-    ratios: AvoRatio
-    search: BedSearch
-    solved: np.ndarray
-    observed: Observed
-    beds: Beds
+    fits: list[BedFit]
     points: dict[str, np.ndarray]
     used: dict[str, Any]
-
-
-def background_wavelet(mode: ModeRatios) -> Wavelet:
-    """The mean near-offset reflection of the background, with the filter that the envelopes were taken through."""
-    gathers, runs = mode.amplitudes.gathers, []
-    numbers = np.flatnonzero(mode.background)
-    for number in numbers[:: max(len(numbers) // 30, 1)]:
-        curve, block = mode.amplitudes.curves[number], gathers.read(gathers.items[number])
-        near = near_angles(curve.angle_deg)
-        runs.append((block.traces[curve.traces[near]], block.sample(curve.time_ns[near]), block.line.dt_ns))
-    axis = Wavelet.axis(gathers.dominant_mhz)
-    spectrum = mean_wavelet(runs, Window(4 * gathers.period_ns, 0.4, lone=True), axis)
-    return Wavelet(gathers.dominant_mhz, spectrum * envelope_filter(axis, gathers.dominant_mhz))
-
-
-def _observe(ratios: AvoRatio, rows: np.ndarray, eps_above: float) -> Observed:
-    values = [part[rows] for part in ratios.at_points()]
-    anomaly = np.abs(1 - ratios.points["ratio_near"][rows, None])
-    variances, ends = [], np.cumsum([0, *(len(mode.angle_deg) for mode in ratios.modes)])
-    level = np.zeros((len(values), ends[-1]))
-    for number, mode in enumerate(ratios.modes):
-        from_null = (mode.angle_deg - np.degrees(np.arcsin(eps_above**-0.5))) / _NULL_WIDTH_DEG
-        model = _MODEL_ERROR + _NULL_ERROR * np.exp(-0.5 * np.maximum(-from_null, 0) ** 2) * (
-            mode.amplitudes.mode == "TM"
-        )
-        variances.append(mode.scatter**2 + (model * anomaly) ** 2)
-        level[number, ends[number] : ends[number + 1]] = max(mode.level, _LEAST_LEVEL)
-    ratio = np.hstack(values)
-    return Observed(np.nan_to_num(ratio), np.isfinite(ratio) / np.hstack(variances), level)
 
 
 def invert_beds(
@@ -104,15 +100,16 @@ def invert_beds(
     horizon: Horizon | float,
     velocities: Velocities | float,
     background: Area,
-    eps_above: float,
-    eps_below: float = 0.0,
-    settings: BedSettings | None = None,
+    settings: BedSettings,
     task: Task | None = None,
     *,
     survey_tm: Survey | None = None,
     attenuation: AttenuationMap | None = None,
 ) -> ThinBeds:
     """The thickness and permittivity of a bed on a boundary, from each gather's AVO ratios to clean ground.
+
+    The fit is that of `estimators.fit_thin_beds`, with the background's wavelet and scatter. It also takes in the
+    reflection's strength at a low and a high frequency, which settles the thickness.
 
     Parameters
     ----------
@@ -124,10 +121,8 @@ def invert_beds(
         Those of `analyse_velocities`, or one velocity in m/ns.
     background
         Ground with no bed: a polygon's corners (corners, 2) in the survey's CRS, or a test ``inside(x, y)``.
-    eps_above, eps_below
-        Relative permittivities on the two sides of the boundary.
     settings
-        The range of the search, and the corrections.
+        The permittivities above and below, with their errors, and the corrections.
     task
         Takes progress and messages.
     survey_tm
@@ -139,66 +134,115 @@ def invert_beds(
     -------
     A result whose ``points`` hold ``bed_m`` and ``bed_eps``, with errors and 95 % intervals.
     """
-    if isinstance(survey, AvoRatio):
-        return _invert(survey, horizon, velocities, None, eps_above)
-    settings, task = settings or BedSettings(), task or Task()
+    task = task or Task()
+    check_contrast(settings.eps_above, settings.eps_below)
     sets = polarised_gathers(survey, survey_tm, settings.amplitudes, task.part(0, 0.1))
     main, picked = next(iter(sets.values())), as_velocities(velocities)
     # A bed slows the picks above it, and the model allows for that itself.
     clean = picked.typical(main.inside(background, picked.places_m), float(np.nanmedian(main.times_of(horizon))))
-    measured = measure_modes(sets, horizon, clean, settings.amplitudes, attenuation, task.part(0.1, 0.6))
-    ratios = ratios_to_background(measured, background, task)
-    return _invert(ratios, eps_above, eps_below, settings.thickest_m, task.part(0.6, 1))
-
-
-def _invert(ratios: AvoRatio, eps_above: float, eps_below: float, thickest_m: float | None, task: Task) -> ThinBeds:
-    if abs(np.log(eps_above / eps_below)) < 0.02:
-        raise GprError(
-            "EPS_ABOVE and EPS_BELOW are the same, so the background would not reflect. Correct one of them."
-        )
-    gathers, first = ratios.gathers, ratios.modes[0]
-    seen = (LIGHT_M_NS / np.nanmedian([curve.velocity_m_ns for curve in first.amplitudes.curves])) ** 2
-    if abs(np.log(seen / eps_above)) > 0.25:
-        task.warn(f"EPS_ABOVE is {eps_above:g}, but the velocity above the horizon means {seen:.3g}. Check both.")
-    thickest_m = thickest_m or round(LIGHT_M_NS / np.sqrt(eps_above) * gathers.period_ns / 2, 3)
-    limits = np.array([[0.0, thickest_m], np.log(_EPS_RANGE)]).T
-    curves = [(mode.amplitudes.mode, mode.angle_deg, mode.mean) for mode in ratios.modes]
-    t0_ns = float(np.median(ratios.points["t0_ns"][ratios.flag == 0]))
-    space = BedSpace(eps_above, eps_below, background_wavelet(first), curves, t0_ns, limits)
-    search = BedSearch(space, task.part(0, 0.6))
-    solved = np.flatnonzero(ratios.flag == 0)
-    observed = _observe(ratios, solved, eps_above)
-    pieces = spans(len(solved), _GATHERS_AT_ONCE)
-    parts = list(run_blocks(lambda span: search.solve(observed.rows(slice(*span))), pieces, task.part(0.6, 1)))
-    beds = Beds(*(np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])))
-
-    misfit = beds.misfit / np.maximum((observed.weights > 0).sum(axis=1) - 2, 1)
-    # The background shows how much a bed can gain by chance, where its scatter is not plain noise.
-    gain = beds.no_bed_misfit - beds.misfit
-    chance = max(_EVIDENCE, 6 * np.median(gain[first.background[solved]]))
-    none = gain < chance * np.maximum(misfit, 1)
-    on_limit = ((beds.best > limits[1] - 1e-6) | (beds.best < limits[0] + 1e-6)).any(axis=1)
-    codes = first_flag(
-        FLAG["misfit"] * (misfit > _WORST_MISFIT),
-        FLAG["bound"] * (on_limit & ~none),
-        FLAG["no_bed"] * none,
-        FLAG["ambiguous"] * np.isfinite(beds.second[:, 0]),
-        FLAG["vague"] * (beds.high[:, 0] > 4 * beds.low[:, 0]),
+    measured = measure_modes(
+        sets, horizon, clean, settings.amplitudes, attenuation, task.part(0.1, 0.6), _DIRECT_PERIODS
     )
-    flag = ratios.flag.copy()
-    flag[solved] = codes
-    values = {}
-    for ending, pair in (("", beds.best), ("_low", beds.low), ("_high", beds.high), ("_second", beds.second)):
-        values.update({f"bed_m{ending}": pair[:, 0], f"bed_eps{ending}": np.exp(pair[:, 1])})
-    values.update(bed_m_se=beds.error[:, 0], bed_eps_se=beds.error[:, 1] * values["bed_eps"])
-    points, has_bed = gathers.columns(), np.isin(codes, [0, FLAG["ambiguous"], FLAG["vague"]])
-    for name, column in {**values, "misfit": misfit}.items():
-        points[name] = np.full(len(flag), np.nan)
-        points[name][solved] = np.where(has_bed | (name == "misfit"), column, np.nan)
-    points["bed_m"][flag == FLAG["no_bed"]] = 0.0
-    points.update(ratio_near=ratios.points["ratio_near"], flag=np.array(FLAGS, object)[flag])
-    used = {**ratios.used, "eps_above": eps_above, "eps_below": eps_below, "thickest_m": thickest_m}
-    task.log_settings(used)
+    ratios = ratios_to_background(measured, background, task)
+    return _invert(ratios, settings, task.part(0.6, 1))
+
+
+def _invert(ratios: AvoRatio, settings: BedSettings, task: Task) -> ThinBeds:
+    eps_above, eps_below = settings.eps_above, settings.eps_below
+    site = _site(ratios, eps_above, eps_below)
+    if abs(np.log((seen := (LIGHT_M_NS / site.velocity_m_ns) ** 2) / eps_above)) > 0.25:
+        task.warn(
+            f"The permittivity above the bed is given as {eps_above:g}, but the velocity means {seen:.3g}. Check both."
+        )
+    usual_m = half_wavelength_m(eps_above, ratios.gathers.dominant_mhz)
+    thickest_m, most_m = settings.thickest_m or usual_m, 2 * _MOST_WAVELENGTHS * usual_m
+    if not thickest_m > 0:
+        raise GprError(f"The thickest bed cannot be {thickest_m:g} m. Give a length above 0, or leave it empty.")
+    if thickest_m > most_m:
+        task.warn(f"Beds are sought up to {most_m:.2f} m, one wavelength. A thicker one shows its top and base apart.")
+        thickest_m = most_m
+    likeness = dipole_likeness(site, ratios.modes)
+    errors = SiteErrors(settings.eps_above_error, settings.eps_below_error, settings.velocity_error, 1 - likeness)
+    modes = [
+        ModeRatios.of(without_pattern(mode.amplitudes, site, likeness, task.part(0, 0.1)), mode.background)
+        for mode in ratios.modes
+    ]
+    fits = _fit(replace(ratios, modes=modes), site, errors, thickest_m, task.part(0.1, 1))
+    points, flag = _points(ratios, fits)
+    used = {
+        **ratios.used,
+        "eps_above": eps_above,
+        "eps_below": eps_below,
+        "errors_percent": [round(100 * error, 2) for error in (errors.eps_above, errors.eps_below, errors.velocity)],
+        "thickest_m": thickest_m,
+        "dipole_likeness": round(likeness, 2),
+    }
     task.log(f"A bed at {(flag == 0).sum()} gathers, and none at {(flag == FLAG['no_bed']).sum()}.")
+    task.log_settings(used)
     report_flags(np.where(flag == FLAG["no_bed"], 0, flag), task, "gather")
-    return ThinBeds(gathers, ratios, search, solved, observed, beds, points, used)
+    return ThinBeds(ratios.gathers, fits, points, used)
+
+
+def _site(ratios: AvoRatio, eps_above: float, eps_below: float) -> BedSite:
+    """As the background shows it."""
+    first = ratios.modes[0]
+    clean = [curve for curve, used in zip(first.amplitudes.curves, first.background) if used]
+    return BedSite(
+        eps_above=eps_above,
+        eps_below=eps_below,
+        velocity_m_ns=float(np.median([curve.velocity_m_ns for curve in clean])),
+        t0_ns=float(np.median([curve.t0_ns for curve in clean])),
+        wavelet=background_wavelet(first),
+        angle_deg=np.concatenate([mode.angle_deg for mode in ratios.modes]),
+        modes=np.concatenate([np.full(len(mode.angle_deg), mode.amplitudes.mode) for mode in ratios.modes]),
+        gate_periods=first.amplitudes.gate_periods,
+    )
+
+
+def _fit(ratios: AvoRatio, site: BedSite, errors: SiteErrors, thickest_m: float, task: Task) -> list[BedFit]:
+    solved = np.flatnonzero(ratios.flag == 0)
+    observed = Observed.of(
+        np.hstack(ratios.at_points()),
+        np.concatenate([mode.scatter for mode in ratios.modes]),
+        site.modes,
+        np.concatenate([np.full(len(mode.angle_deg), max(mode.level, LEAST_LEVEL_ERROR)) for mode in ratios.modes]),
+    )
+    colours = [Colours.of(mode) for mode in ratios.modes]
+    for one, partners in zip(colours, ratios.partners):
+        observed = observed.extended(at_partners(one.ratio, partners), at_partners(one.ratio_se, partners))
+    observed, site = observed.rows(solved), replace(site, coloured=np.concatenate([one.angles for one in colours]))
+    t0_ns, fits = ratios.points["t0_ns"][solved], []
+    anomaly = (observed.weights * (observed.ratio - 1) ** 2).sum(axis=1) + 1
+    table_number = (np.log(t0_ns / t0_ns.min()) / _TIMES_A_TABLE).astype(int)
+    tables = np.unique(table_number)
+    for done, number in enumerate(tables):
+        rows = np.flatnonzero(table_number == number)
+        # The table's time matters only where there is a bed.
+        own = replace(site, t0_ns=float(np.average(t0_ns[rows], weights=anomaly[rows])))
+        part = task.part(done / len(tables), (done + 1) / len(tables))
+        search, beds = search_beds(own, errors, thickest_m, observed.rows(rows), part)
+        fits.append(BedFit(solved[rows], search, observed.rows(rows), beds))
+    return fits
+
+
+def _points(ratios: AvoRatio, fits: list[BedFit]) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The points, and their flags as codes."""
+    points, flag, background = ratios.gathers.columns(), ratios.flag.copy(), ratios.modes[0].background
+    chance = np.median(np.concatenate([fit.beds.evidence[background[fit.numbers]] for fit in fits]))
+    for fit in fits:
+        beds, (lowest, highest) = fit.beds, fit.search.limits
+        none = beds.evidence < max(_EVIDENCE, _OVER_BACKGROUND * chance) * np.maximum(beds.misfit, 1)
+        on_limit = ((beds.in_table > highest - 1e-6) | (beds.in_table < lowest + 1e-6)).any(axis=1)
+        flag[fit.numbers] = codes = first_flag(
+            FLAG["misfit"] * (beds.misfit > _WORST_MISFIT),
+            FLAG["bound"] * (on_limit & ~none),
+            FLAG["no_bed"] * none,
+            FLAG["ambiguous"] * np.isfinite(beds.second[:, 0]),
+            FLAG["vague"] * (beds.high[:, 0] > _VAGUE * beds.low[:, 0]),
+        )
+        has_bed = np.isin(codes, [0, FLAG["ambiguous"], FLAG["vague"]])
+        for name, values in beds.columns().items():
+            column = points.setdefault(name, np.full(len(flag), np.nan))
+            column[fit.numbers] = np.where(has_bed | (name == "misfit"), values, np.nan)
+    points["bed_m"][flag == FLAG["no_bed"]] = 0.0
+    return {**points, "ratio_near": ratios.points["ratio_near"], "flag": np.array(FLAGS, object)[flag]}, flag

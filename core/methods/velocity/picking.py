@@ -11,20 +11,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter
 
+from ...estimators.dix import dix_layers
 from ...estimators.semblance import STRETCH
 from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves, fit_line
 from ...gathers.gathers import panel_of
 from ...horizons.events import Block
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
-from .multiples import first_multiples
+from .multiples import Multiples, first_multiples
 
 #: Semblance is taken at this many times a period, and at this many velocities.
 _STEPS_A_PERIOD, _VELOCITIES = 6, 110
 #: A reflection is at least this strong against the strongest, and this many periods from a stronger one.
 _WEAKEST, _LEAST_APART = 0.02, 1.5
 #: Envelope peaks give the velocity if they scatter less than this many periods.
-_CLEAN_PERIODS = 0.08
+CLEAN_PERIODS = 0.08
 #: The least error of a time at the far offsets, in periods: of envelope peaks, and of semblance.
 _ENVELOPE_TIMING, _SEMBLANCE_TIMING = 0.005, 0.15
 #: Faster ground below slower is rare. A rise of this factor is believed only between picks of this semblance.
@@ -108,17 +109,32 @@ class Picker:
         """From the top down."""
         kept: list[Pick] = []
         for pick in self._candidates():
-            if self._is_peak(pick) and all(
-                abs(pick.t0_ns - other.t0_ns) >= _LEAST_APART * self._period_ns for other in kept
-            ):
-                pick = self._refined(pick, np.zeros(len(self.offset_m)))
-                trial = sorted([*kept, pick], key=lambda one: one.t0_ns)
-                if _is_possible(trial) and not self._is_multiple(pick, kept):
-                    kept = trial
+            kept = self._with(kept, pick) or kept
             if len(kept) == self._settings.most_picks:
                 break
         kept = [pick for index, pick in enumerate(kept) if not self._is_multiple(pick, kept[:index])]
         return self._bent(kept)
+
+    def near(self, times_ns: np.ndarray) -> list[Pick]:
+        """The most telling reflection within a period of each of these rising times; nothing unless all have one."""
+        candidates = self._candidates()
+        kept: list[Pick] = []
+        for time_ns in times_ns:
+            close = (one for one in candidates if abs(one.t0_ns - time_ns) <= self._period_ns)
+            trials = (self._with(kept, one) for one in close)
+            kept = next(filter(None, trials), [])
+            if not kept:
+                return []
+        return self._bent(kept)
+
+    def _with(self, kept: list[Pick], pick: Pick) -> list[Pick] | None:
+        """The picks with one more; None if that is no reflection of its own, or cannot lie among them."""
+        apart = all(abs(pick.t0_ns - other.t0_ns) >= _LEAST_APART * self._period_ns for other in kept)
+        if not (apart and self._is_peak(pick)):
+            return None
+        pick = self._refined(pick, np.zeros(len(self.offset_m)))
+        trial = sorted([*kept, pick], key=lambda one: one.t0_ns)
+        return trial if is_possible(trial) and not self._is_multiple(pick, kept) else None
 
     def _candidates(self) -> list[Pick]:
         """The most telling first."""
@@ -146,7 +162,7 @@ class Picker:
             for values in zip(*(part[order] for part in (self.t0_ns, velocity, coherence, height)))
         ]
 
-    def _peaks(self, expected_ns: np.ndarray, t0_ns: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    def peaks(self, expected_ns: np.ndarray, t0_ns: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """Times and heights of envelope peaks, the traces that have one, and their share of those that could."""
         panel, offset_m = self.panel, self.offset_m
         index = np.clip(np.searchsorted(panel.time_ns, expected_ns), 0, len(panel.time_ns) - 1)
@@ -158,7 +174,7 @@ class Picker:
 
     def _is_peak(self, pick: Pick) -> bool:
         """The tail of a direct wave is coherent too, but has no peak."""
-        _, _, found, share = self._peaks(np.hypot(pick.t0_ns, self.offset_m / pick.v_rms_m_ns), pick.t0_ns)
+        _, _, found, share = self.peaks(np.hypot(pick.t0_ns, self.offset_m / pick.v_rms_m_ns), pick.t0_ns)
         return bool(found.sum() >= 4 and share >= 0.45)
 
     def _refined(self, pick: Pick, bend_ns: np.ndarray) -> Pick:
@@ -169,7 +185,7 @@ class Picker:
         """Fit ``t^2 = t0^2 + x^2 / v^2`` to the envelope's peaks. None if they are too few, or scatter."""
         period_ns, t0_ns, velocity = self._period_ns, pick.t0_ns, pick.v_rms_m_ns
         for _ in range(3):
-            time_ns, height, found, share = self._peaks(np.hypot(t0_ns, self.offset_m / velocity) + bend_ns, t0_ns)
+            time_ns, height, found, share = self.peaks(np.hypot(t0_ns, self.offset_m / velocity) + bend_ns, t0_ns)
             offset_m, time_ns = self.offset_m[found], (time_ns - bend_ns)[found]
             if len(offset_m) < _LEAST_TRACES or share < 0.7 or np.ptp(offset_m) == 0:
                 return None
@@ -185,11 +201,11 @@ class Picker:
             if min(t0_squared, slowness_squared) <= 0:
                 return None
             t0_ns, velocity = float(np.sqrt(t0_squared)), float(slowness_squared**-0.5)
-            if np.median(np.abs(time_ns - np.hypot(t0_ns, offset_m / velocity))) > _CLEAN_PERIODS * period_ns:
+            if np.median(np.abs(time_ns - np.hypot(t0_ns, offset_m / velocity))) > CLEAN_PERIODS * period_ns:
                 return None
         error = np.sqrt(max(len(offset_m) / _INDEPENDENT_TRACES, 1) * np.diag(covariance))
         farthest_m = np.sqrt(np.average(offset_m**2, weights=offset_m**2 / variance))
-        v_se = np.hypot(error[1] * velocity**3 / 2, self._velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING))
+        v_se = np.hypot(error[1] * velocity**3 / 2, self.velocity_error(t0_ns, velocity, farthest_m, _ENVELOPE_TIMING))
         t0_se = np.hypot(error[0] / (2 * t0_ns), 5 * _ENVELOPE_TIMING * period_ns)
         return replace(pick, t0_ns=t0_ns, v_rms_m_ns=velocity, t0_se=float(t0_se), v_rms_se=float(v_se))
 
@@ -199,10 +215,10 @@ class Picker:
         gained = self.panel.envelope_peaks(expected_ns, 0.25)[1] * expected_ns**2
         energy = gained**2 * (expected_ns <= (1 + STRETCH) * pick.t0_ns)
         farthest_m = np.interp(0.9, np.cumsum(energy) / (energy.sum() + 1e-300), self.offset_m)
-        v_se = self._velocity_error(pick.t0_ns, pick.v_rms_m_ns, float(farthest_m), _SEMBLANCE_TIMING)
+        v_se = self.velocity_error(pick.t0_ns, pick.v_rms_m_ns, float(farthest_m), _SEMBLANCE_TIMING)
         return replace(pick, t0_se=_SEMBLANCE_TIMING * self._period_ns, v_rms_se=v_se)
 
-    def _velocity_error(self, t0_ns: float, velocity: float, offset_m: float, periods: float) -> float:
+    def velocity_error(self, t0_ns: float, velocity: float, offset_m: float, periods: float) -> float:
         """What an error of this many periods at one offset does to the velocity: ``dv = v^3 t dt / x^2``."""
         return float(
             periods * self._period_ns * np.hypot(t0_ns, offset_m / velocity) * velocity**3 / max(offset_m, 0.01) ** 2
@@ -210,9 +226,9 @@ class Picker:
 
     def _is_multiple(self, pick: Pick, others: list[Pick]) -> bool:
         above = [other for other in others if other.t0_ns < pick.t0_ns]
-        if not above or not _is_possible(above):
+        if not above or not is_possible(above):
             return False
-        found = first_multiples(*np.array([(one.t0_ns, one.v_rms_m_ns, one.height) for one in above]).T)
+        found = multiples_of(above)
         alike = np.abs(found.t0_ns - pick.t0_ns) < self._period_ns
         alike &= np.abs(found.v_rms_m_ns - pick.v_rms_m_ns) < _MULTIPLE_VELOCITY * pick.v_rms_m_ns + 2 * pick.v_rms_se
         return bool(pick.height < _MULTIPLE_HEIGHT * found.height[alike].sum())
@@ -223,7 +239,7 @@ class Picker:
             pick, above = picks[index], layers_of(picks[: index + 1])
             bend_ns = above.at_offset(self.offset_m).time_ns - np.hypot(pick.t0_ns, self.offset_m / pick.v_rms_m_ns)
             trial = [*picks[:index], self._refined(pick, bend_ns), *picks[index + 1 :]]
-            picks = trial if _is_possible(trial) else picks
+            picks = trial if is_possible(trial) else picks
         return picks
 
 
@@ -231,7 +247,20 @@ def layers_of(picks: list[Pick]) -> FlatLayers:
     return FlatLayers.from_rms(*np.array([(pick.t0_ns, pick.v_rms_m_ns) for pick in picks]).T)
 
 
-def _is_possible(picks: list[Pick]) -> bool:
+def multiples_of(picks: list[Pick]) -> Multiples:
+    return first_multiples(*np.array([(pick.t0_ns, pick.v_rms_m_ns, pick.height) for pick in picks]).T)
+
+
+def pick_columns(picks: list[Pick]) -> dict[str, np.ndarray]:
+    t0_ns, v_rms, t0_se, v_rms_se, semblance = (
+        np.array([getattr(pick, name) for pick in picks], float)
+        for name in ("t0_ns", "v_rms_m_ns", "t0_se", "v_rms_se", "semblance")
+    )
+    picked = {"t0_ns": t0_ns, "v_rms_m_ns": v_rms, "t0_ns_se": t0_se, "v_rms_m_ns_se": v_rms_se}
+    return {"layer": np.arange(1, len(picks) + 1), **picked, **dix_layers(**picked), "semblance": semblance}
+
+
+def is_possible(picks: list[Pick]) -> bool:
     if (np.diff([pick.t0_ns for pick in picks]) <= 0).any():
         return False
     velocity = layers_of(picks).velocity_m_ns

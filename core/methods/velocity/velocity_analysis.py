@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...estimators.dix import dix_layers
 from ...gathers.binning import Gather
 from ...gathers.gathers import Gathers
 from ...gathers.velocities import Velocities
@@ -16,7 +15,7 @@ from ...support.errors import GprError
 from ...support.running import Task, run_blocks
 from ...survey.store import Survey
 from ..gather_result import GatherResult
-from .picking import Pick, Picker, VelocitySettings
+from .picking import Pick, Picker, VelocitySettings, pick_columns
 
 UNITS = {"v_rms_m_ns": "m/ns", "t0_ns": "ns", "depth_m": "m", "eps": "relative"}
 #: A long survey is analysed at this many gathers, evenly spread.
@@ -84,7 +83,7 @@ def analyse_velocities(
     elif not all(counts):
         task.warn(f"No reflection was found in {counts.count(0)} of {len(counts)} gathers. A larger bin may help.")
     points = {name: np.repeat(values, counts) for name, values in gathers.columns().items()}
-    parts = [_columns(found) for found in picks]
+    parts = [pick_columns(found) for found in picks]
     points.update({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     waves = [gathers.ground[one.line.name] for one in gathers.items]
     ground = np.array([(wave.velocity_m_ns, wave.velocity_se) if wave else (np.nan, np.nan) for wave in waves])
@@ -98,12 +97,3 @@ def analyse_velocities(
     }
     task.log_settings(used)
     return VelocityAnalysis(gathers, settings, picks, points, used)
-
-
-def _columns(picks: list[Pick]) -> dict[str, np.ndarray]:
-    t0_ns, v_rms, t0_se, v_rms_se, semblance = (
-        np.array([getattr(pick, name) for pick in picks], float)
-        for name in ("t0_ns", "v_rms_m_ns", "t0_se", "v_rms_se", "semblance")
-    )
-    picked = {"t0_ns": t0_ns, "v_rms_m_ns": v_rms, "t0_ns_se": t0_se, "v_rms_m_ns_se": v_rms_se}
-    return {"layer": np.arange(1, len(picks) + 1), **picked, **dix_layers(**picked), "semblance": semblance}

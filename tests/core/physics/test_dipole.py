@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from synthetic_dipole import full_wave
 
 from gpr_spectra.core import import_survey
 from gpr_spectra.core.physics.dipole import dipole_response
 from gpr_spectra.core.physics.radiation import far_field
+from tools.full_wave import Radar
 
 FREQUENCY_MHZ, OFFSET_M = np.array([5, 30, 80, 280.0]), np.array([0.5, 1, 4, 9.0])
 MODES = pytest.mark.parametrize("mode", ["TE", "TM"])
@@ -44,7 +44,7 @@ def test_a_deep_reflector_shows_the_far_field_pattern(mode):
 @pytest.mark.parametrize("eps", [(4.9, 3, 21), (9, 25, 6)])
 def test_layers_agree_with_a_solver_that_damps_time(mode, eps):
     """The second has a wave guide. A little conduction lets its ringing die within the transform's length."""
-    theirs = full_wave(OFFSET_M, mode, eps, [2, 0.4], sigma_ms_m=1.0, peak_mhz=80, dt_ns=1.6, samples=100)
+    theirs = 1.6 * Radar(80, 1.6, 100, direct_waves=False).gather(OFFSET_M, mode, eps, [2, 0.4], sigma_ms_m=1.0)
     f_mhz = np.fft.rfftfreq(1000, 1.6e-3)[1:]
     lossy = [value - 1j * 1e-3 / (2e6 * np.pi * f_mhz * 8.8541878e-12) for value in eps]
     current = (f_mhz / 80) * np.exp(-((f_mhz / 80) ** 2)) / 1j

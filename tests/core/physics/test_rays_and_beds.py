@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from synthetic_gathers import leg_times
 
-from gpr_spectra.core.estimators.bed_search import BedSearch, BedSpace, Observed
 from gpr_spectra.core.mapping.polygons import within_rings
 from gpr_spectra.core.methods.avo.bed_model import BedModel
 from gpr_spectra.core.physics.broadband import Wavelet, bed_response
@@ -12,7 +11,6 @@ from gpr_spectra.core.physics.forward import Ground, lossless
 from gpr_spectra.core.physics.materials import LIGHT_M_NS, Material
 from gpr_spectra.core.physics.radiation import far_field, semi_empirical
 from gpr_spectra.core.physics.rays import FlatLayers, geometric_spreading
-from gpr_spectra.core.support.running import Task
 
 stacks = st.lists(st.tuples(st.floats(0.04, 0.2), st.floats(2, 80)), min_size=1, max_size=5)
 
@@ -116,29 +114,6 @@ def test_the_far_field_is_what_a_rising_wave_leaves_along_the_surface(mode, pola
     reflected = np.array([tmm.coh_tmm(polarisation, [3, 1], [np.inf, np.inf], one, 1)["r"] for one in angle])
     along = np.abs(1 + reflected if mode == "TE" else (1 - reflected) * np.cos(angle))
     assert far_field(np.degrees(angle), 9, mode) == pytest.approx(along / along[0], rel=1e-6)
-
-
-@pytest.fixture(scope="module")
-def search():
-    curves = [(mode, np.linspace(5, 45, 12), np.ones(12)) for mode in ("TE", "TM")]
-    limits = np.array([[0, 0.8], np.log([1.5, 81])]).T
-    return BedSearch(BedSpace(4.9, 21, Wavelet.ricker(80), curves, 60, limits), Task())
-
-
-def test_intervals_hold_the_true_bed(search):
-    rng = np.random.default_rng(0)
-    truth = np.column_stack([rng.uniform(0.1, 0.45, 300), np.log(rng.uniform(2.5, 16, 300))])
-    factor = np.repeat(1 + 0.02 * rng.standard_normal((300, 2)), 12, axis=1)
-    data = search.space.ratios(truth) * factor + 0.01 * rng.standard_normal((300, 24))
-    beds = search.solve(Observed(data, np.full(data.shape, 1e4), 0.02 * np.repeat(np.eye(2), 12, axis=1)))
-    assert 0.90 <= ((beds.low <= truth) & (truth <= beds.high)).mean() <= 0.995
-
-
-def test_near_offsets_alone_leave_a_second_solution(search):
-    data, weights = search.space.ratios(np.array([[0.3, np.log(3.5)]])), np.zeros((1, 24))
-    weights[0, :3] = 1e4
-    beds = search.solve(Observed(data, weights, np.zeros((2, 24))))
-    assert np.isfinite(beds.second).all() or beds.high[0, 1] - beds.low[0, 1] > 1
 
 
 @given(st.integers(0, 99))

@@ -1,0 +1,83 @@
+"""gprspectra:velocitymap"""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from ..core.gathers.gathers import gather_crs
+from ..core.methods.velocity.velocity_map import VelocityMapSettings, map_velocity
+from ..core.reports.velocity_map import write_velocity_map_report
+from ..core.support.running import Task
+from .shared import gathers, styles
+from .shared import parameters as define
+from .shared.base import Algorithm
+from .shared.inputs import Inputs
+from .shared.outputs import Outputs
+
+
+class VelocityMap(Algorithm):
+    """Maps the radar velocity and permittivity of the ground between two reflections, from multi-offset gathers. Fuel
+    is faster than the water that it replaces, so below the water table it shows as a fast zone.
+
+    Track the two reflections on a stack, or give their times. With a polygon over clean ground, the map also has the
+    share of the ground's volume that fuel would have to fill. That is an upper bound, since air or a lower porosity
+    speed the ground up too.
+
+    The layers must be about flat, and the offsets should reach the depth of the base or further.
+    """
+
+    ID, TITLE, GROUP = "velocitymap", "Interval velocity and fuel content", "gathers"
+    PAGE, TAGS = "gathers#interval-velocity-and-fuel-content", ("napl", "permittivity", "dix", "crim", "fast zone")
+    HELP: ClassVar = {
+        **gathers.HELP,
+        "TOP": "The reflection at the top of the interval, such as the water table, tracked on a stack. It "
+        "may be up to a period off.",
+        "TOP_NS": "One zero-offset time for the top, in ns, in place of the layer above. 0 is the ground's surface.",
+        "BASE": "The reflection at the base of the interval, tracked on a stack. It may be up to a period off.",
+        "BASE_NS": "One zero-offset time for the base, in ns, in place of the layer above. A fast zone brings "
+        "the base earlier, and must not take it over a period away.",
+        "BACKGROUND": "Ground that is known to be clean. Without it, the map has no share of fuel.",
+        "EPS_WATER": "81 at about 18 C, and 84 at 10 C.",
+        "EPS_NAPL": "Fuels and most solvents have 2 to 3.5.",
+        "MIN_SEMBLANCE": "How well the traces must agree along a reflection, from 0 to 1. Lower it to find weaker "
+        "ones.",
+    }
+
+    def parameters(self) -> list[define.Parameter]:
+        usual = VelocityMapSettings()
+        return [
+            define.survey(),
+            *define.horizon("TOP", "top "),
+            *define.horizon("BASE", "base "),
+            define.features("BACKGROUND", "Background (polygons over clean ground)", define.POLYGON),
+            *define.advanced(
+                define.number("EPS_WATER", "Permittivity of the pore water", usual.eps_water, 1, 100),
+                define.number("EPS_NAPL", "Permittivity of the fuel", usual.eps_napl, 1, 100),
+                define.number("MIN_SEMBLANCE", "Least semblance", usual.least_semblance, 0, 1),
+                gathers.bin_size(),
+                *define.gridding(),
+            ),
+            define.cell_size(),
+            *define.map_outputs("Interval velocity"),
+        ]
+
+    def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
+        outputs.raster_path("OUTPUT")
+        survey = inputs.survey()
+        top, base = (inputs.required_event(name, survey, task.part(0, 0)) for name in ("TOP", "BASE"))
+        crs = gather_crs(survey)
+        settings = VelocityMapSettings(
+            inputs.area("BACKGROUND", crs),
+            inputs.number("EPS_WATER"),
+            inputs.number("EPS_NAPL"),
+            inputs.number("MIN_SEMBLANCE"),
+            inputs.optional_number("BIN_SIZE"),
+        )
+        result = map_velocity(survey, top, base, settings, task.part(0, 0.8))
+        interval = result.used.get("depths") or f"{result.used['top']} to {result.used['base']}"
+        raster = gathers.write_map(inputs, outputs, result, f"Interval velocity, {interval}", task.part(0.8, 0.85))
+        if outputs.wanted("REPORT"):
+            write_velocity_map_report(outputs.path("REPORT"), result, raster, task.part(0.85, 0.95))
+        outputs.points(
+            "POINTS", "Velocities at gathers", result.points, crs, styles.style_measurements, task.part(0.95, 1)
+        )

@@ -1,0 +1,131 @@
+"""A thin bed's thickness and permittivity from AVO ratios, with errors that include those of the site's description."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..physics.broadband import Wavelet
+from ..physics.materials import LIGHT_M_NS
+from ..support.errors import GprError
+from ..support.running import Task, run_blocks, spans
+from .bed_ratios import BedSite
+from .bed_search import Beds, BedSearch, Doubt, Observed
+
+#: Relative standard errors that serve unless others are stated. A CMP gives a velocity to about 2 %, and so the
+#: permittivity above to about 5 %. That below is usually judged from the porosity.
+EPS_ABOVE_ERROR, EPS_BELOW_ERROR, VELOCITY_ERROR = 0.05, 0.10, 0.02
+#: No site is more even than this share of a whole curve, whatever its background shows.
+LEAST_LEVEL_ERROR = 0.01
+#: The effect of an error is scaled from that of a change by this share.
+_STEP = 0.01
+_GATHERS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class SiteErrors:
+    """Relative standard errors of what was given. `antennas` is 0 for true dipoles, and 1 for quite other ones."""
+
+    eps_above: float = EPS_ABOVE_ERROR
+    eps_below: float = EPS_BELOW_ERROR
+    velocity: float = VELOCITY_ERROR
+    antennas: float = 0.0
+
+    def doubts(self, site: BedSite) -> list[Doubt]:
+        # Antennas that do not feel the surface are one way among many to differ from dipoles on it.
+        found = [Doubt(replace(site, air=False), 1 / self.antennas, unshaped=0.5)] if self.antennas else []
+        errors = {"eps_above": self.eps_above, "eps_below": self.eps_below, "velocity_factor": self.velocity}
+        for name, error in errors.items():
+            if error:
+                changed: dict[str, Any] = {name: getattr(site, name) * np.exp(_STEP)}
+                found.append(Doubt(replace(site, **changed), _STEP / error))
+        return found
+
+
+def check_contrast(eps_above: float, eps_below: float) -> None:
+    if not (min(eps_above, eps_below) >= 1 and abs(np.log(eps_above / eps_below)) >= 0.02):
+        raise GprError(
+            f"The permittivities above and below the bed are {eps_above:g} and {eps_below:g}. They must be 1 or more, "
+            "and differ, or the background would not reflect. Correct one of them."
+        )
+
+
+def half_wavelength_m(eps: float, frequency_mhz: float) -> float:
+    return round(float(500 * LIGHT_M_NS / np.sqrt(eps) / frequency_mhz), 3)
+
+
+def search_beds(
+    site: BedSite, errors: SiteErrors, thickest_m: float, observed: Observed, task: Task
+) -> tuple[BedSearch, Beds]:
+    search = BedSearch(site, thickest_m, errors.doubts(site), task.part(0, 0.6))
+    pieces = spans(len(observed.ratio), _GATHERS_AT_ONCE)
+    parts = list(run_blocks(lambda span: search.solve(observed.rows(slice(*span))), pieces, task.part(0.6, 1)))
+    return search, Beds(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Beds)))
+
+
+def fit_thin_beds(
+    ratio: ArrayLike,
+    ratio_se: ArrayLike,
+    angle_deg: ArrayLike,
+    mode: str | Sequence[str],
+    eps_above: float,
+    eps_below: float,
+    t0_ns: float,
+    peak_mhz: float,
+    *,
+    eps_above_error: float = EPS_ABOVE_ERROR,
+    eps_below_error: float = EPS_BELOW_ERROR,
+    velocity_error: float = VELOCITY_ERROR,
+) -> dict[str, np.ndarray]:
+    """The bed on a boundary that best explains its reflection's amplitudes, over those of the bare boundary.
+
+    The model is Bradford and Deeds (2006), equations 1 to 3, summed over the plane waves of a dipole on the surface
+    and over the spectrum of a Ricker wavelet. All beds up to half a wavelength thick are tried, with permittivities
+    from 1.5 to 81. Each polarisation's whole curve may be off by 1 %.
+
+    Parameters
+    ----------
+    ratio
+        Envelope peaks over the background's at the same angle and time, of shape (angles,) or (gathers, angles). NaN is
+        left out.
+    ratio_se
+        Their standard errors: one number, or of shape (angles,).
+    angle_deg
+        Angles of incidence, in degrees, of shape (angles,).
+    mode
+        "TE" or "TM", for all angles or for each.
+    eps_above, eps_below
+        Relative permittivities on the two sides of the boundary. The first holds up to the surface.
+    t0_ns
+        The reflection's zero-offset time, in ns.
+    peak_mhz
+        The peak frequency of the background's reflection, in MHz.
+    eps_above_error, eps_below_error, velocity_error
+        Relative standard errors of the two permittivities, and of the velocity that gave the angles.
+
+    Returns
+    -------
+    Arrays of shape (gathers,): ``bed_m`` and ``bed_eps``, and for each a standard error (``_se``), a 95 % interval
+    (``_low``, ``_high``) and any second solution (``_second``); and ``misfit``, which is about 1 for a good fit.
+
+    Examples
+    --------
+    The full-wave ratios of 0.3 m of permittivity 8.5 on a water table at 4 m:
+
+    >>> ratio = [0.533, 0.511, 0.455, 0.536, 0.540, 0.750]
+    >>> bed = fit_thin_beds(ratio, 0.005, 2 * [10, 25, 40], 3 * ["TE"] + 3 * ["TM"], 4.9, 21, 59, 80)
+    >>> round(float(bed["bed_m"][0]), 1), bool(bed["bed_eps_low"][0] < 8.5 < bed["bed_eps_high"][0])
+    (0.3, True)
+    """
+    check_contrast(eps_above, eps_below)
+    angles = np.asarray(angle_deg, float)
+    modes, velocity_m_ns = np.broadcast_to(np.asarray(mode), angles.shape), LIGHT_M_NS / np.sqrt(eps_above)
+    site = BedSite(eps_above, eps_below, velocity_m_ns, t0_ns, Wavelet.ricker(peak_mhz), angles, modes)
+    ratios, level_se = np.atleast_2d(np.asarray(ratio, float)), np.full(len(angles), LEAST_LEVEL_ERROR)
+    observed = Observed.of(ratios, np.asarray(ratio_se, float), modes, level_se)
+    errors = SiteErrors(eps_above_error, eps_below_error, velocity_error)
+    return search_beds(site, errors, half_wavelength_m(eps_above, peak_mhz), observed, Task())[1].columns()

@@ -1,0 +1,185 @@
+"""The interval velocity between two horizons at each gather, and the fuel that would explain a fast zone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...gathers.gathers import Area, Gathers
+from ...horizons.events import Block
+from ...horizons.horizon import Horizon
+from ...physics.materials import LIGHT_M_NS
+from ...physics.mixing import EPS_NAPL, EPS_WATER, napl_fraction
+from ...support.errors import GprError
+from ...support.flags import first_flag
+from ...support.running import Task
+from ...survey.store import Survey
+from ..flags import FLAG, FLAGS, report_flags
+from ..gather_result import GatherResult
+from .far_offsets import refit_all_offsets
+from .picking import Pick, Picker, VelocitySettings, pick_columns
+
+_UNITS = {"v_interval_m_ns": "m/ns", "eps": "relative", "napl_fraction": "fraction of the volume"}
+#: With a larger relative error than this, a velocity cannot tell wet sand from moist.
+_WORST_ERROR = 0.1
+#: The fewest gathers that give a scatter worth the name.
+_LEAST_BACKGROUND = 5
+#: Ground of a lower permittivity than this is seldom saturated.
+_LEAST_SATURATED_EPS = 10.0
+
+
+@dataclass(frozen=True)
+class VelocityMapSettings:
+    """Settings of `map_velocity`.
+
+    Parameters
+    ----------
+    background
+        Clean ground: a polygon's corners (corners, 2) in the survey's CRS, or a test ``inside(x, y)``.
+        None gives no share of fuel.
+    eps_water, eps_napl
+        Relative permittivity of the pore water, and of the fuel.
+    least_semblance
+        A reflection needs this semblance, from 0 to 1, beyond what chance gives.
+    bin_m
+        The size of a midpoint bin, in m. None is the least that holds every offset.
+    """
+
+    background: Area | None = None
+    eps_water: float = EPS_WATER
+    eps_napl: float = EPS_NAPL
+    least_semblance: float = VelocitySettings.least_semblance
+    bin_m: float | None = None
+
+
+@dataclass(frozen=True)
+class VelocityMap(GatherResult):
+    """`picks` has, for each gather, those of the horizons, or none. `background` is a mask of the gathers."""
+
+    gathers: Gathers
+    picks: list[list[Pick]]
+    background: np.ndarray
+    points: dict[str, np.ndarray]
+    used: dict[str, Any]
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        known = {name: unit for name, unit in _UNITS.items() if name != "napl_fraction" or self.background.any()}
+        return {**known, **{f"{name}_se": unit for name, unit in known.items()}}
+
+
+def map_velocity(
+    survey: Survey,
+    top: Horizon | float,
+    base: Horizon | float,
+    settings: VelocityMapSettings | None = None,
+    task: Task | None = None,
+) -> VelocityMap:
+    """The velocity and permittivity between two reflections, from their moveout at each gather.
+
+    Fuel is faster than the water that it replaces, so it shows as a fast zone (Bradford and Deeds, 2006, figure 6). The
+    interval velocity is that of `estimators.dix_layers`, and the fuel that of `physics.napl_fraction`.
+
+    Parameters
+    ----------
+    survey
+        Multi-offset gathers.
+    top, base
+        The reflections' zero-offset times: picks, or one time in ns. They may be a period off. A top of 0 is the
+        surface.
+    settings
+        The background, the mixing law's permittivities, and what counts as a reflection.
+    task
+        Takes progress and messages.
+
+    Returns
+    -------
+    A result whose ``points`` hold ``v_interval_m_ns``, ``eps`` and, with a background, ``napl_fraction``, with errors.
+    """
+    settings, task = settings or VelocityMapSettings(), task or Task()
+    if not 1 <= settings.eps_napl < settings.eps_water:
+        raise GprError("The fuel's permittivity must be 1 or more, and below the water's. They are about 2.5 and 81.")
+    gathers = Gathers.of(survey, settings.bin_m, task.part(0, 0.1))
+    horizons = [top, base] if isinstance(top, Horizon) or top != 0 else [base]
+    times_ns = np.column_stack([gathers.times_of(horizon) for horizon in horizons])
+    crossed = (np.diff(times_ns) <= 0).any(axis=1)
+    unusable = first_flag(FLAG["no_pick"] * np.isnan(times_ns).any(axis=1), FLAG["crossed"] * crossed)
+    if unusable.all() and crossed.any():
+        raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
+    picking = VelocitySettings(least_semblance=settings.least_semblance)
+
+    def measure(number: int, block: Block) -> list[Pick]:
+        if unusable[number]:
+            return []
+        one = gathers.items[number]
+        picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
+        return refit_all_offsets(picker, picker.near(times_ns[number]), one.line.polarisation or "TE")
+
+    picks = list(gathers.each(measure, task.part(0.1, 1)))
+    rows = [_interval(found) for found in picks]
+    points = {**gathers.columns(), **{name: np.array([row[name] for row in rows]) for name in rows[0]}}
+    velocity = points["v_interval_m_ns"]
+    uncertain = np.nan_to_num(points["v_interval_m_ns_se"] / velocity) > _WORST_ERROR
+    flag = first_flag(unusable, FLAG["no_hyperbola"] * np.isnan(velocity), FLAG["rough_velocity"] * uncertain)
+    names = [one.name if isinstance(one, Horizon) else f"{one:g} ns" for one in (top, base)]
+    used: dict[str, Any] = {"top": names[0], "base": names[1], "least_semblance": settings.least_semblance}
+    if not flag.all():
+        top_m, base_m = (np.median(points[name][flag == 0]) for name in ("top_m", "base_m"))
+        used["depths"] = f"{top_m:.1f} to {base_m:.1f} m"
+        task.log(f"The median velocity from {used['depths']} is {np.median(velocity[flag == 0]):.4f} m/ns.")
+
+    clean = np.zeros(len(flag), bool)
+    points.update({name: np.full(len(flag), np.nan) for name in ("napl_fraction", "napl_fraction_se")})
+    if settings.background is not None:
+        clean = gathers.inside(settings.background) & (flag == 0)
+        fuel, eps_background = _fuel(points, clean, settings, task)
+        points.update(fuel)
+        used.update(background_gathers=int(clean.sum()), eps_background=round(eps_background, 2))
+        used.update(eps_water=settings.eps_water, eps_napl=settings.eps_napl)
+    points["flag"] = np.array(FLAGS, object)[flag]
+    task.log_settings(used)
+    report_flags(flag, task, "gather")
+    return VelocityMap(gathers, picks, clean, points, used)
+
+
+def _interval(picks: list[Pick]) -> dict[str, float]:
+    """The layer above the last pick; NaN if there is none."""
+    own = pick_columns(picks)
+    last = {name: values[-1] if picks else np.nan for name, values in own.items()}
+    top_ns, top_m = (np.append(0, own[name])[-2] if picks else np.nan for name in ("t0_ns", "depth_m"))
+    return {
+        **{name: last[name] for name in ("v_interval_m_ns", "v_interval_m_ns_se", "eps", "eps_se")},
+        "top_ns": top_ns,
+        "base_ns": last["t0_ns"],
+        "top_m": top_m,
+        "base_m": last["depth_m"],
+    }
+
+
+def _fuel(
+    points: dict[str, np.ndarray], clean: np.ndarray, settings: VelocityMapSettings, task: Task
+) -> tuple[dict[str, np.ndarray], float]:
+    """The fraction with its error, and the background's permittivity. Ground slower than that holds no fuel."""
+    if clean.sum() < _LEAST_BACKGROUND:
+        raise GprError(
+            f"The background polygon holds {clean.sum()} gathers with a velocity. It needs at least "
+            f"{_LEAST_BACKGROUND}, and 20 is better. Draw it over more clean ground, and check the horizons."
+        )
+    index = LIGHT_M_NS / points["v_interval_m_ns"]
+    eps_background = float(np.median(index[clean]) ** 2)
+    if eps_background < _LEAST_SATURATED_EPS:
+        task.warn(
+            f"The background's permittivity is only {eps_background:.1f}, so the interval may not be saturated. Drier "
+            "ground then looks like fuel, and fuel that replaces air does not show."
+        )
+    # Clean ground varies too, so no place is known better than the background's own scatter.
+    scatter = index[clean].std(ddof=1)
+    index_se = np.hypot(np.maximum(points["eps_se"] / (2 * index), scatter), scatter / np.sqrt(clean.sum()))
+    fraction, raised = (
+        napl_fraction(one**2, eps_background, settings.eps_water, settings.eps_napl)
+        for one in (index, index + index_se)
+    )
+    return {"napl_fraction": np.maximum(fraction, 0), "napl_fraction_se": fraction - raised}, eps_background

@@ -1,0 +1,94 @@
+"""The report on a map of interval velocity."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..gathers.gathers import panel_of
+from ..mapping.gridder import Raster
+from ..methods.velocity.picking import layers_of
+from ..methods.velocity.velocity_map import VelocityMap
+from ..support.running import Task
+from .coverage import coverage
+from .figures import FIRST, SECOND, gather_picture
+from .sections import closing_sections, map_section, open_page
+
+_LABELS = {
+    "depths": "Depth",
+    "eps_background": "Permittivity of the background",
+    "eps_water": "Permittivity of the pore water",
+    "eps_napl": "Permittivity of the fuel",
+}
+#: A gather is in a fast zone from this many standard errors.
+_FAST = 3.0
+
+
+def write_velocity_map_report(path: Path, result: VelocityMap, raster: Raster, task: Task) -> None:
+    page, flags = open_page("Interval velocity", result.survey, task), result.points["flag"]
+    page.verdict(coverage(flags), *_findings(result))
+    page.warnings(task.warnings)
+    panels = [("v_interval_m_ns", "Interval velocity (m/ns)", "viridis")]
+    if result.background.any():
+        panels.append(("napl_fraction", "Fuel, at most (share of the volume)", "magma_r"))
+    map_section(page, result.survey, raster, panels, "")
+    page.heading("The measurement")
+    page.figure(
+        lambda figure: draw_measurement(figure, result),
+        4.6,
+        "Left: the fastest gather, with the fitted moveout, which should run along the middle of each reflection. "
+        "Right: the velocities along its line, with their 95 % intervals.",
+    )
+    closing_sections(page, result.survey, flags, result.used, raster, _LABELS)
+    page.write(path)
+
+
+def _findings(result: VelocityMap) -> tuple[str, str]:
+    """What the map shows, and what to do next."""
+    points = {name: values[result.points["flag"] == ""] for name, values in result.points.items()}
+    if not len(points["x"]):
+        return "", "Run 'Velocity analysis' to see which reflections the gathers hold."
+    velocity, error, eps = (np.median(points[name]) for name in ("v_interval_m_ns", "v_interval_m_ns_se", "eps"))
+    shows = (
+        f"From {result.used['depths']}, the median velocity is {velocity:.4f} ± {error:.4f} m/ns, a permittivity of "
+        f"{eps:.1f}."
+    )
+    if not result.background.any():
+        return shows, "Give a background polygon over clean ground, to turn a fast zone into a share of fuel."
+    fast = points["napl_fraction"] > _FAST * points["napl_fraction_se"]
+    if not fast.any():
+        least = _FAST * np.median(points["napl_fraction_se"])
+        return (
+            f"{shows} No gather is clearly faster than the background.",
+            f"Fuel in under {100 * least:.1f} % of the interval's volume would not show. A thin smear needs AVO.",
+        )
+    return (
+        f"{shows} {fast.sum()} gathers are clearly faster than the background. Fuel in "
+        f"{100 * np.median(points['napl_fraction'][fast]):.1f} % of the volume would explain them.",
+        "Confirm the fast zone with a borehole. Air, a lower porosity or a dipping reflector would look the same.",
+    )
+
+
+def draw_measurement(figure: Any, result: VelocityMap) -> None:
+    left, right = figure.subplots(1, 2)
+    gathers, points = result.gathers, result.points
+    good = points["flag"] == ""
+    number = int(np.where(good, points["v_interval_m_ns"], 0).argmax())
+    gather, picks = gathers.items[number], result.picks[number]
+    panel = panel_of(gathers.read(gather), gathers.dominant_mhz)
+    gather_picture(left, panel, gather.offset_m)
+    for count in range(1, len(picks) + 1):
+        left.plot(gather.offset_m, layers_of(picks[:count]).at_offset(gather.offset_m).time_ns, color=SECOND)
+    if picks:
+        left.set_ylim(min(panel.time_ns[-1], 2 * picks[-1].t0_ns), 0)
+    on_line = good & (points["line"] == gather.line.name)
+    for label, rows, colour in (("Background", result.background, "0.4"), ("Measured", ~result.background, FIRST)):
+        if (shown := on_line & rows).any():
+            distance_m, velocity, error = (
+                points[name][shown] for name in ("distance_m", "v_interval_m_ns", "v_interval_m_ns_se")
+            )
+            right.errorbar(distance_m, velocity, 1.96 * error, fmt="o", color=colour, markersize=3, label=label)
+            right.legend(fontsize=8)
+    right.set(xlabel="Distance along the line (m)", ylabel="Interval velocity (m/ns)")
