@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsRasterLa
 from scipy.signal import hilbert
 
 from gpr_spectra.core import Survey
+from gpr_spectra.core.methods.depth import slices
 from gpr_spectra.provider.slice_bar import SliceBar
 from tools.depth_sketches import CRS, EAST, NORTH, Sketch
 from tools.desktop import Desktop
@@ -133,6 +134,14 @@ def test_slices_show_a_pipe_at_its_depth_and_the_bar_steps_through_them(run, mig
     assert (layer.renderer().band(), bar.label.text().strip(), bar.toolbar.isHidden()) == (7, "1.2-1.4 m", False)
     bar.remove()
     desktop.mapCanvas().setCurrentLayer(None)
+
+
+def test_a_large_stack_is_averaged_along_its_lines_and_keeps_its_places(run, migrated, monkeypatch):
+    monkeypatch.setattr(slices, "_MOST_GRIDDED", 300)
+    log = Log()
+    raster = cells(run("depthslices", log, SURVEY=migrated, VELOCITY_M_NS=0.12, START=1.2, END=1.3)["OUTPUT"])
+    assert "each 3 traces" in log.text
+    assert raster["x"].flat[np.nanargmax(raster["1.2-1.3 m"])] - EAST == pytest.approx(12.8, abs=0.25)
 
 
 def test_a_time_slice_is_the_mean_envelope(run, tmp_path):

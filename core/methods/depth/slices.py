@@ -25,6 +25,8 @@ _USUAL_PERIODS, _USUAL_SLICES = 0.5, 40
 MOST_SLICES = 200
 #: The most values in all the slices together, at traces or in cells, which bounds the memory.
 _MOST_VALUES = 50_000_000
+#: The gridder needs some 40 bytes for each value that it is given.
+_MOST_GRIDDED = 6_000_000
 _ROUND = np.array([1, 2, 2.5, 5, 10])
 
 
@@ -65,15 +67,32 @@ class DepthSliceResult(Result):
         return dict.fromkeys(self.names, "amplitude")
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
-        unit_m = self.survey.metres_per_unit
-        if settings.cell_size_m or len(self.points["x"]) * len(self.names) > _MOST_VALUES / 10:
-            first = grid_unflagged(self.points, self.names[:1], settings, unit_m, task.part(0, 0.3).aside())
+        unit_m, points = self.survey.metres_per_unit, self._thinned(task)
+        step_m = np.median(np.hypot(np.diff(points["x"], append=0), np.diff(points["y"], append=0))) * unit_m
+        area_m2, cell_m = np.ptp(points["x"]) * np.ptp(points["y"]) * unit_m**2, settings.cell_size_m or step_m
+        if area_m2 * len(self.names) > _MOST_VALUES * cell_m**2 / 2 or settings.cell_size_m:
+            # It may be too large, and one slice tells.
+            first = grid_unflagged(points, self.names[:1], settings, unit_m, task.part(0, 0.3).aside())
             excess = first.bands[self.names[0]].size * len(self.names) / _MOST_VALUES
             least_m = _round_up(first.cell_width * unit_m * np.sqrt(excess))
             if excess > 1 and settings.cell_size_m:
                 raise GprError(f"So many slices need cells of {least_m:g} m or more. Give those, or fewer slices.")
             settings = replace(settings, cell_size_m=least_m) if excess > 1 else settings
-        return grid_unflagged(self.points, self.names, settings, unit_m, task.part(0.3, 1))
+        return grid_unflagged(points, self.names, settings, unit_m, task.part(0.3, 1))
+
+    def _thinned(self, task: Task) -> dict[str, np.ndarray]:
+        """The points, or in a very large stack the means of short runs of neighbouring traces."""
+        trace, line = self.points["trace"], self.points["line"]
+        run = -(-len(trace) * len(self.names) // _MOST_GRIDDED)
+        if run <= 1:
+            return self.points
+        task.log(f"The stack is large, so each {run} traces are averaged. Fewer slices would keep them apart.")
+        starts = np.flatnonzero(np.append(True, (np.diff((trace - 1) // run) != 0) | (line[1:] != line[:-1])))
+        means, count = {}, np.diff(starts, append=len(trace))
+        for name in ("x", "y", *self.names):
+            task.step(0.0)
+            means[name] = (np.add.reduceat(self.points[name], starts) / count).astype(self.points[name].dtype)
+        return {**means, "flag": np.where(np.isnan(means[self.names[0]]), "dead", "")}
 
 
 def measure_depth_slices(
