@@ -86,11 +86,13 @@ class BedSite:
         """
         antennas, source, lag_ns = self._antennas, self._source, self.wavelet.lag_ns
         depth_per_ns = self._depth_m / self.t0_ns
-        layers = [self.eps_above, eps_bed[:, None], self.eps_below]
-        plane = reflectivity(layers, [0.0, bed_m[:, None]], source.frequency_mhz)
+        plane = reflectivity(
+            [self.eps_above, eps_bed[:, None], self.eps_below], [0.0, bed_m[:, None]], source.frequency_mhz
+        )
         rough_m = self._depth_m - depth_per_ns * envelope_centre(self.wavelet.envelopes(plane), lag_ns)
-        layers[1] = eps_bed[:, None, None]
-        coefficients = antennas.coefficients(layers, [bed_m[:, None, None]])
+        coefficients = antennas.coefficients(
+            [self.eps_above, eps_bed[:, None, None], self.eps_below], [bed_m[:, None, None]]
+        )
         rough_m = np.maximum(rough_m, self._depth_m / 2)
         spectra = np.empty((len(bed_m), len(self.modes), len(source.spectrum)), np.complex64)
         for own in filter(np.any, (self.modes == mode for mode in MODES)):

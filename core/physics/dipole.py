@@ -71,8 +71,13 @@ class WavenumberPath:
         return -np.vstack([te, tm]) * np.tile(self.weights, 2)[:, None] / (2 * np.pi)
 
 
-def _reflected_impedances(
-    permittivity: Sequence[Permittivity], thickness_m: Sequence[Values], frequency_mhz: np.ndarray, k_per_m: np.ndarray
+def surface_impedances(
+    permittivity: Sequence[Permittivity],
+    thickness_m: Sequence[Values],
+    frequency_mhz: np.ndarray,
+    k_per_m: np.ndarray,
+    *,
+    surface_multiples: bool = True,
 ) -> np.ndarray:
     """What the boundaries add to Z_TE and then to Z_TM, in ohms, side by side along the last axis.
 
@@ -81,14 +86,11 @@ def _reflected_impedances(
     """
     horizontal_squared = (k_per_m / air_wavenumber(frequency_mhz)) ** 2
     reflections = _electric_reflections(permittivity, thickness_m, frequency_mhz, horizontal_squared)
-    return np.hstack(
-        [
-            2 * top * reflection / ((air + top) * (air + top + (air - top) * reflection))
-            for reflection, (air, top) in zip(
-                reflections, _surface_admittances(1.0, permittivity[0], horizontal_squared)
-            )
-        ]
-    )
+    parts = []
+    for reflection, (air, top) in zip(reflections, _surface_admittances(1.0, permittivity[0], horizontal_squared)):
+        loaded = air + top + (air - top) * reflection if surface_multiples else air + top
+        parts.append(2 * top * reflection / ((air + top) * loaded))
+    return np.concatenate(parts, axis=-1)
 
 
 def _electric_reflections(
@@ -112,7 +114,7 @@ def _surface_admittances(
     return [(air / _AIR_OHM, top / _AIR_OHM), (eps_air / air / _AIR_OHM, eps_top / top / _AIR_OHM)]
 
 
-def _highest_wavenumber(eps_top: Permittivity, frequency_mhz: np.ndarray, depth_m: float) -> float:
+def highest_wavenumber(eps_top: Permittivity, frequency_mhz: np.ndarray, depth_m: float) -> float:
     """Beyond this, in 1/m, a wave fades before it returns from that depth."""
     in_ground = np.max(np.abs(np.sqrt(eps_top + 0j)) * air_wavenumber(frequency_mhz))
     return float(np.hypot(in_ground, _FADED / (2 * depth_m)))
@@ -169,10 +171,10 @@ def dipole_response(
     layers = [np.asarray(eps, complex).reshape(-1, 1) for eps in permittivity]
     path = WavenumberPath.spanning(
         float(np.min(air_wavenumber(frequencies))),
-        _highest_wavenumber(layers[0], column, thickness_m[0]),
+        highest_wavenumber(layers[0], column, thickness_m[0]),
         max(offsets.max(), 2 * sum(thickness_m)),
     )
-    field = _reflected_impedances(layers, thickness_m, column, path.k_per_m) @ path.transform(offsets, mode)
+    field = surface_impedances(layers, thickness_m, column, path.k_per_m) @ path.transform(offsets, mode)
     return (field + _direct_waves(layers[0], column, offsets, mode) if direct_waves else field).T
 
 
@@ -182,7 +184,7 @@ def _direct_waves(eps_top: np.ndarray, frequency_mhz: np.ndarray, offset_m: np.n
     Its integrand never fades, so it is tapered. That blurs the source over a distance far below the least offset.
     """
     width_per_m = _FADED / offset_m.min()
-    edge_per_m = _highest_wavenumber(eps_top, frequency_mhz, np.inf) + 4 * width_per_m
+    edge_per_m = highest_wavenumber(eps_top, frequency_mhz, np.inf) + 4 * width_per_m
     lowest_per_m = float(np.min(air_wavenumber(frequency_mhz)))
     path = WavenumberPath.spanning(lowest_per_m, edge_per_m + 5 * width_per_m, offset_m.max())
     taper = erfc((path.k_per_m - edge_per_m) / width_per_m) / 2
@@ -205,7 +207,7 @@ class PrimaryReflection:
         eps, depth_m = (LIGHT_M_NS / cover.velocity_m_ns) ** 2, cover.thickness_m.sum()
         self._frequency_mhz = frequency_mhz[:, None]
         in_air = np.asarray(air_wavenumber(self._frequency_mhz))
-        highest_per_m = _highest_wavenumber(eps.max(), frequency_mhz, depth_m / 2)
+        highest_per_m = highest_wavenumber(eps.max(), frequency_mhz, depth_m / 2)
         path = WavenumberPath.spanning(in_air.min(), highest_per_m, max(offset_m.max(), 2 * depth_m))
         self._horizontal_squared = (path.k_per_m / in_air) ** 2
         vertical = [vertical_index(one, self._horizontal_squared) for one in eps]

@@ -89,8 +89,11 @@ class BedModel:
         permittivity = [material.permittivity(frequency_mhz[:, None]) for material in materials]
         # An antenna radiates the rate of change of its current, and the wavelet is what it radiates.
         target, mirror = (
-            antennas.spectra(antennas.coefficients(*layers), top_m)[0] / frequency_mhz
-            for layers in ((permittivity, thickness_m), ([1, METAL], []))
+            antennas.spectra(coefficients, top_m)[0] / frequency_mhz
+            for coefficients in (
+                antennas.coefficients(permittivity, thickness_m),
+                antennas.coefficients([1, METAL], []),
+            )
         )
         return self.wavelet.peak(target, gate) / self.wavelet.peak(mirror)
 
