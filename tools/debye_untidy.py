@@ -11,12 +11,11 @@ from .debye_lines import SITES, line
 from .debye_trials import CRS, EAST, NORTH
 from .headless import load_package
 
-_LIGHT_M_NS = 0.299792458
 #: White noise, as a share of the peak of the direct waves.
 _NOISE = 2e-4
 
 
-def surveys(folder: Path, name: str, texture: str, seed: int = 0, conditioned: bool = True) -> list[Any]:
+def surveys(folder: Path, name: str, texture: str, seed: int = 0) -> list[Any]:
     """One for each antenna. Amplitudes are divided by the root of time, to spread as in three dimensions."""
     load_package()
     from gpr_spectra.core import PreprocessSettings, Task, preprocess
@@ -33,9 +32,7 @@ def surveys(folder: Path, name: str, texture: str, seed: int = 0, conditioned: b
         own, path = Line("L", traces.shape[1], dt_ns, positions, zero_ns, antenna_mhz=peak_mhz), folder / f"{peak_mhz}"
         blocks = [("L", traces, np.zeros(traces.shape, bool))]
         survey = write_survey(f"{path}.gpkg", [own], blocks, crs=CRS, step="trial", settings={}, task=Task())
-        if conditioned:
-            survey = preprocess(survey, f"{path}_conditioned.gpkg", PreprocessSettings(time_zero="keep"))
-        stored.append(survey)
+        stored.append(preprocess(survey, f"{path}_conditioned.gpkg", PreprocessSettings(time_zero="keep")))
     return stored[::-1]
 
 
@@ -50,3 +47,20 @@ def layer_rows(name: str, texture: str, seed: int = 0) -> tuple[list[dict[str, f
     for end in (0, -1):
         rows[end].update(eps_dc=eps_inf[end] + round(step[end], 2), tau_ns=site.tau_ns)
     return rows, step
+
+
+def score(folder: Path, name: str, texture: str, seed: int = 0) -> dict[str, np.ndarray]:
+    """With default settings, for each point: whether it is flagged, its errors, and whether an interval misses."""
+    stored, (rows, step) = surveys(folder, name, texture, seed), layer_rows(name, texture, seed)
+    from gpr_spectra.core import fit_waveforms
+
+    points = fit_waveforms(stored, rows).points
+    eps_dc = (np.array([row["eps_inf"] for row in rows]) + step)[points["layer"] - 1]
+    truth = {"tau_ns": SITES[name].tau_ns, "eps_dc": eps_dc}
+    return {
+        "flagged": points["flag"] != "",
+        "outside": np.any(
+            [abs(points[key] - true) > 1.96 * points[f"{key}_se"] for key, true in truth.items()], axis=0
+        ),
+        **{f"{key}_error": abs(points[key] / true - 1) for key, true in truth.items()},
+    }

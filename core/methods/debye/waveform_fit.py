@@ -28,6 +28,8 @@ GIVEN_ERROR = 0.1
 _CONTRADICTING_GAIN, _CONTRADICTING_SHARE = 18.0, 0.01
 #: A fit ends when a step would lower chi-squared by less than this, which is a fifth of a standard error.
 _SETTLED = 0.04
+#: The model repeats after this many lengths of the trace, so that late multiples do not wrap into it.
+_ROOM = 1.5
 #: No step changes the logarithm of a relaxation's size or time by more than this.
 _LONGEST_STEP = 1.0
 
@@ -52,7 +54,7 @@ class AntennaFit:
         before = 0.7 + periods / 4  # Antennas ring after their peak more than before it.
         self._taps = np.arange(*(np.array([-before, periods - before]) * data.period_ns / data.dt_ns).astype(int))
         self.lag_periods, self.delay_ns = self._taps * data.dt_ns / data.period_ns, delay_ns
-        self._length = fft.next_fast_len(2 * samples + len(self._taps), real=True)
+        self._length = fft.next_fast_len(int(_ROOM * samples) + len(self._taps), real=True)
         self._index = (np.arange(samples) - self._taps[:, None]) % self._length
         self.frequency_mhz = fft.rfftfreq(self._length, data.dt_ns * 1e-3)[1:]
         advance = np.exp(1j * angular_frequency(self.frequency_mhz) * (data.start_ns - delay_ns))
@@ -123,6 +125,8 @@ class WaveformFit:
     ) -> None:
         self.layers, self.antennas, self.parameters, self.expected = layers, antennas, start, expected
         self._axis = np.concatenate([antenna.frequency_mhz for antenna in antennas.values()])
+        #: That of the last descent, if it ended on its best step, so that the antennas hold that step's traces.
+        self._curvature: np.ndarray | None = None
         self._geometry = np.hstack([antenna.geometry for antenna in antennas.values()])
         self._ends = np.cumsum([len(antenna.frequency_mhz) for antenna in antennas.values()])[:-1]
 
@@ -155,7 +159,7 @@ class WaveformFit:
             products[1:, 1:] + np.diag(weights[free]),
         )
 
-    def descend(self, steps: int, free: np.ndarray | None = None) -> None:
+    def descend(self, steps: int, free: np.ndarray | None = None, settled: float = _SETTLED) -> None:
         """Gauss-Newton within the limits, with shorter steps after one that fails."""
         free = self.layers.free if free is None else free
         (low, high), logarithmic = self.layers.limits[:, free], np.nonzero(free)[1] <= TAU
@@ -168,7 +172,7 @@ class WaveformFit:
             step = np.zeros(len(now))
             step[moving] = -_inverse(damped) @ gradient[moving]
             step *= min(1, 2 * reach, _LONGEST_STEP * reach / np.abs(step[logarithmic]).max(initial=1e-9))
-            if -step @ (2 * gradient + curvature @ step) < _SETTLED:
+            if -step @ (2 * gradient + curvature @ step) < settled:
                 break
             trial = self.parameters.copy()
             trial[free] = np.clip(now + step, low, high)
@@ -178,13 +182,15 @@ class WaveformFit:
                 reach = min(2 * reach, 1)
             else:
                 reach /= 4
+        self._curvature = curvature if reach == 1 and free is self.layers.free else None
 
     def result(self) -> Fit:
         """Errors by ``C_m = (J' C^-1 J + C_expected^-1)^-1``, widened where the place is noisier than the site."""
         layers, parameters = self.layers, self.parameters
         varied = layers.free | layers.given
         curvature = np.zeros((parameters.size, parameters.size))
-        curvature[_among(varied)] = self._linearise(parameters, varied)[2]
+        at_hand = self._curvature is not None and (varied == layers.free).all()
+        curvature[_among(varied)] = self._curvature if at_hand else self._linearise(parameters, varied)[2]
         covariance = np.zeros_like(curvature)
         covariance[_among(layers.free)] = _inverse(curvature[_among(layers.free)]) * max(self.misfit, 1)
         left, whole = np.sum([antenna.energies() for antenna in self.antennas.values()], axis=0)

@@ -178,15 +178,16 @@ class Layers:
         terms = np.stack(np.broadcast_arrays(1, geometry, tilt, near[0] - near, -(omega**2) / 2, 1j * omega**3), axis=1)
         strength = np.exp(np.einsum("lt,ltf->lf", parameters[:-1, STRENGTH : SKEW + 1], terms))
         below, by_index, by_delay, by_strength = _stack_slopes(index, delay, strength)
-        first, first_by_index, first_by_delay, _ = _stack_slopes(index[:2], delay[:1], strength[:1])
+        first = stack_reflection(list(index[:2]), [delay[0]])
 
         # The surface sends the waves down again: R / (1 - s R).
         echo = below * np.exp(-1j * omega * parameters[0, SURFACE_DELAY])
         reverberation = 1 / (1 - parameters[0, SURFACE] * echo)
         relative, chain = below * reverberation / first, reverberation**2 / first
         by_index, by_delay = by_index * chain, by_delay * chain
-        by_index[:2] -= relative / first * first_by_index
-        by_delay[:1] -= relative / first * first_by_delay
+        by_contrast = 2 * index[0] * index[1] / (index[0] ** 2 - index[1] ** 2)  # d ln(Fresnel) / d ln(index above)
+        by_index[:2] -= np.outer([1, -1], relative * by_contrast)
+        by_delay[0] -= relative
 
         slopes = np.zeros((*parameters.shape, len(omega)), complex)
         slopes[:, MATERIAL] = by_index[:, None] * index_slopes

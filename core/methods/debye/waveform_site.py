@@ -22,6 +22,8 @@ from .waveform_noise import NoiseModel
 _ROUNDS, _NOISE_STEPS = 4, 2
 #: The most steps of a fit, and of one that is only a trial.
 _STEPS, _TRIAL_STEPS = 12, 4
+#: A place's fit ends when a step would lower chi-squared by less than this: half a standard error, in all parameters.
+_SETTLED = 0.25
 #: A fresh fit starts from this many relaxation times, and at first sees this many times the lowest antenna's frequency.
 _STARTS, _FIRST_BAND = 4, 1.5
 #: Time zero is the wavelet's peak or its first break, so the surface's multiple is sought at these delays, in periods.
@@ -74,7 +76,7 @@ class Site:
 
     def fit(self, place: Place) -> WaveformFit:
         fit = self._prepared(place)
-        fit.descend(_STEPS)
+        fit.descend(_STEPS, settled=_SETTLED)
         return min(fit, self._afresh(place, Task()), key=_chi_squared) if fit.misfit > _OTHER_GROUND else fit
 
     def _prepared(self, place: Place) -> WaveformFit:

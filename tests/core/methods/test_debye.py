@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 
 from gpr_spectra.core import GprError, Horizon, Task
 from gpr_spectra.core.estimators.debye import RatioModel, Ratios, fit_debye, search_range
-from gpr_spectra.core.formats.layers import LAYER_HEADINGS
+from gpr_spectra.core.formats.layers import LAYER_HEADINGS, unknown_ground
 from gpr_spectra.core.formats.tables import read_table
 from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
 from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
+from gpr_spectra.core.methods.debye.waveform_model import TRAVEL, Layers
 from synthetic import reflections
 from tools.debye_trials import (
     EAST,
@@ -134,6 +135,20 @@ def test_waveforms_are_not_misled_by_clay_or_spreading(tmp_path):
     misled = measure_debye(surveys, *TIMES_NS[1:], DebyeSettings(16, 3), Task()).points
     assert abs(values(misled)[1] / 7 - 1) > 0.06
     assert misled["flag"][0] or abs(misled["tau_ns"][0] - 7) < 1.96 * misled["tau_ns_se"][0]
+
+
+def test_the_slopes_of_the_layered_model_match_finite_differences(tmp_path):
+    layers = Layers(unknown_ground(table(tmp_path), 70.0), np.array([30.0, 160.0]), np.zeros(3), True, False)
+    at, rng = layers.expected.copy(), np.random.default_rng(0)
+    at[:-1, TRAVEL] = 65, 96, 93
+    at += 0.3 * rng.standard_normal(at.shape) * np.minimum(layers.deviation, 1)
+    geometry = 0.1j * rng.standard_normal((3, len(F_MHZ)))
+    response, slopes = layers.response(at, F_MHZ, geometry)
+    for cell in zip(*np.nonzero(layers.free)):
+        nudged = at.copy()
+        nudged[cell] += 1e-6
+        change = (layers.response(nudged, F_MHZ, geometry)[0] - response) / 1e-6
+        assert np.abs(change - slopes[cell]).max() < 1e-3 * np.abs(change).max()
 
 
 def test_waveforms_follow_dipping_horizons(tmp_path):
