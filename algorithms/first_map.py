@@ -20,7 +20,7 @@ from qgis.core import (
 from ..core.formats.routes import Route, read_routes
 from ..core.mapping.reading import open_band
 from ..core.reports.findings import map_title
-from ..core.reports.page import read_verdict
+from ..core.reports.page import QUESTIONS, read_verdict
 from ..core.support.errors import GprError
 from ..core.support.running import Task
 from ..core.survey.store import Survey
@@ -60,8 +60,8 @@ class FirstMap(Algorithm):
     Positions come from coordinate tables that lie with the lines, or else from their GPS. Local tables are fitted to
     the GPS. For a grid without either, give the line spacing, and its origin under Advanced.
 
-    Read the verdict in the log. Then run 'Site report (PDF)'. Each step is also an algorithm of its own, with more
-    settings.
+    Read the verdict that opens each report, in the Results Viewer. Then run 'Site report (PDF)'. Each step is also an
+    algorithm of its own, with more settings.
     """
 
     ID, TITLE, GROUP = "firstmap", "From a folder to a first map", "start"
@@ -131,8 +131,8 @@ class FirstMap(Algorithm):
             task.warn(f"The survey is ready, but there is no map. {error}")
 
         outputs.results.update({name: str(final / path.name) for name, path in files.items() if path.is_file()})
-        for sentence in read_verdict(files["REPORT"]) or read_verdict(files["CHECK_REPORT"]):
-            task.log(sentence)
+        for question, answer in zip(QUESTIONS, read_verdict(files["REPORT"]) or read_verdict(files["CHECK_REPORT"])):
+            task.log(f"{question} {answer}")
         for message in steps.warnings:
             task.warn(message)
         for message in steps.notes:

@@ -91,11 +91,12 @@ def open_dialog(algorithm: str, **values: Any) -> Any:
 
 def run_dialog(dialog: Any) -> Walk:
     """Press Run, and wait. The value is the algorithm's results."""
+    from processing.tools.dataobjects import createContext
     from qgis.PyQt.QtWidgets import QTextEdit
 
     ended = []
     values = dialog.createProcessingParameters()
-    accepted, why = dialog.algorithm().checkParameterValues(values, dialog.processingContext())
+    accepted, why = dialog.algorithm().checkParameterValues(values, createContext())
     if not accepted:  # QGIS would say so in a box, and wait.
         raise RuntimeError(why)
     dialog.algorithmFinished.connect(lambda succeeded, results: ended.append((succeeded, results)))

@@ -20,12 +20,16 @@ from .content import Content, Layer
 #: In mm: the edges of what is printed on a page, above its title block.
 _LEFT, _TOP, _RIGHT, _BOTTOM = 12.0, 20.0, 285.0, 184.0
 _MAP_WIDTH, _SIDE_X, _GUTTER = 182.0, 203.0, 9.0
-RADARGRAM_MM = (_RIGHT - _LEFT, 72.0)
 #: So many anomalies fit under the radargram.
 LISTED = 10
 _TEXT_PT, _ROW_MM, _HEADING_MM = 9.0, 5.8, 7.0
 #: The view takes in the plume and wells that lie within this share of the map's size beyond it.
 _SURROUNDINGS = 0.3
+
+
+def radargram_mm(content: Content) -> tuple[float, float]:
+    """It takes the room that the table leaves."""
+    return _RIGHT - _LEFT, 136.0 - _ROW_MM * max(len(content.table), 3)
 
 
 def add_report(project: Any, content: Content, task: Task) -> Sheets:
@@ -116,8 +120,8 @@ class _Report:
         sheets, content, width, y = self.sheets, self._content, _RIGHT - _LEFT, _TOP
         self._open_page("Anomalies" if content.table else "Radargram")
         if content.radargram:
-            sheets.picture(content.radargram, (_LEFT, y - 2, *RADARGRAM_MM))
-            y += RADARGRAM_MM[1] - 2
+            sheets.picture(content.radargram, (_LEFT, y - 2, *radargram_mm(content)))
+            y += radargram_mm(content)[1] - 2
             sheets.fitted_label(content.radargram_caption, 8, (_LEFT, y, width, 9))
             y += 11
         if content.table:

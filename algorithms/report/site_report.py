@@ -43,7 +43,7 @@ from ..shared.layout import export_pdf, save_project, scratch_project
 from ..shared.main_thread import on_main_thread
 from ..shared.outputs import Outputs
 from .content import Content, LayerFiles
-from .pages import LISTED, RADARGRAM_MM, add_report
+from .pages import LISTED, add_report, radargram_mm
 
 
 class SiteReport(Algorithm):
@@ -115,7 +115,8 @@ class SiteReport(Algorithm):
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         document = outputs.path("OUTPUT", ".pdf")
         project_file = outputs.path("LAYOUT", ".qgz") if outputs.wanted("LAYOUT") else None
-        content = _prepare(inputs, task.part(0, 0.6))
+        content = _prepare(inputs, Task(task.part(0, 0.6).step, warn=task.warn))
+        task.log(" ".join(content.summary))
         with scratch_project(inputs.context.transformContext(), task) as project:
             on_main_thread(lambda: project.setCrs(layers.qgis_crs(content.crs)), task)
             export_pdf(add_report(project, content, task.part(0.6, 0.7)), document, task.part(0.7, 0.95))
@@ -156,8 +157,7 @@ def _prepare(inputs: Inputs, task: Task) -> Content:
         _add_radargram(content, inputs, survey, band, anomalies[:LISTED], files, task.part(0.7, 1))
     else:
         task.warn(f"The report has no radargram. Choose {inputs.label('SURVEY')} to get one.")
-    content.summary.append(site_text.NOT_PROOF)
-    task.log(" ".join(content.summary))
+    content.summary.append(site_text.NOT_PROOF if anomalies else site_text.NOT_CLEAN)
     sections = [
         ("Match with the plume", [*matches, site_text.MATCH_TERMS] if matches else [site_text.NO_PLUME]),
         ("Survey", site_text.survey_facts(survey, history)),
@@ -201,7 +201,7 @@ def _add_evidence(content: Content, inputs: Inputs, band: Band, files: LayerFile
         else:
             field = result.wells.field if result.wells else ""
             basis = f"By {field} in {len(result.values)} wells" if result.wells else "By the plume's outline"
-            paragraphs.append(f"{basis} ({source.sourceName()}). {' '.join(verdict_sentences(result))}")
+            paragraphs.append(f"{basis}, from {source.sourceName()}: {' '.join(verdict_sentences(result))}")
             content.summary.append(f"{basis}: {verdict_sentences(result)[0]}")
         if layer := files.evidence(source, field):
             content.overlays.append(layer)
@@ -229,7 +229,7 @@ def _add_radargram(
     has_plume = any(layer.words == "Plume" for layer in content.overlays)
     plume = inputs.area("PLUME", crs) if has_plume else None
     try:
-        content.radargram = marked_radargram(survey, line, band, found, plume, RADARGRAM_MM, task)
+        content.radargram = marked_radargram(survey, line, band, found, plume, radargram_mm(content), task)
     except ImportError:
         task.warn("matplotlib is not installed in QGIS's Python, so the report has no radargram.")
         return

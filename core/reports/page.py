@@ -21,6 +21,8 @@ table { border-collapse: collapse; } td, th { padding: 2px 18px 2px 0; text-alig
 .verdict { background: #eef4f9; border-left: 4px solid #0072b2; padding: 2px 16px; margin: 1em 0; font-size: 1.05em; }
 .verdict h2 { margin: 0.6em 0 0; border: 0; } .verdict p { margin: 0.6em 0; }
 """
+#: What a verdict answers.
+QUESTIONS = ("Can it be used?", "What does it show?", "What next?")
 _GENERATOR = '<meta name="generator" content="GPR Spectra">'
 #: The title and the verdict lie within this many characters of a report's start.
 _OPENING = 20_000
@@ -33,7 +35,7 @@ class Page:
 
     def verdict(self, usable: str, shows: str, next_step: str) -> None:
         """What a report opens with, in plain words: whether the result can be used, what it shows, and what to do."""
-        answers = zip(("Can it be used?", "What does it show?", "What next?"), (usable, shows, next_step))
+        answers = zip(QUESTIONS, (usable, shows, next_step))
         body = "".join(f"<p><b>{question}</b> {escape(answer)}</p>" for question, answer in answers if answer)
         self._parts.insert(0, f'<section class="verdict"><h2>Verdict</h2>{body}</section>')
 

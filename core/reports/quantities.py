@@ -53,6 +53,8 @@ _QUANTITIES = {
     "phase_deg": Quantity("Instantaneous phase"),
     "agreeing": Quantity("Maps that agree"),
 }
+#: Colours reach 3.7 standard deviations at least, so that the ordinary scatter of clean ground stays pale.
+_REACH_IN_MADS = 5.5
 #: Units that follow a number. The others say only that there is none.
 _SHOWN_UNITS = ("m", "ns", "MHz", "1/m", "m/ns", "mS/m", "dB", "dB/m", "degrees", "rasters")
 
@@ -79,7 +81,9 @@ def legend_levels(band: str, values: np.ndarray, unit: str) -> list[tuple[float,
     about, (low, high) = quantity(band), robust_limits(values)
     centre = about.neutral or 0.0
     if about.neutral is not None:
-        reach = max(about.least_reach, abs(low - centre), abs(high - centre))
+        known = values[np.isfinite(values)]
+        scatter = float(np.median(np.abs(known - np.median(known)))) if known.size else 0.0
+        reach = max(about.least_reach, _REACH_IN_MADS * scatter, abs(low - centre), abs(high - centre))
         low, high = centre - reach, centre + reach
     step = round_step((high - low) / 8)
     first, last = int(np.floor((low - centre) / step + 1e-6)), int(np.ceil((high - centre) / step - 1e-6))

@@ -48,24 +48,28 @@ MATCH_TERMS = (
     "AUC is the chance that a place in the plume is more anomalous than one outside: 0.5 is no match, and 1 a perfect "
     "one. p is how often random maps match as well."
 )
+NOT_CLEAN = (
+    "Ground without an anomaly is not shown to be clean: radar does not sense low concentrations, or anything below "
+    "the interval that was measured."
+)
 _LIMITS = (
     NOT_PROOF,
-    "Ground without an anomaly is not shown to be clean: radar does not sense low concentrations, or anything below "
-    "the interval that was measured.",
+    NOT_CLEAN,
     "A gap in a map is ground that could not be measured. Between the survey lines, values are interpolated.",
     "This is no search for pipes and cables, and clears no place for drilling.",
 )
-_STEPS = {"import": "imported", "place": "placed", "preprocess": "preprocessed", "simulate": "simulated"}
 
 
 def summary(band: Band, anomalies: Sequence[Anomaly], threshold: float) -> list[str]:
     """Whether the map can be used, where its method says, and what stands out."""
     mapped_m2 = float(np.isfinite(band.values).sum() * band.cell_m2)
-    history, said = band.metadata.get("history", []), band.metadata.get("verdict", [])[:1]
+    history = band.metadata.get("history", [])
+    said = [f"Can the map be used? {answer}" for answer in band.metadata.get("verdict", [])[:1]]
     synthetic = ["This survey is synthetic."] * any(entry.get("step") == "simulate" for entry in history)
     measure = f"by {threshold:g} standard deviations or more"
     if not anomalies:
-        return [*synthetic, *said, f"Of the {area_text(mapped_m2)} m\u00b2 mapped, none stands out {measure}."]
+        nothing = f"Of the {area_text(mapped_m2)} m\u00b2 mapped, none stands out from the background {measure}."
+        return [*synthetic, *said, nothing]
     first, total_m2 = anomalies[0], sum(one.area_m2 for one in anomalies)
     count = "One area stands" if len(anomalies) == 1 else f"{len(anomalies)} areas stand"
     return [
@@ -114,8 +118,7 @@ def survey_facts(survey: Survey | None, history: Sequence[Mapping[str, Any]]) ->
             f"{len(survey.lines)} line{'s' * (len(survey.lines) > 1)}."
         )
     if history:
-        steps = ", ".join(_STEPS.get(entry.get("step", ""), str(entry.get("step"))) for entry in history)
-        facts.append(f"The data were {steps} with GPR Spectra.")
+        facts.append(f"Steps in GPR Spectra: {', '.join(str(entry.get('step')) for entry in history)}.")
     for misfit_m in [entry["settings"]["gps_misfit_m"] for entry in history if "gps_misfit_m" in entry["settings"]]:
         facts.append(
             f"The grid was fitted to the radar's own GPS, which it misses by {misfit_m:.1f} m. The whole map may be "

@@ -102,8 +102,8 @@ def test_the_verdict_comes_first_and_can_be_read_back(tmp_path):
     assert (read_title(tmp_path / "report.html"), read_verdict(tmp_path / "report.html")) == ("Site", sentences)
 
 
-def test_a_legend_marks_the_background():
-    labels = [label for _, label in legend_levels("loss_db", np.linspace(-2, 5.3, 99), "dB")]
+def test_a_legend_marks_the_background_and_leaves_its_scatter_pale():
+    labels = [label for _, label in legend_levels("loss_db", np.random.default_rng(0).normal(0, 1.5, 999), "dB")]
     assert "|".join(labels) == "≤ -6 dB  (less loss)|-4 dB|-2 dB|0 dB  (background)|+2 dB|+4 dB|≥ +6 dB  (more loss)"
 
 
