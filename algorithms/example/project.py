@@ -89,9 +89,8 @@ def _arrange(project: Any, found: dict[str, Any]) -> Any:
     return add_layout(project, maps, [found["WELLS"], found["PLUME"]])
 
 
-def write_project(path: Path, picture: Path, document: Path, task: Task | None = None) -> None:
+def write_project(path: Path, picture: Path, document: Path, task: Task) -> None:
     """A project of the layers beside `path`, with a print layout that is also exported. From any thread."""
-    task = task or Task()
     with scratch_project(QgsCoordinateTransformContext(), task) as project:
         found = {
             name: on_main_thread(partial(_add_layer, project, path.parent, entry), task)

@@ -136,7 +136,7 @@ def _prepare(inputs: Inputs, task: Task) -> Content:
     band = inputs.band("INPUT", inputs.integer("BAND") or 1)
     maps, history = [band, *inputs.bands("EXTRA_RASTERS", band)], band.metadata.get("history", [])
     survey = inputs.survey() if inputs.given("SURVEY") else _survey_beside(layer_file(raster), band)
-    velocities = depths.optional_velocities(inputs, band.crs, task.part(0, 0))
+    velocities = depths.optional_velocities(inputs, survey.crs if survey else band.crs, task.part(0, 0))
 
     anomalies = ranked_anomalies(_scores(inputs, raster, band, task), task)
     task.step(0.2)

@@ -109,7 +109,8 @@ class Sheets:
             size -= 0.5
         label = self.label(text, size, box, bold)
         label.setFrameEnabled(framed)
-        label.setMargin(margin)
+        label.setMarginX(margin)
+        label.setMarginY(margin)
 
     def map(self, layers: Sequence[Any], crs: Any, extent: Any, box: Box) -> Any:
         """`layers` are from the top down."""
@@ -145,7 +146,7 @@ class Sheets:
         legend.setBackgroundEnabled(False)
         legend.setBoxSpace(0)
         legend.setSymbolHeight(3)
-        legend.rstyle(QgsLegendStyle.Style.Symbol).setMargin(QgsLegendStyle.Side.Top, 1)
+        legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 1)
         legend.setStyleFont(QgsLegendStyle.Style.SymbolLabel, _font(size))
         root = legend.model().rootGroup()
         root.removeAllChildren()

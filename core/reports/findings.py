@@ -98,7 +98,7 @@ def anomaly_depths(
 ) -> tuple[list[str], str]:
     """The depths of the map's times under each anomaly, in m, and a note on how they were found.
 
-    `velocities` have their places in the map's CRS.
+    `velocities` have their places in the survey's CRS, or without a survey in the map's.
     """
     times_ns, crs = np.array(measured_times(band)), band.crs
     if velocities is None and isinstance(recorded := settings_of(band).get("depths"), str):

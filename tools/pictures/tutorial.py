@@ -104,6 +104,10 @@ def main(folder: Path) -> None:
     ):
         (folder / name).mkdir(exist_ok=True)
         print(launch(f"{__package__}.tutorial", *walk, str(folder / name)))
+    _keep_pictures(folder)
+
+
+def _keep_pictures(folder: Path) -> None:
     for name, source in (
         ("tutorial_site", "example/attenuation_desktop"),
         ("example_map", "example/site/example_site"),
