@@ -26,6 +26,8 @@ _WIDEST_GAP_M, _WIDEST_STEPS = 10.0, 20
 #: A small site gets finer cells, to have about this many along its longer side.
 _LEAST_CELLS = 50
 MOST_CELLS = 50_000_000
+#: Larger values are marks for no data, or the result of an overflow. A float32 raster could hardly hold them.
+_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ def grid_points(
     origin = np.array([x[placed].min(), y[placed].min()])
     places = np.column_stack([x, y])[placed] - origin
     values = np.column_stack(list(fields.values()))[placed]
+    values = np.where(np.abs(values) < _LARGEST, values, np.nan)
     good = np.isfinite(values[:, 0])
 
     task.step(0.0)

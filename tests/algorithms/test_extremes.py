@@ -1,7 +1,7 @@
 """Give every number of every algorithm its extremes, and every layer an empty one.
 
-The result must be a sound output or a plain error, under the caps of `capped_runs`. Set GPR_EXTREME_REPORTS=1 to
-have each run write its report too, which takes several times as long.
+The result must be a sound output or a plain error, under the caps of `capped_runs`. Set GPR_THOROUGH=1 to have
+each run make its report or first map too, which takes several times as long.
 """
 
 import math
@@ -21,6 +21,7 @@ from tools.results import memory_layer
 
 IDS = [algorithm.ID for algorithm in ALGORITHMS]
 HUGE = 1e12
+THOROUGH = "GPR_THOROUGH" in os.environ
 #: Parameters that stand in for each other, beside each horizon X and its X_NS.
 TWINS = {"SEEDS": "TIME_NS", "VELOCITIES": "VELOCITY_M_NS", "WELLS": "VELOCITY_M_NS", "INPUT": "FOLDER"}
 FIELDS = "time_ns:double,line:string,t0_ns:double,v_rms_m_ns:double,alpha_per_m:double,eps_inf:double,depth_m:double"
@@ -79,7 +80,7 @@ def extremes(parameter, empties):
 
 @pytest.mark.parametrize("name", IDS)
 def test_extremes_give_a_sound_output_or_a_plain_error(calls, empties, capped, tmp_path, name):
-    outputs, faults = output_paths(name, tmp_path / "outputs", "GPR_EXTREME_REPORTS" in os.environ), []
+    outputs, faults = {**output_paths(name, tmp_path / "outputs", THOROUGH), "MAKE_MAP": THOROUGH}, []
     for parameter in algorithm_of(name).parameterDefinitions():
         key = parameter.name()
         others = {other: value for other, value in calls[name].items() if other not in (f"{key}_NS", TWINS.get(key))}

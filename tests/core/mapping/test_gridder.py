@@ -123,6 +123,11 @@ def test_a_boundary_with_a_hole_keeps_the_values_inside_it():
         gridded(ALONG, ACROSS, ALONG, boundary=[500 + square])
 
 
+def test_a_mark_for_no_data_is_a_gap():
+    _, _, bands = gridded(ALONG, ACROSS, np.where(ALONG < 10, -3.4e38, 1.0))
+    assert np.nanmin(bands["v"]) == pytest.approx(1) and np.isnan(bands["v"][:, :15]).all()
+
+
 def test_a_stray_point_is_named_and_left_out():
     task, x = Task(), np.where(np.arange(len(ALONG)) == 99, 2000.0, ALONG)
     raster = grid_points(x, ACROSS, {"v": ALONG}, GridSettings(), 1.0, task)
