@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...physics.dipole import dipole_response
-from ...physics.forward import Ground, reflectivity
+from ...physics.dipole import WavenumberPath, highest_wavenumber, surface_impedances
+from ...physics.forward import Ground, air_wavenumber, reflectivity
 from ...physics.materials import angular_frequency
 from ...preparation.antennas import Antenna
 
@@ -61,17 +61,23 @@ def _geometry(antenna: Antenna, ground: Ground) -> Geometry:
         return Geometry(
             antenna.dominant_mhz, 0.0, np.zeros((_DEGREE + 1, len(thickness_m)), complex), np.zeros(len(thickness_m))
         )
-    frequency_mhz, mode = antenna.dominant_mhz * _BAND, "TM" if antenna.lines[0].polarisation == "TM" else "TE"
+    frequency_mhz = antenna.dominant_mhz * _BAND[:, None]
     permittivity = [material.permittivity(frequency_mhz) for material in ground.materials]
+    path = WavenumberPath.spanning(
+        float(np.min(air_wavenumber(frequency_mhz))),
+        highest_wavenumber(permittivity[0], frequency_mhz, thickness_m[0]),
+        max(offset_m, 2 * sum(thickness_m)),
+    )
+    transform = path.transform(np.array([offset_m]), "TM" if antenna.lines[0].polarisation == "TM" else "TE")
     stacks = [(permittivity[: count + 2], thickness_m[: count + 1], frequency_mhz) for count in range(len(thickness_m))]
-    dipole = np.column_stack([dipole_response(*one, [offset_m], mode)[0] for one in stacks])
-    plane = np.column_stack([reflectivity(*one) for one in stacks])
-    # Each boundary's own reflection is what it adds to the stack above it. Multiples add a ripple, which is smoothed.
+    dipole = np.hstack([surface_impedances(*one, path.k_per_m, surface_multiples=False) @ transform for one in stacks])
+    plane = np.hstack([reflectivity(*one) for one in stacks])
+    # Each boundary's own reflection is what it adds to the stack above it.
     factor = (np.diff(dipole, prepend=0) + 1e-30) / (np.diff(plane, prepend=0) + 1e-30)
     factor /= factor[:, :1]
     phase = np.unwrap(np.angle(factor), axis=0)
     upper = slice(len(_BAND) // 2, None)
-    omega = angular_frequency(frequency_mhz)[:, None]
+    omega = angular_frequency(frequency_mhz)
     moveout_ns = -np.polyfit(omega[upper, 0], phase[upper], 1)[0]
     smooth = np.log(np.abs(factor)) + 1j * (phase + omega * moveout_ns)
     polynomial = np.polynomial.polynomial.polyfit(np.log(_BAND), smooth, _DEGREE)

@@ -198,7 +198,7 @@ def test_a_contrast_given_the_wrong_way_is_flagged(tmp_path):
     assert "" not in set(result.of_layer(3)["flag"])
 
 
-@pytest.mark.parametrize(("method", "trials"), [("ratio", 50), ("waveform", 20)])
+@pytest.mark.parametrize(("method", "trials"), [("ratio", 70), ("waveform", 20)])
 def test_intervals_hold_the_truth(tmp_path, method, trials):
     found = coverage(tmp_path, method, trials)
     assert found["fits"] >= 38 and 0.90 <= (found["eps_dc"] + found["tau_ns"]) / 2 <= 0.99
