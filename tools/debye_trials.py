@@ -43,7 +43,9 @@ def layered_trace(ground: Sequence[Sequence[Any]], peak_mhz: float, dt_ns: float
     return np.fft.irfft(total)[..., : int(480 / dt_ns)]
 
 
-def store_antenna(path: Path, traces: np.ndarray, dt_ns: float, step_m: float = 0.5, north_m: float = 0.0) -> Any:
+def store_antenna(
+    path: Path, traces: np.ndarray, dt_ns: float, step_m: float = 0.5, north_m: float = 0.0, offset_m: float = np.nan
+) -> Any:
     load_package()
     from gpr_spectra.core import Task
     from gpr_spectra.core.survey.model import Line, Positions
@@ -51,7 +53,10 @@ def store_antenna(path: Path, traces: np.ndarray, dt_ns: float, step_m: float = 
 
     along = np.arange(len(traces)) * step_m
     line = Line(
-        "L", traces.shape[1], dt_ns, Positions.of(len(along), x=EAST + along, y=NORTH + north_m, distance_m=along)
+        "L",
+        traces.shape[1],
+        dt_ns,
+        Positions.of(len(along), x=EAST + along, y=NORTH + north_m, distance_m=along, offset_m=offset_m),
     )
     blocks = [("L", traces, np.zeros(traces.shape, bool))]
     return write_survey(path, [line], blocks, crs=CRS, step="trial", settings={}, task=Task())

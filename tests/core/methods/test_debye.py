@@ -9,7 +9,9 @@ from gpr_spectra.core.formats.layers import LAYER_HEADINGS, unknown_ground
 from gpr_spectra.core.formats.tables import read_table
 from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
 from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
-from gpr_spectra.core.methods.debye.waveform_model import TRAVEL, Layers
+from gpr_spectra.core.methods.debye.waveform_model import GEOMETRY, MATERIAL, TRAVEL, Layers
+from gpr_spectra.core.physics import Material
+from gpr_spectra.core.physics.dipole import dipole_response
 from synthetic import reflections
 from tools.debye_trials import (
     EAST,
@@ -88,6 +90,27 @@ def test_the_doubt_in_given_values_reaches_the_errors(tmp_path):
     assert added == pytest.approx(moved["eps_dc"] - exact["eps_dc"], rel=0.03)
 
 
+def test_the_doubt_in_the_conductivity_reaches_the_errors(tmp_path):
+    surveys = noisy_surveys(tmp_path, 0, 4, 0.0003, True)
+    exact, doubted, moved = (
+        measure_debye(surveys, *TIMES_NS[:2], DebyeSettings(10, sigma, radius_m=100, sigma_ms_m_se=error)).points
+        for sigma, error in ((2, 0), (2, 1), (3, 0))
+    )
+    added = np.sqrt(doubted["tau_ns_se"] ** 2 - exact["tau_ns_se"] ** 2)
+    # Conductivity hardly shapes a ratio (Bradford, 2009, figure 1), so only the order of so small an effect is held.
+    assert 0.2 < added[0] / abs(moved["tau_ns"][0] - exact["tau_ns"][0]) < 2
+
+
+def test_the_published_recipe_finds_a_relaxation_in_its_band(tmp_path):
+    ground = [GROUND[0], (10.0, 2.0, 11.5, 2.0, 4.5), GROUND[2]]
+    surveys = [
+        store_antenna(tmp_path / f"{f}.gpkg", np.tile(layered_trace(ground, f, 0.4, True), (3, 1)), 0.4)
+        for f in (25, 50, 100, 200)
+    ]
+    eps_dc, tau_ns = values(ratio(surveys, recipe="paper").points)
+    assert (eps_dc - 10, tau_ns) == pytest.approx((1.5, 2.0), rel=0.2)
+
+
 def test_the_fit_on_arrays_has_the_errors_of_its_scatter():
     ghz = F_MHZ / 1000
     index = np.sqrt(10 + 3 / (1 + 10j * np.pi * ghz) - 2j / (55.6325 * ghz))
@@ -149,6 +172,37 @@ def test_the_slopes_of_the_layered_model_match_finite_differences(tmp_path):
         nudged[cell] += 1e-6
         change = (layers.response(nudged, F_MHZ, geometry)[0] - response) / 1e-6
         assert np.abs(change - slopes[cell]).max() < 1e-3 * np.abs(change).max()
+
+
+def test_waveforms_between_dipoles_that_stand_further_apart_at_lower_frequencies(tmp_path):
+    materials, surveys = [Material(6, 6, 1, 1), Material(14, 17, 4.0, 2), Material(28, 28, 1, 5)], []
+    for peak_mhz, offset_m in ((40, 3.0), (100, 0.5)):
+        frequency_mhz = np.fft.rfftfreq(1024, 0.06 / peak_mhz)[1:240]
+        permittivity = [material.permittivity(frequency_mhz) for material in materials]
+        field = dipole_response(permittivity, [5.0, 2.2], frequency_mhz, [offset_m], direct_waves=True)[0]
+        trace = np.fft.irfft(np.append(0, field * frequency_mhz * np.exp(-((frequency_mhz / peak_mhz) ** 2))), 1024)
+        path = tmp_path / f"{peak_mhz}.gpkg"
+        surveys.append(store_antenna(path, np.tile(trace[:400], (3, 1)), 60 / peak_mhz, offset_m=offset_m))
+    rows = [
+        {"eps_inf": 6, "sigma_ms_m": 1, "eps_dc": 6, "thickness_m": 5.0},
+        {"eps_inf": 14, "sigma_ms_m": 2, "eps_dc": None, "thickness_m": 2.2},
+        {"eps_inf": 28, "sigma_ms_m": 5, "eps_dc": 28},
+    ]
+    result = fit_waveforms(surveys, rows)
+    assert set(result.points["flag"]) == {""} and values(result.points) == pytest.approx((17, 4), rel=0.08)
+    assert result.points["thickness_m"] == pytest.approx(2.2, rel=0.02)
+    assert result.example.parameters[1, GEOMETRY] == pytest.approx(1, abs=0.5)  # The dipoles' delays are used.
+
+
+def test_standard_errors_of_the_table_are_in_its_own_units(tmp_path):
+    text = (
+        "eps_inf,sigma_ms_m,eps_dc,tau_ns,base_ns,tau_ns_se,eps_inf_se\n6,0,8,8,60,4,\n10,2,,,150,,1\n30,40,38,15,,,0\n"
+    )
+    layers = Layers(unknown_ground(table(tmp_path, text), 70.0), np.array([70.0]), np.zeros(2), True, False)
+    expected = [[0.25, 0.5, 0.3, 0.2], [np.inf, np.inf, 1, 0.4], [0.25, 0.25, 0, 8]]
+    assert layers.deviation[:, MATERIAL] == pytest.approx(np.array(expected))
+    with pytest.raises(GprError, match="layer 1: tau_ns_se cannot be negative"):
+        unknown_ground(table(tmp_path, text.replace(",4,", ",-4,")), 70.0)
 
 
 def test_waveforms_follow_dipping_horizons(tmp_path):
