@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingParameterMultipleLayers
+from typing import ClassVar
+
+from qgis.core import QgsProcessingParameterBoolean, QgsProcessingParameterMultipleLayers
 
 from ..core.estimators.dispersion import ESTIMATORS
-from ..core.methods.attenuation.dispersion import UNITS, measure_dispersion
+from ..core.methods.attenuation.dispersion import measure_dispersion
 from ..core.methods.attenuation.section import dispersion_section
 from ..core.methods.attenuation.settings import MODES, REFERENCES, DispersionSettings
-from ..core.reports.dispersion import write_dispersion_report
+from ..core.reports.dispersion import dispersion_verdict, write_dispersion_report
 from ..core.signal.transforms import TRANSFORMS
 from ..core.signal.windowed import TAPERS
-from ..core.support.errors import GprError
 from ..core.support.running import Task
+from .shared import depths, styles
 from .shared import parameters as define
-from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
+from .shared.report_line import REPORT_LINE_HELP, report_line
 
 
 class Dispersion(Algorithm):
@@ -32,10 +34,36 @@ class Dispersion(Algorithm):
     reflector is shallow.
 
     The raster has bands d, d_se and q_star. Flagged traces leave gaps. Read the report before you rely on the
-    map: a difference of less than about three standard errors may be chance.
+    map: a difference of less than about three standard errors may be chance. To find a plume rather than measure
+    D, 'Attenuation anomaly map' is the more sensitive.
     """
 
     ID, TITLE, GROUP = "dispersion", "Dispersion (D) map", "attenuation"
+    PAGE = "dispersion"
+    TAGS = ("contamination", "lnapl", "dnapl", "plume", "hydrocarbon", "quality factor", "frequency shift")
+    HELP: ClassVar[dict[str, str]] = {
+        **depths.HELP,
+        "REFERENCE": "The spectrum that the base is compared with. The top gives the D of the interval. A source gives "
+        "D from the surface. An area gives the D of the extra time, where the base is deeper than in that area.",
+        "SOURCE_MHZ": "For a source reference: the antenna's peak frequency in the ground, which is usually lower "
+        "than its label.",
+        "REFERENCE_AREA": "For an area reference: polygons over ground where the reflector is shallow.",
+        "ESTIMATOR": "How the shift of the spectrum is measured. Keep the centroid, which is the steadiest. Equation "
+        "14 is that of Bradford (2007), with no correction and no check.",
+        "MODE": "Single reflections are windowed about their peaks. Time windows stay where you put them, and suit "
+        "ground with no clear reflector.",
+        "WINDOW_NS": "If empty, 3.5 periods for reflections and 6 for time windows, or as much as there is room for.",
+        "TAPER": "Tukey leaves the middle of the wavelet alone. Hann is what Bradford (2007) used.",
+        "BAND_MHZ": "The lowest and highest frequency, such as 30,160. If empty, those that clear the noise.",
+        "RADIUS": "Spectra within this distance are averaged; 0 for none. If empty, it is the Fresnel radius, and "
+        "twice that in bedded ground.",
+        "MIN_SNR_DB": "Traces whose signal is less than this above the noise are flagged.",
+        "CHECK": "A graded water table or a thin bed colours its reflection, which can pass for loss. The bedding "
+        "above and below is used to correct that, and to add the ground's scatter to the error.",
+        "HORIZONS": "More horizons, between which the D section gets further layers.",
+        "REPORT_LINE": REPORT_LINE_HELP,
+        "SECTION": "D against distance and time, with one band for each line.",
+    }
 
     def parameters(self) -> list[define.Parameter]:
         references = [
@@ -56,21 +84,21 @@ class Dispersion(Algorithm):
             *define.horizon("TOP", "top "),
             *define.horizon("BASE", "base "),
             define.choice("REFERENCE", "Compare the base with", references),
-            define.number("SOURCE_MHZ", "Source peak frequency (MHz), for a source reference", least=1),
-            define.features("REFERENCE_AREA", "Reference area, for an area reference", define.POLYGON),
+            define.number("SOURCE_MHZ", "Source peak frequency (MHz)", least=1, most=1e5),
+            define.features("REFERENCE_AREA", "Reference area (polygons)", define.POLYGON),
             *define.advanced(
                 define.choice("ESTIMATOR", "Estimator", estimators),
                 define.choice("MODE", "Measure on", ["Whichever the data show", "Single reflections", "Time windows"]),
                 define.transform(list(TRANSFORMS)),
-                define.number("WINDOW_NS", "Window length (ns; empty: from the data)", least=define.POSITIVE),
+                define.number("WINDOW_NS", "Window length (ns)", least=define.POSITIVE, most=define.LONGEST_NS),
                 define.choice("TAPER", "Window shape", ["Tukey", "Hann"]),
-                define.text("BAND_MHZ", "Band (MHz), such as 30,160; empty: by signal-to-noise"),
-                define.number("RADIUS", "Averaging radius (m; empty: from the Fresnel zone; 0: none)", least=0),
+                define.text("BAND_MHZ", "Band (MHz)"),
+                define.number("RADIUS", "Averaging radius (m)", least=0, most=define.LONGEST_M),
                 define.number("MIN_SNR_DB", "Least signal-to-noise (dB)", DispersionSettings.least_snr_db, -10, 60),
-                QgsProcessingParameterMultipleLayers(
-                    "HORIZONS", "Further horizons, for the D section", define.POINT, optional=True
-                ),
+                QgsProcessingParameterMultipleLayers("HORIZONS", "Further horizons", define.POINT, optional=True),
                 define.text("REPORT_LINE", "Line to show in the report"),
+                QgsProcessingParameterBoolean("CHECK", "Check against the rest of the trace", True, optional=True),
+                *depths.velocity(),
                 *define.gridding(),
             ),
             define.cell_size(),
@@ -94,15 +122,19 @@ class Dispersion(Algorithm):
             least_snr_db=inputs.number("MIN_SNR_DB"),
             source_mhz=inputs.optional_number("SOURCE_MHZ"),
             area=inputs.area("REFERENCE_AREA", survey.crs),
+            check=inputs.get("Boolean", "CHECK"),
         )
         further = inputs.horizons("HORIZONS", survey, reading)
-        shown = inputs.get("String", "REPORT_LINE").strip()
-        if shown and all(line.name != shown for line in survey.lines):
-            raise GprError(f"{survey.path} has no line '{shown}' to show. Use a name from its 'line' field.")
+        shown = report_line(inputs, survey)
+        interval = [top if settings.reference == "horizon" else None, base]
+        depth_range = depths.interval_depths(inputs, survey, interval, reading) if settings.reference != "area" else {}
 
         result = measure_dispersion(survey, top, base, settings, task.part(0.05, 0.55))
+        result.used.update(depth_range)
         raster = result.raster(inputs.grid_settings(), task.part(0.55, 0.65))
-        outputs.raster("OUTPUT", "Dispersion D", raster, survey.crs, UNITS, survey.provenance(result.used))
+        times = "{top_ns:.0f}-{base_ns:.0f} ns".format(**result.used)
+        about = {**survey.provenance(result.used), "verdict": dispersion_verdict(result)}
+        outputs.raster("OUTPUT", f"Dispersion D, {times}", raster, survey.crs, result.units, about)
         section = None
         if further or outputs.wanted("SECTION"):
             events = [event for event in (top, base, *further) if event is not None]
@@ -112,4 +144,6 @@ class Dispersion(Algorithm):
             outputs.raster("SECTION", "D section", section.raster, None, {}, {**survey.provenance(result.used), **axes})
         if outputs.wanted("REPORT"):
             write_dispersion_report(outputs.path("REPORT"), result, raster, section, shown, task.part(0.8, 0.9))
-        outputs.points("POINTS", "D at traces", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1))
+        outputs.points(
+            "POINTS", f"D at traces, {times}", result.points, survey.crs, styles.style_measurements, task.part(0.9, 1)
+        )

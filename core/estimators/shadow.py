@@ -41,17 +41,14 @@ class ShadowFit:
     residual: np.ndarray
 
 
-def level_and_tilt(weights: np.ndarray, frequency_mhz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted fit of a straight line to each window's spectrum. Both arguments are (windows, frequencies).
-
-    Returns the operator (2, windows, frequencies) that gives the level and the tilt for each MHz, and the frequency
-    at which each window's level holds.
-    """
-    weights = weights / weights.sum(axis=1, keepdims=True)
-    centroid_mhz = (weights * frequency_mhz).sum(axis=1)
-    centred_mhz = frequency_mhz - centroid_mhz[:, None]
-    tilt = weights * centred_mhz / (weights * centred_mhz**2).sum(axis=1, keepdims=True)
-    return np.stack([weights, tilt]), centroid_mhz
+def spectral_tilt(
+    decibels: np.ndarray | float, weights: np.ndarray, frequency_mhz: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted slope in dB/MHz along the last axis, and its information: the inverse of its relative variance."""
+    centroid_mhz = (weights * frequency_mhz).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
+    centred_mhz = frequency_mhz - centroid_mhz
+    information = (weights * centred_mhz**2).sum(axis=-1)
+    return (weights * centred_mhz * decibels).sum(axis=-1) / information, information
 
 
 def fit_shadow(
@@ -65,8 +62,8 @@ def fit_shadow(
     """Fit the equation above at many places, by iteratively reweighted least squares.
 
     `departure` is (places, 2, windows): the level in dB at each window's `centroid_mhz`, then the tilt in dB/MHz.
-    `scatter` (2, windows) is their standard deviation in ordinary ground, and `weights` (places, windows), from 0
-    to 1, say how far each window counts.
+    `scatter` (2, windows) is their standard deviation in ordinary ground, and `weights`, from 0 to 1, say how far
+    each departure counts.
     """
     design = (_design(share, centroid_mhz - reference_mhz) / scatter[..., None]).reshape(-1, 4)
     products = (design[:, :, None] * design[:, None]).reshape(len(design), -1)
@@ -75,15 +72,18 @@ def fit_shadow(
     damping = 1e-9 * np.diag((design**2).sum(axis=0))
 
     def normal_equations(trust: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both = np.tile(trust, 2)
+        both = trust.reshape(data.shape)
         return (both @ products).reshape(-1, 4, 4) + damping, ((both * data) @ design)[..., None]
 
-    trust = weights
+    # A tilt that noise has spoilt must not discredit its window's level.
+    trust, present = weights, weights / (weights.max(axis=1, keepdims=True) + 1e-30)
     for width in _WIDTHS:
         residual = (data - np.linalg.solve(*normal_equations(trust))[..., 0] @ design.T).reshape(departure.shape)
-        trust = weights * (np.exp(-(residual**2).sum(axis=1) / (2 * width**2)) + 1e-4)
-    model = np.linalg.solve(*normal_equations(trust))[..., 0]
-    covariance = np.linalg.inv(normal_equations(weights)[0])[:, _LOSS:, _LOSS:]
+        misfit = (present * residual**2).sum(axis=1, keepdims=True)
+        trust = weights * (np.exp(-misfit / (2 * width**2)) + 1e-4)
+    matrix, vector = normal_equations(trust)
+    inverse = np.linalg.inv(matrix)
+    model, covariance = (inverse @ vector)[..., 0], inverse[:, _LOSS:, _LOSS:]
 
     constant_q = np.array([1, 1 / (DB_PER_MHZ_NS * reference_mhz)])
     joint_weights = constant_q @ np.linalg.inv(covariance)

@@ -15,14 +15,13 @@ from ..survey.model import Line
 from .figures import FIRST, SECOND, about, picked_span, radargram
 from .sections import closing_sections, map_section, open_page
 
+INTERVAL_LABELS = {"top_ns": "Top, typically (ns)", "base_ns": "Base, typically (ns)", "depths": "Depth"}
 _LABELS = {
-    "top_ns": "Top, typically (ns)",
-    "base_ns": "Base, typically (ns)",
     "times_ns": "First and last window (ns)",
     "frequency_mhz": "Loss is given at (MHz)",
-    "depths": "Depth",
+    **INTERVAL_LABELS,
 }
-#: Up to this share of ordinary ground passed the threshold by chance in our trials.
+#: Up to about this share of ordinary ground passes the threshold by chance, as its scatter has long tails.
 _CHANCE = 0.02
 #: With less than this share of the traces measured, the map is mostly gaps.
 _LITTLE = 0.5
@@ -31,17 +30,13 @@ _LITTLE = 0.5
 def attenuation_verdict(result: Attenuation) -> list[str]:
     """Whether the map can be used, what it shows, and what to do next."""
     used, measured = result.used, np.isfinite(result.points["score"]).mean()
-    doubts = [
-        doubt
-        for holds, doubt in (
-            (measured < _LITTLE, "most traces are flagged"),
-            (
-                result.shadow.independent < FEW_PLACES,
-                "there is too little background to know the ground's scatter well",
-            ),
-        )
-        if holds
-    ]
+    doubts = []
+    if measured < _LITTLE:
+        doubts.append("most traces are flagged")
+    if result.shadow.independent < FEW_PLACES:
+        doubts.append("there is too little background to know the ground's scatter well")
+    if not result.shadow.typical.is_bedded:
+        doubts.append("with so few reflections, a change in one may pass for loss")
     depths = f", or {used['depths']}" if "depths" in used else ""
     usable = (
         f"{'With care: ' + ', and '.join(doubts) if doubts else 'Yes'}. {100 * measured:.0f} % of the traces were "
@@ -93,7 +88,7 @@ def write_attenuation_report(
         "stronger (blue) each time is than in the background. True loss starts in the interval and stays all the way "
         "down; a single reflector makes one patch. Grey marks are flagged traces.",
     )
-    if result.zones:
+    if result.zones and result.shadow.typical.is_bedded:
         page.heading("Where the loss begins and ends")
         page.figure(
             lambda figure: _profiles(figure, result),

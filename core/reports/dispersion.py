@@ -8,13 +8,33 @@ from typing import Any
 import numpy as np
 
 from ..mapping.gridder import Raster
-from ..methods.attenuation.dispersion import Dispersion
+from ..methods.attenuation.dispersion import Dispersion, describe, doubts
 from ..methods.attenuation.section import Section
 from ..support import crs as reference_systems
 from ..support.running import Task
 from ..survey.model import Line
+from .attenuation import INTERVAL_LABELS
 from .figures import FIRST, SECOND, map_panel, picked_span, radargram, robust_limits
 from .sections import closing_sections, open_page
+
+
+def dispersion_verdict(result: Dispersion) -> list[str]:
+    """Whether the map can be used, what it shows, and what to do next."""
+    used, reasons = result.used, doubts(result)
+    if not np.isfinite(result.points["d"]).any():
+        return ["No. Every trace is flagged.", describe(result), "See the flags, and choose other times or horizons."]
+    check = (
+        "It was checked against the rest of the trace, and its errors include the ground's scatter."
+        if result.checked
+        else "It was not checked against the rest of the trace, so a reflector's own colour may pass for loss."
+    )
+    depths = f", or {used['depths']}" if "depths" in used else ""
+    return [
+        f"{'With care. ' + ' '.join(reasons) if reasons else 'Yes.'} D is that from {used['top_ns']:.0f} to "
+        f"{used['base_ns']:.0f} ns{depths}. {check}",
+        describe(result),
+        "Outline anomalies with 'Anomalies', and see whether 'Attenuation anomaly map' shows a shadow under them.",
+    ]
 
 
 def write_dispersion_report(
@@ -22,15 +42,9 @@ def write_dispersion_report(
 ) -> None:
     """`line_name` is the line to show; by default the one along which D varies most clearly."""
     survey, points = result.survey, result.points
-    good = np.isfinite(points["d"])
     page = open_page("Dispersion D = 1/Q*", survey, task)
-    if good.any():
-        low, middle, high = np.percentile(points["d"][good], [5, 50, 95])
-        page.text(
-            f"D was measured at {good.sum()} of {len(good)} traces. Its median is {middle:.4f}, and nine in ten values "
-            f"lie between {low:.4f} and {high:.4f}. The median standard error is {np.median(points['d_se'][good]):.4f}."
-        )
-    page.warnings(task.warnings)
+    page.verdict(*dispersion_verdict(result))
+    page.warnings(warning for warning in task.warnings if warning not in doubts(result))
 
     line = next((line for line in result.lines if line.name == line_name), None) or _telling_line(result)
     page.heading("Map")
@@ -55,7 +69,7 @@ def write_dispersion_report(
         "Mean spectra over a sample of the survey, noise subtracted, with the band in use shaded. "
         "Where one Q* describes the ground, the ratio is a straight line in the band.",
     )
-    closing_sections(page, survey, points["flag"], result.used, raster)
+    closing_sections(page, survey, points["flag"], result.used, raster, INTERVAL_LABELS)
     page.text(
         "Method: Bradford, J. H., 2007, Frequency-dependent attenuation analysis of ground-penetrating radar data: "
         "Geophysics, 72, J7-J16. D includes scattering and frequency-dependent reflection as well as absorption."
@@ -104,7 +118,10 @@ def _along_line(figure: Any, result: Dispersion, line: Line, section: Section | 
     values.fill_between(
         distance, at["d"] - 1.96 * at["d_se"], at["d"] + 1.96 * at["d_se"], color=FIRST, alpha=0.25, linewidth=0
     )
-    values.plot(distance, at["d"], color=FIRST)
+    values.plot(distance, at["d"], color=FIRST, label="D")
+    if result.checked:
+        values.plot(distance, at["d_unchecked"], "--", color="0.3", linewidth=0.9, label="Before the check")
+        values.legend(ncol=2, fontsize=8)
     values.axhline(0, color="0.5", linewidth=0.6)
     flagged = distance[at["flag"] != ""]
     values.plot(flagged, np.full(len(flagged), 0.04), "|", color="0.5", transform=values.get_xaxis_transform())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from ...estimators.shadow import DB_PER_MHZ_NS, shadow_times
 from ...horizons.events import Times, event_times, room_between
 from ...horizons.horizon import Horizon
+from ...horizons.pilot import Pilot
+from ...horizons.tracking import track_horizon
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...mapping.neighbourhoods import fresnel_radius_m
 from ...preparation.cautions import warn_of_processing
@@ -24,8 +26,8 @@ from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
 from .settings import AttenuationSettings
-from .shadow import Shadow, measure_shadow
-from .windows import Windows, find_typical
+from .shadow import BEDDING_RADII, Shadow, measure_shadow
+from .windows import find_typical
 
 UNITS = {
     "loss_db": "dB",
@@ -36,8 +38,6 @@ UNITS = {
 }
 #: A score of this size marks an anomaly.
 THRESHOLD = 3.0
-#: The default averaging radius, in Fresnel radii. Bedding stays alike over about one, so less would not average it.
-_FRESNEL_RADII = 2.0
 #: With fewer separate places than this, the background's scatter is itself uncertain by over a quarter.
 FEW_PLACES = 8
 
@@ -121,13 +121,23 @@ def measure_attenuation(
     warn_of_processing(survey, task)
     usable = find_usable(survey, lines, task.part(0, 0.05))
     top, base = _interval(survey, usable, top, base, task)
-    times = follow_interval(survey, lines, top, base, task.part(0.05, 0.05))
-    shadow = cast_shadow(survey, lines, times, usable, settings, task.part(0.05, 1))
-    if shadow is None:
+    times = _times(survey, lines, top, base, task.part(0.05, 0.05))
+    typical = find_typical(survey, lines, times, usable, task.part(0.05, 0.2))
+    if typical is None or not typical.is_bedded:
+        events = [_followed(survey, lines, *one, usable, task.part(0.2, 0.2)) for one in zip((top, base), times)]
+        if events[0] is not top or events[1] is not base:
+            top, base = events
+            times = _times(survey, lines, top, base, task.part(0.2, 0.2))
+            typical = find_typical(survey, lines, times, usable, task.part(0.2, 0.2))
+    if typical is None:
         raise GprError(
             f"{survey.path}: the interval has no signal above the noise at its top or at its base. Choose times "
             f"between {usable.start_ns:.0f} and {usable.end_ns:.0f} ns; 'Check survey' shows why."
         )
+    windows = typical.windows
+    fresnel_m = fresnel_radius_m(lines, windows.base_ns, 1000 / usable.dominant_mhz)
+    radius_m = settings.radius_m or round(BEDDING_RADII * fresnel_m, 2)
+    shadow = measure_shadow(survey, lines, times, typical, radius_m, settings.background, task.part(0.2, 1))
 
     top_ns, base_ns = (np.concatenate([at[line.name][line.positions.known] for line in lines]) for at in times)
     thickness_ns = np.where(base_ns > top_ns, base_ns - top_ns, np.nan)
@@ -143,7 +153,6 @@ def measure_attenuation(
     }
     flag = first_flag(shadow.patches.flag, FLAG["noisy"] * np.isnan(points["score"]))
     points["flag"] = np.array(FLAGS, object)[flag]
-    windows = shadow.typical.windows
     used = {
         **{role: event.name for role, event in (("top", top), ("base", base)) if isinstance(event, Horizon)},
         "top_ns": round(windows.top_ns, 1),
@@ -151,8 +160,8 @@ def measure_attenuation(
         "background": "the commonest ground" if settings.background is None else "the polygons given",
         "times_ns": [round(float(time_ns), 1) for time_ns in windows.centre_ns[[0, -1]]],
         "window_ns": round(windows.window.length_ns, 1),
-        "frequency_mhz": round(shadow.typical.reference_mhz, 1),
-        "radius_m": shadow.radius_m,
+        "frequency_mhz": round(typical.reference_mhz, 1),
+        "radius_m": radius_m,
     }
     result = Attenuation(survey, lines, points, used, (top, base), shadow, _zones(shadow, points))
     task.log(describe(result))
@@ -162,6 +171,8 @@ def measure_attenuation(
             f"The background holds only about {shadow.independent} independent places, so the scores are rough. "
             "Survey more clean ground, or draw a larger background."
         )
+    if not typical.is_bedded:
+        task.warn("The traces hold little but the top and the base, so a change in either reflector may pass for loss.")
     report_flags(flag, task)
     return result
 
@@ -183,7 +194,18 @@ def _interval(
     return top, base
 
 
-def follow_interval(
+def _followed(
+    survey: Survey, lines: Sequence[Line], event: Horizon | float, times: Times, usable: Usable, task: Task
+) -> Horizon | float:
+    """The reflection at a constant time, if it stands alone. In a fixed window, its dip would pass for loss."""
+    if isinstance(event, Horizon):
+        return event
+    if not Pilot.read(survey, lines, times, task).is_one_reflection(usable.dominant_mhz, 2 * usable.window_ns):
+        return event
+    return replace(track_horizon(survey, event, task=task), name=f"the reflection near {event:g} ns")
+
+
+def _times(
     survey: Survey, lines: Sequence[Line], top: Horizon | float, base: Horizon | float, task: Task
 ) -> tuple[Times, Times]:
     """The top and the base at each trace, or NaN in both. Gaps are bridged, as a shadow may be what hid the horizon."""
@@ -203,27 +225,6 @@ def _bridged(time_ns: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(time_ns)), picked, time_ns[picked], np.nan, np.nan) if len(picked) else time_ns
 
 
-def cast_shadow(
-    survey: Survey,
-    lines: Sequence[Line],
-    times: tuple[Times, Times],
-    usable: Usable,
-    settings: AttenuationSettings,
-    task: Task,
-) -> Shadow | None:
-    """The shadow of the interval between `times`; None if it has no signal at one end."""
-    top_ns, base_ns = (float(np.nanmedian(np.concatenate(list(at.values())))) for at in times)
-    record_ns, nyquist_mhz = max(line.end_ns for line in lines), min(line.nyquist_mhz for line in lines)
-    windows = Windows.spanning(usable, top_ns, base_ns, record_ns, nyquist_mhz)
-    typical = find_typical(survey, lines, *times, windows, task.part(0, 0.15))
-    if typical is None:
-        return None
-    radius_m = settings.radius_m or round(
-        _FRESNEL_RADII * fresnel_radius_m(lines, base_ns, 1000 / usable.dominant_mhz), 2
-    )
-    return measure_shadow(survey, lines, times, typical, radius_m, settings.background, task.part(0.15, 1))
-
-
 def _zones(shadow: Shadow, points: dict[str, np.ndarray]) -> list[Zone]:
     zones = []
     for sign in (1, -1):
@@ -238,10 +239,12 @@ def _zones(shadow: Shadow, points: dict[str, np.ndarray]) -> list[Zone]:
 
 def describe(result: Attenuation) -> str:
     """What the map shows, in a sentence or two."""
-    sentences = [
-        f"{100 * zone.share:.2g} % of the traces lose {'more' if zone.sign > 0 else 'less'} than the background, "
-        f"typically by {abs(zone.loss_db):.1f} dB, and D there differs by {zone.d_anomaly:+.3f}. That "
-        f"begins at about {zone.begin_ns:.0f} ns and ends at about {zone.end_ns:.0f} ns."
-        for zone in result.zones
-    ]
+    sentences = []
+    for zone in result.zones:
+        sentences.append(
+            f"{100 * zone.share:.2g} % of the traces lose {'more' if zone.sign > 0 else 'less'} than the background: "
+            f"typically, the extra loss is {zone.loss_db:+.1f} dB and the extra D is {zone.d_anomaly:+.3f}."
+        )
+        if result.shadow.typical.is_bedded:
+            sentences.append(f"That begins at about {zone.begin_ns:.0f} ns and ends at about {zone.end_ns:.0f} ns.")
     return " ".join(sentences) or f"No ground differs from the background by {THRESHOLD:g} standard deviations."

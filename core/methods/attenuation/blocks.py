@@ -15,9 +15,6 @@ from ...survey.store import BLOCK_TRACES, Survey
 
 Part = TypeVar("Part")
 
-#: A patch is at most this share of the averaging radius long, so it costs no resolution.
-_PATCH_SHARE = 0.25
-
 
 @dataclass(frozen=True)
 class Job:
@@ -34,10 +31,10 @@ class Job:
         return Block(self.line, survey.read(*span), survey.clipped(*span))
 
 
-def patch_jobs(lines: Sequence[Line], radius_m: float, least_traces: int = 1) -> list[Job]:
+def patch_jobs(lines: Sequence[Line], length_m: float, least_traces: int = 1) -> list[Job]:
     jobs = []
     for number, line in enumerate(lines):
-        size = int(np.clip(np.nan_to_num(_PATCH_SHARE * radius_m / line.spacing_m), least_traces, BLOCK_TRACES))
+        size = int(np.clip(np.nan_to_num(length_m / line.spacing_m), least_traces, BLOCK_TRACES))
         jobs += [Job(number, line, size, *span) for span in spans(line.traces, BLOCK_TRACES // size * size)]
     return jobs
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
+from ...estimators.shadow import spectral_tilt
 from ...horizons.events import Times
 from ...support.flags import WINDOW_FLAG, first_flag
 from ...support.running import Task, run_blocks
@@ -15,19 +17,23 @@ from ...survey.store import Survey
 from .blocks import Job, joined, patch_jobs
 from .windows import Typical
 
+#: Power is averaged over this share of the radius before its logarithm is taken, which fills the notches of bedding.
+_PATCH_SHARE = 0.5
 #: Signal is not read as weaker than this share of the noise, since its logarithm would run wild. On modelled bedding
 #: that fades into noise, 0.5 read an extra D a quarter low, and this a twentieth.
 _FAINTEST = 0.2
 #: A window counts half at this ratio of signal to noise, and next to nothing below it, where that floor bends spectra.
 _HALF_WEIGHT = 2.0
+#: The signal that a window should have is judged from this many around it.
+_LEVEL_WINDOWS = 5
 
 
 @dataclass(frozen=True)
 class Departures:
     """A row for each patch of neighbouring traces, and a `flag` for each placed trace.
 
-    `departure` is (patches, 2, windows): level in dB and tilt in dB/MHz, less the patch's own mean of each.
-    `weights` (patches, windows) fall from 1 to 0 with clipping and noise. `position` is the patch's middle, counted
+    `departure` is (patches, 2, windows): level in dB and tilt in dB/MHz, less those of the patch's upper windows.
+    `weights`, of the same shape, fall from 1 to 0 with clipping and noise. `position` is the patch's middle, counted
     in placed traces along its line.
     """
 
@@ -71,7 +77,7 @@ def measure_departures(
             departure, weights, places_m, count, np.full(len(count), job.number), position, flag[placed[start:stop]]
         )
 
-    return joined(list(run_blocks(measure, patch_jobs(lines, radius_m, least_traces=2), task)))
+    return joined(list(run_blocks(measure, patch_jobs(lines, _PATCH_SHARE * radius_m, least_traces=2), task)))
 
 
 def _depart(
@@ -80,13 +86,29 @@ def _depart(
     """Departures and weights from `power` (patches, windows, frequencies), of which the share `present` is sound."""
     signal = np.maximum(power - noise, _FAINTEST * noise + 1e-12 * typical.power)
     decibels = 10 * np.log10(signal / typical.power) + typical.fading_db(shift_ns)
-    departure = np.einsum("pwf,kwf->pkw", decibels, typical.line_fit)
+    level, noise_to_typical = _mean(decibels, typical.weights)[..., 0], noise / typical.power
+    upper = 1.001 - typical.share
 
-    def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return (values * weights).sum(axis=-1, keepdims=True) / (weights.sum(axis=-1, keepdims=True) + 1e-30)
+    # A level is judged by what this coupling should give, not by what is there, or a deep shadow would not count.
+    coupling = 10 ** (_mean(level, present * upper) / 10)
+    level_weights = present * _trust(np.sqrt(_mean(noise_to_typical**2, typical.weights)[:, 0]) / coupling)
 
-    # The noise is judged against what this coupling should give, not what is there, or a deep shadow would not count.
-    coupling = 10 ** (mean(departure[:, 0], present * (1.001 - typical.share)) / 10)
-    noise_to_signal = np.sqrt((typical.line_fit[0] * (noise / typical.power) ** 2).sum(axis=1)) / coupling
-    weights = present / (1 + (_HALF_WEIGHT * noise_to_signal) ** 4)
-    return (departure - mean(departure, weights[:, None])).astype(np.float32), weights.astype(np.float32)
+    # A shadow sinks the weak frequencies into the noise first, so the tilt is taken from those that are left. They are
+    # chosen by the level of several windows, as a window's own chance tilt would bias the choice.
+    around = 10 ** (uniform_filter1d(level, _LEVEL_WINDOWS, mode="nearest")[..., None] / 10)
+    trusted = typical.weights * (_trust(noise_to_typical / around) + 1e-6)
+    tilt, information = spectral_tilt(decibels, trusted, typical.effective_mhz)
+    usual_information = spectral_tilt(0.0, typical.weights, typical.effective_mhz)[1]
+    tilt_weights = present * np.minimum(information / usual_information, 1)
+
+    departure, weights = np.stack([level, tilt], axis=1), np.stack([level_weights, tilt_weights], axis=1)
+    departure -= _mean(departure, weights * upper)
+    return departure.astype(np.float32), weights.astype(np.float32)
+
+
+def _trust(noise_to_signal: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.square(np.square(_HALF_WEIGHT * noise_to_signal)))
+
+
+def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (values * weights).sum(axis=-1, keepdims=True) / (weights.sum(axis=-1, keepdims=True) + 1e-30)

@@ -13,19 +13,27 @@ from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.cautions import warn_of_processing, was_preprocessed
 from ...preparation.frequency import require_one_antenna
+from ...preparation.usable import find_usable
 from ...support.errors import GprError
 from ...support.running import Task
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
+from .colour import Checked, check_against_shadow
 from .patches import measure_patches
 from .plan import Plan, make_plan
-from .settings import DispersionSettings
+from .settings import LEAST_RADIUS_M, DispersionSettings
+from .shadow import measure_shadow
 from .solve import AreaReference, solve_patches
+from .windows import Typical, find_typical
 
 UNITS = dict.fromkeys(("d", "d_se", "q_star"), "dimensionless")
 _LEAST_REFERENCE_TRACES = 3
+#: Shares of the traces: too few measured for a map, and more below zero than chance explains.
+_FEW_TRACES, _MANY_NEGATIVE = 0.1, 0.1
+#: Chance alone spreads 95 % of the values over 3.9 standard errors. A pattern needs more than this many.
+_CHANCE_RANGE = 5.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Dispersion(Result):
     points: dict[str, np.ndarray]
     plan: Plan
     used: dict[str, Any]
+    checked: Checked | None
 
     @property
     def units(self) -> Mapping[str, str]:
@@ -60,6 +69,7 @@ def measure_dispersion(
     """Measure D = 1/Q* between two reflections or two time windows, by the shift of their spectra.
 
     The ground multiplies an amplitude spectrum by ``exp(-pi f t D)``: Bradford (2007), equations 13 and 15.
+    Where the trace holds bedding, D is checked against it, since a reflector's own colour can pass for loss.
 
     Parameters
     ----------
@@ -92,24 +102,36 @@ def measure_dispersion(
     if settings.reference == "area":
         top_times = _within_area(survey, lines, top_times, settings)
     picked = (isinstance(top, Horizon), isinstance(base, Horizon))
-    plan = make_plan(survey, lines, (top_times, base_times), picked, room_ns, settings, task.part(0.0, 0.15))
+    interval, bedding = (top_times, base_times), None
+    if settings.check and settings.reference == "horizon" and settings.estimator != "peak_published":
+        bedding = _bedding(survey, lines, interval, task.part(0, 0.1))
+    plan = make_plan(survey, lines, interval, picked, room_ns, bedding is not None, settings, task.part(0.1, 0.2))
+
+    _require_room(survey, lines, interval if paired else interval[1:], plan)
 
     flags = {line.name: np.zeros(line.traces, np.uint8) for line in lines}
     area, reference_ns = None, 0.0
     if settings.reference == "area":
-        area = _area_reference(survey, lines, top_times, flags, plan, task.part(0.15, 0.2))
+        area = _area_reference(survey, lines, top_times, flags, plan, task.part(0.2, 0.25))
         reference_ns = area.time_ns
     if not paired:
         flags = {
             name: FLAG["short"] * (np.abs(at - reference_ns) < plan.window.length_ns) for name, at in base_times.items()
         }
     patches = measure_patches(
-        survey, lines, (top_times if paired else None, base_times), flags, plan, task.part(0.2, 0.7)
+        survey, lines, (top_times if paired else None, base_times), flags, plan, task.part(0.25, 0.6)
     )
-    solved = solve_patches(patches, lines, plan, area, settings.least_snr_db, task.part(0.7, 1.0))
+    solved = solve_patches(patches, lines, plan, area, settings.least_snr_db, task.part(0.6, 0.75))
 
     flag = np.where(patches.of_trace < 0, patches.flag, np.append(solved.flag, 0)[patches.of_trace]).astype(int)
-    d, d_se = patches.at_traces(solved.d), patches.at_traces(solved.d_se)
+    d, d_se = unchecked = patches.at_traces(solved.d), patches.at_traces(solved.d_se)
+    checked = None
+    if bedding is not None and not flag.all():
+        radius_m = max(plan.radius_m, LEAST_RADIUS_M)
+        shadow = measure_shadow(survey, lines, interval, bedding, radius_m, None, task.part(0.75, 1))
+        travel_ns = np.where(flag == 0, patches.base_ns - patches.top_ns, np.nan)
+        checked = check_against_shadow(d, d_se, travel_ns, shadow, lines, plan.reflections)
+        d, d_se = checked.d, checked.d_se
     points = {
         **trace_columns(lines),
         "d": d,
@@ -119,12 +141,20 @@ def measure_dispersion(
         "top_ns": patches.top_ns if paired else np.full(len(flag), reference_ns),
         "base_ns": patches.base_ns,
         **{name: patches.at_traces(getattr(solved, name)) for name in ("f_top_mhz", "f_base_mhz", "snr_db")},
+        "d_unchecked": unchecked[0],
         "flag": np.array(FLAGS, object)[flag],
     }
     used = _describe(plan, settings, top if top is not base else None, base)
+    for name, at in (("top_ns", top_times if paired else {"": np.array([reference_ns])}), ("base_ns", base_times)):
+        used[name] = round(float(np.nanmedian(np.concatenate(list(at.values())))), 1)
+    used["checked"] = "against the rest of the trace" if checked else "no"
+    result = Dispersion(survey, lines, points, plan, used, checked)
+    task.log(describe(result))
     task.log_settings(used)
-    _summarise(points, flag, task)
-    return Dispersion(survey, lines, points, plan, used)
+    for doubt in doubts(result):
+        task.warn(doubt)
+    report_flags(flag, task)
+    return result
 
 
 def _q_star(d: np.ndarray) -> np.ndarray:
@@ -146,6 +176,26 @@ def _check(survey: Survey, lines: Sequence[Line], settings: DispersionSettings, 
         task.warn("The source frequency is not used, as the reference is not a source.")
     if settings.area and settings.reference != "area":
         task.warn("The reference area is not used, as the reference is not an area.")
+
+
+def _require_room(survey: Survey, lines: Sequence[Line], events: Sequence[Times], plan: Plan) -> None:
+    """Refuse an event whose window lies off one end of the record at every trace."""
+    reach_ns = plan.window.length_ns / 2 * (1 - plan.window.taper / 4) - max(plan.gates_ns)
+    for times in events:
+        after_start_ns = np.nanmax(np.concatenate([times[line.name] + line.time_zero_ns for line in lines]))
+        before_end_ns = np.nanmax(np.concatenate([line.end_ns - times[line.name] for line in lines]))
+        if min(after_start_ns, before_end_ns) < reach_ns:
+            fault, times_to_use = ("starts before", "later") if after_start_ns < reach_ns else ("ends after", "earlier")
+            raise GprError(
+                f"{survey.path}: a window of {plan.window.length_ns:g} ns {fault} the record. "
+                f"Use {times_to_use} times, or a shorter window."
+            )
+
+
+def _bedding(survey: Survey, lines: Sequence[Line], interval: tuple[Times, Times], task: Task) -> Typical | None:
+    """What the rest of the trace typically holds; None if that is too little for a check."""
+    typical = find_typical(survey, lines, interval, find_usable(survey, lines, task.part(0, 0.5)), task.part(0.5, 1))
+    return typical if typical is not None and typical.is_bedded else None
 
 
 def _within_area(survey: Survey, lines: Sequence[Line], times: Times, settings: DispersionSettings) -> Times:
@@ -189,16 +239,34 @@ def _describe(
     return {name: value for name, value in used.items() if value is not None}
 
 
-def _summarise(points: dict[str, np.ndarray], flag: np.ndarray, task: Task) -> None:
-    good = flag == 0
-    if good.any():
-        d, error = np.median(points["d"][good]), np.median(points["d_se"][good])
-        task.log(f"D at {good.sum()} of {len(flag)} traces: median {d:.4f}, median standard error {error:.4f}.")
-        if (points["d"][good] < -2 * points["d_se"][good]).mean() > 0.1:
-            task.warn(
-                "D is clearly negative in places, which absorption cannot cause. Suspect thin-bed tuning, the tail of "
-                "the direct wave in the top window, echoes through the air, or gain applied before import."
-            )
-        if good.sum() > 100 and np.ptp(np.percentile(points["d"][good], [2.5, 97.5])) < 5 * error:
-            task.warn("D varies little more than its errors do, so the pattern on the map may be chance.")
-    report_flags(flag, task)
+def describe(result: Dispersion) -> str:
+    """What the map shows, in a sentence or two."""
+    good = result.points["flag"] == ""
+    if not good.any():
+        return "No trace could be measured."
+    low, middle, high = np.percentile(result.points["d"][good], [5, 50, 95])
+    return (
+        f"D was measured at {good.sum()} of {len(good)} traces. Its median is {middle:.4f}, and nine in ten values lie "
+        f"between {low:.4f} and {high:.4f}. The median standard error is {np.median(result.points['d_se'][good]):.4f}."
+    )
+
+
+def doubts(result: Dispersion) -> list[str]:
+    """Reasons not to rely on the map."""
+    good, found = result.points["flag"] == "", []
+    d, d_se = result.points["d"][good], result.points["d_se"][good]
+    if good.mean() < _FEW_TRACES:
+        gaps = (result.points["flag"] == "no_pick").mean() > 0.5
+        remedy = "The horizons cover too little: give constant times instead." if gaps else "The flags say why."
+        found.append(f"Only {good.sum()} of {len(good)} traces were measured, too few for a map. {remedy}")
+    if (d < -2 * d_se).sum() > _MANY_NEGATIVE * len(d):
+        found.append(
+            "D is clearly negative in places, which absorption cannot cause. Suspect thin-bed tuning, the tail of "
+            "the direct wave in the top window, echoes through the air, or gain applied before import."
+        )
+    if len(d) > 100:
+        # An error that all traces share moves the whole map, and draws no pattern on it.
+        local_se = np.sqrt(np.median(d_se) ** 2 - (result.checked.site_se if result.checked else 0) ** 2)
+        if np.ptp(np.percentile(d, [2.5, 97.5])) < _CHANCE_RANGE * local_se:
+            found.append("D varies little more than its errors do, so the pattern on the map may be chance.")
+    return found

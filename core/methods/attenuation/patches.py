@@ -21,6 +21,8 @@ from ...survey.store import Survey
 from .blocks import Job, joined, patch_jobs
 from .plan import Plan
 
+#: A patch is at most this share of the averaging radius long, so it costs no resolution.
+_PATCH_SHARE = 0.25
 #: In clutter a patch counts by its power against that of this many along the line, up to `_BRIGHTEST` times it.
 _LEVEL_PATCHES, _BRIGHTEST = 25, 4.0
 
@@ -107,7 +109,7 @@ def measure_patches(
         per_trace = (values[placed] for values in (of_trace, flag, top.centre_ns, base.centre_ns))
         return Patches(spectra[0], spectra[1], mean @ places, count, np.full(len(slot), job.number), slot, *per_trace)
 
-    parts = list(run_blocks(measure, patch_jobs(lines, plan.radius_m), task))
+    parts = list(run_blocks(measure, patch_jobs(lines, _PATCH_SHARE * plan.radius_m), task))
     before = 0
     for part in parts:
         part.of_trace[part.of_trace >= 0] += before

@@ -28,6 +28,7 @@ from ...support.running import Task
 from ...survey.model import Line
 from ...survey.store import Survey
 from .settings import DispersionSettings
+from .shadow import BEDDING_RADII
 from .survey_model import modelled_clutter, modelled_wavelets
 
 #: The length of a time window in periods of the deeper event, and the least of any window that is chosen unasked.
@@ -83,10 +84,14 @@ def make_plan(
     times: tuple[Times, Times],
     picked: tuple[bool, bool],
     room_ns: float,
+    bedded: bool,
     settings: DispersionSettings,
     task: Task,
 ) -> Plan:
-    """`picked` says which events are horizons rather than constant times; `room_ns` is the time between them."""
+    """`picked` says which events are horizons rather than constant times; `room_ns` is the time between them.
+
+    `bedded` ground has other reflections around the two.
+    """
     pilots = [Pilot.read(survey, lines, event, task) for event in times]
     overall_mhz = survey_frequency(survey, lines)
     look_ns = float(np.clip(room_ns, 3 * 1000 / overall_mhz, _CLUTTER_PERIODS * 1000 / overall_mhz))
@@ -128,7 +133,8 @@ def make_plan(
 
     radius_m = settings.radius_m
     if radius_m is None:
-        radius_m = round(fresnel_radius_m(lines, pilots[1].time_ns, period_ns) * (1 if reflections else 2), 2)
+        radii = BEDDING_RADII if bedded or not reflections else 1
+        radius_m = round(radii * fresnel_radius_m(lines, pilots[1].time_ns, period_ns), 2)
     return Plan(
         window=window,
         gates_ns=(top_gate_ns, base_gate_ns),

@@ -18,6 +18,7 @@ Area = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: Processing stores a choice by its position, so these only ever grow at the end.
 REFERENCES = ("horizon", "source", "scaled", "area")
 MODES = ("auto", "reflections", "windows")
+LEAST_RADIUS_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class DispersionSettings:
         ``area(x, y)`` says which places, in the survey's CRS, lie in the reference area.
     transform
         Spectra are taken by ``"stft"``, ``"stockwell"`` or ``"matching"``.
+    check
+        Whether a D between the top and the base is checked against the rest of the trace, and corrected.
     """
 
     estimator: str = "centroid"
@@ -63,6 +66,7 @@ class DispersionSettings:
     source_mhz: float | None = None
     area: Area | None = None
     transform: str = "stft"
+    check: bool = True
 
     def __post_init__(self) -> None:
         for value, choices in (
@@ -104,5 +108,5 @@ class AttenuationSettings:
     radius_m: float | None = None
 
     def __post_init__(self) -> None:
-        if self.radius_m is not None and not 0.01 <= self.radius_m < np.inf:
-            raise GprError("The averaging radius must be at least 0.01 m. Leave it empty to take it from the data.")
+        if self.radius_m is not None and not LEAST_RADIUS_M <= self.radius_m < np.inf:
+            raise GprError(f"The averaging radius must be at least {LEAST_RADIUS_M} m. Leave it empty for the default.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -15,20 +15,28 @@ from ...support.errors import GprError
 from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line
 from ...survey.store import Survey
+from .blocks import joined
 from .departures import Departures, measure_departures
 from .settings import Area
 from .windows import Typical
 
+#: The default averaging radius in bedded ground, in Fresnel radii. Bedding stays alike over about one.
+BEDDING_RADII = 2.0
 #: The standard deviation of a normal distribution over its median absolute deviation.
 _SIGMA_PER_MAD = 1.4826
 #: Ground is ordinary within this many standard deviations of the commonest value.
-_ORDINARY = 2.5
+ORDINARY = 2.5
 #: No window is taken to be steadier than this, in dB of level, or of tilt over the reference frequency.
 _LEAST_SCATTER_DB = 0.1
+#: Nor is it steadier than these shares of the typical window, in level and in tilt. A steady reflector can change
+#: where the ground does not, and when it does, its level gives it away.
+_STEADIEST = np.array([[1.0], [0.5]])
 #: The background and the scatter are taken from at most this many places, and places are fitted this many at a time.
 _SAMPLE = 4096
 #: A place whose error is this many times the usual one has too few windows left.
 _VAGUEST = 4.0
+#: Places this many averaging radii apart share next to no traces.
+_INDEPENDENT_RADII = 1.5
 
 
 @dataclass(frozen=True)
@@ -44,14 +52,15 @@ class Shadow:
     """Results for each of `patches`; NaN where too few windows are left.
 
     `departure` (patches, 2, windows) is the level and tilt around each patch, less those of ordinary ground, which
-    scatter by `scatter` (2, windows). `independent` is the number of separate places that the background rests on.
+    scatter by `scatter` (2, windows). `event_residual_db` (patches, 2) is the level of the top and of the base that
+    the shadow does not explain. `independent` is the number of separate places in the background.
     """
 
     typical: Typical
-    radius_m: float
     patches: Departures
     departure: np.ndarray
     scatter: np.ndarray
+    event_residual_db: np.ndarray
     loss_db: Anomaly
     t_star_ns: Anomaly
     joint_db: Anomaly
@@ -89,44 +98,57 @@ def measure_shadow(
     if not len(patches.count):
         raise GprError(f"{survey.path}: every trace is blank or clipped in the interval. Choose other times.")
     departure, weights = _average(patches, radius_m, task.part(0.7, 0.85))
-    weights /= typical.repeats
+    # The windows on one reflector are one witness, and a poor one: a strong reflector is what changes most.
+    weights /= typical.repeats**2
 
     def fit(rows: np.ndarray | slice, scatter: np.ndarray) -> ShadowFit:
-        arguments = typical.share, typical.centroid_mhz, typical.reference_mhz
-        return fit_shadow(departure[rows], scatter, weights[rows], *arguments)
+        model = typical.share, typical.centroid_mhz, typical.reference_mhz
+        return fit_shadow(departure[rows], scatter, weights[rows], *model)
 
-    candidates = np.arange(len(departure))
+    sample = ordinary = _some(np.arange(len(departure)))
     if background is not None:
-        candidates = np.flatnonzero(background(*(patches.places_m / survey.metres_per_unit).T))
-        if not len(candidates):
+        ordinary = _some(np.flatnonzero(background(*(patches.places_m / survey.metres_per_unit).T)))
+        if not len(ordinary):
             raise GprError(f"{survey.path}: the background covers no measured trace. Draw it over the survey's lines.")
-    sample = ordinary = candidates[:: -(-len(candidates) // _SAMPLE)]
-    everywhere = np.s_[:: -(-len(departure) // _SAMPLE)]
-    least = _LEAST_SCATTER_DB / np.array([[1], [typical.reference_mhz]])
-    scatter = np.broadcast_to(
-        np.maximum(np.median(_spread(departure[everywhere]), axis=1, keepdims=True), least), departure.shape[1:]
-    )
-    departure -= np.median(departure[sample], axis=0)
-    # A steady reflector can change where the ground does not, so no window is trusted more than the typical one.
-    scatter = _spread(fit(everywhere, scatter).residual)
-    scatter = np.maximum(scatter, np.maximum(np.median(scatter, axis=1, keepdims=True), least))
+    departure -= np.median(departure[ordinary], axis=0)
+    scatter = _scatter(fit(sample, _scatter(departure[sample], typical)).residual, typical)
     if background is None:
         ordinary = sample[_commonest(fit(sample, scatter).joint_db)]
         departure -= np.median(departure[ordinary], axis=0)
 
-    def fit_span(span: tuple[int, int]) -> np.ndarray:
-        one = fit(slice(*span), scatter)
-        return np.array(
-            [[one.loss_db, one.loss_variance], [one.t_star_ns, one.t_star_variance], [one.joint_db, one.joint_variance]]
-        )
+    def fit_span(span: tuple[int, int]) -> ShadowFit:
+        found = fit(slice(*span), scatter)
+        return replace(found, residual=found.residual[:, 0, typical.events])
 
-    found = np.concatenate(list(run_blocks(fit_span, spans(len(departure), _SAMPLE), task.part(0.85, 1))), axis=-1)
-    variance = found[-1, 1]
-    found[..., variance > _VAGUEST**2 * np.median(variance)] = np.nan
+    found = joined(list(run_blocks(fit_span, spans(len(departure), _SAMPLE), task.part(0.85, 1))))
+    vague = found.joint_variance > _VAGUEST**2 * np.median(found.joint_variance)
     places_m = patches.places_m[ordinary]
-    independent = int(square_numbers(places_m - places_m.min(axis=0), 1.5 * radius_m).max()) + 1
-    loss_db, t_star_ns, joint_db = (_calibrate(*one, ordinary, independent) for one in found)
-    return Shadow(typical, radius_m, patches, departure, scatter, loss_db, t_star_ns, joint_db, independent)
+    independent = int(square_numbers(places_m - places_m.min(axis=0), _INDEPENDENT_RADII * radius_m).max()) + 1
+
+    def calibrated(value: np.ndarray, variance: np.ndarray) -> Anomaly:
+        return _calibrate(*(np.where(vague, np.nan, one) for one in (value, variance)), ordinary, independent)
+
+    return Shadow(
+        typical=typical,
+        patches=patches,
+        departure=departure,
+        scatter=scatter,
+        event_residual_db=found.residual,
+        loss_db=calibrated(found.loss_db, found.loss_variance),
+        t_star_ns=calibrated(found.t_star_ns, found.t_star_variance),
+        joint_db=calibrated(found.joint_db, found.joint_variance),
+        independent=independent,
+    )
+
+
+def _some(index: np.ndarray) -> np.ndarray:
+    return index[:: len(index) // _SAMPLE + 1]
+
+
+def _scatter(values: np.ndarray, typical: Typical) -> np.ndarray:
+    """The spread over places of each window's level and tilt."""
+    spread, least = robust_spread(values), _LEAST_SCATTER_DB / np.array([[1], [typical.reference_mhz]])
+    return np.maximum(spread, np.maximum(np.median(spread, axis=1, keepdims=True) * _STEADIEST, least))
 
 
 def _average(patches: Departures, radius_m: float, task: Task) -> tuple[np.ndarray, np.ndarray]:
@@ -138,24 +160,24 @@ def _average(patches: Departures, radius_m: float, task: Task) -> tuple[np.ndarr
     count = np.bincount(square, patches.count)
     share = (patches.count / count[square]).astype(np.float32)
     to_squares = sparse.csr_matrix((share, (square, np.arange(len(square)))))
-    level, tilt = (to_squares @ (patches.weights * values) for values in patches.departure.transpose(1, 0, 2))
-    sums = np.hstack([level, tilt, to_squares @ patches.weights])
+    weighted = np.stack([patches.weights * patches.departure, patches.weights], axis=1)
+    sums = to_squares @ weighted.reshape(len(square), -1)
     around = Neighbourhoods(squares_m, count, radius_m, patches.places_m)
     departure, weights, traces = np.empty_like(patches.departure), np.empty_like(patches.weights), np.empty(len(square))
 
     def piece(span: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
         row, member, weight, _ = around.pairs(*span)
         mean = sparse.csr_matrix((weight.astype(np.float32), (row, member)), shape=(span[1] - span[0], len(sums)))
-        return (mean @ sums).reshape(mean.shape[0], 3, -1), 1 / np.bincount(row, weight**2 / count[member])
+        return (mean @ sums).reshape(mean.shape[0], 2, 2, -1), 1 / np.bincount(row, weight**2 / count[member])
 
     for span, (means, in_reach) in zip(around.pieces, run_blocks(piece, around.pieces, task)):
         rows = slice(*span)
-        departure[rows], weights[rows], traces[rows] = means[:, :2] / (means[:, 2:] + 1e-30), means[:, 2], in_reach
-    weights *= np.minimum(traces / np.median(traces), 1)[:, None]
+        departure[rows], weights[rows], traces[rows] = means[:, 0] / (means[:, 1] + 1e-30), means[:, 1], in_reach
+    weights *= np.minimum(traces / np.median(traces), 1)[:, None, None]
     return departure, weights
 
 
-def _spread(values: np.ndarray) -> np.ndarray:
+def robust_spread(values: np.ndarray) -> np.ndarray:
     """A standard deviation along the first axis that a minority of anomalous places does not change."""
     return _SIGMA_PER_MAD * np.median(np.abs(values - np.median(values, axis=0)), axis=0)
 
@@ -166,8 +188,8 @@ def _commonest(values: np.ndarray) -> np.ndarray:
     low = (ordered[half:] - ordered[: len(values) - half]).argmin()
     centre, spread = ordered[low + half // 2], _SIGMA_PER_MAD * (ordered[low + half] - ordered[low]) / 2
     for _ in range(5):
-        ordinary = np.abs(values - centre) <= _ORDINARY * spread
-        centre, spread = np.median(values[ordinary]), _spread(values[ordinary])
+        ordinary = np.abs(values - centre) <= ORDINARY * spread
+        centre, spread = np.median(values[ordinary]), robust_spread(values[ordinary])
     return ordinary
 
 
@@ -180,5 +202,5 @@ def _calibrate(value: np.ndarray, variance: np.ndarray, ordinary: np.ndarray, in
     if not len(ordinary):
         return Anomaly(np.full(len(value), np.nan), variance)
     value, error = value - np.median(value[ordinary]), np.sqrt(variance)
-    excess = max(float(_spread(value[ordinary] / error[ordinary])), 1.0)
+    excess = max(float(robust_spread(value[ordinary] / error[ordinary])), 1.0)
     return Anomaly(value, error * excess * np.sqrt(1 + 1 / independent))

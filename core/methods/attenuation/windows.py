@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from ...estimators.shadow import DB_PER_MHZ_NS, crossed_share, level_and_tilt
+from ...estimators.shadow import DB_PER_MHZ_NS, crossed_share
 from ...horizons.events import Block, Times
 from ...horizons.pilot import Pilot
 from ...preparation.noise import line_noise
@@ -23,15 +24,20 @@ from ...survey.store import Survey
 #: Hann windows of this many periods, a third of their length apart. A long record gets longer ones.
 _PERIODS, _OVERLAP, _MOST_WINDOWS = 3.0, 3, 36
 #: Spectra are taken at these multiples of the dominant frequency.
-_FREQUENCIES = np.linspace(0.4, 1.8, 8)
+_FREQUENCIES = np.linspace(0.35, 2.0, 9)
 #: A window counts if ordinary ground has this many times the power of the noise at this many frequencies.
 _LEAST_SIGNAL_TO_NOISE, _LEAST_FREQUENCIES = 2.0, 3
 #: Modelled data have no noise. Windows this far below a neighbour, or the strongest, hold only a wavelet's tail.
 _BELOW_NEIGHBOUR, _BELOW_STRONGEST = 1e-4, 1e-8
-#: So does one whose energy lies further from its centre than this share of its length.
-_MOST_LEAN = 0.25
+#: Among lone reflections, so does a window this far below a neighbour.
+_BELOW_LONE = 0.01
+#: So does one whose energy lies further from its centre than this share of its length, in bedded
+#: ground and among lone reflections.
+_MOST_LEAN, _MOST_LONE_LEAN = 0.25, 0.08
 #: Windows whose energy arrives within about this share of their length see the same reflector.
 _SAME_REFLECTOR = 0.2
+#: Ground is bedded if this many other windows have at least this share of the base's power.
+_LEAST_BEDDING, _FAINTEST_BEDDING = 3, 1e-3
 #: Clipping and the ends of the record spoil a window only within this share of its length, where the taper is open.
 _OPEN = 0.8
 
@@ -95,75 +101,110 @@ class Typical:
     ----------
     power, noise
         The typical power of the signal, and the spectrum of each line's noise.
-    line_fit, centroid_mhz
-        As `level_and_tilt` returns them.
-    absorption_db_ns
-        How fast the power at each frequency falls with time, beyond spreading.
-    time_ns, share
-        When each window's energy arrives, and how much of the interval it has crossed.
-    repeats
-        How many windows see the same reflector as this one. Together they count as one.
+    weights
+        How far each value of `power` is trusted; 0 where it does not clear noise and leakage.
+    effective_mhz
+        The frequency at which loss acts on each value.
+    time_ns
+        When each window's energy arrives.
     """
 
     windows: Windows
     power: np.ndarray
     noise: Times
-    line_fit: np.ndarray
-    centroid_mhz: np.ndarray
-    absorption_db_ns: np.ndarray
+    weights: np.ndarray
+    effective_mhz: np.ndarray
     time_ns: np.ndarray
-    share: np.ndarray
-    repeats: np.ndarray
+
+    @cached_property
+    def centroid_mhz(self) -> np.ndarray:
+        """The frequency at which each window's level holds."""
+        return np.average(self.effective_mhz, axis=1, weights=self.weights)
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        return crossed_share(self.time_ns, self.windows.top_ns, self.windows.base_ns)
 
     @property
     def reference_mhz(self) -> float:
         """The frequency at which the loss of level is given: the middle of the band in the shadow."""
         return float(np.average(self.centroid_mhz, weights=self.share))
 
+    @property
+    def events(self) -> np.ndarray:
+        """The windows nearest to the top and to the base."""
+        return np.abs(self.windows.centre_ns[:, None] - [self.windows.top_ns, self.windows.base_ns]).argmin(axis=0)
+
+    def bedding(self, least_share: float) -> np.ndarray:
+        """Which windows are clear of the top and the base, and have at least this share of the base's power."""
+        windows, level = self.windows, (self.power * (self.weights > 0)).sum(axis=1)
+        from_events_ns = np.abs(self.time_ns[:, None] - [windows.top_ns, windows.base_ns]).min(axis=1)
+        return (from_events_ns > windows.window.length_ns / 2) & (level > least_share * level[self.events[1]])
+
+    @property
+    def is_bedded(self) -> bool:
+        """Whether the trace holds more than the two events."""
+        return bool(self.bedding(_FAINTEST_BEDDING).sum() >= _LEAST_BEDDING)
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """How many windows see the same reflector as each one."""
+        apart = (self.time_ns[:, None] - self.time_ns) / (_SAME_REFLECTOR * self.windows.window.length_ns)
+        return np.exp(-(apart**2)).sum(axis=1)
+
+    def _spreading_db(self, time_ns: np.ndarray) -> np.ndarray:
+        return 20 * np.log10(np.maximum(time_ns, self.windows.window.length_ns / 2))
+
+    @cached_property
+    def absorption_db_ns(self) -> np.ndarray:
+        """At each frequency, the median fall between pairs of windows that spherical spreading does not explain."""
+        decibels, clear = 10 * np.log10(self.power) + self._spreading_db(self.time_ns)[:, None], self.weights > 0
+        early, late = np.nonzero(self.time_ns - self.time_ns[:, None] > self.windows.window.length_ns / 2)
+        falls = (decibels[early] - decibels[late]) / (self.time_ns[late] - self.time_ns[early])[:, None]
+        known = clear[early] & clear[late]
+        return np.array([max(np.median(fall[ok]), 0) if ok.any() else 0.0 for fall, ok in zip(falls.T, known.T)])
+
     def fading_db(self, shift_ns: np.ndarray) -> np.ndarray:
         """What ordinary ground takes from windows that are `shift_ns` late: (places, windows, frequencies)."""
-        earliest_ns = self.windows.window.length_ns / 2
-        spreading = np.maximum(self.time_ns + shift_ns, earliest_ns) / np.maximum(self.time_ns, earliest_ns)
-        return 20 * np.log10(spreading)[..., None] + shift_ns[..., None] * self.absorption_db_ns
+        spreading_db = self._spreading_db(self.time_ns + shift_ns) - self._spreading_db(self.time_ns)
+        return spreading_db[..., None] + shift_ns[..., None] * self.absorption_db_ns
 
 
 def find_typical(
-    survey: Survey, lines: Sequence[Line], top: Times, base: Times, windows: Windows, task: Task
+    survey: Survey, lines: Sequence[Line], times: tuple[Times, Times], usable: Usable, task: Task
 ) -> Typical | None:
-    """None if there is no signal both above and below the middle of the interval."""
-    frequency_mhz, length_ns = windows.frequency_mhz, windows.window.length_ns
-    noise = line_noise(survey, lines, windows.window, frequency_mhz, frequency_mhz > 0, task)
-    pilot, runs = Pilot.read(survey, lines, top, task), []
+    """`times` are the top and the base. None if the windows with signal span under half of that interval."""
+    top_ns, base_ns = (float(np.nanmedian(np.concatenate(list(at.values())))) for at in times)
+    record_ns, nyquist_mhz = max(line.end_ns for line in lines), min(line.nyquist_mhz for line in lines)
+    windows = Windows.spanning(usable, top_ns, base_ns, record_ns, nyquist_mhz)
+    noise = line_noise(survey, lines, windows.window, windows.frequency_mhz, windows.frequency_mhz > 0, task)
+    pilot, runs = Pilot.read(survey, lines, times[0], task), []
     for block, index in zip(pilot.blocks, pilot.traces):
         task.step(1.0)
-        name = block.line.name
-        runs.append(_look(block, windows, windows.shift_ns(top[name][index], base[name][index]), noise[name]))
+        shift_ns = windows.shift_ns(*(at[block.line.name][index] for at in times))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            runs.append(_look(block, windows, shift_ns, noise[block.line.name]))
     power, signal_to_noise, effective_mhz, lean_ns = (_median(np.array(values)) for values in zip(*runs))
 
     clear = (signal_to_noise > _LEAST_SIGNAL_TO_NOISE) & (power > LEAKAGE * power.max(axis=1, keepdims=True))
     level = power.sum(axis=1)
-    kept = (clear.sum(axis=1) >= _LEAST_FREQUENCIES) & (np.abs(lean_ns) < _MOST_LEAN * length_ns)
-    kept &= level > np.maximum(
-        _BELOW_NEIGHBOUR * maximum_filter1d(level, 2 * _OVERLAP + 1), _BELOW_STRONGEST * level.max()
-    )
-    time_ns = (windows.centre_ns + lean_ns)[kept]
-    share = crossed_share(time_ns, windows.top_ns, windows.base_ns)
-    if not kept.any() or np.ptp(share) < 0.5:
-        return None
-    clear, power = clear[kept], np.where(clear, power, level[:, None])[kept]
+    faintest = np.maximum(_BELOW_NEIGHBOUR * maximum_filter1d(level, 2 * _OVERLAP + 1), _BELOW_STRONGEST * level.max())
+    kept = (clear.sum(axis=1) >= _LEAST_FREQUENCIES) & (level > np.maximum(faintest, 0))
+    kept &= np.abs(lean_ns) < _MOST_LEAN * windows.window.length_ns
     # The variance of a logarithm of power grows as (1 + noise / signal) squared.
-    weights = clear / (1 + 1 / np.maximum(signal_to_noise[kept], _LEAST_SIGNAL_TO_NOISE)) ** 2
-    repeats = np.exp(-(((time_ns[:, None] - time_ns) / (_SAME_REFLECTOR * length_ns)) ** 2)).sum(axis=1)
-    return Typical(
-        replace(windows, centre_ns=windows.centre_ns[kept]),
-        power,
-        noise,
-        *level_and_tilt(weights, effective_mhz[kept]),
-        _absorption_db_ns(power, clear, time_ns, length_ns),
-        time_ns,
-        share,
-        repeats,
-    )
+    weights = clear / (1 + 1 / np.maximum(signal_to_noise, _LEAST_SIGNAL_TO_NOISE)) ** 2
+    power = np.where(clear, power, level[:, None])
+
+    def of(chosen: np.ndarray) -> Typical:
+        kept_windows = replace(windows, centre_ns=windows.centre_ns[chosen])
+        time_ns = (windows.centre_ns + lean_ns)[chosen]
+        return Typical(kept_windows, power[chosen], noise, weights[chosen], effective_mhz[chosen], time_ns)
+
+    if kept.any() and not of(kept).is_bedded:
+        # The window beside a lone reflection holds its flank or tail, which grows as loss broadens the wavelet.
+        kept &= np.abs(lean_ns) < _MOST_LONE_LEAN * windows.window.length_ns
+        kept &= level > _BELOW_LONE * maximum_filter1d(level, 2 * _OVERLAP - 1)
+    return of(kept) if kept.any() and np.ptp(of(kept).share) >= 0.5 else None
 
 
 def _look(block: Block, windows: Windows, shift_ns: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -197,12 +238,3 @@ def _look(block: Block, windows: Windows, shift_ns: np.ndarray, noise: np.ndarra
 def _median(runs: np.ndarray) -> np.ndarray:
     """Over the runs that have a value; 0 where most have none."""
     return np.nanmedian(np.where(np.isfinite(runs).mean(axis=0) >= 0.5, runs, 0), axis=0)
-
-
-def _absorption_db_ns(power: np.ndarray, clear: np.ndarray, time_ns: np.ndarray, length_ns: float) -> np.ndarray:
-    """At each frequency, the median fall between pairs of windows that spherical spreading does not explain."""
-    spread_db = 10 * np.log10(power * np.maximum(time_ns, length_ns / 2)[:, None] ** 2)
-    early, late = np.nonzero(time_ns - time_ns[:, None] > length_ns / 2)
-    slopes = (spread_db[late] - spread_db[early]) / (time_ns[late] - time_ns[early])[:, None]
-    medians = [np.median(slope[ok]) if ok.any() else 0.0 for slope, ok in zip(slopes.T, (clear[early] & clear[late]).T)]
-    return np.maximum(-np.array(medians), 0)

@@ -45,7 +45,7 @@ def test_coupling_and_one_odd_reflector_leave_the_fit_alone(coupling_db, couplin
 
     departure = np.array([[decibels(f_mhz), decibels(f_mhz + 1) - decibels(f_mhz)]])
     departure[0, 0, odd] += 15
-    fit = fit_shadow(departure, np.array([[1.0] * 14, [0.02] * 14]), np.ones((1, 14)), share, f_mhz, 100.0)
+    fit = fit_shadow(departure, np.array([[1.0] * 14, [0.02] * 14]), np.ones((1, 2, 14)), share, f_mhz, 100.0)
     assert fit.t_star_ns[0] == pytest.approx(t_star_ns, abs=0.02)
     assert [fit.loss_db[0], fit.joint_db[0]] == pytest.approx([2.729 * t_star_ns] * 2, abs=0.2)
 
@@ -84,7 +84,7 @@ def test_what_is_not_loss_does_not_pass_for_it(tmp_path):
     sections[4][PLUME] += reflections([(50.0, 50 * 0.04, 15.0)])
     points = measure_attenuation(store(tmp_path / "a.gpkg", sections, spacing_m=9.0), 80.0, 160.0).points
     score = points["score"].reshape(6, -1)
-    assert abs(np.mean(score[1])) < 1 and (np.abs(score[2:5, PLUME]) > 3).mean(axis=1).max() <= 0.1
+    assert abs(np.nanmean(score[1])) < 1 and (np.abs(score[2:5, PLUME]) > 3).mean(axis=1).max() <= 0.1
 
 
 def test_our_own_gain_changes_nothing(tmp_path):
@@ -131,6 +131,16 @@ def test_the_plume_stands_out_from_every_decoy(tmp_path, ground):
     assert auc(size[zone == "plume"], size[(zone != "plume") & (zone != "edge")]) >= 0.97
     passed = {name: (size[zone == name] > 3).mean() for name in set(zone) - {"edge"}}
     assert passed.pop("plume") >= 0.6 and max(passed.values()) <= 0.1
+
+
+def test_lone_reflections_that_dip_are_followed_with_no_horizon(tmp_path):
+    base_ns, extra_ns = 150 + 12 * np.sin(ALONG_M / 9), 3.0 * PLUME
+    traces = reflections([(np.full(240, 60.0), 1.0, 1.0), (base_ns, base_ns / 60 + extra_ns, 60 / base_ns)])
+    traces += band_noise(np.random.default_rng(3), traces.shape, 0.002)
+    points = measure_attenuation(store(tmp_path / "a.gpkg", [traces])).points
+    t_star_ns = points["d_anomaly"] * (points["base_ns"] - points["top_ns"])
+    assert np.median(t_star_ns[PLUME]) == pytest.approx(3.0, rel=0.15)
+    assert np.abs(within(points, 76, 120, "loss_db")).max() < 1 and within(points, 44, 66, "score").min() > 3
 
 
 def test_a_short_line_is_warned_of(tmp_path):

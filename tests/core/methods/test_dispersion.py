@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from gpr_spectra.core import DispersionSettings, GprError, Horizon, Task, measure_dispersion
 from gpr_spectra.core.estimators.dispersion import Band, Spectra, estimate
 from gpr_spectra.core.methods.attenuation.section import dispersion_section
+from gpr_spectra.core.synthetic.untidy import UntidySite, untidy_survey
 from synthetic import EAST, NORTH, band_noise, clutter, reflections, store
 
 F_MHZ = np.linspace(10, 260, 126)
@@ -107,6 +108,23 @@ def test_time_windows_measure_ground_with_no_reflector(tmp_path):
     assert held(result.points, 0.04) >= 0.9
 
 
+def test_a_thick_fringe_no_longer_passes_for_low_d(tmp_path):
+    survey, truth = untidy_survey(tmp_path / "u.gpkg", UntidySite(seed=1))
+    top, base = (Horizon(truth["x"], truth["y"], truth[name]) for name in ("water_ns", "base_ns"))
+    points = measure_dispersion(survey, top, base).points
+    error, fringe = points["d"] - truth["d"], truth["zone"] == "thick_fringe"
+    assert np.median(points["d_unchecked"][fringe] - truth["d"][fringe]) < -0.015 < np.median(error[fringe])
+    for zone in set(truth["zone"]) - {"edge"}:
+        assert (np.abs(error) > 1.96 * points["d_se"])[truth["zone"] == zone].mean() <= 0.15
+    assert np.nanmedian(np.abs(error[truth["zone"] == "background"])) <= 0.012
+
+
+def test_a_map_of_a_few_traces_says_so(tmp_path):
+    base, task = Horizon(EAST + np.arange(4) * 0.5, np.full(4, NORTH), np.full(4, 140.0)), Task()
+    measure_dispersion(store(tmp_path / "a.gpkg", [pair(0.03, 60)]), 60.0, base, task=task)
+    assert any("give constant times" in warning for warning in task.warnings)
+
+
 def test_a_known_source_gives_cumulative_d(tmp_path):
     points = measured(tmp_path, [pair(0.06)], None, reference="source", source_mhz=100.0)
     assert points["d"] == pytest.approx((60 * 0.02 + 80 * 0.06) / 140, rel=0.015)
@@ -153,6 +171,8 @@ def test_each_fault_gets_its_flag_and_no_value(tmp_path):
         (60.0, Horizon(np.array([1.0]), np.array([1.0]), np.array([140.0])), {}, "lies off the survey"),
         (60.0, 140.0, {"band_mhz": (30, 700)}, "above the Nyquist"),
         (60.0, 140.0, {"window_ns": 1.0}, "does not suit"),
+        (2.0, 140.0, {"mode": "windows"}, "Use later times"),
+        (60.0, 253.0, {"mode": "windows"}, "Use earlier times"),
         (None, 140.0, {}, "Give a top"),
         (None, 140.0, {"reference": "area", "area": lambda x, y: x < 0}, "too few picked traces"),
     ],
