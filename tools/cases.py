@@ -117,6 +117,7 @@ def flagogna(**outputs: Any) -> dict[str, Any]:
     survey = flagogna_survey()
     result = run("dispersion", SURVEY=survey, POINTS="TEMPORARY_OUTPUT", **FLAGOGNA_WINDOWS, **outputs)
     points = columns(result["POINTS"])
+    d, d_se = (points[name][points["flag"] == ""] for name in ("d", "d_se"))
     return {
         "survey": Path(survey),
         "lines": len(set(points["line"])),
@@ -125,6 +126,8 @@ def flagogna(**outputs: Any) -> dict[str, Any]:
         "d": np.nanmedian(points["d"]),
         "d_se": np.nanmedian(points["d_se"]),
         "spread": np.nanstd(points["d"]),
+        "negative": np.mean(d < -1.96 * d_se),
+        "hold the median": np.mean(np.abs(d - np.median(d)) <= 1.96 * d_se),
         "stripes": stripe_ratio(result["OUTPUT"], 164.5),
     }
 

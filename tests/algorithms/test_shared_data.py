@@ -7,7 +7,7 @@ import pytest
 
 from gpr_spectra.core import Survey, import_survey
 from gpr_spectra.core.signal.matching import decompose
-from tools import cases
+from tools import cases, untidy_cases
 from tools.baselines import one_atom_at_a_time
 
 
@@ -24,6 +24,15 @@ def test_noisy_reference(run, data):
     assert 0.90 <= score["coverage"] <= 0.99 and score["auc"] >= 0.97
 
 
+def test_rough_ground(run, data):
+    site = untidy_cases.UntidyReference(data / "reference" / "rough_ground")
+    for found in (site.attenuation(), site.attenuation(**site.horizons)):
+        assert found["auc"] >= 0.97 and found["found"] >= 0.6 and found["false"] <= 0.1
+        assert found["contrast"] == pytest.approx(1, abs=0.3)
+    found = site.dispersion()
+    assert found["outside"] <= 0.15 and found["kept"] >= 0.8 and found["error"] <= 0.012 and found["auc"] >= 0.97
+
+
 def test_isola_lake_bed(run, data):
     found = cases.isola()
     assert np.abs(found["misses_ns"]).max() < 5 and found["crs"] == "EPSG:2056"
@@ -34,6 +43,7 @@ def test_flagogna_grid(run, data):
     found = cases.flagogna()
     assert (found["lines"], found["crs"]) == (104, "EPSG:32633") and found["measured"] > 0.95
     assert found["stripes"] < 1.3
+    assert found["negative"] <= 0.05 and 0.90 <= found["hold the median"] <= 0.99
     survey = Survey(found["survey"])
     assert survey.history[-1]["settings"]["flipped"] == [f"XLINE{n:03d}" for n in (10, 12, *range(20, 67))]
     assert all(41 < line.time_zero_ns < 49 for line in survey.lines)

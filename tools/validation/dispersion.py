@@ -33,7 +33,8 @@ def measure(folder: Path) -> list[str]:
     match, lake, gravel = noisy.against_plume(), cases.isola(), cases.flagogna()
     return [
         "16 lines at 100 MHz, with a true D of 0.025 outside a plume and 0.067 inside. The noise is 5 % of the deeper "
-        "reflection's peak. Figures are medians in per cent, at least 2 m from the plume's outline.",
+        "reflection's peak. [Untidy ground](attenuation.md) has its own page. "
+        "Figures are medians in per cent, at least 2 m from the plume's outline.",
         table(
             [
                 "Estimator",
@@ -56,6 +57,8 @@ def measure(folder: Path) -> list[str]:
         "about 0.014.",
         f"**Flagogna.** {share(gravel['measured'])} of the traces of {gravel['lines']} lines have a value. The median "
         f"D is {gravel['d']:.3f} with a median standard error of {gravel['d_se']:.3f}, so the gravel's loss is too "
-        f"small to measure over 50 ns. D spreads by {gravel['spread']:.3f}, which points to layering. There are no "
+        f"small to measure over 50 ns. D spreads by {gravel['spread']:.3f}, which points to layering. "
+        f"{share(gravel['hold the median'])} of the 95 % intervals hold the median, and {share(gravel['negative'])} "
+        "lie below zero. There are no "
         f"stripes: the map's gradient across the lines is {gravel['stripes']:.2f} of that along them.",
     ]

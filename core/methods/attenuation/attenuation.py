@@ -122,13 +122,11 @@ def measure_attenuation(
     usable = find_usable(survey, lines, task.part(0, 0.05))
     top, base = _interval(survey, usable, top, base, task)
     times = _times(survey, lines, top, base, task.part(0.05, 0.05))
-    typical = find_typical(survey, lines, times, usable, task.part(0.05, 0.2))
-    if typical is None or not typical.is_bedded:
-        events = [_followed(survey, lines, *one, usable, task.part(0.2, 0.2)) for one in zip((top, base), times)]
-        if events[0] is not top or events[1] is not base:
-            top, base = events
-            times = _times(survey, lines, top, base, task.part(0.2, 0.2))
-            typical = find_typical(survey, lines, times, usable, task.part(0.2, 0.2))
+    fixed = [at for event, at in zip((top, base), times) if not isinstance(event, Horizon)]
+    if fixed and all(_stands_alone(survey, lines, at, usable, task.part(0.05, 0.05)) for at in fixed):
+        top, base = (_followed(survey, event, task.part(0.05, 0.1)) for event in (top, base))
+        times = _times(survey, lines, top, base, task.part(0.1, 0.1))
+    typical = find_typical(survey, lines, times, usable, task.part(0.1, 0.2))
     if typical is None:
         raise GprError(
             f"{survey.path}: the interval has no signal above the noise at its top or at its base. Choose times "
@@ -194,13 +192,13 @@ def _interval(
     return top, base
 
 
-def _followed(
-    survey: Survey, lines: Sequence[Line], event: Horizon | float, times: Times, usable: Usable, task: Task
-) -> Horizon | float:
-    """The reflection at a constant time, if it stands alone. In a fixed window, its dip would pass for loss."""
+def _stands_alone(survey: Survey, lines: Sequence[Line], times: Times, usable: Usable, task: Task) -> bool:
+    """Whether there is one reflection at these times and little else. In fixed windows, its dip would pass for loss."""
+    return Pilot.read(survey, lines, times, task).is_one_reflection(usable.dominant_mhz, 2 * usable.window_ns)
+
+
+def _followed(survey: Survey, event: Horizon | float, task: Task) -> Horizon:
     if isinstance(event, Horizon):
-        return event
-    if not Pilot.read(survey, lines, times, task).is_one_reflection(usable.dominant_mhz, 2 * usable.window_ns):
         return event
     return replace(track_horizon(survey, event, task=task), name=f"the reflection near {event:g} ns")
 

@@ -26,8 +26,6 @@ _CHANGED = 2.0
 _COLOUR_IN_SHADOW = 1 / 3
 #: Averaging, and echoes from the side, take about this share off an anomaly on full-wave sites.
 _BLUR = 0.2
-#: Bedding and reflections may agree by chance, so this share of one place's error is taken to be common to all.
-_SHARED = 0.6
 #: Ordinary ground may raise an error by at most this factor. What varies more than that is D itself.
 _MOST_SCATTER = 2.0
 
@@ -67,10 +65,11 @@ def check_against_shadow(
     if bedding is None:
         return Checked(d, d_se, 0.0)
     # A colour that the whole site shares shows only here. Bedding may have as much of one as the reflections, but over
-    # a shorter time, which sets the weights. How far the two disagree then gives the error of their mean.
+    # a shorter time, which sets the weights. How far the two disagree gives the error of their mean. As they may agree
+    # by chance, the whole site is taken to be no surer than one place in it.
     bedding_d, span = bedding
     weight, disagreement = span**2 / (1 + span**2), bedding_d - site_d
-    site_se = float(np.hypot(disagreement * np.sqrt(weight * (1 - weight)), _SHARED * np.median(d_se[ordinary])))
+    site_se = float(np.hypot(disagreement * np.sqrt(weight * (1 - weight)), np.median(d_se[ordinary])))
     return Checked(d + weight * disagreement, np.hypot(d_se, site_se), site_se)
 
 

@@ -107,7 +107,7 @@ def measure_dispersion(
         bedding = _bedding(survey, lines, interval, task.part(0, 0.1))
     plan = make_plan(survey, lines, interval, picked, room_ns, bedding is not None, settings, task.part(0.1, 0.2))
 
-    _require_room(survey, lines, interval if paired else interval[1:], plan)
+    _warn_of_ends(lines, interval if paired else interval[1:], plan, task)
 
     flags = {line.name: np.zeros(line.traces, np.uint8) for line in lines}
     area, reference_ns = None, 0.0
@@ -178,18 +178,15 @@ def _check(survey: Survey, lines: Sequence[Line], settings: DispersionSettings, 
         task.warn("The reference area is not used, as the reference is not an area.")
 
 
-def _require_room(survey: Survey, lines: Sequence[Line], events: Sequence[Times], plan: Plan) -> None:
-    """Refuse an event whose window lies off one end of the record at every trace."""
+def _warn_of_ends(lines: Sequence[Line], events: Sequence[Times], plan: Plan, task: Task) -> None:
+    """Say which way to move an event whose window lies off one end of the record at every trace."""
     reach_ns = plan.window.length_ns / 2 * (1 - plan.window.taper / 4) - max(plan.gates_ns)
     for times in events:
         after_start_ns = np.nanmax(np.concatenate([times[line.name] + line.time_zero_ns for line in lines]))
         before_end_ns = np.nanmax(np.concatenate([line.end_ns - times[line.name] for line in lines]))
         if min(after_start_ns, before_end_ns) < reach_ns:
             fault, times_to_use = ("starts before", "later") if after_start_ns < reach_ns else ("ends after", "earlier")
-            raise GprError(
-                f"{survey.path}: a window of {plan.window.length_ns:g} ns {fault} the record. "
-                f"Use {times_to_use} times, or a shorter window."
-            )
+            task.warn(f"A window {fault} the record at every trace. Use {times_to_use} times, or a shorter window.")
 
 
 def _bedding(survey: Survey, lines: Sequence[Line], interval: tuple[Times, Times], task: Task) -> Typical | None:

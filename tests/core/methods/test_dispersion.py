@@ -125,6 +125,13 @@ def test_a_map_of_a_few_traces_says_so(tmp_path):
     assert any("give constant times" in warning for warning in task.warnings)
 
 
+@pytest.mark.parametrize(("top", "base", "advice"), [(2.0, 140.0, "Use later"), (60.0, 253.0, "Use earlier")])
+def test_a_window_off_the_record_gets_the_right_advice(tmp_path, top, base, advice):
+    task = Task()
+    measure_dispersion(store(tmp_path / "a.gpkg", [pair(0.03)]), top, base, DispersionSettings(mode="windows"), task)
+    assert advice in task.warnings[0]
+
+
 def test_a_known_source_gives_cumulative_d(tmp_path):
     points = measured(tmp_path, [pair(0.06)], None, reference="source", source_mhz=100.0)
     assert points["d"] == pytest.approx((60 * 0.02 + 80 * 0.06) / 140, rel=0.015)
@@ -171,8 +178,6 @@ def test_each_fault_gets_its_flag_and_no_value(tmp_path):
         (60.0, Horizon(np.array([1.0]), np.array([1.0]), np.array([140.0])), {}, "lies off the survey"),
         (60.0, 140.0, {"band_mhz": (30, 700)}, "above the Nyquist"),
         (60.0, 140.0, {"window_ns": 1.0}, "does not suit"),
-        (2.0, 140.0, {"mode": "windows"}, "Use later times"),
-        (60.0, 253.0, {"mode": "windows"}, "Use earlier times"),
         (None, 140.0, {}, "Give a top"),
         (None, 140.0, {"reference": "area", "area": lambda x, y: x < 0}, "too few picked traces"),
     ],
