@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter
 from scipy.signal import hilbert
 
 from .. import depth_lines
+from ..depth_sketches import Sketch
 from ..headless import DATA, run
 from ..markdown import table
 from ..results import cells, columns, memory_layer
@@ -92,6 +93,17 @@ def _line_row(case: Case) -> list[str]:
     ]
 
 
+def _straight_rays(folder: Path) -> str:
+    sketch = Sketch(points=((2.5, -0.9), (6, -1.6), (9.5, -1), (13, -3)))
+    found = columns(run("diffractionvelocity", SURVEY=sketch.write(folder / "rays.gpkg").path)["OUTPUT"])
+    errors, stated = (100 * found[name] / sketch.velocity_m_ns for name in ("v_rms_m_ns", "v_rms_m_ns_se"))
+    return (
+        "Hyperbolas drawn by straight rays lack the phase of an antenna on the ground, and read low: by "
+        f"{100 - errors.max():.1f} to {100 - errors.min():.1f} % at 2 to 6 wavelengths deep, with stated errors of "
+        f"{stated.min():.1f} to {stated.max():.1f} %."
+    )
+
+
 def water_table(trios: int = 20) -> list[list[str]]:
     folder = DATA / "reference" / "rough_ground"
     survey = _preprocessed(run("importsurvey", FOLDER=folder, CRS=CRS)["OUTPUT"])
@@ -137,6 +149,7 @@ def measure(folder: Path) -> list[str]:
         "reflector is picked where it lies above the dipping layer, and its range is that of medians over 1 m. "
         "Single picks stray further under the pipes, where multiples outshine it, and in noise.",
         table(header, [_line_row(case) for case in cases]),
+        _straight_rays(folder),
         "## A water table",
         "The tracked water table of `rough_ground`, about 3 m down, in the background. Each figure is a median over "
         "the map.",

@@ -39,6 +39,15 @@ def test_depths_in_layers_agree_with_traced_rays(tmp_path):
     assert describe_depths(survey, scale, time_ns[0], Task()) == "2.0 to 5.0 m (within about 0.5 m)"
 
 
+def test_the_error_of_a_shallow_depth_is_what_a_changed_velocity_does(tmp_path):
+    survey = Sketch(separation_m=2.0, length_m=4).write(tmp_path / "a.gpkg")
+    line = survey.lines[0]
+    time_ns = np.linspace(25, 80, line.traces)
+    slow, fast = (DepthScale.of(survey, velocity, 0.0).depth_m(line, time_ns) for velocity in (0.099, 0.101))
+    stated_m = DepthScale.of(survey, Velocities.constant(0.1, 0.01), 0.0).depth_se_m(line, time_ns)
+    assert stated_m == pytest.approx((fast - slow) / 2, rel=0.01)
+
+
 @given(st.integers(0, 1000))
 def test_depth_and_time_are_inverses_where_velocity_varies(seed):
     random = np.random.default_rng(seed)

@@ -52,6 +52,16 @@ def test_the_phase_of_an_antenna_on_the_ground_is_allowed_for():
     assert abs(found.velocity_m_ns - 0.1) < min(0.004, 1.5 * found.velocity_se)
 
 
+def test_a_slope_changes_nothing_but_the_frame():
+    """The same ground, tilted by 25 degrees with its antennas, must give the same velocity."""
+    along_m, tilt = np.arange(161) * 0.05 - 4, np.radians(25)
+    traces = ricker_wavelet(np.arange(300) * 0.3 - np.hypot(along_m, 1.2)[:, None] / 0.05, 200)
+    (level,) = fit_diffractions(traces, 0.3, along_m)
+    (tilted,) = fit_diffractions(traces, 0.3, along_m * np.cos(tilt), surface_m=along_m * np.sin(tilt))
+    assert tilted.velocity_m_ns == pytest.approx(level.velocity_m_ns, rel=0.005)
+    assert tilted.distance_m == pytest.approx(-level.elevation_m * np.sin(tilt), abs=0.015)
+
+
 @pytest.mark.parametrize(
     "ground",
     [
