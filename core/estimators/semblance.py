@@ -35,20 +35,19 @@ class Panel:
         self.dt_ns = dt_ns / factor
         self.signal = finer_analytic(np.asarray(traces, np.float32), dt_ns, dominant_mhz, factor)
         self.time_ns = self.start_ns + self.dt_ns * np.arange(self.signal.shape[1])
-        self.live = np.ones(self.signal.shape, np.float32)
+        self.live = np.broadcast_to(np.float32(1), self.signal.shape)
         self._terms: np.ndarray | None = None
 
     def weigh(self, gain: np.ndarray | float, live: np.ndarray | float = 1.0) -> None:
         """Set the weights of the stacks that follow. `signal` stays as it is."""
-        self.live = np.broadcast_to(live, self.signal.shape).astype(np.float32)
-        values = self.signal * (np.asarray(gain) / np.max(gain) * self.live).astype(np.float32)
-        envelope = np.abs(values)
-        scale = np.float32(1 / (envelope.max() + 1e-30))
+        self.live = np.broadcast_to(np.asarray(live, np.float32), self.signal.shape)
+        values = self.signal * (np.asarray(gain) / np.max(gain) * live).astype(np.float32)
+        values *= np.float32(1 / (np.abs(values.real).max() + 1e-30))
         # The four terms of semblance lie side by side, so that one look-up fetches them all. A blank sample at each
         # end of a trace takes the times that miss it.
         self._terms = np.zeros((len(values), values.shape[1] + 2, 4), np.float32)
-        for column, term in enumerate((values.real * scale, values.imag * scale, (envelope * scale) ** 2, self.live)):
-            self._terms[:, 1:-1, column] = term
+        self._terms.view(np.complex64)[:, 1:-1, 0] = values
+        self._terms[:, 1:-1, 2], self._terms[:, 1:-1, 3] = values.real**2 + values.imag**2, self.live
 
     def _weighed(self) -> np.ndarray:
         if self._terms is None:
@@ -66,7 +65,8 @@ class Panel:
         # One trace at a time stays in the processor's cache, which is over twice as fast as all at once.
         for terms, moveout in zip(self._weighed(), moveouts):
             late = slice(np.searchsorted(limit[:, 0], moveout.min()), None)
-            sample = np.sqrt(moveout + t0_squared[late])
+            sample = moveout + t0_squared[late]
+            np.sqrt(sample, out=sample)
             sample += origin
             sample *= moveout <= limit[late]
             sums[late] += terms.take(sample.astype(np.intp), axis=0, mode="clip", out=fetched[late])

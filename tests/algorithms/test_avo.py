@@ -6,7 +6,7 @@ from qgis.core import QgsProcessingException
 from scipy.signal import hilbert
 from synthetic_gathers import DT_NS, LIGHT, SAMPLES, interface, leg_times, store_gathers, strip
 
-from gpr_spectra.core import BedSettings, invert_beds
+from gpr_spectra.core import AvoSettings, BedSettings, invert_beds, measure_avo
 from synthetic import reflections
 from tools import gather_cases
 from tools.bed_trials import BACKGROUND, BED_GATHERS, CLEAN_GATHERS, Site
@@ -47,6 +47,7 @@ def test_the_bed_is_found_and_only_there(run, bed, tmp_path):
     assert (points["flag"][~inside] == "no_bed").all() and (points["bed_m"][~inside] == 0).all()
     assert np.median(points["bed_m"][inside]) == pytest.approx(BED_M, rel=0.1)
     assert np.median(points["bed_eps"][inside]) == pytest.approx(EPS[1], rel=0.1)
+    assert "5.0, 10.0, 2.0" in Path(result["REPORT"]).read_text("utf-8"), "the default errors, in per cent"
     assert list(raster)[2] == "bed_m" and np.nanmin(raster["bed_m"]) == 0
     assert np.nanmedian(raster["bed_eps"]) == pytest.approx(EPS[1], rel=0.1)
     assert Path(result["REPORT"]).read_text().count("<img") == 2
@@ -100,6 +101,18 @@ def test_avo_recovers_a_known_gradient(run, tmp_path, correction):
     assert points["intercept"] == pytest.approx([1, 2, 1], rel=0.03)
     assert points["product"] == pytest.approx(points["gradient"] * points["intercept"])
     assert (points["offsets"] < len(offset_m)).all() and curve["fresnel"][-1] > 1.5
+
+
+def test_the_errors_of_avo_attributes_are_their_scatter(tmp_path):
+    offset_m, rng = np.arange(0.5, 6, 0.25), np.random.default_rng(0)
+    path_m = np.hypot(6, offset_m)
+    clean = reflections(
+        [(path_m / 0.1, 0, (1 - 0.2 * (offset_m / path_m) ** 2) / path_m)], dt_ns=DT_NS, samples=SAMPLES
+    )
+    profile = [clean * rng.normal(1, 0.03, (len(offset_m), 1)) for _ in range(60)]
+    points = measure_avo(store_gathers(tmp_path / "a.gpkg", [profile], offset_m), 60, 0.1, AvoSettings("none")).points
+    for name in ("intercept", "gradient", "product"):
+        assert np.median(points[f"{name}_se"]) == pytest.approx(points[name].std(), rel=0.3)
 
 
 def test_rays_bend_at_the_picks_above_the_horizon(run, tmp_path):

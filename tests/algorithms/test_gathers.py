@@ -5,7 +5,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from synthetic_gathers import DT_NS, gather, store_gathers
 
-from gpr_spectra.core import Survey
+from gpr_spectra.core import Survey, Velocities
 from gpr_spectra.core.estimators.pair_ratio import choose_band, ratio_slope
 from gpr_spectra.core.methods.velocity.cmp_q import measure_cmp_q
 from gpr_spectra.core.methods.velocity.velocity_analysis import analyse_velocities
@@ -166,6 +166,15 @@ def test_q_of_two_layers(run, survey, tmp_path):
     assert curves["alpha_per_m"][:11] / curves["frequency_mhz"][:11] == pytest.approx(alpha / 100, rel=0.06)
     assert np.nanmedian(cells(result["OUTPUT"])["q_star"]) == pytest.approx(25, rel=0.04)
     assert Path(result["REPORT"]).read_text().count("<img") == 4
+
+
+def test_the_error_of_q_is_that_of_its_inverse(survey):
+    points = measure_cmp_q(Survey(survey), Velocities.layered(T0_NS, V_RMS)).points
+    assert points["q_star_se"] == pytest.approx(
+        (1 / (points["d"] - points["d_se"]) - 1 / (points["d"] + points["d_se"])) / 2, rel=0.02
+    )
+    for name in ("alpha_per_m", "sigma_ms_m"):
+        assert points[f"{name}_se"] / points[name] == pytest.approx(points["d_se"] / points["d"])
 
 
 def test_gathers_that_share_a_window_keep_their_own_q(tmp_path):
