@@ -124,8 +124,8 @@ def test_a_boundary_with_a_hole_keeps_the_values_inside_it():
 
 
 def test_a_mark_for_no_data_is_a_gap():
-    _, _, bands = gridded(ALONG, ACROSS, np.where(ALONG < 10, -3.4e38, 1.0))
-    assert np.nanmin(bands["v"]) == pytest.approx(1) and np.isnan(bands["v"][:, :15]).all()
+    x, _, bands = gridded(ALONG, ACROSS, np.where(ALONG < 10, -3.4e38, 1.0))
+    assert np.nanmin(bands["v"]) == pytest.approx(1) and x[np.isfinite(bands["v"])].min() > 9.5
 
 
 def test_a_stray_point_is_named_and_left_out():
