@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import label
 
+from ..signal.spectrogram import spectrogram
 from ..signal.windowed import LEAKAGE, Window
 from ..support.errors import GprError
 from ..support.running import Task, run_blocks
@@ -144,11 +145,10 @@ def _typical_spectra(
     traces: np.ndarray, line: Line, window: Window, time_ns: np.ndarray, frequency_mhz: np.ndarray
 ) -> np.ndarray:
     """Mean power (times, frequencies), without the tenth of the traces that are brightest at each time."""
-    spectra = []
-    for centre in (time_ns + line.time_zero_ns) / line.dt_ns:
-        power = window.power(traces, np.full(len(traces), centre), line.dt_ns, frequency_mhz)
-        spectra.append(power[np.argsort(power.sum(axis=1))[: len(power) - len(power) // 10]].mean(axis=0))
-    return np.array(spectra)
+    centres = np.rint((time_ns + line.time_zero_ns) / line.dt_ns).astype(int)
+    power = spectrogram(traces, centres, line.dt_ns, window, frequency_mhz)
+    dimmest = np.argsort(power.sum(axis=2), axis=0)[: len(power) - len(power) // 10]
+    return np.take_along_axis(power, dimmest[..., None], axis=0).mean(axis=0)
 
 
 def _usable_times(

@@ -48,6 +48,17 @@ def test_a_noisy_corner_is_not_outlined(tmp_path, stated):
     assert found.z[CORNER].std() == pytest.approx(1 / min(stated, 1), rel=0.3)
 
 
+def test_an_error_that_is_the_same_everywhere_is_not_counted_twice(tmp_path):
+    found = find_anomalies(a_map(tmp_path / "a.tif", d=NOISE, d_se=np.ones(NOISE.shape)))
+    assert found.z.std() == pytest.approx(1, rel=0.05)
+
+
+def test_looking_both_ways_doubles_the_p_value(tmp_path):
+    path = a_map(tmp_path / "a.tif", d=NOISE - NOISE[PLUME].mean() * PLUME + 0.08 * PLUME)
+    both, high = (compare_plume(path, CORNERS, ComparisonSettings(direction=way)).p_value for way in ("both", "high"))
+    assert 0.02 < high < 0.35 and both == pytest.approx(2 * high, rel=0.25)
+
+
 def test_anomalies_from_files_to_files(tmp_path):
     path = a_map(tmp_path / "a.tif", other=NOISE, d=NOISE + 8 * PLUME)
     clean = geojson(tmp_path / "clean.geojson", [("Polygon", CORNERS - (0, 20)), ("Polygon", CORNERS - (5, 20))])

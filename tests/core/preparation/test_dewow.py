@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
-from gpr_spectra.core import PreprocessSettings, import_survey, preprocess
+from gpr_spectra.core import PreprocessSettings, Task, import_survey, preprocess
 from gpr_spectra.core.preparation.frequency import survey_frequency
 from gpr_spectra.core.preparation.usable import find_usable
 from gpr_spectra.core.signal.wow import Dewow, dewow_response
-from gpr_spectra.core.survey.model import STATED
+from gpr_spectra.core.survey.model import INSTRUMENT, STATED, Line, Positions
+from gpr_spectra.core.survey.writer import write_survey
 from synthetic import band_noise, clutter, reflections, store
 
 TIME_NS = np.arange(500) * 0.8
@@ -94,6 +95,17 @@ def test_with_no_direct_wave_the_reflections_are_proposed(tmp_path):
     assert usable.direct_end_ns is None
     assert (usable.top_ns, usable.base_ns) == pytest.approx((70, 180), abs=7.5)
     assert usable.low_mhz < 50 and 150 < usable.high_mhz < 230
+
+
+def test_the_air_wave_sets_time_zero_and_the_ground_wave_ends_the_direct_wave(tmp_path):
+    """The antennas are 3 m apart: 10 ns in air, and 30 ns in the ground. Both pulses begin 7.3 ns before their peak."""
+    traces = reflections([(np.full(20, 25 + 10 + 7.3), 0, 1), (25 + 30 + 7.3, 0, 0.5)])
+    line = Line("a", 320, 0.8, Positions.of(20, offset_m=3.0), time_zero_from=INSTRUMENT)
+    blocks = [("a", traces, np.zeros(traces.shape, bool))]
+    raw = write_survey(tmp_path / "a.gpkg", [line], blocks, crs=None, step="test", settings={}, task=Task())
+    survey = preprocess(raw, tmp_path / "b.gpkg")
+    assert survey.lines[0].time_zero_ns == pytest.approx(25, abs=0.5)
+    assert find_usable(survey).direct_end_ns == pytest.approx(30 + 2 * 7.3, abs=3)
 
 
 def test_noise_alone_is_not_usable(tmp_path):
