@@ -30,6 +30,7 @@ from .methods.velocity.cmp_q import measure_cmp_q
 from .methods.velocity.pairs import CmpQSettings
 from .methods.velocity.picking import VelocitySettings
 from .methods.velocity.velocity_analysis import analyse_velocities
+from .methods.velocity.velocity_map import VelocityMapSettings, map_velocity
 from .preparation.importing import import_survey
 from .preparation.placing import PlaceSettings, place_survey
 from .preparation.preprocess import PreprocessSettings, preprocess
@@ -62,6 +63,7 @@ __all__ = [
     "Survey",
     "Task",
     "Velocities",
+    "VelocityMapSettings",
     "VelocitySettings",
     "WaveformSettings",
     "Wells",
@@ -74,6 +76,7 @@ __all__ = [
     "fit_waveforms",
     "import_survey",
     "invert_beds",
+    "map_velocity",
     "measure_attenuation",
     "measure_attributes",
     "measure_avo",

@@ -11,6 +11,7 @@ from .migration import migrate_section
 from .notches import notch_thickness
 from .peak_shift import d_from_peak_shift, interval_d
 from .semblance import semblance_spectrum
+from .thin_beds import fit_thin_beds
 from .wavelet_pairs import d_from_spectra, d_from_wavelets
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "dix_layers",
     "fit_debye",
     "fit_diffractions",
+    "fit_thin_beds",
     "intercept_and_gradient",
     "interval_d",
     "migrate_section",
