@@ -67,7 +67,7 @@ class FirstMap(Algorithm):
     ID, TITLE, GROUP = "firstmap", "From a folder to a first map", "start"
     PAGE = "tutorial"
     TAGS = ("start", "wizard", "contamination", "LNAPL", "DNAPL", "plume", "dzt", "dt1", "mala", "rd3", "segy")
-    NUMBERS = (("TOP_NS", "Top of the interval (ns)"), ("BASE_NS", "Base of the interval (ns)"))
+    NUMBERS = (("TOP_NS", "Proposed top (ns)"), ("BASE_NS", "Proposed base (ns)"))
     HELP: ClassVar = {
         "CRS": "Needed for SEG-Y, and for tables in map coordinates. With GPS it can stay empty: the map is then in "
         "the local UTM zone.",

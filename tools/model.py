@@ -77,7 +77,13 @@ def build(name: str, group: str, steps: list[Step], help_text: str = "") -> Any:
             order.append(definition.name())
         for parameter, definition in step.inputs.items():
             child.addParameterSources(parameter, [source.fromModelParameter(definition.name())])
-        for parameter, fallback in step.fallbacks.items():
+        # QGIS hands a step nothing for an input that a script leaves out, and so the step's own default.
+        defaults = {
+            parameter: str(definition.defaultValue())
+            for parameter, definition in step.inputs.items()
+            if definition.defaultValue() not in (None, child.algorithm().parameterDefinition(parameter).defaultValue())
+        }
+        for parameter, fallback in {**defaults, **step.fallbacks}.items():
             given = step.inputs[parameter].name()
             child.addParameterSources(parameter, [source.fromExpression(f"coalesce(@{given}, {fallback})")])
         outputs = {}

@@ -73,8 +73,9 @@ def _style_anomalies(layer: Any) -> None:
 
 
 def _style_section(layer: Any) -> None:
-    """With an arrow at its end, to show which way the radargram runs."""
-    line, end = QgsLineSymbol.createSimple({"color": "60,60,60", "width": "0.35"}), QgsMarkerLineSymbolLayer()
+    """Dotted, so as not to hide a narrow map, and with an arrow to show which way the radargram runs."""
+    line = QgsLineSymbol.createSimple({"color": "60,60,60", "width": "0.3", "line_style": "dot"})
+    end = QgsMarkerLineSymbolLayer()
     end.setPlacement(QgsMarkerLineSymbolLayer.Placement.LastVertex)
     end.setSubSymbol(QgsMarkerSymbol.createSimple({"name": "filled_arrowhead", "color": "60,60,60", "size": "4"}))
     line.appendSymbolLayer(end)
