@@ -32,7 +32,7 @@ def write_velocity_map_report(path: Path, result: VelocityMap, raster: Raster, t
     page.warnings(task.warnings)
     panels = [("v_interval_m_ns", "Interval velocity (m/ns)", "viridis")]
     if result.background.any():
-        panels.append(("napl_fraction", "Fuel, at most (share of the volume)", "magma_r"))
+        panels.append(("napl_fraction", "Share of fuel, at most", "magma_r"))
     map_section(page, result.survey, raster, panels, "")
     page.heading("The measurement")
     page.figure(
