@@ -64,12 +64,12 @@ def bedded(rng, plume, extra_d=0.0, extra_db=0.0, **pulse):
     return np.where(plume[:, None], strength @ inside, strength @ outside)
 
 
-def store(path, sections, *, dt_ns=0.8, step_m=0.5, spacing_m=2.0, clipped=None, crs=CRS, **line):
+def store(path, sections, *, dt_ns=0.8, step_m=0.5, spacing_m=2.0, clipped=None, crs=CRS, unit_m=1.0, **line):
     """Store one array a line as parallel lines that run east."""
     lines, blocks = [], []
     for index, traces in enumerate(sections):
         along = np.arange(len(traces)) * step_m
-        at = Positions.of(len(traces), x=EAST + along, y=NORTH + index * spacing_m, distance_m=along)
+        at = Positions.of(len(traces), x=EAST + along / unit_m, y=NORTH + index * spacing_m / unit_m, distance_m=along)
         lines.append(Line(f"L{index}", traces.shape[1], dt_ns, at, **line))
         blocks.append((f"L{index}", traces, np.zeros(traces.shape, bool) if clipped is None else clipped[index]))
     return write_survey(path, lines, blocks, crs=crs, step="test", settings={}, task=Task())

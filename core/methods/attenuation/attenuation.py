@@ -119,7 +119,10 @@ def measure_attenuation(
     lines = survey.profiles(task)
     require_one_antenna(survey, lines)
     warn_of_processing(survey, task)
-    usable = find_usable(survey, lines, task.part(0, 0.05))
+    # Lines with no positions count too, so that the times are those that `check_survey` proposes.
+    antennas = {line.antenna_mhz for line in lines}
+    alike = [line for line in survey.lines if not line.multi_offset and line.antenna_mhz in antennas]
+    usable = find_usable(survey, alike, task.part(0, 0.05))
     top, base = _interval(survey, usable, top, base, task)
     times = _times(survey, lines, top, base, task.part(0.05, 0.05))
     fixed = [at for event, at in zip((top, base), times) if not isinstance(event, Horizon)]

@@ -143,6 +143,14 @@ def test_lone_reflections_that_dip_are_followed_with_no_horizon(tmp_path):
     assert np.abs(within(points, 76, 120, "loss_db")).max() < 1 and within(points, 44, 66, "score").min() > 3
 
 
+def test_the_radius_is_in_metres_on_a_survey_in_feet(tmp_path):
+    sections, settings, scores = site(0.04, lines=2), AttenuationSettings(radius_m=4.0), []
+    for crs, unit_m in (("EPSG:32633", 1.0), ("EPSG:2263", 0.3048006)):
+        survey = store(tmp_path / f"{unit_m}.gpkg", sections, crs=crs, unit_m=unit_m)
+        scores.append(measure_attenuation(survey, 80.0, 160.0, settings).points["score"])
+    assert scores[1] == pytest.approx(scores[0], abs=0.3)
+
+
 def test_a_short_line_is_warned_of(tmp_path):
     task = Task()
     measure_attenuation(store(tmp_path / "a.gpkg", [site(lines=1)[0][:12]]), 80.0, 160.0, task=task)

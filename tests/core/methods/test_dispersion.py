@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from gpr_spectra.core import DispersionSettings, GprError, Horizon, Task, measure_dispersion
 from gpr_spectra.core.estimators.dispersion import Band, Spectra, estimate
 from gpr_spectra.core.methods.attenuation.section import dispersion_section
+from gpr_spectra.core.preparation.noise import noise_power
+from gpr_spectra.core.signal.windowed import Window
 from gpr_spectra.core.synthetic.untidy import UntidySite, untidy_survey
 from synthetic import EAST, NORTH, band_noise, clutter, reflections, store
 
@@ -117,6 +119,32 @@ def test_a_thick_fringe_no_longer_passes_for_low_d(tmp_path):
     for zone in set(truth["zone"]) - {"edge"}:
         assert (np.abs(error) > 1.96 * points["d_se"])[truth["zone"] == zone].mean() <= 0.15
     assert np.nanmedian(np.abs(error[truth["zone"] == "background"])) <= 0.012
+
+
+def test_the_error_of_q_star_is_that_of_d_carried_through(tmp_path):
+    points = measured(tmp_path, [pair(0.04) + band_noise(np.random.default_rng(7), (30, 320), 0.001)])
+    d, d_se = points["d"], points["d_se"]
+    assert points["q_star_se"] == pytest.approx((1 / (d - d_se) - 1 / (d + d_se)) / 2, rel=0.01)
+
+
+def test_noise_is_found_under_signal_that_never_fades():
+    time_ns, f_mhz, window = np.arange(320) * 0.8, np.linspace(50, 150, 11), Window(30.0)
+    dipping = np.exp(-time_ns / 100) * np.sin(0.2 * np.pi * time_ns + 0.15 * np.arange(400)[:, None])
+    traces = 100 * dipping + np.random.default_rng(8).normal(0, 0.2, dipping.shape)
+    white = 0.2**2 * 0.8 * window.energy_ns
+    assert noise_power(traces, 0.8, window, f_mhz, f_mhz > 0) == pytest.approx(white, rel=0.3)
+
+
+def test_bedding_draws_a_site_whose_top_is_coloured_towards_the_truth(tmp_path):
+    rng, too_red = np.random.default_rng(9), [(np.full(300, 60.0), 60 * 0.03 + 1.5, -6), (180.0, 180 * 0.03, 4)]
+    points = measured(
+        tmp_path,
+        [reflections(too_red) + 0.5 * clutter(rng, 300, 0.03) for _ in range(4)],
+        60.0,
+        180.0,
+        mode="reflections",
+    )
+    assert np.median(points["d_unchecked"]) + 0.001 < np.median(points["d"]) < 0.03
 
 
 def test_a_map_of_a_few_traces_says_so(tmp_path):
