@@ -56,7 +56,9 @@ def d_from_spectra(
         raise GprError("Give at least three frequencies, and a value of each spectrum at each of them.")
     spectra = [Spectra(power.reshape(-1, len(frequency_mhz)), np.zeros(1)) for power in (upper, lower)]
     band = _noise_free_band(frequency_mhz, spectra[1])
-    return estimate(estimator, *spectra, band).t_star_ns.reshape(upper.shape[:-1]) / np.asarray(travel_ns, float)
+    return estimate(estimator, spectra[0], spectra[1], band).t_star_ns.reshape(upper.shape[:-1]) / np.asarray(
+        travel_ns, float
+    )
 
 
 def d_from_wavelets(
@@ -121,7 +123,7 @@ def d_from_wavelets(
         for t_star_ns, phase in zip((ladder_ns[:1], ladder_ns), phases)
     )
     calibration = Calibration.of(estimator, ladder_ns, modelled_top, modelled_base, band)
-    reading_ns = estimate(estimator, *spectra, band).t_star_ns
+    reading_ns = estimate(estimator, spectra[0], spectra[1], band).t_star_ns
     return float(calibration.correct(reading_ns)[0][0] / travel_ns) if calibration else np.nan
 
 

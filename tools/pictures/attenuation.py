@@ -37,14 +37,14 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         survey, truth = untidy_survey(Path(folder) / "site.gpkg", site)
-        horizons = [Horizon(truth["x"], truth["y"], truth[name]) for name in ("water_ns", "base_ns")]
-        loss, figure = measure_attenuation(survey, *horizons), Figure((9.6, 5), 85, constrained_layout=True)
+        top, base = (Horizon(truth["x"], truth["y"], truth[name]) for name in ("water_ns", "base_ns"))
+        loss, figure = measure_attenuation(survey, top, base), Figure((9.6, 5), 85, constrained_layout=True)
         left, right = figure.subfigures(1, 2)
         draw_map(left.subplots(), loss, "score", "Score", cmap="RdBu_r", vmin=-6, vmax=6)
         draw_shadow(right, loss, telling_line(loss))
         figure.savefig(ROOT / "docs" / "images" / "attenuation.png")
 
-        dispersion, figure = measure_dispersion(survey, *horizons), Figure((9.6, 4), 85, constrained_layout=True)
+        dispersion, figure = measure_dispersion(survey, top, base), Figure((9.6, 4), 85, constrained_layout=True)
         for axes, band, label in zip(figure.subplots(1, 2), ("d", "d_se"), ("D", "Standard error of D")):
             draw_map(axes, dispersion, band, label)
         figure.savefig(ROOT / "docs" / "images" / "dispersion.png")

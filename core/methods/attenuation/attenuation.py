@@ -232,9 +232,10 @@ def _zones(shadow: Shadow, points: dict[str, np.ndarray]) -> list[Zone]:
         traces, patches = sign * points["score"] > THRESHOLD, sign * shadow.score > THRESHOLD
         if traces.any():
             departure = shadow.departure[patches].mean(axis=0)
-            medians = (float(np.median(points[name][traces])) for name in ("loss_db", "d_anomaly"))
+            loss_db, d_anomaly = (float(np.median(points[name][traces])) for name in ("loss_db", "d_anomaly"))
             times_ns = shadow_times(departure, shadow.scatter, shadow.typical.time_ns)
-            zones.append(Zone(sign, traces.sum() / np.isfinite(points["score"]).sum(), *medians, departure, *times_ns))
+            share = traces.sum() / np.isfinite(points["score"]).sum()
+            zones.append(Zone(sign, share, loss_db, d_anomaly, departure, *times_ns))
     return sorted(zones, key=lambda zone: -zone.share)
 
 

@@ -46,7 +46,9 @@ def check_against_shadow(
 
     The shadow gives only differences between places, so it is added to the median `d` of ordinary ground.
     """
-    anomaly, anomaly_se = (shadow.at_traces(one, lines) / travel_ns for one in vars(shadow.t_star_ns).values())
+    anomaly, anomaly_se = (
+        shadow.at_traces(one, lines) / travel_ns for one in (shadow.t_star_ns.value, shadow.t_star_ns.error)
+    )
     ordinary = np.isfinite(d + anomaly) & (np.abs(shadow.at_traces(shadow.score, lines)) < ORDINARY)
     if not ordinary.any():
         return Checked(d, d_se, 0.0)

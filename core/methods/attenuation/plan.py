@@ -159,7 +159,8 @@ def _gates_ns(
 
     They are 0 for time windows, which are used unless both events are single reflections.
     """
-    search_ns = float(np.clip(room_ns, *(periods * 1000 / frequencies_mhz[1] for periods in _SEARCH_PERIODS)))
+    shortest_ns, longest_ns = (periods * 1000 / frequencies_mhz[1] for periods in _SEARCH_PERIODS)
+    search_ns = float(np.clip(room_ns, shortest_ns, longest_ns))
     events = list(zip(picked, pilots, frequencies_mhz))
     reflections = mode == "reflections" or (
         mode == "auto" and all(is_picked or pilot.is_one_reflection(mhz, search_ns) for is_picked, pilot, mhz in events)

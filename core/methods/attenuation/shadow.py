@@ -126,7 +126,7 @@ def measure_shadow(
     independent = int(square_numbers(places_m - places_m.min(axis=0), _INDEPENDENT_RADII * radius_m).max()) + 1
 
     def calibrated(value: np.ndarray, variance: np.ndarray) -> Anomaly:
-        return _calibrate(*(np.where(vague, np.nan, one) for one in (value, variance)), ordinary, independent)
+        return _calibrate(np.where(vague, np.nan, value), np.where(vague, np.nan, variance), ordinary, independent)
 
     return Shadow(
         typical=typical,
