@@ -101,7 +101,7 @@ def measure_dispersion(
         top_times = {name: np.where(np.isnan(base_times[name]), np.nan, at) for name, at in top_times.items()}
     if settings.reference == "area":
         top_times = _within_area(survey, lines, top_times, settings)
-    picked = (isinstance(top, Horizon), isinstance(base, Horizon))
+    picked = (_is_picked(top), _is_picked(base))
     interval, bedding = (top_times, base_times), None
     if settings.check and settings.reference == "horizon" and settings.estimator != "peak_published":
         bedding = _bedding(survey, lines, interval, task.part(0, 0.1))
@@ -155,6 +155,11 @@ def measure_dispersion(
         task.warn(doubt)
     report_flags(flag, task)
     return result
+
+
+def _is_picked(event: Horizon | float) -> bool:
+    """A horizon with one time throughout follows no reflection, and counts as a constant time."""
+    return isinstance(event, Horizon) and bool(np.nanmax(event.time_ns) > np.nanmin(event.time_ns))
 
 
 def _q_star(d: np.ndarray) -> np.ndarray:
