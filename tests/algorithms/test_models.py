@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsExpression, QgsExpressionContext, QgsProcessingContext
 from radar_files import write_segy
 from synthetic_gathers import interface, strip
 
@@ -123,3 +123,12 @@ def test_flagogna_is_placed_and_mapped_with_no_time_typed(run, data, tmp_path, n
     _, raster = run_model(run, name, tmp_path, FOLDER=lines, TABLES=lines, FIT_TO_GPS=True)
     cell_m2 = np.diff(np.unique(raster["x"]))[0] ** 2
     assert np.isfinite(raster[MODELS[name][1]]).sum() * cell_m2 > 0.6 * 25 * 46
+
+
+@pytest.mark.parametrize(("given", "passed"), [({}, 1), ({"FOLLOW": 0}, 0), ({"FOLLOW": 2}, 2)])
+def test_a_step_gets_the_choice_or_else_the_model_s_default(run, given, passed):
+    model = QgsApplication.processingRegistry().algorithmById("gprspectra:Dispersion from files")
+    context, variables = QgsProcessingContext(), QgsExpressionContext()
+    variables.appendScope(model.createExpressionContextScopeForChildAlgorithm("top", context, given))
+    (source,) = model.childAlgorithm("top").parameterSources()["FOLLOW"]
+    assert QgsExpression(source.expression()).evaluate(variables) == passed
