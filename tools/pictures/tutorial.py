@@ -91,7 +91,7 @@ def _side_by_side(document: Path, picture: Path) -> None:
     sheet = Image.new("RGB", (2 * width + 6, height + 4), "grey")
     for index, page in enumerate(pages):
         sheet.paste(page, (2 + index * (width + 2), 2))
-    sheet.quantize().save(picture, optimize=True)
+    sheet.save(picture, optimize=True)
 
 
 def main(folder: Path) -> None:
@@ -113,7 +113,7 @@ def _keep_pictures(folder: Path) -> None:
         ("example_map", "example/site/example_site"),
         ("tutorial_first_map", "flagogna/firstmap_desktop"),
     ):
-        Image.open(folder / f"{source}.png").convert("RGB").quantize().save(IMAGES / f"{name}.png", optimize=True)
+        Image.open(folder / f"{source}.png").convert("RGB").save(IMAGES / f"{name}.png", optimize=True)
     _side_by_side(folder / "example" / "report.pdf", IMAGES / "report.png")
 
 
