@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from ..core.mapping.anomalies import DIRECTIONS, agreement, outlines, robust_scores
-from ..core.reports.quantities import quantity
+from ..core.reports.findings import map_title
 from ..core.support.errors import GprError
 from ..core.support.running import Task
 from .shared import parameters as define
@@ -89,7 +89,7 @@ class Anomalies(Algorithm):
         scores = [robust_scores(one, background, way, threshold, task) for one, way in zip([band, *others], directions)]
         task.step(0.5)
         used = {"rasters": [one.band.source for one in scores], "directions": directions, "threshold": threshold}
-        about, title = scores[0].metadata, quantity(band.name).words
+        about, title = scores[0].metadata, map_title(band)
         about["parameters"].update(used)
         outputs.raster("OUTPUT", f"{title}: z-score", scores[0].raster, band.crs, {"z": "dimensionless"}, about)
         agreeing = agreement(scores)

@@ -73,8 +73,7 @@ def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
     part = _own(task, 0.4, 0.55)
     loss = measure_attenuation(survey, top, base, task=part)
     raster = loss.raster(_GRID, part)
-    about = {**survey.provenance(loss.used), "notice": example.NOTICE}
-    write_raster(folder / "1_attenuation.tif", raster, example.CRS, loss.units, about)
+    _save(folder, "ATTENUATION", raster, dict(loss.units), survey, loss.used)
     write_attenuation_report(folder / "attenuation.html", loss, raster, None, part)
 
     part = _own(task, 0.55, 0.7)

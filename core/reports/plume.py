@@ -12,6 +12,7 @@ from ..mapping.surrogates import TRIALS
 from ..support import crs as reference_systems
 from ..support.running import Task
 from .figures import FIRST, SECOND, map_panel, plain, robust_limits
+from .findings import map_title
 from .page import Page
 from .quantities import quantity
 from .sections import site_name
@@ -60,7 +61,7 @@ def verdict(result: Comparison) -> str:
 def write_plume_report(path: Path, result: Comparison, plume: str, direction: str, task: Task) -> None:
     band, wells, inside = result.band, result.wells, result.inside
     site = site_name(band.metadata.get("history", []))
-    page = Page(f"{site + ': ' if site else ''}{quantity(band.name).words} compared with {plume}", task)
+    page = Page(f"{site + ': ' if site else ''}{map_title(band)}, compared with {plume}", task)
     page.verdict(*verdict_sentences(result))
     page.warnings(task.warnings)
     if not result.circular:
