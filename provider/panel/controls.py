@@ -40,7 +40,8 @@ HINTS = {
 _DOUBLING = 20
 _USUAL_M_NS, _WELL_REACH_M = 0.1, 3.0
 #: Pixels between toolbars, and the most that a list gains where there is room.
-_GAP, _WIDER = 6, 110
+_GAP, _WIDER = 4, 110
+_PADDING = 12
 
 
 def swatch(colour: str) -> QIcon:
@@ -90,10 +91,13 @@ class _Bar(QToolBar):
         super().__init__(parent)
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextOnly)
         self.layout().setContentsMargins(0, 0, 0, 0)
+        self.layout().setSpacing(0)
 
     def button(self, text: str, tip: str, *, checkable: bool = False) -> Any:
         action = _action(self, text, tip)
         action.setCheckable(checkable)
+        # Styles pad a button so much that the row would not fit between a laptop's other docks.
+        self.widgetForAction(action).setFixedWidth(self.fontMetrics().horizontalAdvance(text) + _PADDING)
         return action
 
     def place(self, widget: Any) -> Any:
@@ -176,13 +180,13 @@ class Controls(QWidget):
 
     def _fill_horizon(self, bar: _Bar) -> None:
         self.horizon = bar.place(Choice("Horizon to pick", 4))
-        self.undo = bar.button("Undo", "Take back the last change to the horizon (Ctrl+Z)")
         self.save = bar.button("Save", "Save the horizon")
 
     def _fill_menus(self, bar: _Bar) -> None:
         more = bar.menu("More", "Other lines, surveys and horizons")
         self.extend = _action(more, "Track onto the other lines", "Those that have no picks yet", "mActionStart")
         self.new = _action(more, "New horizon", icon="mActionCreateMemory")
+        self.undo = _action(more, "Undo\tCtrl+Z", icon="mActionUndo")
         self.redo = _action(more, "Redo", icon="mActionRedo")
         self.save_velocities = _action(more, "Save the kept velocities", icon="mActionSaveEdits")
         more.addSeparator()
@@ -221,12 +225,11 @@ class Controls(QWidget):
         self.window_ns = row("Window of spectra", _number(" ns", 1, 0.1, 999))
 
     def show_tool(self, can_keep: bool) -> None:
-        """Fitting a hyperbola needs no horizon, so its button takes the room of those for horizons."""
+        """Fitting a hyperbola needs no horizon, so its button takes the room of the one that saves horizons."""
         fitting = self.tool == VELOCITY
         self.keep.setVisible(fitting)
         self.keep.setEnabled(can_keep)
-        for action in (self.undo, self.save):
-            action.setVisible(not fitting)
+        self.save.setVisible(not fitting)
 
     def show_gathers(self, count: int, shown: int) -> None:
         self.gather.setVisible(count > 1)
