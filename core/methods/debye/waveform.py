@@ -16,6 +16,7 @@ from ...horizons.events import event_times
 from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...mapping.neighbourhoods import fresnel_radius_m
+from ...physics.forward import Ground
 from ...preparation.antennas import Antenna, as_surveys, places_m, sort_antennas
 from ...preparation.cautions import warn_of_processing
 from ...support.errors import GprError
@@ -43,6 +44,8 @@ _PILOT_PLACES = 6
 _RADII, _MOST = (1, 2, 3), 0.6
 #: The table is called wrong if the data contradict it at more than this share of the places.
 _CONTRADICTED = 0.2
+#: No radar sees a reflection of less than this: 160 dB down.
+_FAINTEST = 1e-8
 
 
 @dataclass(frozen=True)
@@ -139,6 +142,7 @@ def fit_waveforms(
     ground = unknown_ground(table, reference_mhz)
     sought = np.flatnonzero(ground.empty.any(axis=1))
     mapped = _check_layers(table, len(ground.empty), sought + 1, settings.layer, len(horizons))
+    _check_first_boundary(table, ground.ground, antennas[-1].dominant_mhz)
     table_ns = np.array(ground.ground.base_times_ns(reference_mhz), float)
     events = _events(survey, lines, antennas, table_ns, horizons, table, task.part(0.02, 0.15))
     boundaries = Boundaries(events, survey, lines, bridge=not horizons)
@@ -230,6 +234,16 @@ def _check_layers(table: Table, count: int, sought: np.ndarray, layer: int | Non
             f"Choose from layers {', '.join(map(str, sought))}."
         )
     return layer or int(next((number for number in sought if 1 < number < count), sought[0]))
+
+
+def _check_first_boundary(table: Table, ground: Ground, frequency_mhz: float) -> None:
+    """Every other reflection is measured against the first."""
+    first = Ground(ground.materials[:2], ground.thickness_m[:1]).reflectivity(np.array([frequency_mhz]))
+    if not np.abs(first).item() > _FAINTEST:
+        raise GprError(
+            f"{table.source}: the base of layer 1 would give no reflection. Merge layers 1 and 2 if they are alike, "
+            "and check that conductivities are in mS/m."
+        )
 
 
 def _events(

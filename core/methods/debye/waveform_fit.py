@@ -26,6 +26,9 @@ from .waveform_noise import NoiseModel, whitening
 GIVEN_ERROR = 0.1
 #: The data contradict the given values if holding them would raise chi-squared by this much, and one moves this far.
 _CONTRADICTING_GAIN, _CONTRADICTING_SHARE = 18.0, 0.01
+#: The misfit's valley along the given values is curved, so the error that they cause counts this many times its
+#: linear estimate. Empirical, from the seeded trials of docs/validation/debye.md.
+_CURVED_VALLEY = 2.0
 #: A fit ends when a step would lower chi-squared by less than this, which is a fifth of a standard error.
 _SETTLED = 0.04
 #: The model repeats after this many lengths of the trace, so that late multiples do not wrap into it.
@@ -193,12 +196,17 @@ class WaveformFit:
         curvature[_among(varied)] = self._curvature if at_hand else self._linearise(parameters, varied)[2]
         covariance = np.zeros_like(curvature)
         covariance[_among(layers.free)] = _inverse(curvature[_among(layers.free)]) * max(self.misfit, 1)
+        others, held = layers.free & ~layers.given, np.zeros_like(curvature)
+        held[_among(others)] = _inverse(curvature[_among(others)])
+        by_given = np.maximum(np.diag(covariance - held * max(self.misfit, 1)), 0).reshape(parameters.shape)
+        by_given[:, EPS_INF:] = 0
+        covariance += np.diag((_CURVED_VALLEY**2 - 1) * (by_given * others).ravel())
         left, whole = np.sum([antenna.energies() for antenna in self.antennas.values()], axis=0)
         bands = np.array([antenna.band_mhz() for antenna in self.antennas.values()])
         return Fit(
             parameters,
             np.sqrt(np.diag(covariance)).reshape(parameters.shape),
-            self._shift(curvature),
+            self._shift(held, curvature),
             self._eps_dc_se(covariance),
             self._contradicted(covariance),
             left / whole,
@@ -212,13 +220,11 @@ class WaveformFit:
         sizes[:, [EPS_INF, SIGMA]] = self.expected[:, [EPS_INF, SIGMA]]
         return sizes
 
-    def _shift(self, curvature: np.ndarray) -> np.ndarray:
+    def _shift(self, held: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+        """`held` is the covariance of the other parameters, with the given values held."""
         given = self.layers.given
-        others = self.layers.free & ~given
-        moved = _inverse(curvature[_among(others)]) @ curvature[np.ix_(others.ravel(), given.ravel())]
-        shift = np.zeros_like(self.parameters)
-        shift[others] = np.linalg.norm(moved * GIVEN_ERROR * self._given_sizes[given], axis=1)
-        return shift
+        moved = held @ curvature[:, given.ravel()] * GIVEN_ERROR * self._given_sizes[given]
+        return np.linalg.norm(moved, axis=1).reshape(given.shape)
 
     def _eps_dc_se(self, covariance: np.ndarray) -> np.ndarray:
         """That of ``eps_inf + step``, for each layer."""

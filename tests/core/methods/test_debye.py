@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,9 +11,11 @@ from gpr_spectra.core.formats.layers import LAYER_HEADINGS, unknown_ground
 from gpr_spectra.core.formats.tables import read_table
 from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
 from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
-from gpr_spectra.core.methods.debye.waveform_model import GEOMETRY, MATERIAL, TRAVEL, Layers
+from gpr_spectra.core.methods.debye.waveform_geometry import geometries
+from gpr_spectra.core.methods.debye.waveform_model import MATERIAL, TRAVEL, Layers
 from gpr_spectra.core.physics import Material
 from gpr_spectra.core.physics.dipole import dipole_response
+from gpr_spectra.core.physics.forward import Ground
 from synthetic import reflections
 from tools.debye_trials import (
     EAST,
@@ -191,7 +195,19 @@ def test_waveforms_between_dipoles_that_stand_further_apart_at_lower_frequencies
     result = fit_waveforms(surveys, rows)
     assert set(result.points["flag"]) == {""} and values(result.points) == pytest.approx((17, 4), rel=0.08)
     assert result.points["thickness_m"] == pytest.approx(2.2, rel=0.02)
-    assert result.example.parameters[1, GEOMETRY] == pytest.approx(1, abs=0.5)  # The dipoles' delays are used.
+
+
+def test_separation_delays_a_shallow_reflection_more_than_a_deep_one():
+    ground = Ground([Material(eps, eps) for eps in (6, 7, 20)], [5.0, 5.0])
+    far, near = (
+        SimpleNamespace(separation_m=offset_m, dominant_mhz=200.0, lines=[SimpleNamespace(polarisation=None)])
+        for offset_m in (3.0, 0.01)
+    )
+    factor = geometries([far, near], ground)[0][0].log_factor(np.array([200.0, 400.0]))[1]
+    vertical_ns = 10 * np.sqrt([6, 7]) / 0.29979
+    times_ns, rms_m_ns = np.cumsum(vertical_ns), np.sqrt(np.cumsum(100 / vertical_ns) / np.cumsum(vertical_ns))
+    moveout_ns = np.hypot(times_ns, 3 / rms_m_ns) - times_ns
+    assert -np.diff(factor.imag) / (2 * np.pi * 0.2) == pytest.approx(np.diff(moveout_ns), rel=0.1)
 
 
 def test_standard_errors_of_the_table_are_in_its_own_units(tmp_path):
@@ -231,6 +247,7 @@ def test_wrong_given_values_widen_the_errors(tmp_path):
         (",,,", ",20,5,", "nothing to estimate"),
         ("10,2,,,4.5", "10,2,8,,4.5", "layer 2: eps_dc must be at least eps_inf"),
         ("10,2,,,4.5", "10,2,,,-1", "layer 2: its base is not below"),
+        ("10,2,,,4.5", "6,1,6.5,8,4.5", "would give no reflection"),
         ("10,2,,,4.5", "10,2,,,45", "List only the layers"),
         ("6,1,6.5,8,4\n10,2,,,4.5\n", "", "at least three layers"),
     ],
