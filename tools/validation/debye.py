@@ -25,6 +25,8 @@ def _debye_cell(found: dict[str, Any]) -> str:
 def _untidy_row(label: str, scores: list[dict[str, np.ndarray]]) -> list[str]:
     pooled = {key: np.concatenate([one[key] for one in scores]) for key in scores[0]}
     kept = ~pooled["flagged"]
+    if not kept.any():
+        return [label, share(1, 0), "none", "none", "none"]
     figures = [
         pooled["outside"][kept].mean(),
         *(np.median(pooled[f"{key}_error"][kept]) for key in ("tau_ns", "eps_dc")),
