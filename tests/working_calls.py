@@ -77,6 +77,7 @@ def _special(folder):
         "placesurvey": {"ZIGZAG": True},
         "importpicks": {"INPUT": text_file(folder / "picks.csv", picks)},
         "debyewaveform": {"SURVEY": layered["OUTPUT"], "LAYERS": text_file(folder / "fit.csv", rows.format(","))},
+        "velocitymap": {"TOP_NS": 0, "BASE_NS": 60},  # The event at 120 ns lies on the multiple of that at 60.
         "gathergeometry": {"POLARISATION": 1},
         "simulatesurvey": {"LINES": 3, "TRACES": 9},
     }
