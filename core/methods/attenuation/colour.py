@@ -26,6 +26,8 @@ _CHANGED = 2.0
 _COLOUR_IN_SHADOW = 1 / 3
 #: Averaging, and echoes from the side, take about this share off an anomaly on full-wave sites.
 _BLUR = 0.2
+#: A time window is ruled by one reflector if more windows than this see it. In plain bedding it is about 1.1.
+_REFLECTOR_REPEATS = 1.5
 #: Ordinary ground may raise an error by at most this factor. What varies more than that is D itself.
 _MOST_SCATTER = 2.0
 
@@ -63,7 +65,8 @@ def check_against_shadow(
     d_se *= np.clip(robust_spread(((d - site_d) / d_se)[ordinary]), 1, _MOST_SCATTER)
     d_se = np.hypot(d_se, _BLUR * (d - site_d) * ~ordinary)
 
-    bedding = _bedding_d(shadow.typical) if reflections else None
+    on_reflector = reflections or shadow.typical.repeats[shadow.typical.events].max() > _REFLECTOR_REPEATS
+    bedding = _bedding_d(shadow.typical) if on_reflector else None
     if bedding is None:
         return Checked(d, d_se, 0.0)
     # A colour that the whole site shares shows only here. Bedding may have as much of one as the reflections, but over
