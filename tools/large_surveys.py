@@ -52,7 +52,9 @@ def _write(
         head[byte : byte + 2] = value.to_bytes(2, "big")
     records = np.zeros(LINE_TRACES, [("head", _HEADER), ("samples", ">i2", SAMPLES)])
     records["head"]["scalar"] = -100
-    ends = {"": 0.0} if offset_m is None else {"": -offset_m / 2, "receiver_": offset_m / 2}
+    ends: dict[str, np.ndarray | float] = (
+        {"": 0.0} if offset_m is None else {"": -offset_m / 2, "receiver_": offset_m / 2}
+    )
     folder.mkdir(parents=True, exist_ok=True)
     for number in range(traces // LINE_TRACES):
         first = rng.integers(LINE_TRACES)

@@ -106,7 +106,7 @@ def _mapping_steps(folder: Path) -> list[Step]:
     horizon, velocity = {**survey, "HORIZON": folder / "top.gpkg"}, {"VELOCITY_M_NS": VELOCITY_M_NS}
     target = {**gathers, "HORIZON_NS": 70, **velocity}
     ratios = {**target, "BACKGROUND": folder / "clean.geojson"}
-    calls = {
+    calls: dict[str, dict[str, Any]] = {
         "attenuation": interval,
         "dispersion": interval,
         "debye": {**interval, "EPS_INF": 12, "SIGMA_MS_M": 0},

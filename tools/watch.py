@@ -54,7 +54,8 @@ def watched(algorithm: str, parameters: dict[str, Any]) -> tuple[Any, dict[str, 
 
 def main() -> None:
     start_qgis()
-    idle_mb, outputs, costs = _memory_mb("VmRSS"), {}, {}
+    outputs: dict[str, Any] = {}
+    idle_mb, costs = _memory_mb("VmRSS"), {}
     for name, algorithm, parameters in json.load(sys.stdin):
         filled = {key: outputs.get(str(value), value) for key, value in parameters.items()}
         outputs[f"${name}"], costs[name] = watched(algorithm, filled)

@@ -63,7 +63,7 @@ class Metres(QObject):
         wanted = controls.wells.key or (None if self._wells_chosen else likely)
         controls.wells.fill([("", "No wells"), *((layer.id(), layer.name()) for layer in points)], wanted)
         picks = [(layer.id(), layer.name()) for layer in find_layers(is_velocities)]
-        survey = self._scene and self._scene.survey
+        survey = self._scene.survey if self._scene else None
         if survey and migration_record(survey):
             picks.append((_AS_MIGRATED, "As migrated"))
             velocities = velocities or (_AS_MIGRATED if survey is not self._listed else None)

@@ -152,7 +152,8 @@ class Radargram(Plot):
         )
         levels = {
             f"{field} {depth_m:.2f} m": float(scene.down(well.column, depths.time_at_depth(trace, depth_m)))
-            for field, depth_m in (well.depths_m if depths else ())
+            for field, depth_m in well.depths_m
+            if depths is not None
         }
         to_the_end = not levels or np.isnan(list(levels.values())).any()
         stick = QLineF(
