@@ -40,8 +40,8 @@ def attenuation_verdict(result: Attenuation) -> list[str]:
     depths = f", or {used['depths']}" if "depths" in used else ""
     usable = (
         f"{'With care: ' + ', and '.join(doubts) if doubts else 'Yes'}. {100 * measured:.0f} % of the traces were "
-        f"measured between {used['top_ns']:.0f} and {used['base_ns']:.0f} ns{depths}. A change of D by about "
-        f"{result.detectable_d:.2g} over that interval would show."
+        f"measured between {used['top_ns']:.0f} and {used['base_ns']:.0f} ns{depths}. 'Check survey' gives the "
+        "smallest change of D that would show."
     )
     if not result.zones:
         next_step = "Try other times, or a larger averaging radius for a faint, wide anomaly."

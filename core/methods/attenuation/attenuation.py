@@ -73,7 +73,10 @@ class Attenuation(Result):
 
     @property
     def detectable_d(self) -> float:
-        """The change of D over the whole interval that would typically score `THRESHOLD`, in ground of constant Q."""
+        """The change of D over the interval that would score `THRESHOLD` in ground of constant Q, if read in full.
+
+        It is a lower bound: on real ground about twice as much is needed.
+        """
         typical = self.shadow.typical
         db_per_unit = DB_PER_MHZ_NS * typical.reference_mhz * (typical.windows.base_ns - typical.windows.top_ns)
         return float(THRESHOLD * np.nanmedian(self.shadow.joint_db.error) / db_per_unit)
