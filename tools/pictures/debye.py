@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..debye_trials import layered_trace, store_antenna
 from ..headless import ROOT, load_package
 
-LAYERS = [
+LAYERS: list[dict[str, float]] = [
     {"eps_inf": 6, "sigma_ms_m": 1, "eps_dc": 6.5, "tau_ns": 8, "base_ns": 98},
     {"eps_inf": 16, "sigma_ms_m": 3, "base_ns": 205},
     {"eps_inf": 30, "sigma_ms_m": 40, "eps_dc": 38, "tau_ns": 15},

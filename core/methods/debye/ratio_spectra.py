@@ -142,8 +142,8 @@ class Channel:
                 )
             level = np.ones((len(good), 1)) if paper else top.power[good][:, near].sum(axis=1, keepdims=True)
             cross = (self._spectra(block, base, good) * self._spectra(block, top, good).conj()) / level
-            powers = (power / level for power in (top.power[good], base.power[good], noise[line.name]))
-            rows = _packed(*powers, cross, (base.centre_ns - top.centre_ns)[good])
+            top_power, base_power, travel_ns = top.power[good], base.power[good], (base.centre_ns - top.centre_ns)[good]
+            rows = _packed(top_power / level, base_power / level, noise[line.name] / level, cross, travel_ns)
             places, group = group_places(line.positions.places(start + good) * antenna.unit_m, radius_m / 4)
             count = np.bincount(group)
             mean = sparse.csr_matrix((1 / count[group], (group, np.arange(len(good)))))

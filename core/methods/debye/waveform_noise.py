@@ -100,7 +100,7 @@ class NoiseModel:
             inverse, each = root @ root.T, np.arange(len(total))
             weighted, lags = inverse @ data.trace, np.abs(each - each[:, None]).ravel()
             for kind, envelope in enumerate(envelopes):
-                held = np.correlate(*[weighted * envelope] * 2, "full")[len(each) - 1 :] * np.minimum(each + 1, 2)
+                held = np.bincount(lags, np.outer(weighted * envelope, weighted * envelope).ravel())
                 expected = np.bincount(lags, (inverse * np.outer(envelope, envelope)).ravel())
                 noise[:, kind] += np.array([held, expected]) @ correlations.T
             ringing += np.array([(design @ weighted) ** 2, ((design @ root) ** 2).sum(axis=1)]) @ _tails(lag_periods).T
