@@ -96,7 +96,7 @@ def _attenuate_to(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The t* at which ``spectrum * exp(-omega t*)`` has this `centroid`, by Newton's method.
 
-    The centroid falls at a rate equal to the spectrum's variance (Quan and Harris, 1997). Returns t*, the factor that
+    The centroid falls at a rate equal to the spectrum's variance. Returns t*, the factor that
     turns `spectrum` into the attenuated one with unit sum, and that variance.
     """
     t_star_ns, longest_step_ns = np.zeros(len(spectrum)), 6 / np.ptp(omega)

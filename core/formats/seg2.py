@@ -1,4 +1,4 @@
-"""SEG-2 (Pullan, 1990), as US Radar, gprMax and others write it: blocks of ``KEY value`` strings before the samples."""
+"""SEG-2, as US Radar, gprMax and others write it: blocks of ``KEY value`` strings before the samples."""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Callable, TypeVar, Union
+from typing import Callable, TypeVar
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from ..estimators.semblance import Panel
 from ..horizons.events import Block
 from ..horizons.horizon import Horizon
-from ..mapping.polygons import within_rings
+from ..mapping.areas import Area, in_area
 from ..physics.materials import LIGHT_M_NS
 from ..preparation.antennas import in_crs_of, require_overlap
 from ..preparation.frequency import some_lines, survey_frequency
@@ -26,8 +26,6 @@ from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line
 from .direct_waves import Arrival, air_wave, ground_wave, runs_straight
 from .velocities import Velocities
 
-#: The corners of a polygon, of shape (corners, 2), or a test ``inside(x, y)``. Both are in the survey's CRS.
-Area = Union[Sequence[Sequence[float]], np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]
 Found = TypeVar("Found")
 
 #: Where a line's time zero came from, beside those of `survey.model`.
@@ -183,12 +181,7 @@ class Gathers:
     def inside(self, area: Area, places_m: np.ndarray | None = None) -> np.ndarray:
         """Which gathers lie in an area, or which of some other places."""
         x, y = ((self.places_m if places_m is None else places_m) / self.unit_m).T
-        if callable(area):
-            return area(x, y)
-        corners = np.asarray(area, float)
-        if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
-            raise GprError("An area needs three corners or more, each as x and y in the survey's CRS.")
-        return within_rings([np.vstack([corners, corners[:1]])], x, y)
+        return in_area(area, x, y)
 
     def times_of(self, horizon: Horizon | float) -> np.ndarray:
         """The time of the nearest pick within reach of each gather, or else NaN."""

@@ -23,7 +23,7 @@ from ..support.running import Task, name_some
 from ..support.staging import Staging
 
 #: A vector file, or the corners (corners, 2) of one polygon in the map's CRS.
-Area = Union[str, Path, np.ndarray]
+Outline = Union[str, Path, np.ndarray]
 
 _NOT_CONCENTRATIONS = ("fid", "id", "ogc_fid", "objectid", "x", "y", "z", "easting", "northing", "lon", "lat")
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt")
@@ -92,7 +92,7 @@ class Anomalies:
 
 def find_anomalies(
     raster: str | Path,
-    background: Area | None = None,
+    background: Outline | None = None,
     settings: AnomalySettings | None = None,
     task: Task | None = None,
 ) -> Anomalies:
@@ -148,7 +148,7 @@ class ComparisonSettings:
 
 
 def compare_plume(
-    raster: str | Path, plume: Area, settings: ComparisonSettings | None = None, task: Task | None = None
+    raster: str | Path, plume: Outline, settings: ComparisonSettings | None = None, task: Task | None = None
 ) -> Comparison:
     """Measure how well a map matches a plume, and test the match against random maps that are as smooth.
 
@@ -197,7 +197,7 @@ def concentration_field(source: str, fields: Sequence[str], numeric: Sequence[st
     return likely[0]
 
 
-def _features(area: Area, band: Band) -> Features:
+def _features(area: Outline, band: Band) -> Features:
     if isinstance(area, (str, Path)):
         return read_features(Path(area), band.crs)
     corners = np.asarray(area, float)

@@ -24,7 +24,7 @@ class Dewow:
     """A zero-phase high-pass that is not misled by the direct wave.
 
     The wow is the smooth curve ``b`` that minimises ``sum(w (x - b)^2) + sum(H / (1 - H) |B(f)|^2)``, a Whittaker
-    smoother (Eilers, 2003). Where the weights ``w`` are 1, taking it from the trace ``x`` is a filter of gain ``H``.
+    smoother. Where the weights ``w`` are 1, taking it from the trace ``x`` is a filter of gain ``H``.
     Where they are small, the curve is bridged from both sides. So the low frequencies of a strong or clipped arrival
     stay where they are, and are not smeared over the reflections.
 

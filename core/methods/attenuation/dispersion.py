@@ -10,6 +10,7 @@ import numpy as np
 
 from ...horizons.events import Times, event_times, room_between
 from ...horizons.horizon import Horizon
+from ...mapping.areas import in_area
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.cautions import warn_of_processing, was_preprocessed
 from ...preparation.frequency import require_one_antenna
@@ -179,7 +180,7 @@ def _check(survey: Survey, lines: Sequence[Line], settings: DispersionSettings, 
         task.warn("A band-pass was applied. This method assumes a Ricker spectrum, so the filter biases D.")
     if settings.source_mhz and not settings.cumulative:
         task.warn("The source frequency is not used, as the reference is not a source.")
-    if settings.area and settings.reference != "area":
+    if settings.area is not None and settings.reference != "area":
         task.warn("The reference area is not used, as the reference is not an area.")
 
 
@@ -201,8 +202,11 @@ def _bedding(survey: Survey, lines: Sequence[Line], interval: tuple[Times, Times
 
 
 def _within_area(survey: Survey, lines: Sequence[Line], times: Times, settings: DispersionSettings) -> Times:
-    area = settings.area or (lambda x, y: np.zeros(len(x), bool))
-    inside = {line.name: np.where(area(line.positions.x, line.positions.y), times[line.name], np.nan) for line in lines}
+    area = () if settings.area is None else settings.area
+    inside = {
+        line.name: np.where(in_area(area, line.positions.x, line.positions.y), times[line.name], np.nan)
+        for line in lines
+    }
     if sum(np.isfinite(at).sum() for at in inside.values()) < _LEAST_REFERENCE_TRACES:
         raise GprError(f"{survey.path}: the reference area covers too few picked traces. Draw it over the horizon.")
     return inside

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
 
 import numpy as np
 
 from ...estimators.dispersion import ESTIMATORS
+from ...mapping.areas import Area
 from ...signal.transforms import TRANSFORMS
 from ...signal.windowed import TAPERS
 from ...support.errors import GprError
-
-#: Says which of the places (x, y), in the survey's CRS, lie in it.
-Area = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 #: Processing stores a choice by its position, so these only ever grow at the end.
 REFERENCES = ("horizon", "source", "scaled", "area")
@@ -48,7 +45,7 @@ class DispersionSettings:
     source_mhz
         The peak frequency of the source, in MHz.
     area
-        ``area(x, y)`` says which places, in the survey's CRS, lie in the reference area.
+        The reference area: a polygon's corners (corners, 2) in the survey's CRS, or a test ``inside(x, y)``.
     transform
         Spectra are taken by ``"stft"``, ``"stockwell"`` or ``"matching"``.
     check
@@ -98,8 +95,8 @@ class AttenuationSettings:
     Parameters
     ----------
     background
-        ``background(x, y)`` says which places, in the survey's CRS, are known to be ordinary ground. By default it is
-        the commonest kind of ground, which must then cover over half of the site.
+        Ordinary ground: a polygon's corners (corners, 2) in the survey's CRS, or a test ``inside(x, y)``. By default
+        it is the commonest kind of ground, which must then cover over half of the site.
     radius_m
         The radius over which traces are averaged, in m. By default, twice the Fresnel radius at the base.
     """

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ...estimators.shadow import ShadowFit, fit_shadow
 from ...horizons.events import Times
+from ...mapping.areas import Area, in_area
 from ...mapping.neighbourhoods import Neighbourhoods, group_places, square_numbers
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks, spans
@@ -17,7 +18,6 @@ from ...survey.model import Line
 from ...survey.store import Survey
 from .blocks import joined
 from .departures import Departures, measure_departures
-from .settings import Area
 from .windows import Typical
 
 #: The default averaging radius in bedded ground, in Fresnel radii. Bedding stays alike over about one.
@@ -107,7 +107,7 @@ def measure_shadow(
 
     sample = ordinary = _some(np.arange(len(departure)))
     if background is not None:
-        ordinary = _some(np.flatnonzero(background(*(patches.places_m / survey.metres_per_unit).T)))
+        ordinary = _some(np.flatnonzero(in_area(background, *(patches.places_m / survey.metres_per_unit).T)))
         if not len(ordinary):
             raise GprError(f"{survey.path}: the background covers no measured trace. Draw it over the survey's lines.")
     departure -= np.median(departure[ordinary], axis=0)

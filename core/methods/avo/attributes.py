@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...estimators.avo import intercept_and_gradient
-from ...gathers.gathers import Area, Gathers, as_velocities
+from ...gathers.gathers import Gathers, as_velocities
 from ...gathers.velocities import Velocities
 from ...horizons.horizon import Horizon
+from ...mapping.areas import Area
 from ...physics.broadband import Wavelet
 from ...physics.forward import lossless
 from ...physics.materials import LIGHT_M_NS

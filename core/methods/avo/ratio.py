@@ -10,9 +10,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...estimators.avo import intercept_and_gradient
-from ...gathers.gathers import Area, Gathers, as_velocities
+from ...gathers.gathers import Gathers, as_velocities
 from ...gathers.velocities import Velocities
 from ...horizons.horizon import Horizon
+from ...mapping.areas import Area
 from ...mapping.spacing import sampling
 from ...support.errors import GprError
 from ...support.flags import first_flag

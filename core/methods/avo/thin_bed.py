@@ -19,9 +19,10 @@ from ...estimators.thin_beds import (
     half_wavelength_m,
     search_beds,
 )
-from ...gathers.gathers import Area, Gathers, as_velocities
+from ...gathers.gathers import Gathers, as_velocities
 from ...gathers.velocities import Velocities
 from ...horizons.horizon import Horizon
+from ...mapping.areas import Area
 from ...physics.materials import LIGHT_M_NS
 from ...support.errors import GprError
 from ...support.flags import first_flag

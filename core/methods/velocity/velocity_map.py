@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...gathers.gathers import Area, Gathers
+from ...gathers.gathers import Gathers
 from ...horizons.events import Block
 from ...horizons.horizon import Horizon
+from ...mapping.areas import Area
 from ...physics.materials import LIGHT_M_NS
 from ...physics.mixing import EPS_NAPL, EPS_WATER, napl_fraction
 from ...support.errors import GprError
