@@ -36,6 +36,13 @@ def _check_layers(over: list[Any]) -> None:
         raise RuntimeError("The map hides the plume or the wells.")
 
 
+def _hide_report_path() -> None:
+    from processing.gui.ResultsDock import ResultsDock
+    from qgis.utils import iface
+
+    iface.mainWindow().findChild(ResultsDock).txtDescription.hide()
+
+
 def _step(algorithm: str, folder: Path, over: list[Any], **values: Any) -> Walk:
     """One dialog, with pictures of it, its log and the desktop after it."""
     dialog = open_dialog(algorithm, **values)
@@ -43,6 +50,7 @@ def _step(algorithm: str, folder: Path, over: list[Any], **values: Any) -> Walk:
     results = yield from run_dialog(dialog)
     yield from snapshot(folder / f"{algorithm}_log.png", dialog)
     dialog.close()
+    _hide_report_path()
     yield from snapshot(folder / f"{algorithm}_desktop.png")
     _check_layers(over)
     return results
