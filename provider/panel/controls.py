@@ -30,7 +30,7 @@ from ...core.viewing.vertical import DEPTH, ELEVATION, TIME
 from .gestures import CORRECT, ERASE, LOOK, PICK, VELOCITY
 
 HINTS = {
-    LOOK: "Drag to pan. Wheel to zoom, with Ctrl for the vertical. With Spectra on, click to hold one.",
+    LOOK: "Drag to pan. Wheel to zoom, with Ctrl for the vertical.",
     PICK: "Click a reflector to follow it across the view. Click again where it goes astray.",
     CORRECT: "Drag along the reflector to redraw a stretch. With Shift the picks stay as drawn.",
     ERASE: "Drag across the picks to erase.",
@@ -167,7 +167,7 @@ class Controls(QWidget):
         self.setFixedHeight(height * sum(map(bool, filled)))
 
     def _fill_line(self, bar: _Bar) -> None:
-        self.survey, self.line = bar.place(Choice("Survey", 4)), bar.place(Choice("Line (Page Up, Page Down)", 4))
+        self.survey, self.line = bar.place(Choice("Survey", 1)), bar.place(Choice("Line (Page Up, Page Down)", 3))
 
     def _fill_tools(self, bar: _Bar) -> None:
         self.tools, self.tool_group = {}, QActionGroup(bar)
@@ -179,7 +179,7 @@ class Controls(QWidget):
         self.keep.setVisible(False)
 
     def _fill_horizon(self, bar: _Bar) -> None:
-        self.horizon = bar.place(Choice("Horizon to pick", 4))
+        self.horizon = bar.place(Choice("Horizon to pick", 1))
         self.save = bar.button("Save", "Save the horizon")
 
     def _fill_menus(self, bar: _Bar) -> None:

@@ -69,6 +69,7 @@ class Body(QWidget):
         self.controls.show_tool(bool(scene and scene.hyperbola and not scene.hyperbola.doubt))
         self.controls.window_ns.setEnabled(scene is not None)
         self.readout.setText(_readout(scene) if scene else "")
+        self.readout.setVisible(bool(self.readout.text()))
         unfolded = self.controls.spectra.isChecked()
         self._plots.setColumnStretch(2, 2 * unfolded)
         for plot in (self.trace, self.spectrum):

@@ -223,7 +223,7 @@ def test_every_control_stays_in_reach_in_a_narrow_dock(panel, desktop):
 
 
 def test_the_radargram_has_most_of_a_laptops_dock_under_one_row_of_labelled_buttons(panel, desktop, tmp_path):
-    desktop.resize(900, 740)
+    desktop.resize(820, 740)
     show_two_reflectors(panel, tmp_path)
     area, bars = panel.view.axes(panel.scene).area, panel.controls.findChildren(QToolBar)
     share, rows = area.width() * area.height() / (panel.width() * panel.height()), {bar.y() for bar in bars}
