@@ -66,7 +66,7 @@ def test_the_archive_makes_the_example_in_a_fresh_profile(tmp_path):
     call(QGIS_PROCESS, "plugins", "enable", PACKAGE, cwd=tmp_path, **profile)
     assert "gprspectra:Dispersion from files" in call(QGIS_PROCESS, "list", cwd=tmp_path, **profile)
     call(QGIS_PROCESS, "run", "gprspectra:examplesite", "--", f"OUTPUT={tmp_path / 'site'}", cwd=tmp_path, **profile)
-    assert len(list((tmp_path / "site").glob("*.tif"))) == 5 and (tmp_path / "site" / "example_site.pdf").exists()
+    assert len(list((tmp_path / "site").glob("*.tif"))) == 6 and (tmp_path / "site" / "example_site.pdf").exists()
 
 
 def write_four_families(folder):

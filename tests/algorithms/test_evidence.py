@@ -9,6 +9,7 @@ from qgis.core import QgsProcessingException, QgsProcessingFeedback, QgsRasterLa
 from scipy.stats import mannwhitneyu, spearmanr
 
 from gpr_spectra.core.support.crs import transform
+from gpr_spectra.core.synthetic.example_gathers import smear_m
 from synthetic import CRS, EAST, NORTH
 from tools import cases, plume_trials
 from tools.results import cells, memory_layer
@@ -77,7 +78,10 @@ def test_agreement_across_grids_and_crs(run, field, tmp_path):
 def test_a_map_that_is_mostly_zero_still_has_outlines(run, site):
     outline = next(run("anomalies", INPUT=site["THIN_BED"], POLYGONS="TEMPORARY_OUTPUT")["POLYGONS"].getFeatures())
     plume = next(QgsVectorLayer(site["PLUME"]).getFeatures()).geometry()
-    assert outline.geometry().intersection(plume).area() > 0.9 * plume.area() > 0.6 * outline["area_m2"]
+    assert outline.geometry().intersection(plume).area() > 0.9 * plume.area()
+    # The smear thins out beyond the plume's outline, and the map can overstep it only by part of a line spacing.
+    smear_m2 = 0.01 * (smear_m(*np.meshgrid(np.arange(0, 40, 0.1), np.arange(0, 60, 0.1))) > 0).sum()
+    assert smear_m2 < outline["area_m2"] < smear_m2 + 2.0 * plume.length()
 
 
 def test_an_outline_in_another_crs(run, field, tmp_path):

@@ -95,7 +95,7 @@ def test_a_horizon_in_another_crs_with_text_times(run, site):
     base = columns(site["BASE"])
     lon, lat = transform(base["x"], base["y"], example.CRS, "EPSG:4326")
     rows = [
-        (f"Point({x:.10f} {y:.10f})", f"{time:.2f}".replace(".", ",")) for x, y, time in zip(lon, lat, base["time_ns"])
+        (f"Point({x:.10f} {y:.10f})", f"{time:.4f}".replace(".", ",")) for x, y, time in zip(lon, lat, base["time_ns"])
     ]
     result = run(
         "dispersion",

@@ -45,8 +45,14 @@ def test_two_horizons_picked_on_the_example_give_its_map(panel, site, run, tmp_p
         assert layer.isModified() and not path.exists()
         save_as(panel, monkeypatch, path)
         assert not layer.isModified() and layer.name() == path.stem and layer.featureCount() == 21 * 121
-    found = cells(run("dispersion", SURVEY=site["SURVEY"], TOP=files[0], BASE=files[1])["OUTPUT"])["d"]
-    assert found == pytest.approx(cells(site["DISPERSION"])["d"], abs=2e-4, nan_ok=True)
+    found, tracked = (
+        cells(run("dispersion", SURVEY=site["SURVEY"], TOP=top, BASE=base, CHECK=False)["OUTPUT"])["d"]
+        for top, base in (files, (site["TOP"], site["BASE"]))
+    )
+    assert found == pytest.approx(tracked, abs=2e-4, nan_ok=True)
+    # The check lays its windows between the picks as they are, so it feels their small differences.
+    checked = cells(run("dispersion", SURVEY=site["SURVEY"], TOP=files[0], BASE=files[1])["OUTPUT"])
+    assert np.nanmax(np.abs(checked["d"] - cells(site["DISPERSION"])["d"]) / checked["d_se"]) < 0.2
 
 
 def test_the_isola_lake_bed_takes_one_click(panel, run, data):

@@ -46,14 +46,19 @@ def test_a_failed_run_keeps_the_earlier_output(tmp_path):
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.txt", "earlier")]
 
 
-def test_one_output_that_cannot_be_replaced_brings_back_the_others(tmp_path):
+def test_one_output_that_cannot_be_replaced_brings_back_the_others(tmp_path, monkeypatch):
+    def refusing(source, target, replace=os.replace):
+        if target == tmp_path / "c.html":
+            raise PermissionError(13, "It was opened at the last moment")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
     earlier = {"a.tif": "earlier", "a.tif.aux.xml": "statistics"}
     for name, text in earlier.items():
         (tmp_path / name).write_text(text)
     with pytest.raises(GprError, match=r"Cannot replace .*c\.html"), Staging() as staging:
         for name in ("a.tif", "b.csv", "c.html"):
             staging.path(tmp_path / name).write_text("new")
-        (tmp_path / "c.html").mkdir()
     assert {file.name: file.read_text() for file in tmp_path.iterdir() if file.is_file()} == earlier
 
 
