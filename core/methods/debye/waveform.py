@@ -145,7 +145,7 @@ def fit_waveforms(
     _check_first_boundary(table, ground.ground, antennas[-1].dominant_mhz)
     table_ns = np.array(ground.ground.base_times_ns(reference_mhz), float)
     events = _events(survey, lines, antennas, table_ns, horizons, table, task.part(0.02, 0.15))
-    boundaries = Boundaries(events, survey, lines, bridge=not horizons)
+    boundaries = Boundaries(events, survey, lines, bridge=not horizons, task=task.part(0.15, 0.15))
     slack_ns = boundaries.slack_ns(antennas[-1])
 
     fresnel_m = fresnel_radius_m(lines, table_ns[-1], 1000 / antennas[0].dominant_mhz)
@@ -157,6 +157,7 @@ def fit_waveforms(
     periods, good = settings.wavelet_periods or _WAVELET_PERIODS, boundaries.flag == 0
     for radius_m in radii_m:
         places = Places(stacks, places_m(lines, survey.metres_per_unit)[good], boundaries.times_ns[good], radius_m)
+        task.step(0.25)
         if not (pilots := places.spread(_PILOT_PLACES)):
             raise GprError(f"{survey.path}: no good trace lies near the horizons. Track them over the same ground.")
         site = Site(model, geometry, pilots, slack_ns, periods, task.part(0.25, 0.3))

@@ -68,7 +68,10 @@ class Boundaries:
     Gaps in a horizon stay gaps, unless they are to be bridged.
     """
 
-    def __init__(self, events: Sequence[Horizon | float], survey: Survey, lines: Sequence[Line], bridge: bool) -> None:
+    def __init__(
+        self, events: Sequence[Horizon | float], survey: Survey, lines: Sequence[Line], bridge: bool, task: Task
+    ) -> None:
+        self._task = task
         self._events, self._unit_m, self._bridge = events, survey.metres_per_unit, bridge
         self.picked = np.array([isinstance(event, Horizon) for event in events])
         self.times_ns = np.column_stack(
@@ -82,7 +85,7 @@ class Boundaries:
             raise GprError(f"{survey.path}: no trace has every horizon, in order. Track them over the same ground.")
 
     def on(self, lines: Sequence[Line]) -> list[Times]:
-        return [_boundary_times(event, lines, self._unit_m, self._bridge) for event in self._events]
+        return [_boundary_times(event, lines, self._unit_m, self._bridge, self._task) for event in self._events]
 
     def slack_ns(self, highest: Antenna) -> np.ndarray:
         """How far from its time each reflection is sought."""
@@ -92,12 +95,13 @@ class Boundaries:
         return np.minimum(wanted_ns, 0.4 * np.minimum(apart_ns[:-1], apart_ns[1:]))
 
 
-def _boundary_times(event: Horizon | float, lines: Sequence[Line], unit_m: float, bridge: bool) -> Times:
+def _boundary_times(event: Horizon | float, lines: Sequence[Line], unit_m: float, bridge: bool, task: Task) -> Times:
     """Smoothed, since traces aligned on picks that jitter lose their high frequencies as if by absorption."""
-    times = match_horizon(event, lines, unit_m)
+    times = match_horizon(event, lines, unit_m, Task(task.step))
     if not isinstance(event, Horizon):
         return times
     for name, picked_ns in times.items():
+        task.step(0.0)
         known = np.flatnonzero(np.isfinite(picked_ns))
         if len(known):
             smooth_ns = _smoothed(np.interp(np.arange(len(picked_ns)), known, picked_ns[known]))
