@@ -110,6 +110,7 @@ class Gathers:
         report_settling(lines, [line for line, _ in settled], task)
         items, sizes = [], []
         for number, (line, _) in enumerate(settled):
+            task.step(1.0)
             gathers, size_m = sort_line(line, unit_m, bin_m)
             if not placed:
                 gathers = [replace(one, x=one.distance_m, y=number * _LOCAL_SPACING_M) for one in gathers]
