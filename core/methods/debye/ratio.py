@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...estimators.debye import RIPPLE, RatioModel, middle_mhz, search_range
 from ...formats.layers import default_error
 from ...horizons.events import event_times, room_between
 from ...horizons.horizon import Horizon, match_horizon
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
-from ...mapping.neighbourhoods import fresnel_radius_m, group_places
+from ...mapping.neighbourhoods import fresnel_radius_m, group_places, quick_tree
 from ...preparation.antennas import Antenna, as_surveys, places_m, sort_antennas
 from ...preparation.cautions import warn_of_processing
 from ...signal.windowed import Window
@@ -34,6 +33,7 @@ RECIPES = ("weighted", "paper")
 _FREQUENCIES, _PAPER_FREQUENCIES = 56, 120
 _PAPER_PERIODS = 1.5
 _LEAST_FREQUENCIES = 5
+_PLACES_AT_ONCE = 50_000
 _FIELDS = ("tau_ns", "eps_dc", "tau_ns_se", "eps_dc_se", "misfit")
 _RECORD = np.dtype([*((name, float) for name in _FIELDS), ("flag", int)])
 
@@ -163,7 +163,7 @@ def measure_debye(
         _check_window(channel, window)
         part = task.part(0.05, 0.6).part(number / len(channels), (number + 1) / len(channels))
         channel.measure(window, frequency_mhz, centres, radius_m, paper, part)
-    flag = _trace_flags(channels, places)
+    flag = _trace_flags(channels, places, task.part(0.6, 0.6))
     channels, bands = _with_signal(channels, settings, len(centres), task)
     used_band = np.ones(len(frequency_mhz), bool) if paper else np.any(bands, axis=0)
     low_mhz, high_mhz = frequency_mhz[used_band][[0, -1]].tolist()
@@ -246,7 +246,9 @@ def _channels(
 ) -> list[Channel]:
     channels = []
     for antenna in antennas:
-        upper, lower = (match_horizon(event, antenna.lines, antenna.unit_m) for event in (top, base))
+        upper, lower = (
+            match_horizon(event, antenna.lines, antenna.unit_m, Task(task.part(0, 0).step)) for event in (top, base)
+        )
         if any(np.isfinite(upper[name] + lower[name]).any() for name in upper):
             picked = (isinstance(top, Horizon), isinstance(base, Horizon))
             channels.append(Channel(antenna, (upper, lower), picked, room_ns, task))
@@ -283,11 +285,13 @@ def _check_window(channel: Channel, window: Window) -> None:
         )
 
 
-def _trace_flags(channels: Sequence[Channel], places: np.ndarray) -> np.ndarray:
+def _trace_flags(channels: Sequence[Channel], places: np.ndarray, task: Task) -> np.ndarray:
     """A place is flagged only if the nearest trace of every antenna is."""
     codes = []
     for channel in channels:
-        away, nearest = cKDTree(channel.antenna.places_m).query(places)
+        tree = quick_tree(channel.antenna.places_m)
+        found = run_blocks(tree.query, np.array_split(places, len(places) // _PLACES_AT_ONCE + 1), task)
+        away, nearest = map(np.concatenate, zip(*found))
         codes.append(np.where(away <= channel.antenna.reach_m, channel.flag[nearest], FLAG["no_pick"]))
     return np.where(np.all(codes, axis=0), np.max(codes, axis=0), 0)
 

@@ -138,7 +138,7 @@ class Channel:
                     flag[placed],
                     np.empty((0, 2)),
                     np.empty(0, int),
-                    np.empty((0, _SPECTRA * len(frequency_mhz) + 1)),
+                    np.empty((0, _SPECTRA * len(frequency_mhz) + 1), np.float32),
                 )
             level = np.ones((len(good), 1)) if paper else top.power[good][:, near].sum(axis=1, keepdims=True)
             cross = (self._spectra(block, base, good) * self._spectra(block, top, good).conj()) / level
@@ -147,7 +147,7 @@ class Channel:
             places, group = group_places(line.positions.places(start + good) * antenna.unit_m, radius_m / 4)
             count = np.bincount(group)
             mean = sparse.csr_matrix((1 / count[group], (group, np.arange(len(good)))))
-            return flag[placed], places, count, mean @ rows
+            return flag[placed], places, count, (mean @ rows).astype(np.float32)  # These rows are most of the memory.
 
         jobs = [(line, *span) for line in antenna.lines for span in survey.blocks(line)]
         parts = list(run_blocks(work, jobs, task.part(0.2, 1)))
@@ -158,13 +158,15 @@ class Channel:
     def average(self, start: int, stop: int) -> Averages:
         """Around some of the centres. One that this antenna does not reach has no traces."""
         row, patch, weight, _ = self.around.pairs(start, stop)
-        rows = sparse.csr_matrix((weight, (row, patch)), shape=(stop - start, len(self._count))) @ self._rows
+        used, column = np.unique(patch, return_inverse=True)
+        rows = sparse.csr_matrix((weight, (row, column)), shape=(stop - start, len(used))) @ self._rows[used]
         share = np.bincount(row, weight**2 / self._count[patch], stop - start)
         return Averages.of(rows, 1 / np.where(share > 0, share, np.inf))
 
     def overall(self) -> Averages:
         """The mean of the whole survey, as one row."""
-        return Averages.of((self._count @ self._rows / self._count.sum())[None], self._count.sum(keepdims=True))
+        total = np.einsum("p,pf->f", self._count, self._rows, dtype=float)
+        return Averages.of((total / self._count.sum())[None], self._count.sum(keepdims=True))
 
     def window_bias(self, band: np.ndarray) -> WindowBias:
         """For the frequencies in the mask `band`."""
