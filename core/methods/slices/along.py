@@ -80,13 +80,13 @@ class Along:
         parts = list(run_blocks(work, batches, task))
         flag = np.concatenate([codes for _, codes in parts])
         points = {"time_ns": np.concatenate([self.times[line.name] for line in self.lines])}
-        for name in parts[0][0]:
+        for name in list(parts[0][0]):
             points[name] = np.full(len(flag), np.nan)
-            points[name][flag == 0] = np.concatenate([columns[name] for columns, _ in parts])
+            points[name][flag == 0] = np.concatenate([columns.pop(name) for columns, _ in parts])
         placed = np.concatenate([line.positions.known for line in self.lines])
         report_flags(flag[placed], task)
         points["flag"] = np.array(FLAGS, object)[flag]
-        return {**trace_columns(self.lines), **{name: column[placed] for name, column in points.items()}}
+        return {**trace_columns(self.lines), **{name: points.pop(name)[placed] for name in list(points)}}
 
     def level_lines(self, points: Columns, level: np.ndarray, fields: Sequence[str], balance: bool, task: Task) -> None:
         """Scale `fields` to give every line the same median `level`. Without `balance`, only warn if that is due."""

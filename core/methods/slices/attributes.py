@@ -74,7 +74,8 @@ class Attributes(Result):
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Phase is gridded as a unit vector, so that 179 and -179 degrees average to 180 and not to 0."""
         points, angle = self.points, np.radians(self.points["phase_deg"])
-        fields = {**{name: points[name] for name in UNITS}, "cos": np.cos(angle), "sin": np.sin(angle)}
+        fields = {name: points[name] for name in UNITS if name != "phase_deg"}
+        fields.update(cos=np.cos(angle), sin=np.sin(angle))
         raster = grid_points(points["x"], points["y"], fields, settings, self.survey.metres_per_unit, task)
         bands = {**raster.bands, "phase_deg": np.degrees(np.arctan2(raster.bands["sin"], raster.bands["cos"]))}
         return replace(raster, bands={name: bands[name] for name in UNITS})
