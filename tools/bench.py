@@ -101,7 +101,7 @@ def main() -> None:
     if not words or "matching" in words:
         parts += field_matching()
     about = (
-        "`make bench` prints this page. `ARGS=--million` takes the large surveys to a million traces, which needs "
+        "`make bench` prints these tables. `ARGS=--million` takes the large surveys to a million traces, which needs "
         "16 GB of scratch space, and `ARGS=chain` or `ARGS=growth` does one part. "
         f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
         f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
