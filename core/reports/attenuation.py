@@ -15,7 +15,7 @@ from ..survey.model import Line
 from .figures import FIRST, SECOND, about, picked_span, radargram
 from .sections import closing_sections, map_section, open_page
 
-INTERVAL_LABELS = {"top_ns": "Top, typically (ns)", "base_ns": "Base, typically (ns)", "depths": "Depth"}
+INTERVAL_LABELS = {"top_ns": "Top, typically (ns)", "base_ns": "Base, typically (ns)"}
 _LABELS = {
     "times_ns": "First and last window (ns)",
     "frequency_mhz": "Loss is given at (MHz)",

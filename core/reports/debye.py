@@ -30,7 +30,6 @@ _LABELS = {
     "given_errors": "Standard errors of the given values",
     "eps_inf_se": "Its standard error",
     "sigma_ms_m_se": "Its standard error (mS/m)",
-    "depths": "Depth",
 }
 _HEADER = ["Traces with a value", "eps_dc, mean ± spread", "tau (ns), mean ± spread", "Median errors"]
 

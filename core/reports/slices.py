@@ -168,7 +168,7 @@ def _finish(page: Page, path: Path, along: Along, points: Columns, used: dict[st
         axes.set_xlabel("Distance along the line (m)")
 
     page.figure(draw, 3.6, f"The horizon on line {line.name}, with gain for display only.")
-    closing_sections(page, along.survey, points["flag"], used, raster, {"depths": "Depth"})
+    closing_sections(page, along.survey, points["flag"], used, raster)
     page.text(_SOURCE)
     page.write(path)
 

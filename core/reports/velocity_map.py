@@ -17,7 +17,6 @@ from .figures import FIRST, SECOND, gather_picture
 from .sections import closing_sections, map_section, open_page
 
 _LABELS = {
-    "depths": "Depth",
     "eps_background": "Permittivity of the background",
     "eps_water": "Permittivity of the pore water",
     "eps_napl": "Permittivity of the fuel",
