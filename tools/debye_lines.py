@@ -1,19 +1,16 @@
 """Full-wave lines over relaxing ground, with direct waves, antenna separation, bedding and cobbles.
 
 They are made by the finite-difference solver in the shared folder, which knows nothing of the plugin's models, and are
-kept outside the checkout. `python3 -m tools.debye_lines` makes those that are missing: about 30 s each.
+kept in `headless.CACHE`. `python3 -m tools.debye_lines` makes those that are missing: about 30 s each.
 """
 
 from __future__ import annotations
 
 import importlib.util
-import os
 import sys
-import tempfile
 import zlib
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,8 +18,7 @@ from scipy.constants import c as light_m_s
 from scipy.ndimage import gaussian_filter
 from scipy.signal import resample_poly
 
-SOLVER = Path(__file__).resolve().parents[2] / "shared" / "tools" / "fdtd.py"
-CACHE = Path(os.environ.get("GPR_SPECTRA_CACHE", Path(tempfile.gettempdir()) / "gpr_spectra_cache")) / "debye_lines"
+from .headless import CACHE, SOLVER
 
 
 @dataclass(frozen=True)
@@ -117,9 +113,9 @@ def _simulate(site: Site, texture: str, seed: int) -> dict[str, np.ndarray]:
 
 def line(name: str, texture: str, seed: int = 0) -> dict[str, np.ndarray]:
     """Each antenna's traces and interval, the boundaries' depths, and each layer's mean cell."""
-    path = CACHE / f"{name}_{texture}_{seed}.npz"
+    path = CACHE / "debye_lines" / f"{name}_{texture}_{seed}.npz"
     if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         found: dict[str, Any] = _simulate(SITES[name], texture, zlib.crc32(path.stem.encode()))
         np.savez(path, **found)
     return dict(np.load(path))

@@ -2,8 +2,8 @@
 
     python3 -m tools.depth_lines [NAME ...]
 
-They need the finite-difference solver of ../shared, and gcc. Each takes a minute or two, and is then kept in the
-system's temporary folder.
+They need the finite-difference solver of ../shared, and gcc. Each takes a minute or two, and is then kept in
+`headless.CACHE`.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ from __future__ import annotations
 import hashlib
 import importlib.util
 import sys
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,10 +18,8 @@ from typing import Any
 import numpy as np
 
 from .depth_sketches import write_lines
-from .headless import DATA
+from .headless import CACHE, SOLVER
 
-SOLVER = DATA.parent / "tools" / "fdtd.py"
-CACHE = Path(tempfile.gettempdir()) / "gpr_spectra_depth_lines"
 PIPE_RADIUS_M = 0.04
 _METAL_S_M = 1e3
 
@@ -83,10 +80,10 @@ GROUNDS = {
 
 def full_wave_traces(ground: Ground) -> tuple[np.ndarray, float]:
     """Traces without noise, spread as in three dimensions, and their sample interval in ns."""
-    path = CACHE / f"{hashlib.sha256(repr(ground).encode()).hexdigest()[:16]}.npz"
+    path = CACHE / "depth_lines" / f"{hashlib.sha256(repr(ground).encode()).hexdigest()[:16]}.npz"
     if not path.exists():
         traces, dt_ns = _simulate(ground)
-        CACHE.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(path, traces=traces, dt_ns=dt_ns)
     with np.load(path) as kept:
         return kept["traces"], float(kept["dt_ns"])

@@ -1,14 +1,12 @@
 """Untidy sites with known answers, by the full-wave solver in ../shared: `python3 -m tools.full_wave_sites [NAME ...]`.
 
 Each is a water table over an aquifer over a third layer, all bedded at random and holding cobbles, with a plume and
-three decoys. A site takes a few minutes, and is kept outside the checkout, laid out like `rough_ground`. The folder is
-the environment's GPR_SPECTRA_SITES, or one in the user's cache.
+three decoys. A site takes a few minutes, and is kept in `headless.CACHE`, laid out like `rough_ground`.
 """
 
 from __future__ import annotations
 
 import json
-import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +14,9 @@ from pathlib import Path
 import numpy as np
 from scipy import constants, ndimage, optimize, signal
 
-from .headless import DATA
+from .headless import CACHE, SOLVER
 
-FOLDER = Path(os.environ.get("GPR_SPECTRA_SITES", Path.home() / ".cache" / "gpr_spectra" / "sites"))
+FOLDER = CACHE / "sites"
 ORIGIN = np.array([310_000.0, 4_924_000.0])
 #: The zones of truth.csv, from 1. Zone 0 is the background and -1 an edge.
 ZONES = ("plume", "silt_lens", "thick_fringe", "wet_surface")
@@ -112,7 +110,7 @@ def _ground(
 
 
 def make(name: str) -> None:
-    sys.path.insert(0, str(DATA.parent / "tools"))
+    sys.path.insert(0, str(SOLVER.parent))
     import fdtd
 
     site, folder = SITES[name], FOLDER / name

@@ -17,6 +17,9 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "gpr_spectra"
 #: Real and reference surveys. They are not part of the project, and may be absent.
 DATA = ROOT.parent / "shared" / "data"
+#: The finite-difference solver that lies beside them, and the folder that keeps what it makes.
+SOLVER = DATA.parent / "tools" / "fdtd.py"
+CACHE = Path(os.environ.get("GPR_SPECTRA_CACHE", Path.home() / ".cache" / "gpr_spectra"))
 
 
 def load_package() -> ModuleType:
