@@ -41,13 +41,18 @@ class Panel:
     def weigh(self, gain: np.ndarray | float, live: np.ndarray | float = 1.0) -> None:
         """Set the weights of the stacks that follow. `signal` stays as it is."""
         self.live = np.broadcast_to(np.asarray(live, np.float32), self.signal.shape)
-        values = self.signal * (np.asarray(gain) / np.max(gain) * live).astype(np.float32)
-        values *= np.float32(1 / (np.abs(values.real).max() + 1e-30))
+        weights = (np.asarray(gain) / np.max(gain) * live).astype(np.float32)
+        values = self.signal * weights
+        parts = values.view(np.float32)
+        parts *= np.float32(1 / (max(values.real.max(), -values.real.min()) + 1e-30))
         # The four terms of semblance lie side by side, so that one look-up fetches them all. A blank sample at each
         # end of a trace takes the times that miss it.
-        self._terms = np.zeros((len(values), values.shape[1] + 2, 4), np.float32)
+        self._terms = np.empty((len(values), values.shape[1] + 2, 4), np.float32)
+        self._terms[:, [0, -1]] = 0
         self._terms.view(np.complex64)[:, 1:-1, 0] = values
-        self._terms[:, 1:-1, 2], self._terms[:, 1:-1, 3] = values.real**2 + values.imag**2, self.live
+        parts *= parts
+        np.add(values.real, values.imag, out=self._terms[:, 1:-1, 2])
+        self._terms[:, 1:-1, 3] = self.live
 
     def _weighed(self) -> np.ndarray:
         if self._terms is None:
@@ -62,14 +67,15 @@ class Panel:
         limit, origin = t0_squared * np.float32((1 + stretch) ** 2 - 1), np.float32(1.5 - self.start_ns / self.dt_ns)
         moveouts = (np.outer(offset_m, 1 / (velocity_m_ns * self.dt_ns)) ** 2).astype(np.float32)
         sums, fetched = np.zeros((2, len(t0_ns), len(velocity_m_ns), 4), np.float32)
+        # Before the first of these times a trace is stretched too far at every velocity, and after the second at none.
+        firsts, wholes = (limit[:, 0].searchsorted(edge) for edge in (moveouts.min(axis=1), moveouts.max(axis=1)))
         # One trace at a time stays in the processor's cache, which is over twice as fast as all at once.
-        for terms, moveout in zip(self._weighed(), moveouts):
-            late = slice(np.searchsorted(limit[:, 0], moveout.min()), None)
-            sample = moveout + t0_squared[late]
+        for terms, moveout, first, whole in zip(self._weighed(), moveouts, firsts, wholes):
+            sample = moveout + t0_squared[first:]
             np.sqrt(sample, out=sample)
             sample += origin
-            sample *= moveout <= limit[late]
-            sums[late] += terms.take(sample.astype(np.intp), axis=0, mode="clip", out=fetched[late])
+            sample[: whole - first] *= moveout <= limit[first:whole]
+            sums[first:] += terms.take(sample.astype(np.int32), axis=0, mode="clip", out=fetched[first:])
         return _semblance(sums.transpose(1, 0, 2), window)
 
     def straight(
@@ -88,7 +94,7 @@ class Panel:
         half = int(periods * self.period_ns / self.dt_ns)
         index = np.rint((time_ns - self.start_ns) / self.dt_ns).astype(int)[:, None] + np.arange(-half, half + 1)
         inside = (index >= 0) & (index < len(self.time_ns))
-        return np.take_along_axis(self.signal, index * inside, axis=1) * inside, self.start_ns + self.dt_ns * index
+        return self.signal[np.arange(len(index))[:, None], index * inside] * inside, self.start_ns + self.dt_ns * index
 
     def envelope_peaks(self, time_ns: np.ndarray, periods: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Time and height of the envelope's top within so many periods, and whether that is a peak and not a flank."""
@@ -100,11 +106,13 @@ class Panel:
 
 
 def _semblance(sums: np.ndarray, window: int) -> Semblance:
-    real, imaginary, energy, fold = np.moveaxis(sums, -1, 0)
-    power = real.astype(float) ** 2 + imaginary**2
-    above, below = (uniform_filter1d(values, window, axis=-1) for values in (power, energy.astype(float) * fold))
-    coherence = np.clip(above / np.maximum(below, 1e-14 * below.max() + 1e-300), 0, 1)
-    return Semblance(coherence, np.sqrt(power) / np.maximum(fold, 1), fold)
+    real, imaginary, energy, fold = np.ascontiguousarray(np.moveaxis(sums, -1, 0))
+    power = np.square(real, dtype=float)
+    power += imaginary**2
+    above = uniform_filter1d(power, window)
+    below = uniform_filter1d(np.multiply(energy, fold, dtype=float), window)
+    above /= np.maximum(below, 1e-14 * below.max() + 1e-300, out=below)
+    return Semblance(above.clip(0, 1, out=above), np.sqrt(power, out=power) / np.maximum(fold, 1), fold)
 
 
 def semblance_spectrum(

@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ..estimators.semblance import Panel
 from ..physics.materials import LIGHT_M_NS
+from ..support.fitting import fit_line
 
 SLOWEST_M_NS, FASTEST_M_NS = 0.03, 0.22
 #: A direct wave has this semblance beyond what chance gives, which is about 2 over the number of traces.
@@ -26,19 +27,6 @@ class Arrival:
     intercept_ns: float
     velocity_m_ns: float
     velocity_se: float = 0.0
-
-
-def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Intercept and slope, their covariance, and the scatter about the line, with outliers weighed down."""
-    design, trust = np.column_stack([np.ones(len(x)), x]), np.ones(len(x))
-    for _ in range(6):
-        total = weights * trust
-        inverse = np.linalg.pinv(design.T @ (design * total[:, None]))
-        found = inverse @ (design.T @ (total * y))
-        residual = (y - design @ found) * np.sqrt(weights / weights.mean())
-        scatter = 1.4826 * float(np.median(np.abs(residual))) + 1e-12
-        trust = 1 / (1 + (residual / (3 * scatter)) ** 2) ** 2
-    return found, inverse * scatter**2 * weights.mean() * len(x) / max(len(x) - 2, 1), scatter
 
 
 def air_wave(panel: Panel, offset_m: np.ndarray) -> Arrival | None:
@@ -117,7 +105,7 @@ def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_n
     if found.sum() < 4 or np.ptp(offset_m[found]) == 0:
         return Arrival(rough.intercept_ns, rough.velocity_m_ns, rough.velocity_m_ns**2 * panel.period_ns / 4 / spread_m)
     weights = (height / np.abs(panel.signal).max(axis=1))[found] ** 2
-    (intercept, slowness), covariance, _ = fit_line(offset_m[found], time_ns[found], weights)
+    (intercept, slowness), covariance = fit_line(offset_m[found], time_ns[found], weights)
     # Neighbouring traces share their interference, and the near field bends the line a little.
     error = np.hypot(2 * np.sqrt(covariance[1, 1]), _BEND_PERIODS * panel.period_ns / np.ptp(offset_m[found]))
     return Arrival(float(intercept), float(1 / slowness), float(error / slowness**2))

@@ -19,7 +19,7 @@ from ..preparation.antennas import in_crs_of, require_overlap
 from ..preparation.frequency import some_lines, survey_frequency
 from ..signal.analytic import analytic, dominant_frequency
 from ..support.errors import GprError
-from ..support.running import Task, name_some, run_blocks, spans
+from ..support.running import Task, name_some, run_blocks, spans, while_wanted
 from ..survey.model import FILE, INSTRUMENT, Line
 from ..survey.store import Survey
 from .binning import LEAST_OFFSETS, Gather, offset_classes, sort_line
@@ -44,13 +44,13 @@ _LOCAL_SPACING_M = 20.0
 
 def read_traces(survey: Survey, line: Line, traces: np.ndarray) -> Block:
     """Any traces of a line, in the order given."""
-    ordered = np.sort(traces)
-    runs = np.split(ordered, np.flatnonzero((np.diff(ordered) > 256) | (np.diff(ordered // _LONGEST_RUN) > 0)) + 1)
-    back = np.searchsorted(ordered, traces)
-    samples, clipped = (
-        np.concatenate([read(line, run[0], run[-1] + 1)[run - run[0]] for run in runs])[back]
-        for read in (survey.read, survey.clipped)
-    )
+    order = np.argsort(traces)
+    ordered = traces[order]
+    ends = np.flatnonzero((np.diff(ordered) > 256) | (np.diff(ordered // _LONGEST_RUN) > 0)) + 1
+    samples, clipped = (np.empty((len(traces), line.samples), kind) for kind in (np.float32, bool))
+    for rows, run in zip(np.split(order, ends), np.split(ordered, ends)):
+        for whole, read in ((samples, survey.read), (clipped, survey.clipped)):
+            whole[rows] = read(line, run[0], run[-1] + 1)[run - run[0]]
     return Block(line, samples, clipped)
 
 
@@ -176,7 +176,11 @@ class Gathers:
 
     def each(self, measure: Callable[[int, Block], Found], task: Task) -> Iterator[Found]:
         """``measure(number, traces)`` of every gather, in order."""
-        for found in run_blocks(lambda run: list(map(measure, run, self.read_run(run))), self.runs(), task):
+
+        def work(run: range) -> list[Found]:
+            return list(map(measure, while_wanted(run), self.read_run(run)))
+
+        for found in run_blocks(work, self.runs(), task):
             yield from found
 
     def inside(self, area: Area, places_m: np.ndarray | None = None) -> np.ndarray:

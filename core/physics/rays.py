@@ -40,8 +40,9 @@ class FlatLayers:
     @classmethod
     def from_rms(cls, t0_ns: np.ndarray, v_rms_m_ns: np.ndarray) -> FlatLayers:
         """Dix's formula: ``v_n^2 = (t_n V_n^2 - t_m V_m^2) / (t_n - t_m)``, with m = n - 1. NaN if that is negative."""
-        interval_ns = np.diff(t0_ns, prepend=0)
-        square = np.diff(t0_ns * v_rms_m_ns**2, prepend=0) / interval_ns
+        steps = np.array([t0_ns, t0_ns * v_rms_m_ns**2], float)
+        steps[:, 1:] = steps[:, 1:] - steps[:, :-1]
+        interval_ns, square = steps[0], steps[1] / steps[0]
         velocity = np.sqrt(np.where(square > 0, square, np.nan))
         return cls(velocity * interval_ns / 2, velocity)
 
@@ -80,14 +81,14 @@ class FlatLayers:
         """Solved for the tangent of the angle in the fastest layer, in which offset is concave and nearly linear."""
         fastest = int(self.velocity_m_ns.argmax())
         ratio = self.velocity_m_ns / self.velocity_m_ns[fastest]
-        tangent = np.zeros(len(offset_m))
+        bending, steep_m = (1 - ratio**2)[:, None], 2 * self.thickness_m * ratio
+        tangent = offset_m / steep_m.sum()
         for _ in range(_NEWTON_STEPS):
-            refraction = 1 + tangent[:, None] ** 2 * (1 - ratio**2)
-            offset_per_tangent = 2 * self.thickness_m * ratio / np.sqrt(refraction)
-            short_m = offset_m - tangent * offset_per_tangent.sum(axis=1)
+            refraction = 1 / np.sqrt(1 + tangent**2 * bending)
+            short_m = offset_m - tangent * (steep_m @ refraction)
             if (np.abs(short_m) < _LANDED_M).all():
                 break
-            tangent += short_m / (offset_per_tangent / refraction).sum(axis=1)
+            tangent += short_m / (steep_m @ refraction**3)
         return self.at_angle(np.degrees(np.arctan(tangent)), fastest)
 
 

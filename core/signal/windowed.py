@@ -193,7 +193,8 @@ def mean_wavelet(
 
 def three_around(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Each row's values before, at and after `index`, as three rows. At an end, those of the next index in."""
-    return np.take_along_axis(values, np.clip(index, 1, values.shape[1] - 2)[:, None] + np.arange(-1, 2), axis=1).T
+    middle = np.minimum(np.maximum(index, 1), values.shape[1] - 2)
+    return values[np.arange(len(values)), middle + np.arange(-1, 2)[:, None]]
 
 
 def refine_peak(values: np.ndarray, index: np.ndarray) -> np.ndarray:

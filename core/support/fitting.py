@@ -1,4 +1,4 @@
-"""Many small least-squares problems at once. scipy would take them one at a time."""
+"""Small least-squares problems, of which there are so many that the cost of a call to scipy would outweigh them."""
 
 from __future__ import annotations
 
@@ -50,3 +50,31 @@ def _quadratic(residual: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, 
 def quadratic_form(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """``v M v`` for each vector along the last axis."""
     return ((vectors @ matrix) * vectors).sum(axis=-1)
+
+
+def median(values: np.ndarray) -> float:
+    """Of a few finite values, in a tenth of the time that `numpy.median` takes to set out."""
+    ordered = sorted(values.tolist())
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Intercept and slope, and their covariance from the scatter about the line. Outliers are weighed down.
+
+    The values of x must not all be the same.
+    """
+    mean_weight = weights.mean()
+    total, relative = weights, np.sqrt(weights / mean_weight)
+    for _ in range(6):
+        weight = total.sum()
+        middle, level = total @ x / weight, total @ y / weight
+        aside, above = x - middle, y - level
+        lever = total * aside
+        spread = lever @ aside
+        slope = lever @ above / spread
+        residual = np.abs(above - slope * aside) * relative
+        scatter = 1.4826 * median(residual) + 1e-12
+        total = weights / (1 + (residual / (3 * scatter)) ** 2) ** 2
+    inverse = np.array([[spread / weight + middle**2, -middle], [-middle, 1]]) / spread
+    variance = scatter**2 * mean_weight * len(x) / max(len(x) - 2, 1)
+    return np.array([level - slope * middle, slope]), inverse * variance

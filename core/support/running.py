@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import nullcontext
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
+from threading import Event
 from typing import Callable, TypeVar
 
 from .blas import one_blas_thread
+from .errors import CancelledError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -18,7 +20,9 @@ Result = TypeVar("Result")
 #: More threads than this only add memory: the kernels are bound by memory traffic.
 MAX_THREADS = 8
 #: While it waits for a block, the runner listens for a cancel this often.
-_LISTEN_S = 0.25
+_LISTEN_S = 0.1
+#: Within a block on a thread: set once no one waits for the block any longer.
+_ABANDONED: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
 
 def _ignore(_: object) -> None:
@@ -98,11 +102,11 @@ def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task
     task.step(0.0)
     with one_blas_thread(), nullcontext(task.executor) if task.executor else ThreadPoolExecutor(task.threads) as pool:
         pending: deque[Future[Result]] = deque()
-        submitted = 0
+        submitted, abandoned = 0, Event()
         try:
             for done in range(len(items)):
                 while submitted < len(items) and len(pending) <= task.threads:
-                    pending.append(_submit(pool, work, items[submitted]))
+                    pending.append(_submit(pool, work, items[submitted], abandoned))
                     submitted += 1
                 while not wait([pending[0]], _LISTEN_S).done:
                     task.step(done / len(items))
@@ -110,15 +114,30 @@ def run_blocks(work: Callable[[Item], Result], items: Sequence[Item], task: Task
                 task.step((done + 1) / len(items))
                 yield result
         finally:
+            abandoned.set()
             for future in pending:
                 future.cancel()
 
 
-def _submit(pool: Executor, work: Callable[[Item], Result], item: Item) -> Future[Result]:
+def _submit(pool: Executor, work: Callable[[Item], Result], item: Item, abandoned: Event) -> Future[Result]:
     """Threads inherit the caller's context, which holds its choice of datum shifts. Other processes cannot."""
     if isinstance(pool, ThreadPoolExecutor):
-        return pool.submit(copy_context().run, work, item)
+        context = copy_context()
+        context.run(_ABANDONED.set, abandoned)
+        return pool.submit(context.run, work, item)
     return pool.submit(work, item)
+
+
+def while_wanted(items: Iterable[Item]) -> Iterator[Item]:
+    """For a long loop within a block: it is broken off after a cancel, or a failure of another block.
+
+    The runner waits for the blocks under way. Python loops take turns, so on eight threads each is eight times as long.
+    """
+    abandoned = _ABANDONED.get()
+    for item in items:
+        if abandoned and abandoned.is_set():
+            raise CancelledError
+        yield item
 
 
 def spans(count: int, size: int) -> list[tuple[int, int]]:

@@ -15,7 +15,7 @@ from ...physics.losses import equivalent_conductivity_ms_m, q_attenuation
 from ...physics.materials import DB_PER_NEPER
 from ...preparation.cautions import warn_of_processing
 from ...support.errors import GprError
-from ...support.running import Task, run_blocks
+from ...support.running import Task, run_blocks, while_wanted
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
@@ -130,7 +130,7 @@ def measure_cmp_q(
     def work(run: range) -> list[tuple[int, list[Pairs], list[_LayerLoss]]]:
         picked = [
             PickedGather(block, one.offset_m, functions[number], gathers.ground_m_ns(one))
-            for number, one, block in zip(run, gathers.items[run.start : run.stop], gathers.read_run(run))
+            for number, one, block in zip(while_wanted(run), gathers.items[run.start : run.stop], gathers.read_run(run))
         ]
         return [
             (number, found, [_layer_loss(gather, base, pairs) for base, pairs in enumerate(found, 1)])

@@ -17,6 +17,7 @@ from ...physics.dipole import METAL, PrimaryReflection
 from ...physics.rays import FlatLayers
 from ...signal.analytic import envelope_filter
 from ...signal.windowed import refine_peak
+from ...support.fitting import median
 from .picking import CLEAN_PERIODS, Pick, Picker, is_possible, layers_of, multiples_of
 
 #: The share of a dipole's drag that antennas are expected to show, and its standard deviation.
@@ -61,7 +62,7 @@ def _refit(picker: Picker, picks: list[Pick], mode: str) -> Pick | None:
     offset_m, time_ns = picker.offset_m[found], time_ns[found]
     described = np.concatenate([[offset_m.max() * (1 + _ALIKE)], layers.thickness_m, layers.velocity_m_ns])
     drag_ns = np.interp(offset_m, *_drag(tuple(np.rint(np.log(described) / _ALIKE)), period_ns, mode))
-    strength, share = np.minimum(height[found] / np.median(height[found]), 1), _SHARE
+    strength, share = np.minimum(height[found] / median(height[found]), 1), _SHARE
     for _ in range(3):
         residual_ns = time_ns - layers_of([*above, pick]).at_offset(offset_m).time_ns - share * drag_ns
         jacobian = np.column_stack([pick.t0_ns / time_ns, -(offset_m**2) / (pick.v_rms_m_ns**3 * time_ns), drag_ns])
@@ -71,7 +72,7 @@ def _refit(picker: Picker, picks: list[Pick], mode: str) -> Pick | None:
         pick, share = replace(pick, t0_ns=pick.t0_ns + step[0], v_rms_m_ns=pick.v_rms_m_ns + step[1]), share + step[2]
         if min(pick.t0_ns, pick.v_rms_m_ns) <= 0 or not is_possible([*above, pick]):
             return None
-    if np.median(np.abs(residual_ns)) > CLEAN_PERIODS * period_ns:
+    if median(np.abs(residual_ns)) > CLEAN_PERIODS * period_ns:
         return None
     least_se = picker.velocity_error(pick.t0_ns, pick.v_rms_m_ns, offset_m.max(), _TIMING)
     return replace(pick, v_rms_se=float(np.hypot(np.sqrt(covariance[1, 1]), least_se)))
@@ -84,7 +85,7 @@ def _unexplained(residual_ns: np.ndarray, jacobian: np.ndarray, strength: np.nda
 def _variance(residual_ns: np.ndarray, period_ns: float) -> float:
     """Of one time, raised by ``(1 + rho) / (1 - rho)`` where neighbours stray together with the correlation rho."""
     square = residual_ns @ residual_ns + (1e-3 * period_ns) ** 2
-    correlation = np.clip(residual_ns[1:] @ residual_ns[:-1] / square, 0, 0.9)
+    correlation = min(max(residual_ns[1:] @ residual_ns[:-1] / square, 0), 0.9)
     return float(square / (len(residual_ns) - 3) * (1 + correlation) / (1 - correlation))
 
 

@@ -22,6 +22,7 @@ from ...preparation.noise import noise_power
 from ...signal.analytic import local_frequency
 from ...signal.windowed import Window, mean_wavelet
 from ...support.flags import first_flag
+from ...support.running import while_wanted
 from ..flags import FLAG
 from .multiples import first_multiples
 
@@ -127,7 +128,7 @@ def measure_pairs(gathers: Sequence[PickedGather], settings: CmpQSettings, overa
             times = np.rint(np.log([gather.t0_ns[base], gather.room_ns(base)]) / _ALIKE)
             groups[(base, *times)].append(number)
     found: list[list[Pairs]] = [[] for _ in gathers]
-    for (base, *_), numbers in sorted(groups.items()):
+    for (base, *_), numbers in while_wanted(sorted(groups.items())):
         layer = _Layer([gathers[number] for number in numbers], base, settings, overall_mhz)
         for number, pairs in zip(numbers, layer.measure()):
             found[number].append(pairs)
@@ -165,13 +166,13 @@ class _Layer:
 
     def measure(self) -> list[Pairs]:
         tops, bases = self._reflections(self._base - 1), self._reflections(self._base)
-        found = list(map(self._paired, self._gathers, tops, bases))
+        found = list(map(self._paired, while_wanted(self._gathers), tops, bases))
         if any(pairs.best.any() for pairs in found):
             traces = self._block.traces[_pilot(list(map(np.arange, self._starts[:-1], self._starts[1:])))]
             everywhere = self._frequency_mhz > 0
             noise = noise_power(traces, self._block.line.dt_ns, self._window, self._frequency_mhz, everywhere)
             known_ns, known_power = self._known_losses(found, tops)
-            for pairs in found:
+            for pairs in while_wanted(found):
                 if pairs.best.any():
                     self._fit(pairs, noise, known_ns, known_power)
         return found

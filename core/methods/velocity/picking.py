@@ -13,11 +13,12 @@ from scipy.ndimage import maximum_filter1d, uniform_filter
 
 from ...estimators.dix import dix_layers
 from ...estimators.semblance import STRETCH
-from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves, fit_line
+from ...gathers.direct_waves import SLOWEST_M_NS, clear_of_direct_waves
 from ...gathers.gathers import panel_of
 from ...horizons.events import Block
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
+from ...support.fitting import fit_line, median
 from .multiples import Multiples, first_multiples
 
 #: Semblance is taken at this many times a period, and at this many velocities.
@@ -88,8 +89,9 @@ class Picker:
         self.panel = panel = panel_of(block, dominant_mhz)
         self._period_ns = period_ns = panel.period_ns
         live = clear_of_direct_waves(panel.time_ns, offset_m[:, None], ground_m_ns, period_ns)
-        clipped = block.clipped[:, np.minimum(block.sample(panel.time_ns).astype(int), block.line.samples - 1)]
-        panel.weigh(np.maximum(panel.time_ns, period_ns) ** 2, live & ~clipped & self._above_noise())
+        if block.clipped.any():
+            live &= ~block.clipped[:, np.minimum(block.sample(panel.time_ns).astype(int), block.line.samples - 1)]
+        panel.weigh(np.maximum(panel.time_ns, period_ns) ** 2, live & self._above_noise())
         self.t0_ns = np.arange(period_ns, max(block.line.end_ns, 2 * period_ns), period_ns / _STEPS_A_PERIOD)
         self.velocity_m_ns = np.geomspace(settings.slowest_m_ns, settings.fastest_m_ns, _VELOCITIES)
         scan = panel.hyperbolas(offset_m, self.t0_ns, self.velocity_m_ns, _STEPS_A_PERIOD + 1)
@@ -98,10 +100,11 @@ class Picker:
 
     def _above_noise(self) -> np.ndarray:
         """Samples that hold only noise would dilute the semblance. The noise is what comes before the air wave."""
-        panel, power = self.panel, np.abs(self.panel.signal) ** 2
+        panel = self.panel
         early = panel.time_ns < self.offset_m[:, None] / LIGHT_M_NS - 1.5 * self._period_ns
         if early.sum() * panel.dt_ns < 10 * self._period_ns:
-            return np.ones(power.shape, bool)
+            return np.ones(early.shape, bool)
+        power = np.abs(panel.signal) ** 2
         local = uniform_filter(power, (3, int(2 * self._period_ns / panel.dt_ns)))
         return local > 3 * np.median(power[early])
 
@@ -165,12 +168,13 @@ class Picker:
     def peaks(self, expected_ns: np.ndarray, t0_ns: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """Times and heights of envelope peaks, the traces that have one, and their share of those that could."""
         panel, offset_m = self.panel, self.offset_m
-        index = np.clip(np.searchsorted(panel.time_ns, expected_ns), 0, len(panel.time_ns) - 1)
+        index = panel.time_ns[:-1].searchsorted(expected_ns)
         usable = clear_of_direct_waves(expected_ns, offset_m, self._ground_m_ns, 1.2 * self._period_ns)
         usable &= (expected_ns <= (1 + STRETCH) * t0_ns) & (expected_ns < panel.time_ns[-1] - self._period_ns / 2)
         usable &= panel.live[np.arange(len(index)), index] > 0
         time_ns, height, found = panel.envelope_peaks(expected_ns, 0.5)
-        return time_ns, height, found & usable, (found & usable).sum() / max(usable.sum(), 1)
+        found &= usable
+        return time_ns, height, found, np.count_nonzero(found) / max(np.count_nonzero(usable), 1)
 
     def _is_peak(self, pick: Pick) -> bool:
         """The tail of a direct wave is coherent too, but has no peak."""
@@ -189,19 +193,19 @@ class Picker:
             offset_m, time_ns = self.offset_m[found], (time_ns - bend_ns)[found]
             if len(offset_m) < _LEAST_TRACES or share < 0.7 or np.ptp(offset_m) == 0:
                 return None
-            weakness = np.maximum(np.median(height[found]) / height[found], 1)
-            jitter_ns = np.median(np.abs(np.diff(time_ns - np.hypot(t0_ns, offset_m / velocity)))) + 2e-3 * period_ns
+            weakness = np.maximum(median(height[found]) / height[found], 1)
+            jitter_ns = median(np.abs(np.diff(time_ns - np.hypot(t0_ns, offset_m / velocity)))) + 2e-3 * period_ns
             sine_over_critical = LIGHT_M_NS * offset_m / (velocity**2 * time_ns)
             dragged = np.clip((sine_over_critical - _DRAG_FROM) / (_DRAG_FULL - _DRAG_FROM), 0, 1)
             # The drag is the same on all those traces, so it does not average away.
             variance = (jitter_ns * weakness) ** 2 + dragged.sum() * (_DRAG_PERIODS * period_ns * dragged) ** 2
-            (t0_squared, slowness_squared), covariance, _ = fit_line(
+            (t0_squared, slowness_squared), covariance = fit_line(
                 offset_m**2, time_ns**2, 1 / (4 * time_ns**2 * variance)
             )
             if min(t0_squared, slowness_squared) <= 0:
                 return None
             t0_ns, velocity = float(np.sqrt(t0_squared)), float(slowness_squared**-0.5)
-            if np.median(np.abs(time_ns - np.hypot(t0_ns, offset_m / velocity))) > CLEAN_PERIODS * period_ns:
+            if median(np.abs(time_ns - np.hypot(t0_ns, offset_m / velocity))) > CLEAN_PERIODS * period_ns:
                 return None
         error = np.sqrt(max(len(offset_m) / _INDEPENDENT_TRACES, 1) * np.diag(covariance))
         farthest_m = np.sqrt(np.average(offset_m**2, weights=offset_m**2 / variance))
@@ -261,11 +265,11 @@ def pick_columns(picks: list[Pick]) -> dict[str, np.ndarray]:
 
 
 def is_possible(picks: list[Pick]) -> bool:
-    if (np.diff([pick.t0_ns for pick in picks]) <= 0).any():
+    if any(lower.t0_ns <= upper.t0_ns for upper, lower in zip(picks, picks[1:])):
         return False
     velocity = layers_of(picks).velocity_m_ns
-    clear = np.array([pick.semblance >= _CLEAR for pick in picks])
-    doubtful = (velocity[1:] > _DOUBTFUL_RISE * np.array([pick.v_rms_m_ns for pick in picks[:-1]])) & ~(
-        clear[1:] & clear[:-1]
+    doubtful = any(
+        below > _DOUBTFUL_RISE * upper.v_rms_m_ns and min(upper.semblance, lower.semblance) < _CLEAR
+        for upper, lower, below in zip(picks, picks[1:], velocity[1:])
     )
-    return bool(((velocity > SLOWEST_M_NS) & (velocity < 0.8 * LIGHT_M_NS)).all() and not doubtful.any())
+    return all(SLOWEST_M_NS < one < 0.8 * LIGHT_M_NS for one in velocity) and not doubtful

@@ -112,15 +112,14 @@ def map_velocity(
         raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
     picking = VelocitySettings(least_semblance=settings.least_semblance)
 
-    def measure(number: int, block: Block) -> list[Pick]:
-        if unusable[number]:
-            return []
-        one = gathers.items[number]
-        picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
-        return refit_all_offsets(picker, picker.near(times_ns[number]), one.line.polarisation or "TE")
+    def measure(number: int, block: Block) -> tuple[list[Pick], dict[str, float]]:
+        one, found = gathers.items[number], []
+        if not unusable[number]:
+            picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
+            found = refit_all_offsets(picker, picker.near(times_ns[number]), one.line.polarisation or "TE")
+        return found, _interval(found)
 
-    picks = list(gathers.each(measure, task.part(0.1, 1)))
-    rows = [_interval(found) for found in picks]
+    picks, rows = zip(*gathers.each(measure, task.part(0.1, 1)))
     points = {**gathers.columns(), **{name: np.array([row[name] for row in rows]) for name in rows[0]}}
     velocity = points["v_interval_m_ns"]
     uncertain = np.nan_to_num(points["v_interval_m_ns_se"] / velocity) > _WORST_ERROR
@@ -143,7 +142,7 @@ def map_velocity(
     points["flag"] = np.array(FLAGS, object)[flag]
     task.log_settings(used)
     report_flags(flag, task, "gather")
-    return VelocityMap(gathers, picks, clean, points, used)
+    return VelocityMap(gathers, list(picks), clean, points, used)
 
 
 def _interval(picks: list[Pick]) -> dict[str, float]:

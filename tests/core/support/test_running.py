@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,7 +9,7 @@ from radar_files import write_segy
 from gpr_spectra.core import Task, import_survey, measure_dispersion, preprocess, track_horizon
 from gpr_spectra.core.support.blas import thread_controls
 from gpr_spectra.core.support.errors import CancelledError
-from gpr_spectra.core.support.running import run_blocks
+from gpr_spectra.core.support.running import run_blocks, while_wanted
 from synthetic import CRS, EAST, NORTH, band_noise, reflections
 from tools.headless import PACKAGE, ROOT
 
@@ -71,3 +72,22 @@ def test_on_a_dask_cluster(tmp_path, monkeypatch):
         there = chain(tmp_path / "there", Task(executor=client.get_executor(pure=False)))
         assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert np.array_equal(there, chain(tmp_path / "here", Task())) and np.median(there) == pytest.approx(0.03, rel=0.05)
+
+
+def test_a_cancel_breaks_off_the_loops_within_blocks():
+    started, finished = threading.Event(), []
+
+    def work(item):
+        for _ in while_wanted(range(3000)):
+            started.set()
+            time.sleep(0.01)
+        finished.append(item)
+
+    def progress(_):
+        if started.is_set():
+            raise CancelledError
+
+    with pytest.raises(CancelledError):
+        list(run_blocks(work, range(4), Task(progress, threads=2)))
+    assert finished == []
+    assert list(while_wanted(range(3))) == [0, 1, 2]
