@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -96,8 +97,11 @@ def _wells(inputs: Inputs, source: Any, crs: str | None, task: Task) -> Wells:
     field = field or concentration_field(name, fields.names(), [one.name() for one in fields if one.isNumeric()], task)
     if fields.lookupField(field) < 0:
         raise GprError(f"{name} has no field '{field}'. Choose from {name_some(fields.names(), 10)}.")
-    x, y, (cells,) = layers.read_points(source, [field], task)
+    x, y, cells = layers.read_points(source, [(field, _numbers_or_texts)], task)
     layers.refuse_no_points(source, x)
-    cells = [cell if isinstance(cell, (int, float)) else layers.as_text(cell) for cell in cells]
-    concentration = read_concentrations(cells, f"{name}, field '{field}'", task)
+    concentration = read_concentrations(cells.tolist(), f"{name}, field '{field}'", task)
     return Wells(*layers.to_crs(x, y, layers.core_crs(source.sourceCrs()), crs), concentration, field)
+
+
+def _numbers_or_texts(cells: Sequence[Any]) -> np.ndarray:
+    return np.array([cell if isinstance(cell, (int, float)) else layers.as_text(cell) for cell in cells], object)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterDestination
@@ -56,12 +57,10 @@ class GridPoints(Algorithm):
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         source, field = inputs.source("INPUT"), inputs.get("String", "FIELD")
         outputs.raster_path("OUTPUT")
-        x, y, (cells, flags) = layers.read_points(
-            source, [field, "flag"], task.part(0, 0.3), inputs.whole_layer("INPUT")
-        )
+        wanted = [(field, layers.as_numbers), ("flag", _are_flagged)]
+        x, y, values, flagged = layers.read_points(source, wanted, task.part(0, 0.3), inputs.whole_layer("INPUT"))
         layers.refuse_no_points(source, x)
-        flagged = np.array([isinstance(flag, str) and flag not in MEASURED for flag in flags], bool)
-        values = np.where(flagged, np.nan, layers.as_numbers(cells))
+        values[flagged] = np.nan
         if not np.isfinite(values).any():
             raise GprError(f"{source.sourceName()} has no unflagged number in a field '{field}'. Choose another field.")
         own_crs = layers.core_crs(source.sourceCrs())
@@ -81,3 +80,7 @@ class GridPoints(Algorithm):
             {field: next((unit for ending, unit in _UNITS.items() if field.endswith(ending)), "")},
             {"parameters": {"input": source.sourceName(), "field": field, **used}},
         )
+
+
+def _are_flagged(flags: Sequence[Any]) -> np.ndarray:
+    return np.array([isinstance(flag, str) and flag not in MEASURED for flag in flags], bool)

@@ -109,8 +109,7 @@ def _attenuation(inputs: Inputs, crs: str | None, task: Task) -> AttenuationMap 
     if source is None:
         return None
     own = layers.core_crs(source.sourceCrs())
-    x, y, (cells,) = layers.read_points(source, ["alpha_per_m"], task)
-    values = layers.as_numbers(cells)
+    x, y, values = layers.read_points(source, [("alpha_per_m", layers.as_numbers)], task)
     if not (known := values >= 0).any():
         raise GprError(f"{source.sourceName()} has no number in a field alpha_per_m. Add it, in 1/m: dB/m over 8.686.")
     if QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PolygonGeometry:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QVariant
 
-from ...core.mapping.point_files import read_point_file
+from ...core.mapping.point_files import Fields, Points, joined_batches, point_batch, read_point_file
 from ...core.mapping.polygons import within_rings
 from ...core.support import crs as reference_systems
 from ...core.support.errors import GprError
@@ -67,14 +69,17 @@ def as_numbers(values: Sequence[Any]) -> np.ndarray:
 
 
 def as_texts(values: Sequence[Any]) -> np.ndarray:
-    """A column that holds few different texts, such as line names."""
+    """A column that holds few different texts, such as line names. Equal ones share their memory."""
     values = (
         [None if isinstance(value, QVariant) else value for value in values]
         if QVariant in set(map(type, values))
         else values
     )
-    numbers = {value: number for number, value in enumerate(set(values))}
-    return np.array([as_text(value) for value in numbers], str)[np.fromiter(map(numbers.__getitem__, values), int)]
+    texts = {value: sys.intern(as_text(value)) for value in set(values)}
+    return np.array(list(map(texts.__getitem__, values)), object)
+
+
+HORIZON_FIELDS = (("time_ns", as_numbers), ("line", as_texts), ("zero_ns", as_numbers), ("recording", as_numbers))
 
 
 def features(source: Any, task: Task) -> Iterator[Any]:
@@ -111,10 +116,8 @@ def refuse_no_points(source: Any, x: np.ndarray) -> None:
     )
 
 
-def read_points(
-    source: Any, fields: Sequence[str], task: Task, layer: Any = None
-) -> tuple[np.ndarray, np.ndarray, list[list[Any]]]:
-    """x, y and a list of values for each field. A field that the source lacks is all None.
+def read_points(source: Any, fields: Fields, task: Task, layer: Any = None) -> Points:
+    """x, y and an array for each field. The cells of a field that the source lacks are all None.
 
     Pass the source's `layer` if the source is the whole of it: a large GeoPackage is then read in bulk.
     """
@@ -124,17 +127,20 @@ def read_points(
             found = read_point_file(Path(parts["path"]), as_text(parts.get("layerName")) or None, fields, task)
             if found is not None:
                 return found
-    indices = [source.fields().lookupField(name) for name in fields]
-    x, y, columns = [], [], [[] for _ in fields]  # type: ignore[var-annotated]
-    present = [(column, index) for column, index in zip(columns, indices) if index >= 0]
-    for feature in features(source, task):
+    indices = [source.fields().lookupField(name) for name, _ in fields]
+    batches, rows = [point_batch([], [], [[] for _ in fields], fields)], point_rows(features(source, task), indices)
+    while batch := list(islice(rows, _FEATURES_AT_ONCE)):
+        _, x, y, *cells = zip(*batch)
+        batches.append(point_batch(x, y, cells, fields))
+    return joined_batches(batches)
+
+
+def point_rows(found: Iterable[Any], indices: Sequence[int]) -> Iterator[tuple[Any, ...]]:
+    """The ID, x, y and some attributes of each feature that has a place. An index of -1 gives None."""
+    for feature in found:
         if not (geometry := feature.geometry()).isEmpty():
             point = geometry.vertexAt(0)
-            x.append(point.x())
-            y.append(point.y())
-            for column, index in present:
-                column.append(feature.attribute(index))
-    return np.array(x, float), np.array(y, float), [column or [None] * len(x) for column in columns]
+            yield feature.id(), point.x(), point.y(), *[feature[index] if index >= 0 else None for index in indices]
 
 
 def to_crs(x: np.ndarray, y: np.ndarray, source: str | None, target: str | None) -> tuple[np.ndarray, np.ndarray]:

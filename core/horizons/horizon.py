@@ -65,7 +65,7 @@ class Horizon:
 
     def made_on(self, lines: Sequence[Line]) -> Horizon:
         """These picks, with a record of the time zero of the lines that they name."""
-        names, which = np.unique(self.line_names, return_inverse=True)
+        names, which = _numbered(self.line_names)
         known = {line.name: (line.time_zero_ns, line.recording) for line in lines}
         zero_ns, recording = np.array([known.get(name, (np.nan, 0)) for name in names.tolist()]).reshape(-1, 2).T
         return replace(self, zero_ns=zero_ns[which], recording=recording.astype(int)[which])
@@ -102,7 +102,7 @@ def match_horizon(
     if not valid.any():
         return times
     places, time_ns = np.column_stack([horizon.x, horizon.y])[valid] * unit_m, horizon.time_ns[valid]
-    labels, group = np.unique(horizon.line_names[valid], return_inverse=True)
+    labels, group = _numbered(horizon.line_names[valid])
     order = np.argsort(group, kind="stable")
     members = dict(zip(labels.tolist(), np.split(order, np.cumsum(np.bincount(group))[:-1])))
     own_names = {line.name for line in lines}
@@ -130,6 +130,14 @@ def match_horizon(
         if on.any():
             times[line.name][route.known] = route.interpolate(along[on], time_ns[picks][on], spacing)
     return times
+
+
+def _numbered(names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different names, and the number of each pick's. Picks come in runs of one line, so few need sorting."""
+    first = np.ones(len(names), bool)
+    first[1:] = names[1:] != names[:-1]
+    labels, number = np.unique(names[first].astype(str), return_inverse=True)
+    return labels, number[np.cumsum(first) - 1]
 
 
 def _spacing(places: np.ndarray) -> float:

@@ -90,9 +90,7 @@ def grid_points(
         raise GprError("There are no points to grid. Check the input layer and its filter.")
     origin = np.array([x[placed].min(), y[placed].min()])
     places = np.column_stack([x, y])[placed] - origin
-    values = np.column_stack(list(fields.values()))[placed]
-    values = np.where(np.abs(values) < _LARGEST, values, np.nan)
-    good = np.isfinite(values[:, 0])
+    good = np.abs(next(iter(fields.values()))[placed]) < _LARGEST
 
     task.step(0.0)
     spacing = sampling(places)
@@ -122,7 +120,9 @@ def grid_points(
     kriged = settings.method == "kriging"
     planes = np.full((len(fields) + kriged, rows, columns), np.nan, np.float32)
     if good.any():
-        surface = Surface(places[good], values[good], max(across, cell), cell, reach, rim, kriged, task.part(0, 0.2))
+        rows_shown = np.flatnonzero(placed)[good]
+        values = (np.where(np.abs(one) < _LARGEST, one, np.nan)[rows_shown] for one in fields.values())
+        surface = Surface(shown, values, max(across, cell), cell, reach, rim, kriged, task.part(0, 0.2))
         gaps = quick_tree(places[~good]) if not good.all() else None
 
         def fill(tile: tuple[slice, slice]) -> np.ndarray:

@@ -7,14 +7,19 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from osgeo import ogr
 
 from ..support.errors import writing
 from ..support.geopackage import create_layer, read_only, sql
 from ..support.running import Task, spans
+
+#: The fields to read, each with what makes an array of its cells; and what is read: x, y and then those arrays.
+Fields = Sequence[tuple[str, Callable[[Sequence[Any]], np.ndarray]]]
+Points = list[np.ndarray]
 
 #: A GeoPackage's point with no envelope: its header, then well-known binary.
 _BLOB = np.dtype([("head", "S4"), ("srs", "<i4"), ("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
@@ -62,10 +67,8 @@ def _cells(values: np.ndarray) -> list[Any]:
     return (np.where(np.isinf(values), np.nan, values) if values.dtype.kind == "f" else values).tolist()
 
 
-def read_point_file(
-    path: Path, layer: str | None, fields: Sequence[str], task: Task
-) -> tuple[np.ndarray, np.ndarray, list[list[Any]]] | None:
-    """x, y and a list for each field, all None if it is absent. Returns None unless the layer is plain 2D points."""
+def read_point_file(path: Path, layer: str | None, fields: Fields, task: Task) -> Points | None:
+    """The cells of a field that is absent are all None. Returns None unless the layer is plain 2D points."""
     try:
         with closing(read_only(path)) as database:
             found = database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns").fetchall()
@@ -74,19 +77,27 @@ def read_point_file(
                 return None
             table, geometry = found[0]
             present = {row[1].lower() for row in database.execute(sql("PRAGMA table_info({})", table))}
-            names = [geometry, *(name if name.lower() in present else None for name in fields)]
+            names = [geometry, *(name if name.lower() in present else None for name, _ in fields)]
             cursor = database.execute(sql("SELECT {} FROM {} WHERE {} IS NOT NULL", names, table, geometry))
-            blobs, columns = [np.empty(0, _BLOB)], [[] for _ in fields]  # type: ignore[var-annotated]
+            batches = [point_batch([], [], [[] for _ in fields], fields)]
             while rows := cursor.fetchmany(_ROWS_FETCHED):
                 task.step(0.5)
                 data, *cells = zip(*rows)
                 if set(map(len, data)) != {_BLOB.itemsize}:
                     return None
-                blobs.append(np.frombuffer(b"".join(data), _BLOB))
-                for column, more in zip(columns, cells):
-                    column += more
+                points = np.frombuffer(b"".join(data), _BLOB)
+                if not ((points["head"] == _HEAD) & (points["order"] == 1) & (points["kind"] == 1)).all():
+                    return None
+                batches.append(point_batch(points["x"], points["y"], cells, fields))
     except sqlite3.Error:
         return None
-    points = np.concatenate(blobs)
-    plain = (points["head"] == _HEAD) & (points["order"] == 1) & (points["kind"] == 1)
-    return (points["x"].copy(), points["y"].copy(), columns) if plain.all() else None
+    return joined_batches(batches)
+
+
+def point_batch(x: ArrayLike, y: ArrayLike, cells: Sequence[Sequence[Any]], fields: Fields) -> Points:
+    """Cells become arrays batch by batch, because as Python objects they take several times the memory."""
+    return [np.array(x, float), np.array(y, float), *(read(one) for (_, read), one in zip(fields, cells))]
+
+
+def joined_batches(batches: Sequence[Points]) -> Points:
+    return [np.concatenate(column) for column in zip(*batches)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -21,25 +22,27 @@ _ONE_MESH = 15_000
 _LONGEST_SIDE = 3
 
 
-def _block_means(places: np.ndarray, values: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _block_means(
+    places: np.ndarray, values: Iterable[np.ndarray], size: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Mean place, mean values and number of the points in each square of side `size`."""
     block = square_numbers(places, size)
     count = np.bincount(block)
-    means = np.column_stack([np.bincount(block, column) / count for column in np.column_stack([places, values]).T])
-    return means[:, :2], means[:, 2:], count
+    nodes, means = (np.column_stack([np.bincount(block, one) / count for one in some]) for some in (places.T, values))
+    return nodes, means, count
 
 
 class Surface:
-    """Interpolates values (points, fields) at places (points, 2). Distances are in map units.
+    """Interpolates fields of values at places (points, 2). The fields come one by one, to save memory.
 
-    `across` is the line spacing and `cell` the cell size. The surface reaches `reach` from a point between the lines,
-    and `rim` beyond the outermost.
+    In map units, `across` is the line spacing and `cell` the cell size. The surface reaches `reach` from a point
+    between the lines, and `rim` beyond the outermost.
     """
 
     def __init__(
         self,
         places: np.ndarray,
-        values: np.ndarray,
+        values: Iterable[np.ndarray],
         across: float,
         cell: float,
         reach: float,
