@@ -11,6 +11,7 @@ from typing import Any, Callable
 import numpy as np
 
 from .headless import start_qgis
+from .panel_stalls import stall
 
 TRACES, SAMPLES, DT_NS, STEP_M = 100_000, 512, 0.8, 0.1
 FRAMES, PIXELS_A_FRAME = 60, 15
@@ -79,7 +80,7 @@ def main() -> None:
 
     from gpr_spectra.provider.panel.launcher import Launcher
 
-    from .desktop import Desktop, add_survey, drag, push
+    from .desktop import Desktop, add_survey, drag, push, settle
     from .headless import run
 
     with tempfile.TemporaryDirectory() as folder:
@@ -98,10 +99,25 @@ def main() -> None:
         pan(panel, "zoomed out")
         horizon = run("trackhorizon", SURVEY=survey.path, TIME_NS=180, OUTPUT=Path(folder) / "h.gpkg")
         layer = QgsProject.instance().addMapLayer(QgsVectorLayer(horizon["OUTPUT"], "tracked"))
-        print(f"Load a horizon of {layer.featureCount():,} picks: {milliseconds(lambda: None):.0f} ms")
+        print(f"Load a horizon of {layer.featureCount():,} picks: {stall(settle, lambda: panel)[1]:.1f} s")
         panel.controls.curve.choose(layer.id())
+        stall(settle, lambda: panel)
         panel.scene.pan(-TRACES * STEP_M)
         pan(panel, "with that horizon and a curve")
+        panel.controls.whole.trigger()
+        panel.controls.horizon.choose(layer.id())
+        settle()
+        ends = [panel.view.axes(panel.scene).point(share * TRACES * STEP_M, 180) for share in (0.01, 0.99)]
+        for tool in ("Correct", "Erase"):
+            push(panel.controls.tools[tool])
+            for name, action in (
+                (f"{tool} the whole line", partial(drag, panel.view, *ends)),
+                ("Undo that", panel.controls.undo.trigger),
+                ("Redo it", panel.controls.redo.trigger),
+                ("Save it", panel.controls.save.trigger),
+            ):
+                held_s, done_s = stall(action, lambda: panel)
+                print(f"{name}: done after {done_s:.1f} s, longest stall {held_s:.1f} s. {panel.body.status.text()}")
         launcher.remove()
         QgsProject.instance().clear()
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..support.errors import GprError
-from ..support.running import spans
+from ..support.running import Task, spans
 from ..survey.model import Line
 from ..survey.store import BLOCK_TRACES, Survey
 from .follow import LineTracker
@@ -71,7 +71,7 @@ def follow_seed(
     return Stretch(ends[0], tracker.sample[traces] * line.dt_ns - line.time_zero_ns, tracker.quality[traces])
 
 
-def follow_stroke(survey: Survey, line: Line, stroke: Mapping[int, float], *, snap: bool) -> Stretch:
+def follow_stroke(survey: Survey, line: Line, stroke: Mapping[int, float], *, snap: bool, task: Task) -> Stretch:
     """Picks along a drawn path (times by trace): at the nearest envelope peaks if `snap`, or else as drawn."""
     drawn = sorted(stroke)
     first, middle = drawn[0], drawn[len(drawn) // 2]
@@ -81,6 +81,7 @@ def follow_stroke(survey: Survey, line: Line, stroke: Mapping[int, float], *, sn
     if snap:
         tracker = line_tracker(survey, line, middle, stroke[middle])
         for start, stop in spans(len(time_ns), BLOCK_TRACES):
+            task.step(start / len(time_ns))
             path = _sample(line, time_ns[start:stop])
             picks = tracker.pick_near(first + start, first + stop - 1, path, tracker.period / 3)
             time_ns[start:stop], quality[start:stop] = picks.sample * line.dt_ns - line.time_zero_ns, picks.quality

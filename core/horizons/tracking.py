@@ -84,6 +84,7 @@ def extend_horizon(survey: Survey, picks: Horizon, task: Task) -> Horizon:
     names = picks.line_names
     times = {}
     for line in lines:
+        task.step(0.0)
         own = names == line.name
         if own.any():
             on_line = picks.subset(own)

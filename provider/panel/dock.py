@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...algorithms.shared import layers
-from ...core.support.errors import GprError
+from ...core.support.errors import CancelledError, GprError
 from ...core.viewing.along import Crossing, nearest_line
 from ...core.viewing.spectra import Spectra, usual_window_ns
 from .controls import HINTS
@@ -22,7 +22,7 @@ from .layout import Body
 from .map_link import MapLink
 from .metres import Metres
 from .picker import Picker
-from .project import Rows, curve_fields, find_layers, is_survey, layer_by_id
+from .project import Rows, Turn, curve_fields, find_layers, is_survey, layer_by_id
 from .scene import Scene
 from .surveys import Surveys
 
@@ -124,10 +124,15 @@ class Panel(QgsDockWidget):
         self._sync_later()
         super().enterEvent(event)
 
+    @property
+    def catching_up(self) -> bool:
+        """Whether something has changed that is not yet shown."""
+        return bool(self._later.isActive())
+
     def _sync_later(self, *_: Any) -> None:
         self._later.start()
 
-    def sync(self) -> None:
+    def sync(self, turn: Turn | None = None) -> None:
         """Make the lists match the project, and all that is shown match the lists."""
         self._later.stop()
         if self.isHidden():
@@ -135,17 +140,17 @@ class Panel(QgsDockWidget):
             self._show_scene(None)
             self.map.use_tool(False)
             return
-        active = self._iface.activeLayer()
+        active, turn = self._iface.activeLayer(), turn or Turn()
         wanted = self.controls.survey.key or (None if active is None else active.id())
         self.controls.survey.fill([(layer.id(), layer.name()) for layer in self._surveys.layers()], wanted)
         asked = self.controls.survey.key, self.controls.line.key
         if asked != self._asked or self._surveys.outdated(layer_by_id(asked[0])):
             self._open_line()
         self.picker.list_layers()
-        self.picker.draw()
+        self.picker.draw(turn)
         self.metres.list_layers()
-        self._say_if(self.metres.draw())
-        self._show_curve()
+        self._say_if(self.metres.draw(turn))
+        self._show_curve(turn)
         self._show_cursor()
 
     def _say_if(self, message: str) -> None:
@@ -173,7 +178,7 @@ class Panel(QgsDockWidget):
             self.controls.window_ns.blockSignals(False)
         self._show_scene(scene)
         if scene is not None and before is not None and before.survey is scene.survey:
-            self._say_if(self.metres.draw())
+            self._say_if(self.metres.draw(Turn()))
             scene.keep_times_of(before)
 
     def _show_scene(self, scene: Scene | None) -> None:
@@ -194,7 +199,7 @@ class Panel(QgsDockWidget):
         self._curve_rows = None
         self.body.curve.show_series(None, "", [])
 
-    def _show_curve(self) -> None:
+    def _show_curve(self, turn: Turn) -> None:
         controls, scene = self.controls, self.scene
         controls.curve.fill([("", "No curve"), *((layer.id(), layer.name()) for layer in find_layers(curve_fields))])
         layer = layer_by_id(controls.curve.key)
@@ -210,7 +215,7 @@ class Panel(QgsDockWidget):
             self._drop_curve()
             rows = self._curve_rows = Rows(layer, columns, scene.survey.crs, scene.track.box)
             rows.changed.connect(self._sync_later)
-        if rows.stale:
+        if rows.stale and rows.read(turn):
             self.body.curve.show_series(scene, controls.field.key, read_series(rows, scene.track))
 
     def _show_cursor(self, *_: Any) -> None:
@@ -249,12 +254,15 @@ class Panel(QgsDockWidget):
             self._show_cursor()
 
     def _do(self, command: Callable[[], str]) -> None:
+        turn = Turn()
         try:
             message = command()
+        except CancelledError:
+            message = "Cancelled. Nothing was changed."
         except GprError as error:
             message = ""
             self._iface.messageBar().pushWarning("GPR Spectra", escape(str(error), quote=False))
-        self.sync()
+        self.sync(turn)
         self.body.say(message or HINTS[self.controls.tool])
 
     def _click(self) -> None:

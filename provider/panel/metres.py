@@ -15,9 +15,9 @@ from ...core.support.errors import GprError
 from ...core.survey.store import Survey
 from ...core.viewing.hyperbolas import drawn_through, fitted_at
 from ...core.viewing.vertical import TIME, DepthAxis, TimeAxis
-from . import editing
+from . import editing, saving
 from .controls import Controls
-from .project import Rows, find_layers, is_points, layer_by_id
+from .project import Rows, Turn, find_layers, is_points, layer_by_id
 from .scene import Scene
 from .wells import could_be_wells, named_as_wells, read_wells, well_fields
 
@@ -71,9 +71,9 @@ class Metres(QObject):
         controls.velocities.fill([("", "One velocity"), *picks], velocities)
         controls.velocity.setEnabled(not controls.velocities.key)
         kept = layer_by_id(self._kept_id)
-        controls.save_velocities.setEnabled(kept is not None and (kept.isModified() or editing.is_scratch(kept)))
+        controls.save_velocities.setEnabled(kept is not None and (kept.isModified() or saving.is_scratch(kept)))
 
-    def draw(self) -> str:
+    def draw(self, turn: Turn) -> str:
         """Bring the scene's axis and wells up to date. Returns what the user should know of a new axis, if anything."""
         controls, scene = self._controls, self._scene
         if scene is None or scene.gathers:
@@ -90,6 +90,9 @@ class Metres(QObject):
             controls.well_reach.value(),
         )
         if state == self._drawn and not any(rows.stale for rows in self._rows.values()):
+            return ""
+        self._drawn = None
+        if not all(rows.read(turn) for rows in self._rows.values()):
             return ""
         self._drawn = state
         scene.wells = [] if well_rows is None else read_wells(well_rows, scene.track, controls.well_reach.value())
@@ -170,4 +173,4 @@ class Metres(QObject):
         return f"Kept in {layer_by_id(self._kept_id).name()}, which the panel now uses and the depth tools accept."
 
     def save(self) -> str:
-        return editing.save(self._kept_id, "velocities", self._window)
+        return saving.save(self._kept_id, "velocities", self._window)

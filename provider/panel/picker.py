@@ -6,19 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QApplication, QProgressDialog, QWidget
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtWidgets import QWidget
 
 from ...core.horizons.horizon import Horizon
 from ...core.horizons.picking import Stretch, erased, follow_seed, follow_stroke
-from ...core.horizons.tracking import extend_horizon
-from ...core.support.errors import CancelledError, GprError
-from ...core.support.running import Task
-from . import editing
+from ...core.support.errors import GprError
+from . import editing, extending, saving
 from .controls import Controls, swatch
 from .plot import COLOURS, colour
-from .project import HORIZON_FIELDS, Rows, find_layers, is_horizon, layer_by_id
+from .project import HORIZON_FIELDS, Rows, Turn, find_layers, is_horizon, layer_by_id
 from .scene import DrawnHorizon, Scene
+from .waiting import waiting
 
 _NOT_FOLLOWED = (
     "That could not be followed. Click where the reflector is strong and unbroken, or click further along it to join "
@@ -68,18 +67,19 @@ class Picker(QObject):
         used = list(self._colours.values())
         return min((colour(number) for number in range(len(used) + 1)), key=used.count)
 
-    def draw(self) -> None:
-        """Bring the scene's horizons and the buttons up to date."""
+    def draw(self, turn: Turn) -> None:
+        """Bring the scene's horizons and the buttons up to date. A large layer may take further turns."""
         scene, layer = self._scene, self.layer
         can_pick = scene is not None and scene.track.placed and not scene.gathers
         for layer_id in set(self._rows) - set(self._colours):
             self._rows.pop(layer_id).close()
         if scene is not None and can_pick:
-            scene.horizons = [self._drawn(scene, key) for key in self._colours if layer_by_id(key) is not None]
+            present = [key for key in self._colours if layer_by_id(key) is not None]
+            scene.horizons = [self._drawn(scene, key) for key in present if self._rows_of(scene, key).read(turn)]
         editable = layer is not None and layer.isEditable()
         self._controls.undo.setEnabled(editable and layer.undoStack().canUndo())
         self._controls.redo.setEnabled(editable and layer.undoStack().canRedo())
-        self._controls.save.setEnabled(layer is not None and (layer.isModified() or editing.is_scratch(layer)))
+        self._controls.save.setEnabled(layer is not None and (layer.isModified() or saving.is_scratch(layer)))
         self._controls.new.setEnabled(can_pick)
         self._controls.extend.setEnabled(can_pick and layer is not None)
 
@@ -141,7 +141,8 @@ class Picker(QObject):
 
     def correct(self, stroke: dict[int, float], snap: bool) -> str:
         scene = self._pickable()
-        stretch = follow_stroke(scene.survey, scene.line, stroke, snap=snap)
+        with waiting("Following the stroke", self._window) as task:
+            stretch = follow_stroke(scene.survey, scene.line, stroke, snap=snap, task=task)
         added = self._apply(scene, "Correct picks", stretch)
         # The ends act as seeds, so that a later click joins the corrected stretch and does not run over it.
         for feature_id, number in added:
@@ -171,36 +172,15 @@ class Picker(QObject):
         remove, add = scene.track.apply(rows.horizon(), stretch)
         if not remove.any() and not len(add.x):
             return []
-        added = editing.change(self.layer, title, rows.ids()[remove].tolist(), add, scene.survey.crs)
+        with waiting(title, self._window, self.layer.id()) as task:
+            added = editing.change(self.layer, title, rows.ids()[remove].tolist(), add, scene.survey.crs, task)
         return list(zip(added, np.asarray(add.trace).tolist()))
 
     def extend(self) -> str:
         survey, layer_id = self._pickable().survey, self._controls.horizon.key
-        rows = Rows(self.layer, HORIZON_FIELDS, survey.crs, None)
-        picks = rows.horizon()
-        rows.close()
-        dialog = QProgressDialog("Tracking the other lines", "Cancel", 0, 100, self._window)
-        dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
-        dialog.setMinimumDuration(400)
-
-        def progress(fraction: float) -> None:
-            dialog.setValue(min(round(100 * fraction), 99))
-            if dialog.isVisible():
-                QApplication.processEvents()
-            if dialog.wasCanceled() or layer_by_id(layer_id) is None:
-                raise CancelledError
-
-        task = Task(progress)
-        try:
-            found = extend_horizon(survey, picks, task.part(0, 0.6))
-            editing.change(layer_by_id(layer_id), "Track other lines", [], found, survey.crs, task.part(0.6, 1))
-        except CancelledError:
-            return "Cancelled. No picks were added."
-        finally:
-            dialog.reset()
-            dialog.deleteLater()
-        lines = len(np.unique(np.asarray(found.line)))
-        return " ".join([f"Picked {len(found.x)} traces on {lines} more line{'s' * (lines > 1)}.", *task.warnings])
+        layer_id, message = extending.extend(survey, layer_id, self._free_colour(), self._window)
+        self.list_layers(layer_id)
+        return message
 
     def undo(self) -> str:
         return self._step_back(True)
@@ -219,4 +199,4 @@ class Picker(QObject):
         return f"{'Undone' if back else 'Redone'}: {title}." if title else ""
 
     def save(self) -> str:
-        return editing.save(self._controls.horizon.key, "horizon", self._window)
+        return saving.save(self._controls.horizon.key, "horizon", self._window)

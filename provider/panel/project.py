@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, Callable
 
 import numpy as np
@@ -25,6 +27,8 @@ _SURVEY_FIELDS = {"line", "traces", "samples", "dt_ns"}
 #: Numbers that say where a measurement is, not what it found.
 _PLACE_FIELDS = {"fid", "trace", "distance_m", "layer", "line", "zero_ns", "recording"}
 HORIZON_FIELDS = ("time_ns", "line", "zero_ns", "recording")
+#: Layers are read for about this long before the desktop gets a turn, and this many points at a time.
+_TURN_S, _POINTS_AT_ONCE = 0.3, 10_000
 
 
 def layer_by_id(layer_id: str | None) -> Any:
@@ -66,6 +70,17 @@ def curve_fields(layer: Any) -> list[str]:
     return sorted(names, key=lambda name: name.endswith("_se") or name == "time_ns") if is_points(layer) else []
 
 
+class Turn:
+    """The time that the panel may spend on reading layers, before the desktop gets a turn."""
+
+    def __init__(self) -> None:
+        self._end = time.monotonic() + _TURN_S
+
+    @property
+    def over(self) -> bool:
+        return time.monotonic() > self._end
+
+
 class Rows(QObject):
     """Some fields of the points of a layer that lie in a `box` of the survey's `crs`, kept up with its edits."""
 
@@ -75,6 +90,7 @@ class Rows(QObject):
         super().__init__()
         self.layer_id, self.fields, self._crs, self._box = layer.id(), tuple(fields), crs, box
         self._rows: dict[int, tuple[Any, ...]] | None = None
+        self._unread: Iterator[tuple[Any, ...]] | None = None
         self._touched: set[int] = set()
         self._horizon: Horizon | None = None
         for signal, slot in self._links(layer):
@@ -87,6 +103,7 @@ class Rows(QObject):
         return [(signal, self._touch) for signal in one] + [(signal, self._forget) for signal in every]
 
     def close(self) -> None:
+        self._rows = self._unread = None
         if (layer := layer_by_id(self.layer_id)) is not None:
             for signal, slot in self._links(layer):
                 signal.disconnect(slot)
@@ -98,35 +115,50 @@ class Rows(QObject):
             self.changed.emit()
 
     def _forget(self) -> None:
-        self._rows = None
+        self._rows = self._unread = None
         self.changed.emit()
 
     @property
     def stale(self) -> bool:
-        return self._rows is None or bool(self._touched)
+        return self._rows is None or self._unread is not None or bool(self._touched)
 
-    def _current(self) -> dict[int, tuple[Any, ...]]:
-        if self._rows is not None and not self._touched:
-            return self._rows
-        layer, request = layer_by_id(self.layer_id), QgsFeatureRequest()
-        if self._rows is None:
-            self._rows = {}
+    def read(self, turn: Turn | None = None) -> bool:
+        """Catch up with the layer. If a large one outlasts the turn, this signals `changed` and returns False."""
+        layer = layer_by_id(self.layer_id)
+        while self.stale:
+            if turn and turn.over and layer is not None and not 0 <= layer.featureCount() <= _POINTS_AT_ONCE:
+                self.changed.emit()
+                return False
+            self._read_some(layer)
+        return True
+
+    def _read_some(self, layer: Any) -> None:
+        self._horizon = None
+        if self._rows is None or len(self._touched) > _POINTS_AT_ONCE:
+            request = QgsFeatureRequest()
             if layer is not None and self._box is not None:
                 request.setFilterRect(self._rectangle(layer))
-        else:
+            self._rows, self._unread, self._touched = {}, self._points(layer, request), set()
+        elif self._unread is None:
             for feature_id in self._touched:
                 self._rows.pop(feature_id, None)
-            request.setFilterFids(list(self._touched))
-        self._touched, self._horizon = set(), None
-        if layer is not None:
-            indices = [layer.fields().lookupField(name) for name in self.fields]
-            request.setSubsetOfAttributes([index for index in indices if index >= 0])
-            for feature in layer.getFeatures(request):
-                if not (geometry := feature.geometry()).isEmpty():
-                    point = geometry.vertexAt(0)
-                    values = [feature[index] if index >= 0 else None for index in indices]
-                    self._rows[feature.id()] = (point.x(), point.y(), *values)
-        return self._rows
+            request = QgsFeatureRequest().setFilterFids(list(self._touched))
+            self._unread, self._touched = self._points(layer, request), set()
+        found = list(islice(self._unread, _POINTS_AT_ONCE))
+        self._rows.update((row[0], row[1:]) for row in found)
+        if len(found) < _POINTS_AT_ONCE:
+            self._unread = None
+
+    def _points(self, layer: Any, request: Any) -> Iterator[tuple[Any, ...]]:
+        if layer is None:
+            return iter(())
+        indices = [layer.fields().lookupField(name) for name in self.fields]
+        request.setSubsetOfAttributes([index for index in indices if index >= 0])
+        return layers.point_rows(layer.getFeatures(request), indices)
+
+    def _current(self) -> dict[int, tuple[Any, ...]]:
+        self.read()
+        return self._rows or {}
 
     def _rectangle(self, layer: Any) -> Any:
         """A null rectangle takes the whole layer."""

@@ -19,8 +19,10 @@ from panel.user import (
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QFileDialog, QProgressDialog
 
 from gpr_spectra.core import Survey
+from gpr_spectra.provider.panel import project, saving
 from synthetic import CRS, EAST, NORTH, reflections
 from tools import cases
 from tools.desktop import LEFT, move, press, release, settle, wheel
@@ -196,3 +198,51 @@ def test_a_pick_that_cannot_be_followed_says_what_to_try(panel, tmp_path):
     show_two_reflectors(panel, tmp_path)
     use(panel, "Pick", (30, 230))
     assert "draw it with Correct" in panel.body.status.text()
+
+
+def test_on_a_large_survey_the_other_lines_are_tracked_into_a_new_file(panel, tmp_path, monkeypatch):
+    monkeypatch.setattr(saving, "MOST_AT_ONCE", 100)
+    show_two_reflectors(panel, tmp_path)
+    use(panel, "Pick", (30, 72))
+    first, own = panel.picker.layer, picked(panel)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: ("", ""))
+    push(panel.controls.extend)
+    assert panel.picker.layer is first and "Not tracked" in panel.body.status.text()
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "whole.gpkg"), ""))
+    push(panel.controls.extend)
+    assert panel.picker.layer.name() == "whole" and not panel.picker.layer.isModified()
+    assert panel.picker.layer.crs() == first.crs() and first.featureCount() == len(UPPER)
+    assert np.array_equal(picked(panel), own)
+    assert picked(panel, "L2") == pytest.approx(UPPER, abs=0.3)
+    use(panel, "Erase", (10, 70), (20, 70))
+    push(panel.controls.save)
+    assert len(columns(str(tmp_path / "whole.gpkg"))["time_ns"]) == 3 * len(UPPER) - 21
+
+
+def test_a_large_layer_is_read_over_several_turns_and_keeps_up_with_edits(panel, tmp_path, monkeypatch):
+    show_two_reflectors(panel, tmp_path)
+    use(panel, "Pick", (30, 72))
+    layer = panel.picker.layer
+    monkeypatch.setattr(project, "_POINTS_AT_ONCE", 25)
+    rows, answers = project.Rows(layer, ["time_ns"], None, None), iter([False, False, True])
+
+    class ShortTurn:
+        over = property(lambda _: next(answers))
+
+    assert not rows.read(ShortTurn()) and rows.stale
+    every = sorted(layer.allFeatureIds())
+    layer.deleteFeatures([every[0], every[-1]])
+    assert sorted(rows.ids()) == every[1:-1]
+    layer.deleteFeatures(every[1:60])
+    assert sorted(rows.ids()) == every[60:-1]
+    rows.close()
+
+
+def test_a_cancelled_save_leaves_the_scratch_layer_and_no_file(panel, tmp_path, monkeypatch):
+    show_two_reflectors(panel, tmp_path)
+    use(panel, "Pick", (30, 72))
+    monkeypatch.setattr(QProgressDialog, "wasCanceled", lambda _: True)
+    save_as(panel, monkeypatch, tmp_path / "kept" / "horizon.gpkg")
+    assert not list((tmp_path / "kept").iterdir())
+    assert panel.picker.layer.isModified() and picked(panel) == pytest.approx(UPPER, abs=0.3)

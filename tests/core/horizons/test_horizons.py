@@ -125,8 +125,8 @@ def test_a_seed_is_joined_to_the_next_unless_that_is_on_another_event(two_reflec
 def test_a_stroke_snaps_to_the_reflector_or_stays_as_drawn(two_reflectors):
     survey, line, true = two_reflectors
     stroke = {trace: true[trace] + 2.5 for trace in range(80, 19, -10)}
-    assert follow_stroke(survey, line, stroke, snap=True).time_ns == pytest.approx(true[20:81], abs=1)
-    drawn = follow_stroke(survey, line, stroke, snap=False)
+    assert follow_stroke(survey, line, stroke, snap=True, task=Task()).time_ns == pytest.approx(true[20:81], abs=1)
+    drawn = follow_stroke(survey, line, stroke, snap=False, task=Task())
     assert drawn.time_ns == pytest.approx(true[20:81] + 2.5, abs=0.3) and np.isnan(drawn.quality).all()
 
 
