@@ -80,7 +80,10 @@ class WaveletModel:
         """Unit spectra of windowed segments turned to zero phase, and the phase that each had."""
         dt_ns = lag_ns[0, 1] - lag_ns[0, 0]
         omega = angular_frequency(self.frequency_mhz)
-        spectra = segments @ np.exp(-1j * np.outer(np.arange(segments.shape[1]) * dt_ns, omega))
+        if np.isclose(dt_ns, self.dt_ns, rtol=1e-9, atol=0) and segments.shape[1] <= self.samples:
+            spectra = fft.rfft(segments, self.samples)
+        else:
+            spectra = segments @ np.exp(-1j * np.outer(np.arange(segments.shape[1]) * dt_ns, omega))
         spectra *= np.exp(-1j * lag_ns[:, :1] * omega) * (self.frequency_mhz < 500 / dt_ns)
         phase = np.angle(spectra.sum(axis=1))
         return spectra * np.exp(-1j * phase)[:, None] / np.linalg.norm(spectra, axis=1, keepdims=True), phase

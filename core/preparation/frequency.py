@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .direct_wave import clipped_share, first_unclipped
 SAME_ANTENNA = 1.2
 #: Where reflections are sought: late enough for the receiver to have recovered, and seldom in the noise.
 _AFTER_CLIPPING_PERIODS = (4, 6, 8, 10, 12)
+#: Several steps of a method ask for the frequency of the same lines.
+_MEASURED: WeakKeyDictionary[Survey, dict[Line, float]] = WeakKeyDictionary()
 
 
 def some_lines(lines: Sequence[Line], most: int) -> list[Line]:
@@ -25,7 +28,9 @@ def some_lines(lines: Sequence[Line], most: int) -> list[Line]:
 
 def survey_frequency(survey: Survey, lines: Sequence[Line]) -> float:
     """Dominant frequency in MHz, measured from the data; the antenna's label, where known, bounds it."""
-    found = np.array([_line_frequency(survey, line) for line in some_lines(lines, 9)])
+    known = _MEASURED.setdefault(survey, {})
+    known.update({line: _line_frequency(survey, line) for line in some_lines(lines, 9) if line not in known})
+    found = np.array([known[line] for line in some_lines(lines, 9)])
     if not np.isfinite(found).any():
         raise GprError(f"{survey.path}: the traces are blank. Check the radar files.")
     labels = [line.antenna_mhz for line in lines if line.antenna_mhz]

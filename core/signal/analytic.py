@@ -89,7 +89,8 @@ def envelope_peak(
     found = candidates.any(axis=1)
     peak = np.where(found, refine_peak(envelope, candidates.argmax(axis=1)), -lag[:, 0])
     # The change of phase between two samples belongs halfway between them.
-    phase_step, from_peak = cut(np.angle(signal[:, 1:] * signal[:, :-1].conj()), peak - 0.5, 1)
+    (before, from_peak), (after, _) = (cut(part, peak - 0.5, 1) for part in (signal[:, :-1], signal[:, 1:]))
+    phase_step = np.angle(after * before.conj())
     rate = (phase_step * np.maximum(1 - np.abs(from_peak), 0)).sum(axis=1)
     return centre + lag[:, 0] + peak, rate / (2e-3 * np.pi * dt_ns)
 
@@ -115,10 +116,11 @@ def dominant_frequency(traces: ArrayLike, dt_ns: float) -> float:
     >>> round(dominant_frequency(ricker_wavelet(np.arange(400) * 0.5 - 80, 100), 0.5), -1)
     110.0
     """
-    rows = np.atleast_2d(np.asarray(traces, float))
-    samples = rows.shape[1]
+    rows = np.atleast_2d(traces)
+    rows, samples = rows.astype(np.result_type(rows, np.float32), copy=False), rows.shape[1]
     # Differencing removes offset and wow before they can leak; its gain is divided out again.
-    power = (np.abs(fft.rfft(np.diff(rows, axis=1), 2 * samples)) ** 2).mean(axis=0)
+    spectra = fft.rfft(np.diff(rows, axis=1), 2 * samples)
+    power = sum(np.einsum("tf,tf->f", part, part, dtype=float) for part in (spectra.real, spectra.imag))
     frequency_mhz = fft.rfftfreq(2 * samples, dt_ns * 1e-3)
     power = power[1:] / np.sin(np.pi * frequency_mhz[1:] * dt_ns * 1e-3) ** 2
     grid = np.geomspace(min(frequency_mhz[min(8, samples)], frequency_mhz[-1] / 4), frequency_mhz[-1] / 2, 200)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import sqlite3
 import zlib
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ BLOCK_TRACES = 1024
 STORED_TRACES = 256
 #: `RecentTraces` keeps this many such rows.
 _ROWS_KEPT = 12
+_CAN_OPEN_BLOBS = hasattr(sqlite3.Connection, "blobopen")
 
 
 class Survey:
@@ -100,8 +102,10 @@ class Survey:
         """Samples as float32 (traces, samples), with any recorded gain undone unless `gained`."""
         stop = line.traces if stop is None else stop
         result = np.empty((stop - start, line.samples), np.float32)
-        for into, part, count, data in self._blocks("samples", line, start, stop):
-            result[into] = np.frombuffer(data, "<f4").reshape(count, line.samples)[part]
+        with self._opened() as database:
+            for into, part, _, row in self._blocks(database, "samples", line, start, stop):
+                data = _sample_bytes(database, row, 4 * line.samples * part.start, 4 * line.samples * part.stop)
+                result[into] = np.frombuffer(data, "<f4").reshape(part.stop - part.start, line.samples)
         if line.gain and not gained:
             result /= line.gain.factors(line.time_ns).astype(np.float32)
         return result
@@ -110,7 +114,9 @@ class Survey:
         """True where a sample was saturated or not a number in the recording."""
         stop = line.traces if stop is None else stop
         result = np.zeros((stop - start, line.samples), bool)
-        for into, part, count, data in self._blocks("clipped", line, start, stop):
+        with self._opened() as database:
+            blocks = self._blocks(database, "clipped", line, start, stop)
+        for into, part, count, data in blocks:
             if data is not None:
                 bits = np.frombuffer(zlib.decompress(data), np.uint8).reshape(count, -1)
                 result[into] = np.unpackbits(bits[part], axis=1, count=line.samples)
@@ -144,9 +150,11 @@ class Survey:
             task.warn("The survey has no CRS, so the result is in local metres and will not lie on other maps.")
         return usable
 
-    def _blocks(self, column: str, line: Line, start: int, stop: int) -> list[tuple[slice, slice, int, Any]]:
-        """For each stored block in the range: its place in the result, its part to take, its size and data."""
-        rows = self._query(_BLOCK_QUERIES[column], (line.name, int(start), int(stop)))
+    def _blocks(
+        self, database: sqlite3.Connection, column: str, line: Line, start: int, stop: int
+    ) -> list[tuple[slice, slice, int, Any]]:
+        """For each stored block in the range: its place in the result, its part to take, its size and its column."""
+        rows = database.execute(_BLOCK_QUERIES[column], (line.name, int(start), int(stop))).fetchall()
         found = []
         for first, last, data in rows:
             low, high = max(first, start), min(last, stop)
@@ -155,15 +163,30 @@ class Survey:
             raise GprError(f"{self.path}: traces of line {line.name} are missing. Import the radar files again.")
         return found
 
-    def _query(self, sql: str, values: tuple[Any, ...] = ()) -> list[Any]:
+    def _query(self, sql: str) -> list[Any]:
+        with self._opened() as database:
+            return database.execute(sql).fetchall()
+
+    @contextmanager
+    def _opened(self) -> Iterator[sqlite3.Connection]:
         try:
             with closing(read_only(self.path)) as database:
-                return database.execute(sql, values).fetchall()
+                yield database
         except sqlite3.Error as error:
             raise GprError(
                 f"{self.path} is not a GPR Spectra survey, or is damaged ({error}). "
                 "Choose a GeoPackage made by 'Import survey', not a copy of its layer."
             ) from error
+
+
+def _sample_bytes(database: sqlite3.Connection, row: int, start: int, stop: int) -> bytes | memoryview:
+    """Part of a row's samples. From Python 3.11 on, the rest need not be read, and SQLite makes no copy of its own."""
+    if _CAN_OPEN_BLOBS:
+        with database.blobopen("gpr_blocks", "samples", row, readonly=True) as blob:  # type: ignore[attr-defined]
+            blob.seek(start)
+            return blob.read(stop - start)
+    (whole,) = database.execute("SELECT samples FROM gpr_blocks WHERE rowid = ?", (row,)).fetchone()
+    return memoryview(whole)[start:stop]
 
 
 class RecentTraces:
@@ -181,6 +204,6 @@ class RecentTraces:
 
 
 _BLOCK_QUERIES = {
-    "samples": "SELECT start, stop, samples FROM gpr_blocks WHERE line = ? AND stop > ? AND start < ?",
+    "samples": "SELECT start, stop, rowid FROM gpr_blocks WHERE line = ? AND stop > ? AND start < ?",
     "clipped": "SELECT start, stop, clipped FROM gpr_blocks WHERE line = ? AND stop > ? AND start < ?",
 }

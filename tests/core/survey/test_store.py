@@ -27,6 +27,11 @@ def test_any_range_reads_back(survey, start, count):
     assert np.array_equal(survey.clipped(survey.lines[0], start, stop), TRACES[start:stop] > 2)
 
 
+def test_a_range_reads_back_on_a_python_that_cannot_open_blobs(survey, monkeypatch):
+    monkeypatch.setattr("gpr_spectra.core.survey.store._CAN_OPEN_BLOBS", False)
+    assert np.array_equal(survey.read(survey.lines[0], 250, 600), TRACES[250:600])
+
+
 def test_newer_formats_and_other_files_are_refused(tmp_path):
     path = store(tmp_path / "a.gpkg", [TRACES]).path
     with closing(sqlite3.connect(path)) as database, database:
