@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from . import baselines, benchmarks, cases, scale
+from . import baselines, benchmarks, cases, earlier, scale
 from .headless import DATA, load_package
 from .markdown import page, table
 from .timing import DT_NS, timed
@@ -86,7 +86,7 @@ def kernels(topics: Sequence[str]) -> list[str]:
 
 
 def main() -> None:
-    """Any arguments choose parts: `chain`, `growth` or some of its algorithms, `matching`, or topics of the kernels."""
+    """Any arguments choose parts: `chain`, `earlier`, `matching`, kernels' topics, `growth` and its algorithms."""
     load_package()
     topics = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
     words = [word for word in sys.argv[1:] if word != "--million"]
@@ -94,6 +94,8 @@ def main() -> None:
     parts = []
     if not words or "chain" in words:
         parts += scale.chain()
+    if not words or "earlier" in words:
+        parts += earlier.against_earlier()
     if not words or "growth" in words:
         parts += scale.growth(traces, words[words.index("growth") + 1 :] if words else ())
     if chosen := [topic for topic in topics if not words or (topic in words and "growth" not in words)]:
@@ -102,7 +104,7 @@ def main() -> None:
         parts += field_matching()
     about = (
         "`make bench` prints these tables. `ARGS=--million` takes the large surveys to a million traces, which needs "
-        "16 GB of scratch space, and `ARGS=chain` or `ARGS=growth` does one part. "
+        "16 GB of scratch space, and `ARGS=chain`, `earlier` or `growth` does one part. "
         f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
         f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
         "from run to run. The [panel](panel.md) has its own figures."

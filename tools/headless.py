@@ -22,17 +22,17 @@ SOLVER = DATA.parent / "tools" / "fdtd.py"
 CACHE = Path(os.environ.get("GPR_SPECTRA_CACHE", Path.home() / ".cache" / "gpr_spectra"))
 
 
-def load_package() -> ModuleType:
-    """Import the checkout under the package's name, whatever its folder is called."""
-    if PACKAGE not in sys.modules:
+def load_package(root: Path = ROOT, name: str = PACKAGE) -> ModuleType:
+    """Import a checkout under the package's name, whatever its folder is called."""
+    if name not in sys.modules:
         spec = importlib.util.spec_from_file_location(
-            PACKAGE, ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+            name, root / "__init__.py", submodule_search_locations=[str(root)]
         )
         if spec is None or spec.loader is None:
-            raise ImportError(f"{ROOT} is not the plugin's folder.")
-        sys.modules[PACKAGE] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(sys.modules[PACKAGE])
-    return sys.modules[PACKAGE]
+            raise ImportError(f"{root} is not the plugin's folder.")
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
 
 @cache

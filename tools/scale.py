@@ -28,6 +28,8 @@ Costs = dict[str, dict[str, float]]
 CHAIN_TRACES = 40_000
 #: The release that speeds are compared with.
 EARLIER = "71adad3"
+#: How often the block runner listens for a cancel.
+_LISTEN_S = 0.1
 _POINTS = {"POINTS": "TEMPORARY_OUTPUT"}
 
 
@@ -60,7 +62,7 @@ def _to_horizons(folder: Path) -> list[Step]:
     ]
 
 
-def _earlier_checkout(folder: Path) -> Path | None:
+def earlier_checkout(folder: Path) -> Path | None:
     """None in a copy of the project that lacks its history."""
     packed = subprocess.run(["git", "archive", EARLIER], cwd=ROOT, capture_output=True)
     if packed.returncode:
@@ -77,7 +79,7 @@ def chain() -> list[str]:
         write_lines(folder / "lines", CHAIN_TRACES)
         interval = {"SURVEY": "$Preprocess", "TOP": "$Top", "BASE": "$Base", **_POINTS}
         steps = [*_to_horizons(folder), ("Dispersion", "dispersion", interval)]
-        releases = {"This release": ROOT, f"Commit {EARLIER}": _earlier_checkout(folder)}
+        releases = {"This release": ROOT, f"Commit {EARLIER}": earlier_checkout(folder)}
         for release, checkout in [*releases.items()] * 2:
             if checkout is not None:
                 more: list[Step] = [("Attenuation", "attenuation", interval)] * (checkout == ROOT)
@@ -95,7 +97,7 @@ def chain() -> list[str]:
     ]
 
 
-def _mapping_steps(folder: Path) -> list[Step]:
+def mapping_steps(folder: Path) -> list[Step]:
     (folder / "layers.csv").write_text("eps_inf,sigma_ms_m,eps_dc,tau_ns,base_ns\n6,0,6,,70\n12,0,,,160\n16,0,16,,\n")
     (folder / "velocities.csv").write_text(f"t0_ns,v_rms_m_ns\n70,{VELOCITY_M_NS}\n160,{VELOCITY_M_NS}\n")
     ring = [[EAST + x, NORTH + y] for x, y in ((-1, -1), (15, -1), (15, 9), (-1, 9), (-1, -1))]
@@ -124,16 +126,20 @@ def _mapping_steps(folder: Path) -> list[Step]:
     return [*steps, ("depthslices", "depthslices", {**survey, **velocity})]
 
 
+def prepare(folder: Path, traces: int) -> Costs:
+    """Make what `mapping_steps` need. It takes 16 kB a trace."""
+    write_lines(folder / "lines", traces)
+    write_gathers(folder / "gathers", traces)
+    gathers = {"FOLDER": folder / "gathers", "CRS": CRS, "OUTPUT": folder / "gathers.gpkg"}
+    costs = watch([*_to_horizons(folder), ("Gathers", "importsurvey", gathers)])
+    return {"importsurvey": costs["Import"], "preprocess": costs["Preprocess"], "trackhorizon": costs["Top"]}
+
+
 def _mapping_costs(traces: int, only: Sequence[str]) -> Costs:
-    """It needs 16 kB of scratch space a trace."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_lines(folder / "lines", traces)
-        write_gathers(folder / "gathers", traces)
-        gathers = {"FOLDER": folder / "gathers", "CRS": CRS, "OUTPUT": folder / "gathers.gpkg"}
-        first = watch([*_to_horizons(folder), ("Gathers", "importsurvey", gathers)])
-        costs = {"importsurvey": first["Import"], "preprocess": first["Preprocess"], "trackhorizon": first["Top"]}
-        for step in _mapping_steps(folder):
+        costs = prepare(folder, traces)
+        for step in mapping_steps(folder):
             if not only or step[0] in only:
                 costs.update(watch([step]))
                 print(traces, step[0], costs[step[0]], file=sys.stderr)
@@ -149,8 +155,9 @@ def growth(traces: int, only: Sequence[str] = ()) -> list[str]:
             f"{small[name]['cpu_s']:.1f}",
             f"{costs['cpu_s']:.0f}",
             f"{costs['cpu_s'] / small[name]['cpu_s']:.1f}",
+            f"{costs['seconds']:.0f}",
             f"{costs['memory_mb']:.0f}",
-            f"{costs['wait']:.1f}",
+            f"{max(costs['wait'], _LISTEN_S + costs['block']):.1f}",
             f"{costs['held']:.1f}",
         ]
         for name, costs in large.items()
@@ -158,8 +165,8 @@ def growth(traces: int, only: Sequence[str] = ()) -> list[str]:
     sizes = [f"{size:,} traces (s)" for size in (traces // 10, traces)]
     return [
         "## Large surveys",
-        "Times are processor seconds, summed over the cores. Gathers have 20 traces. The last three columns are for "
-        "the larger survey: the peak memory above that of idle QGIS, the longest wait for a cancel, and the longest "
-        "that the desktop's Python would have stalled.",
-        table(["Algorithm", *sizes, "Ratio", "Memory (MB)", "Cancel (s)", "Stall (s)"], rows),
+        "Times are processor seconds, summed over the cores. Gathers have 20 traces. The last four columns are for "
+        "the larger survey: the time on the clock, the peak memory above that of idle QGIS, the longest wait for a "
+        "cancel, and the longest that the desktop's Python would have stalled.",
+        table(["Algorithm", *sizes, "Ratio", "Elapsed (s)", "Memory (MB)", "Cancel (s)", "Stall (s)"], rows),
     ]

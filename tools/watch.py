@@ -10,10 +10,11 @@ import json
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tools.headless import run, start_qgis
+from tools import headless
 
 _BEAT_S = 0.02
 
@@ -25,6 +26,30 @@ def _memory_mb(key: str) -> float:
 
 def _longest_gap(times: list[float]) -> float:
     return max((after - before for before, after in zip(times, times[1:])), default=0.0)
+
+
+def _time_blocks() -> list[float]:
+    """Have the runner note how long its blocks go on between chances to break off. It waits for them after a cancel."""
+    running, stretches, own = sys.modules.get(f"{headless.PACKAGE}.core.support.running"), [0.0], threading.local()
+
+    def lap() -> None:
+        stretches[0], own.since = max(stretches[0], time.perf_counter() - own.since), time.perf_counter()
+
+    class Watched(threading.Event):
+        def is_set(self) -> bool:
+            lap()
+            return super().is_set()
+
+    def timed(work: Any, item: Any) -> Any:
+        own.since = time.perf_counter()
+        result = work(item)
+        lap()
+        return result
+
+    if running is not None:  # An older release has it elsewhere, and only its time is of interest.
+        submit = running._submit
+        vars(running).update(Event=Watched, _submit=lambda pool, work, *rest: submit(pool, partial(timed, work), *rest))
+    return stretches
 
 
 def watched(algorithm: str, parameters: dict[str, Any]) -> tuple[Any, dict[str, float]]:
@@ -46,19 +71,21 @@ def watched(algorithm: str, parameters: dict[str, Any]) -> tuple[Any, dict[str, 
 
     asked, beats, done, cpu_s = [time.perf_counter()], [time.perf_counter()], threading.Event(), time.process_time()
     threading.Thread(target=beat, daemon=True).start()
-    output = run(algorithm, Watch(), **parameters).get("OUTPUT")
+    output = headless.run(algorithm, Watch(), **parameters).get("OUTPUT")
     done.set()
     costs = {"seconds": time.perf_counter() - asked[0], "cpu_s": time.process_time() - cpu_s}
     return output, {**costs, "wait": _longest_gap(asked), "held": _longest_gap(beats)}
 
 
 def main() -> None:
-    start_qgis()
+    headless.start_qgis()
+    block_s = _time_blocks()
     outputs: dict[str, Any] = {}
     idle_mb, costs = _memory_mb("VmRSS"), {}
     for name, algorithm, parameters in json.load(sys.stdin):
         filled = {key: outputs.get(str(value), value) for key, value in parameters.items()}
         outputs[f"${name}"], costs[name] = watched(algorithm, filled)
+        costs[name]["block"], block_s[0] = block_s[0], 0.0
         costs[name]["memory_mb"] = _memory_mb("VmHWM") - idle_mb
     print(json.dumps(costs))
 
