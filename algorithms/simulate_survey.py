@@ -14,7 +14,6 @@ from ..core.support.errors import GprError
 from ..core.support.running import Task
 from ..core.synthetic import example
 from ..core.synthetic.simulation import Acquisition, simulate_survey
-from .shared import gathers
 from .shared import parameters as define
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
@@ -65,8 +64,8 @@ class SimulateSurvey(Algorithm):
             define.integer("TRACES", "Traces on each line", usual.traces, 1, 1_000_000),
             define.later_choice("SOURCE", "Source", ["Plane wave", "Dipoles, TE (broadside)", "Dipoles, TM (end on)"]),
             *define.advanced(
-                gathers.later_number("FIRST_OFFSET", "First offset (m)", usual.first_offset_m, 0.01, 1000),
-                gathers.later_number("OFFSET_STEP", "Offset step (m)", usual.offset_step_m, 0.001, 100),
+                define.later_number("FIRST_OFFSET", "First offset (m)", usual.first_offset_m, 0.01, 1000),
+                define.later_number("OFFSET_STEP", "Offset step (m)", usual.offset_step_m, 0.001, 100),
                 define.integer("FOLD", "Fold (empty: 1)", None, 1, 250),
                 define.number("LINE_SPACING", "Line spacing (m)", usual.line_spacing_m, define.POSITIVE, 1000),
                 define.number("TRACE_SPACING", "Trace spacing (m)", usual.trace_spacing_m, define.POSITIVE, 1000),

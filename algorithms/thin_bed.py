@@ -49,13 +49,13 @@ class ThinBed(Algorithm):
             define.required_number("EPS_ABOVE", "Permittivity above the bed", 1, 100),
             define.required_number("EPS_BELOW", "Permittivity below the bed", 1, 100),
             *define.advanced(
-                gathers.later_number(
+                define.later_number(
                     "EPS_ABOVE_ERROR", "Error of the permittivity above (%)", 100 * BedSettings.eps_above_error, 0, 100
                 ),
-                gathers.later_number(
+                define.later_number(
                     "EPS_BELOW_ERROR", "Error of the permittivity below (%)", 100 * BedSettings.eps_below_error, 0, 100
                 ),
-                gathers.later_number(
+                define.later_number(
                     "VELOCITY_ERROR", "Error of the velocity (%)", 100 * BedSettings.velocity_error, 0, 50
                 ),
                 define.number("MAX_BED_M", "Thickest bed (m)", least=0.001, most=100),

@@ -11,8 +11,8 @@ from ..core.physics.broadband import Wavelet
 from ..core.physics.materials import Material
 from ..core.reports.thin_beds import thickness_advice, write_bed_model_report
 from ..core.support.running import Task
-from .shared import gathers, styles
 from .shared import parameters as define
+from .shared import styles
 from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
@@ -66,7 +66,7 @@ class ThinBedModel(Algorithm):
             define.number("BED_M", "Thickness of the bed (m)", 0.3, 0, 1000),
             define.number("FREQUENCY_MHZ", "Peak frequency of a Ricker wavelet (MHz)", 80, 1, 10_000),
             define.later_choice("SOURCE", "Source", ["Plane waves", "Dipoles on the surface"]),
-            gathers.later_number("DEPTH_M", "Depth of the bed, for dipoles (m)", 4, 0.01, 1000),
+            define.later_number("DEPTH_M", "Depth of the bed, for dipoles (m)", 4, 0.01, 1000),
             *define.advanced(
                 define.features("WAVELET", "or a measured wavelet (time_ns, amplitude)", define.TABLE),
                 *(

@@ -27,13 +27,6 @@ def bin_size() -> define.Parameter:
     return define.number("BIN_SIZE", "Bin size (m)", least=define.POSITIVE, most=define.LONGEST_M)
 
 
-def later_number(name: str, label: str, default: float, least: float, most: float) -> define.Parameter:
-    """Optional, so that models made before it existed stay valid."""
-    parameter = define.number(name, label, None, least, most)
-    parameter.setDefaultValue(default)
-    return parameter
-
-
 def velocities(required: bool = False) -> list[define.Parameter]:
     picks = define.features("VELOCITIES", "Velocity picks (t0_ns, v_rms_m_ns)", define.TABLE, optional=not required)
     return [picks] if required else [picks, define.number("VELOCITY_M_NS", "or one velocity (m/ns)", None, 0.01, 0.3)]

@@ -62,6 +62,13 @@ def number(name: str, label: str, default: float | None = None, least: float = -
     return parameter
 
 
+def later_number(name: str, label: str, default: float, least: float, most: float) -> Parameter:
+    """Optional, so that models made before it existed stay valid."""
+    parameter = number(name, label, None, least, most)
+    parameter.setDefaultValue(default)
+    return parameter
+
+
 def integer(name: str, label: str, default: int | None = None, least: int = 0, most: int = 2**31 - 1) -> Parameter:
     kind = QgsProcessingParameterNumber.Type.Integer
     return QgsProcessingParameterNumber(name, label, kind, default, default is None, least, most)

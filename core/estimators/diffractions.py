@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..physics.depth import diffraction_time, surface_phase
 from ..signal.analytic import dominant_frequency
+from ..support.running import while_wanted
 from .apexes import LEAST_FLANK, SLOWEST_M_NS, Echoes, find_apexes
 
 #: Why a curve is not taken for a diffraction in the ground.
@@ -127,7 +128,7 @@ def search(
     echoes: Echoes, most: int, fastest_m_ns: float = FASTEST_GROUND_M_NS, least_coherence: float = LEAST_COHERENCE
 ) -> list[Hyperbola]:
     """Fit the `most` likeliest apexes. Those with a fault are kept too, and each curve stands once."""
-    fits = [fit_apex(echoes, apex, fastest_m_ns, least_coherence) for apex in find_apexes(echoes, most)]
+    fits = [fit_apex(echoes, apex, fastest_m_ns, least_coherence) for apex in while_wanted(find_apexes(echoes, most))]
     kept: list[Hyperbola] = []
     for one in sorted(filter(None, fits), key=lambda one: (bool(one.fault), -one.coherence)):
         if not any(_share_a_curve(one, other, echoes.period_ns) for other in kept):
