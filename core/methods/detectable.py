@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +29,9 @@ _HEART = 0.7
 #: Plumes are tried at this many sets of places. Each time the loss is at most `_MOST_STEP` times the largest so far.
 _TRIES, _MOST_STEP = 3, 1.6
 #: A figure that lies further than this factor beyond the losses tried is not given.
-_MOST_BEYOND = 1.5
+_MOST_BEYOND = 1.2
+#: Nor is one that owes itself to a lucky set of places: the middle set must show this share of the rise that it claims.
+_LEAST_SHOWN = 0.5
 #: The loss grows through the interval in this many steps, between which it is interpolated.
 _STEPS = 8
 
@@ -93,7 +96,8 @@ def find_detectable(survey: Survey, lines: Sequence[Line], usable: Usable, task:
 
     def mapped(number: int) -> Attenuation:
         part = task.part(number / (_TRIES + 1), (number + 1) / (_TRIES + 1))
-        return measure_attenuation(trial, usable.top_ns, usable.base_ns, task=Task(part.step, threads=task.threads))
+        own = copy(trial)  # What is measured of a survey is remembered, and this one's traces change.
+        return measure_attenuation(own, usable.top_ns, usable.base_ns, task=Task(part.step, threads=task.threads))
 
     try:
         clean = mapped(0)
@@ -116,7 +120,8 @@ def find_detectable(survey: Survey, lines: Sequence[Line], usable: Usable, task:
         added.append(trial.d)
         risen.append(float(np.median(rise[trial.inside(x, y, _HEART)])))
         estimate = THRESHOLD * sum(added) / max(sum(risen), 1e-9)
-    if estimate > _MOST_BEYOND * max(added):
+    typical_rise = estimate * np.median(np.divide(risen, added))
+    if estimate > _MOST_BEYOND * max(added) or typical_rise < _LEAST_SHOWN * THRESHOLD:
         return Detectable(np.nan, "A trial loss did not stand out: the ground varies too much, or noise hides it.")
     return Detectable(float(estimate), "The survey is too small to be sure of that." if places < FEW_PLACES else "")
 
