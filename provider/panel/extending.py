@@ -39,7 +39,7 @@ def extend(survey: Survey, layer_id: str, colour: str, window: Any) -> tuple[str
             layer = editing.add_horizon(_in_file(path, picks, found, survey.crs, task.part(0.8, 1)), colour)
     lines = len(set(found.line_names.tolist()))
     done = f"Picked {len(found.x)} traces on {lines} more line{'s' * (lines > 1)}."
-    where = [f"They are in {path.name}, with those of {picks.name}."] if path else []
+    where = [f"All are in {path.name}."] if path else []
     return layer.id(), " ".join([done, *where, *task.warnings])
 
 

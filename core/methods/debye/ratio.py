@@ -181,13 +181,14 @@ def measure_debye(
         return fits
 
     size = 32 if paper else min(512, *(channel.around.pieces[0][1] for channel in channels))
-    fits = np.concatenate(list(run_blocks(work, spans(len(centres), size), task.part(0.6, 1))))[centre_of]
+    fits = np.concatenate(list(run_blocks(work, spans(len(centres), size), task.part(0.6, 1))))
+    values = {name: fits[name][centre_of] for name in _FIELDS}
     for name in _FIELDS[:-1]:
-        fits[name][flag != 0] = np.nan
-    flag = first_flag(flag, fits["flag"])
+        values[name][flag != 0] = np.nan
+    flag = first_flag(flag, fits["flag"][centre_of])
     points = {
         **trace_columns(lines),
-        **{name: fits[name].copy() for name in _FIELDS},
+        **values,
         "top_ns": np.concatenate([top_ns[line.name][line.positions.known] for line in lines]),
         "base_ns": np.concatenate([base_ns[line.name][line.positions.known] for line in lines]),
         "flag": np.array(FLAGS, object)[flag],

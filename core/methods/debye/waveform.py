@@ -99,7 +99,9 @@ class DebyeWaveform(Result):
         return grid_unflagged(points, list(self.units), settings, self.survey.metres_per_unit, task)
 
     def of_layer(self, layer: int) -> dict[str, np.ndarray]:
-        return {name: values[self.points["layer"] == layer] for name, values in self.points.items()}
+        """The points of one layer. They lie together, so these are views."""
+        rows = slice(*self.points["layer"].searchsorted([layer, layer + 1]))
+        return {name: values[rows] for name, values in self.points.items()}
 
 
 def fit_waveforms(
@@ -176,13 +178,17 @@ def fit_waveforms(
         return [layer_fit(site.layers, fit, layer) for layer in sought]
 
     solved = np.array(list(run_blocks(work, range(places.count), task.part(0.3, 0.98))), RECORD)
-    found = np.full((len(sought), len(good)), np.array(LayerFit(0), RECORD))
-    found[:, good] = solved[places.of_trace].T
-    flag = first_flag(boundaries.flag, found["flag"])
+
+    def at_traces(name: str, otherwise: float) -> np.ndarray:
+        found = np.full((len(sought), len(good)), otherwise)
+        found[:, good] = solved[name][places.of_trace].T
+        return found
+
+    flag = first_flag(boundaries.flag, at_traces("flag", 0))
     points = {
         **{name: np.tile(values, len(sought)) for name, values in trace_columns(lines).items()},
         "layer": np.repeat(sought + 1, len(good)),
-        **{name: found[name].ravel() for name in FIELDS},
+        **{name: at_traces(name, np.nan).ravel() for name in FIELDS},
         "flag": np.array(FLAGS, object)[flag.ravel()],
     }
     used = {
