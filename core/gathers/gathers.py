@@ -38,6 +38,8 @@ _FARTHEST = 10.0
 _LONGEST_RUN = 2048
 #: Neighbouring gathers are read and measured together, up to this many traces.
 _TRACES_AT_ONCE = 1600
+#: Gathers of fewer traces than this spend their time in Python, and gain nothing from threads.
+_THREADED_TRACES = 80
 #: Lines with no positions are laid out this far apart.
 _LOCAL_SPACING_M = 20.0
 
@@ -180,7 +182,8 @@ class Gathers:
         def work(run: range) -> list[Found]:
             return list(map(measure, while_wanted(run), self.read_run(run)))
 
-        for found in run_blocks(work, self.runs(), task):
+        small = max(len(one.traces) for one in self.items) < _THREADED_TRACES
+        for found in run_blocks(work, self.runs(), task.in_turn() if small else task):
             yield from found
 
     def inside(self, area: Area, places_m: np.ndarray | None = None) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Callable, TypeVar
 
 from .blas import one_blas_thread
 from .errors import CancelledError
+from .memory import keep_freed_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,6 +24,8 @@ MAX_THREADS = 8
 _LISTEN_S = 0.1
 #: Within a block on a thread: set once no one waits for the block any longer.
 _ABANDONED: ContextVar[Event | None] = ContextVar("abandoned", default=None)
+
+keep_freed_memory()
 
 
 def _ignore(_: object) -> None:
@@ -84,6 +87,12 @@ class Task:
     def aside(self) -> Task:
         """A task for side work. Its warnings are only logged, so that they are not read as about the main result."""
         return Task(self.step, self._log, self._log, self.threads, self.executor)
+
+    def in_turn(self) -> Task:
+        """A task for blocks that are mostly Python. Threads would only slow them, by handing the interpreter round."""
+        part = self.part(0, 1)
+        part.threads = self.threads if self.executor else 1
+        return part
 
     def log(self, message: str) -> None:
         self._log(message)

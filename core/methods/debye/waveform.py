@@ -177,7 +177,7 @@ def fit_waveforms(
         fit = site.fit(place).result()
         return [layer_fit(site.layers, fit, layer) for layer in sought]
 
-    solved = np.array(list(run_blocks(work, range(places.count), task.part(0.3, 0.98))), RECORD)
+    solved = np.array(list(run_blocks(work, range(places.count), task.part(0.3, 0.98).in_turn())), RECORD)
 
     def at_traces(name: str, otherwise: float) -> np.ndarray:
         found = np.full((len(sought), len(good)), otherwise)
