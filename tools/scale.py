@@ -25,7 +25,7 @@ from .timing import timed
 Step = tuple[str, str, dict[str, Any]]
 Costs = dict[str, dict[str, float]]
 
-CHAIN_TRACES = 40_000
+CHAIN_TRACES, _ROUNDS = 40_000, 5
 #: The release that speeds are compared with.
 EARLIER = "71adad3"
 #: How often the block runner listens for a cancel.
@@ -48,6 +48,7 @@ def watch(steps: Sequence[Step], checkout: Path = ROOT) -> Costs:
 
 def round_trip_s(traces: int) -> float:
     """The limit: one FFT there and back of a survey's samples, in float32 on one thread."""
+    np.empty(30 << 20, np.uint8)  # Or glibc may map each result afresh, which makes the limit twice as lenient.
     block = np.random.default_rng(0).standard_normal((1000, SAMPLES), np.float32)
     return timed(lambda: [fft.irfft(fft.rfft(block)).shape for _ in range(traces // 1000)], 5)[0]
 
@@ -75,25 +76,32 @@ def earlier_checkout(folder: Path) -> Path | None:
 def chain() -> list[str]:
     """From files to a map of D, in round trips, beside the earlier release."""
     with tempfile.TemporaryDirectory() as name:
-        folder, rows = Path(name), []
+        folder = Path(name)
         write_lines(folder / "lines", CHAIN_TRACES)
         interval = {"SURVEY": "$Preprocess", "TOP": "$Top", "BASE": "$Base", **_POINTS}
         steps = [*_to_horizons(folder), ("Dispersion", "dispersion", interval)]
-        releases = {"This release": ROOT, f"Commit {EARLIER}": earlier_checkout(folder)}
-        for release, checkout in [*releases.items()] * 2:
-            if checkout is not None:
-                more: list[Step] = [("Attenuation", "attenuation", interval)] * (checkout == ROOT)
-                limit_s, costs = round_trip_s(CHAIN_TRACES), watch(steps + more, checkout)
-                trips = [costs[step]["seconds"] / limit_s for step, *_ in steps + more]
-                whole = sum(trips[: len(steps)])
-                cells = [*trips[: len(steps)], whole, whole * limit_s, *trips[len(steps) :]]
-                rows.append([release, *(f"{value:.1f}" for value in cells), *[""] * (not more)])
+        releases = {"This release": (ROOT, [*steps, ("Attenuation", "attenuation", interval)])}
+        if checkout := earlier_checkout(folder):
+            releases[f"Commit {EARLIER}"] = checkout, steps
+        runs: dict[str, list[list[float]]] = {release: [] for release in releases}
+        for release, (code, own) in [*releases.items()] * _ROUNDS:
+            limit_s, costs = round_trip_s(CHAIN_TRACES), watch(own, code)
+            runs[release].append([limit_s, *(costs[step]["seconds"] for step, *_ in own)])
+    limit_s, rows = min(run[0] for own_runs in runs.values() for run in own_runs), []
+    for release, own_runs in runs.items():
+        limits_s, seconds = np.array(own_runs)[:, 0], np.array(own_runs)[:, 1:]
+        whole_s = seconds[:, : len(steps)].sum(axis=1)
+        best, each = seconds[whole_s.argmin()] / limit_s, whole_s / limits_s
+        cells = [f"{value:.1f}" for value in (*best[: len(steps)], whole_s.min() / limit_s, whole_s.min())]
+        more = f"{best[-1]:.1f}" if len(best) > len(steps) else ""
+        rows.append([release, *cells, f"{each.min():.0f} to {each.max():.0f}", more])
     return [
         "## From files to a map",
         f"{CHAIN_TRACES:,} traces of {SAMPLES:,} samples in 16-bit SEG-Y, on all cores, with the raster and "
         "the points. Times are in round trips: the limit of one FFT there and back of all the samples, in float32 "
-        "on one thread, measured just before each run.",
-        table(["Code", *(step for step, *_ in steps), "All", "All (s)", "Attenuation"], rows),
+        f"on one thread. A row is the fastest of {_ROUNDS} runs, over the fastest limit, of {limit_s:.2f} s. Single "
+        "runs are each over the limit measured just before.",
+        table(["Code", *(step for step, *_ in steps), "All", "All (s)", "Single runs", "Attenuation"], rows),
     ]
 
 

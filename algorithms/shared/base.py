@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import inspect
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from html import escape
 from pathlib import Path
 from typing import Any, ClassVar
@@ -131,8 +131,9 @@ class Algorithm(QgsProcessingAlgorithm):
             with one_blas_thread(), project_datum_shifts(context.transformContext()), ExitStack() as cleanup:
                 outputs = Outputs(self, parameters, context, cleanup.enter_context(Staging(inputs.files())))
                 cleanup.callback(outputs.discard)
-                outputs.check(task.part(0, 0))
-                self.execute(inputs, outputs, task)
+                with closing(inputs):
+                    outputs.check(task.part(0, 0))
+                    self.execute(inputs, outputs, task)
                 task.step(1.0)
                 outputs.commit(task.part(1, 1))
             return outputs.results

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,7 +29,7 @@ from ...core.preparation.placing import LocalFrame
 from ...core.support.crs import describe, same, swap_notice
 from ...core.support.errors import GprError
 from ...core.support.running import Task
-from ...core.survey.store import Survey
+from ...core.survey.store import Survey, kept_open
 from . import layers
 from .layers import layer_file
 from .parameters import label
@@ -52,6 +53,11 @@ def _names_its_crs(point: Any) -> bool:
 class Inputs:
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, task: Task) -> None:
         self._algorithm, self._parameters, self.context, self._task = algorithm, parameters, context, task
+        self._open = ExitStack()
+
+    def close(self) -> None:
+        """Let go of the surveys' files."""
+        self._open.close()
 
     def files(self) -> Iterator[Path]:
         """Those that the parameters name, which no output may replace."""
@@ -173,6 +179,7 @@ class Inputs:
         survey = Survey(path)
         if not survey.lines:
             raise GprError(f"{self.label(name)}: {path} holds no lines. Import the radar files again.")
+        self._open.enter_context(kept_open(survey))
         return survey
 
     def raster_layer(self, name: str) -> Any:

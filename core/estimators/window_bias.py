@@ -84,7 +84,9 @@ class WaveletModel:
             spectra = fft.rfft(segments, self.samples)
         else:
             spectra = segments @ np.exp(-1j * np.outer(np.arange(segments.shape[1]) * dt_ns, omega))
-        spectra *= np.exp(-1j * lag_ns[:, :1] * omega) * (self.frequency_mhz < 500 / dt_ns)
+        # The frequencies rise from 0 in even steps, so the shift exp(-i omega lag) is a running product.
+        shift = np.vander(np.exp(-1j * lag_ns[:, 0] * omega[1]), len(omega), increasing=True)
+        spectra *= shift * (self.frequency_mhz < 500 / dt_ns)
         phase = np.angle(spectra.sum(axis=1))
         return spectra * np.exp(-1j * phase)[:, None] / np.linalg.norm(spectra, axis=1, keepdims=True), phase
 

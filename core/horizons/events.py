@@ -73,7 +73,7 @@ def window_flags(block: Block, time_ns: np.ndarray, centre: np.ndarray, window: 
     line = block.line
     half = window.half_samples(line.dt_ns)
     raw, lag = cut(block.traces, centre, half)
-    counted, position = window.weights(lag * line.dt_ns) > _NEGLIGIBLE, centre[:, None] + lag
+    counted, position = np.abs(lag) < window.reach_ns(_NEGLIGIBLE) / line.dt_ns, centre[:, None] + lag
     return first_flag(
         WINDOW_FLAG["no_pick"] * np.isnan(time_ns),
         WINDOW_FLAG["outside"] * (counted & ((position < -0.5) | (position > line.samples - 0.5))).any(axis=1),

@@ -28,6 +28,7 @@ _ROWS_AT_ONCE = 20_000
 #: Rows are fetched in batches too small to set off Python's garbage collector, and inserted with one statement
 #: for as many cells as the oldest SQLite takes.
 _ROWS_FETCHED, _CELLS_INSERTED = 500, 999
+_TRIGGERS = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND tbl_name = ?"
 _KINDS = {"f": ogr.OFTReal, "i": ogr.OFTInteger}
 
 
@@ -40,6 +41,10 @@ def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | No
         create_layer(path, path.stem, crs, ogr.wkbPoint, kinds)
         with closing(sqlite3.connect(path)) as database:
             table, system = database.execute("SELECT table_name, srs_id FROM gpkg_geometry_columns").fetchone()
+            # GDAL's triggers count the rows one by one, which adds half to the time. They come back afterwards.
+            triggers = database.execute(_TRIGGERS, (table,)).fetchall()
+            for name, _ in triggers:
+                database.execute(sql("DROP TRIGGER {}", name))
             for start, stop in spans(count, _ROWS_AT_ONCE):
                 task.step(start / count)
                 blobs = np.empty(stop - start, _BLOB)
@@ -52,6 +57,9 @@ def write_point_file(path: Path, points: Mapping[str, np.ndarray], crs: str | No
                 float(value) for value in (np.fmin.reduce(x), np.fmin.reduce(y), np.fmax.reduce(x), np.fmax.reduce(y))
             ]
             database.execute("UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?", extent)
+            database.execute("UPDATE gpkg_ogr_contents SET feature_count = ?", (count,))
+            for _, statement in triggers:
+                database.execute(statement)
             database.commit()
 
 

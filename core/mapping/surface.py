@@ -13,6 +13,7 @@ from ..support.running import Task, run_blocks
 from .kriging import Kriging
 from .neighbourhoods import Neighbourhoods, quick_tree, square_numbers
 from .spacing import nudged, triangulate
+from .triangles import locate
 
 #: Cells are filled in square tiles with this side, or the smaller one where the points are denser than the cells.
 _TILE, _SMALL_TILE = 128, 32
@@ -69,7 +70,7 @@ class Surface:
             around = Neighbourhoods(nodes, count, 0.85 * across)
             self._values = np.vstack(list(run_blocks(partial(around.mean, self._values), around.pieces, task)))
         if self._mesh is not None:
-            self._mesh.transform  # noqa: B018  Computed on first use, which must not be from two threads.
+            self._mesh.vertex_to_simplex  # noqa: B018  Computed on first use, which must not be from two threads.
 
     def at(self, targets: np.ndarray, gaps: cKDTree | None) -> np.ndarray:
         """Values at `targets`, then the kriging error if there is one. A target nearest to one of `gaps` is NaN."""
@@ -100,13 +101,10 @@ class Surface:
             mesh = triangulate(self._nodes.data[members])
         if mesh is None:
             return np.zeros(len(targets), bool), np.empty((0, 3), int), np.empty((0, 3))
-        triangle = mesh.find_simplex(targets)
+        triangle, weights = locate(mesh, targets)
         corners = mesh.points[mesh.simplices[triangle]]
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        affine = mesh.transform[triangle]
-        first_two = np.einsum("nij,nj->ni", affine[:, :2], targets - affine[:, 2])
-        inside = (triangle >= 0) & (longest <= _LONGEST_SIDE * self._reach) & np.isfinite(first_two).all(axis=1)
-        weights = np.column_stack([first_two, 1 - first_two.sum(axis=1)])
+        inside = (triangle >= 0) & (longest <= _LONGEST_SIDE * self._reach) & np.isfinite(weights).all(axis=1)
         return inside, members[mesh.simplices[triangle[inside]]], weights[inside]
 
     def _nodes_around(self, targets: np.ndarray) -> np.ndarray:

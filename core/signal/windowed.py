@@ -59,7 +59,12 @@ class Window:
     def weights(self, lag_ns: np.ndarray) -> np.ndarray:
         from_edge = (1 - np.abs(lag_ns) / (self.length_ns / 2)) / self.taper
         # In single precision, which is that of the samples, a sine is ten times as fast.
-        return np.square(np.sin(np.pi / 2 * np.clip(from_edge, 0, 1), dtype=np.float32), dtype=float)
+        angle = np.float32(np.pi / 2) * np.minimum(np.maximum(from_edge, 0, dtype=np.float32), 1)
+        return np.square(np.sin(angle), dtype=float)
+
+    def reach_ns(self, weight: float) -> float:
+        """How far from the centre the weights are above this one."""
+        return float(self.length_ns / 2 * (1 - self.taper * np.arcsin(np.sqrt(weight)) / (np.pi / 2)))
 
     @property
     def energy_ns(self) -> float:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from osgeo import gdal, ogr
@@ -29,10 +30,47 @@ def create_layer(path: Path, name: str, crs: str | None, shape: int, fields: Map
 
 
 def read_only(path: Path) -> sqlite3.Connection:
+    """Any one thread at a time may use it."""
     uri = path.resolve().as_uri()
     if not uri.startswith("file:///"):  # A network share: SQLite wants the host inside the path.
         uri = "file:////" + uri[len("file://") :]
-    return sqlite3.connect(f"{uri}?mode=ro", uri=True)
+    return sqlite3.connect(f"{uri}?mode=ro", uri=True, check_same_thread=False)
+
+
+class Connections:
+    """Lends read-only connections to a file. Each is closed after use, except within `kept_open`."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._idle: SimpleQueue[sqlite3.Connection] | None = None
+
+    @contextmanager
+    def borrowed(self) -> Iterator[sqlite3.Connection]:
+        database = self._take_idle() or read_only(self._path)
+        try:
+            yield database
+        finally:
+            if (idle := self._idle) is None:
+                database.close()
+            else:
+                idle.put(database)
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Spares reading the file's schema for each query. Meanwhile, Windows lets no one replace the file."""
+        idle: SimpleQueue[sqlite3.Connection] = SimpleQueue()
+        self._idle = idle
+        try:
+            yield
+        finally:
+            self._idle = None
+            while not idle.empty():
+                idle.get().close()
+
+    def _take_idle(self) -> sqlite3.Connection | None:
+        with suppress(Empty):
+            return None if (idle := self._idle) is None else idle.get_nowait()
+        return None
 
 
 def layer_names(path: Path) -> list[str]:

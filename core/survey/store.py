@@ -6,7 +6,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 
 from ..support import crs as reference_systems
 from ..support.errors import GprError
-from ..support.geopackage import read_only
+from ..support.geopackage import Connections
 from ..support.running import Task, name_some, spans
 from .model import Gain, Line, Positions
 
@@ -24,8 +24,8 @@ FORMAT_VERSION = 1
 BLOCK_TRACES = 1024
 #: Traces in one row of the file.
 STORED_TRACES = 256
-#: `RecentTraces` keeps this many such rows.
-_ROWS_KEPT = 12
+#: `RecentTraces` reads this many traces at a time, and keeps this many such runs.
+_RUN_TRACES, _RUNS_KEPT = 2 * STORED_TRACES, 6
 _CAN_OPEN_BLOBS = hasattr(sqlite3.Connection, "blobopen")
 
 
@@ -54,6 +54,7 @@ class Survey:
         self.path = Path(path).resolve()
         if not self.path.is_file():
             raise GprError(f"{self.path} does not exist. Choose a survey made by 'Import survey'.")
+        self._connections = Connections(self.path)
         about = dict(self._query("SELECT key, value FROM gpr_survey"))
         if int(about["format_version"]) > FORMAT_VERSION:
             raise GprError(
@@ -170,13 +171,18 @@ class Survey:
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(read_only(self.path)) as database:
+            with self._connections.borrowed() as database:
                 yield database
         except sqlite3.Error as error:
             raise GprError(
                 f"{self.path} is not a GPR Spectra survey, or is damaged ({error}). "
                 "Choose a GeoPackage made by 'Import survey', not a copy of its layer."
             ) from error
+
+
+def kept_open(survey: Survey) -> AbstractContextManager[None]:
+    """Within this, the survey is read faster, but holds its file open."""
+    return survey._connections.kept_open()
 
 
 def _sample_bytes(database: sqlite3.Connection, row: int, start: int, stop: int) -> bytes | memoryview:
@@ -193,13 +199,13 @@ class RecentTraces:
     """Reads like `Survey.read`, for one thread that goes over the same traces several times. Results are views."""
 
     def __init__(self, survey: Survey) -> None:
-        self._row = lru_cache(_ROWS_KEPT)(
-            lambda line, row: survey.read(line, row * STORED_TRACES, min((row + 1) * STORED_TRACES, line.traces))
+        self._run = lru_cache(_RUNS_KEPT)(
+            lambda line, run: survey.read(line, run * _RUN_TRACES, min((run + 1) * _RUN_TRACES, line.traces))
         )
 
     def read(self, line: Line, start: int, stop: int) -> np.ndarray:
-        rows = range(start // STORED_TRACES, (stop - 1) // STORED_TRACES + 1)
-        parts = [self._row(line, row)[max(start - row * STORED_TRACES, 0) : stop - row * STORED_TRACES] for row in rows]
+        runs = range(start // _RUN_TRACES, (stop - 1) // _RUN_TRACES + 1)
+        parts = [self._run(line, run)[max(start - run * _RUN_TRACES, 0) : stop - run * _RUN_TRACES] for run in runs]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import json
+import os
 import sqlite3
+import struct
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -26,8 +29,8 @@ Block = tuple[str, np.ndarray, np.ndarray]
 
 #: SQLite reads and writes a page at a time, so a survey of more samples than this gets its largest pages.
 _MANY_SAMPLES = 4_000_000
-#: One flush of a whole large survey to disk would leave a cancel unheard for seconds.
-_FLUSH_BYTES = 128 << 20
+#: The file goes to disk while it grows, in steps of this size. One flush at the end would leave a cancel unheard.
+_FLUSH_BYTES = 32 << 20
 _MOST_VERTICES = 2000
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
@@ -74,7 +77,8 @@ def write_survey(
                 )
                 for line in lines:
                     _write_line(database, line)
-                _write_blocks(database, blocks)
+                with closing(_flushing(staged, blocks)) as passed_on:
+                    _write_blocks(database, passed_on)
                 entry = {"step": step, "settings": settings, "warnings": task.warnings}
                 database.executemany(
                     "INSERT INTO history (step, settings, warnings) VALUES (?, ?, ?)",
@@ -101,7 +105,6 @@ def _write_line(database: sqlite3.Connection, line: Line) -> None:
 
 def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None:
     written: dict[str, int] = {}
-    pending = 0
     for name, samples, clipped in blocks:
         first = written.get(name, 0)
         for start, stop in spans(len(samples), STORED_TRACES):
@@ -112,10 +115,24 @@ def _write_blocks(database: sqlite3.Connection, blocks: Iterable[Block]) -> None
                 "INSERT INTO gpr_blocks VALUES (?, ?, ?, ?, ?)", (name, first + start, first + stop, packed, data)
             )
         written[name] = first + len(samples)
-        pending += 4 * samples.size
-        if pending > _FLUSH_BYTES:
-            database.commit()
-            pending = 0
+
+
+def _flushing(path: Path, blocks: Iterable[Block]) -> Generator[Block, None, None]:
+    """Pass the blocks on, while another thread has the system write what it holds of the file."""
+
+    def flush() -> None:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+
+    with ThreadPoolExecutor(1) as disk:
+        pending, flushed = 0, disk.submit(flush)
+        for block in blocks:
+            yield block
+            pending += 4 * block[1].size
+            if pending > _FLUSH_BYTES:
+                flushed.result()
+                pending, flushed = 0, disk.submit(flush)
+        flushed.result()
 
 
 def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
@@ -132,10 +149,9 @@ def _write_layer(path: Path, lines: Sequence[Line], crs: str | None) -> None:
                 feature.SetField(name, value if name == "line" else float(value))
         known = np.flatnonzero(line.positions.known)
         if len(known):
-            geometry = ogr.Geometry(ogr.wkbLineString)
-            for index in known[np.linspace(0, len(known) - 1, max(min(len(known), _MOST_VERTICES), 2)).astype(int)]:
-                geometry.AddPoint_2D(float(line.positions.x[index]), float(line.positions.y[index]))
-            feature.SetGeometry(geometry)
+            shown = known[np.linspace(0, len(known) - 1, max(min(len(known), _MOST_VERTICES), 2)).astype(int)]
+            head = struct.pack("<BII", 1, ogr.wkbLineString, len(shown))
+            feature.SetGeometry(ogr.CreateGeometryFromWkb(head + line.positions.places(shown).astype("<f8").tobytes()))
         layer.CreateFeature(feature)
     layer.CommitTransaction()
     del layer, source

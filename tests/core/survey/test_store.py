@@ -1,6 +1,7 @@
 import os
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from gpr_spectra.core import GprError, Survey, Task
 from gpr_spectra.core.support.running import run_blocks
 from gpr_spectra.core.support.staging import Staging
+from gpr_spectra.core.survey.store import kept_open
 from synthetic import store
 
 TRACES = np.random.default_rng(1).standard_normal((700, 21)).astype(np.float32)
@@ -30,6 +32,19 @@ def test_any_range_reads_back(survey, start, count):
 def test_a_range_reads_back_on_a_python_that_cannot_open_blobs(survey, monkeypatch):
     monkeypatch.setattr("gpr_spectra.core.survey.store._CAN_OPEN_BLOBS", False)
     assert np.array_equal(survey.read(survey.lines[0], 250, 600), TRACES[250:600])
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs the list of open files")
+def test_a_survey_that_was_kept_open_on_threads_lets_go_of_its_file(survey):
+    def is_open():
+        return any(link.resolve() == survey.path for link in Path("/proc/self/fd").iterdir())
+
+    with kept_open(survey):
+        rows = run_blocks(lambda at: survey.read(survey.lines[0], at, at + 7), range(0, 700, 7), Task(threads=4))
+        assert np.array_equal(np.concatenate(list(rows)), TRACES)
+        assert is_open()
+    survey.read(survey.lines[0])
+    assert not is_open()
 
 
 def test_newer_formats_and_other_files_are_refused(tmp_path):
