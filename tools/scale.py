@@ -102,6 +102,8 @@ def chain() -> list[str]:
         f"on one thread. A row is the fastest of {_ROUNDS} runs, over the fastest limit, of {limit_s:.2f} s. Single "
         "runs are each over the limit measured just before.",
         table(["Code", *(step for step, *_ in steps), "All", "All (s)", "Single runs", "Attenuation"], rows),
+        "This ground has two clear reflections. On bedded ground, tracking and the check of D take longer. Given no "
+        "horizons, the attenuation map also takes the time of tracking two.",
     ]
 
 
