@@ -59,10 +59,10 @@ def without_pattern(amplitudes: Amplitudes, site: BedSite, likeness: float, task
         lambda t0_ns: site.antenna_pattern(t0_ns, angle_deg, amplitudes.mode), np.exp(nodes).tolist(), task
     )
     log_pattern = RectBivariateSpline(nodes, angle_deg, likeness * np.log(list(patterns)), kx=2)
-    curves = [
-        one
-        if one.flag
-        else replace(one, amplitude=one.amplitude / np.exp(log_pattern.ev(np.log(one.t0_ns), one.angle_deg)))
-        for one in amplitudes.curves
-    ]
+    curves = list(amplitudes.curves)
+    for number in np.flatnonzero(amplitudes.flag == 0):
+        task.step(1.0)
+        one = curves[number]
+        pattern = np.exp(log_pattern.ev(np.log(one.t0_ns), one.angle_deg))
+        curves[number] = replace(one, amplitude=one.amplitude / pattern)
     return replace(amplitudes, curves=curves)

@@ -41,21 +41,39 @@ def row_means(values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarr
 
 
 def on_common_angles(curves: Sequence[Curve], angle_deg: np.ndarray) -> np.ndarray:
-    """Amplitudes (curves, angles); NaN where a curve has no trace near. Traces of one angle are averaged first."""
-    rows = np.full((len(curves), len(angle_deg)), np.nan)
+    """Amplitudes (curves, angles), interpolated linearly; NaN where a curve has no trace near.
+
+    Traces of one angle are averaged first.
+    """
+    rows, good = np.full((len(curves), len(angle_deg)), np.nan), np.array([not curve.flag for curve in curves])
+    if not good.any():
+        return rows
     half = np.gradient(angle_deg) / 2
     edges = np.concatenate([angle_deg[:1] - half[0], (angle_deg[1:] + angle_deg[:-1]) / 2, angle_deg[-1:] + half[-1]])
-    for row, curve in zip(rows, curves):
-        if not curve.flag:
-            slot = np.searchsorted(edges, curve.angle_deg)
-            count = np.bincount(slot)
-            angles, values = (
-                np.bincount(slot, part)[count > 0] / count[count > 0] for part in (curve.angle_deg, curve.amplitude)
-            )
-            near = np.abs(angles[:, None] - angle_deg).min(axis=0) <= 1.5 * half
-            near &= (angle_deg >= angles[0] - half / 2) & (angle_deg <= angles[-1] + half / 2)
-            row[near] = np.interp(angle_deg[near], angles, values)
+    filled, angles, values = _bin_means([curve for curve in curves if not curve.flag], edges)
+    # For each bin, the number of the last mean up to and including it.
+    latest = filled.cumsum().reshape(filled.shape) - 1
+    first, last = latest[:, :1] + ~filled[:, :1], latest[:, -1:]
+    below = latest[:, 1:-1] - (filled[:, 1:-1] & (angles[latest[:, 1:-1]] > angle_deg))
+    below, above = below.clip(first, last), (below + 1).clip(first, last)
+    past, short = angle_deg - angles[below], angles[above] - angle_deg
+    near = np.minimum(np.abs(past), np.abs(short)) <= 1.5 * half
+    near &= (angle_deg >= angles[first] - half / 2) & (angle_deg <= angles[last] + half / 2)
+    share = past / np.where(above > below, past + short, np.inf)
+    rise = np.where(share > 0, share * (values[above] - values[below]), 0)
+    rows[good] = np.where(near, values[below] + rise, np.nan)
     return rows
+
+
+def _bin_means(curves: Sequence[Curve], edges_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which bins (curves, edges + 1) hold traces; and the mean angles and amplitudes of those, curve after curve."""
+    angles, values = np.concatenate([c.angle_deg for c in curves]), np.concatenate([c.amplitude for c in curves])
+    bins = len(edges_deg) + 1
+    cell = np.repeat(bins * np.arange(len(curves)), [len(c.angle_deg) for c in curves]) + edges_deg.searchsorted(angles)
+    count = np.bincount(cell, minlength=bins * len(curves))
+    filled = np.flatnonzero(count)
+    mean_deg, mean = (np.bincount(cell, part)[filled] / count[filled] for part in (angles, values))
+    return count.reshape(-1, bins) > 0, mean_deg, mean
 
 
 def typical_angles(curves: Sequence[Curve]) -> np.ndarray:

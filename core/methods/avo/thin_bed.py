@@ -26,7 +26,7 @@ from ...mapping.areas import Area
 from ...physics.materials import LIGHT_M_NS
 from ...support.errors import GprError
 from ...support.flags import first_flag
-from ...support.running import Task
+from ...support.running import Task, run_blocks
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
@@ -208,7 +208,7 @@ def _fit(ratios: AvoRatio, site: BedSite, errors: SiteErrors, thickest_m: float,
         site.modes,
         np.concatenate([np.full(len(mode.angle_deg), max(mode.level, LEAST_LEVEL_ERROR)) for mode in ratios.modes]),
     )
-    colours = [Colours.of(mode) for mode in ratios.modes]
+    colours = list(run_blocks(Colours.of, ratios.modes, task.part(0, 0)))
     for one, partners in zip(colours, ratios.partners):
         observed = observed.extended(at_partners(one.ratio, partners), at_partners(one.ratio_se, partners))
     observed, site = observed.rows(solved), replace(site, coloured=np.concatenate([one.angles for one in colours]))
