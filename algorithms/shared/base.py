@@ -129,7 +129,8 @@ class Algorithm(QgsProcessingAlgorithm):
             check_numbers(self, parameters, context)
             inputs = Inputs(self, parameters, context, task)
             with one_blas_thread(), project_datum_shifts(context.transformContext()), ExitStack() as cleanup:
-                outputs = Outputs(self, parameters, context, cleanup.enter_context(Staging(inputs.files())))
+                staging = cleanup.enter_context(Staging(inputs.files()))
+                outputs = Outputs(self, parameters, context, staging, task.part(0, 0))
                 cleanup.callback(outputs.discard)
                 with closing(inputs):
                     outputs.check(task.part(0, 0))

@@ -27,7 +27,7 @@ from .parameters import label
 from .vector_files import Columns, attributes, driver_for, geometries, write_points
 from .vector_files import write_features as write_features
 
-#: More points than this go to a temporary file rather than to memory.
+#: More points or rows than this go to a temporary file rather than to memory.
 _MANY_POINTS = 30_000
 _IN_MEMORY = "memory:"
 _NOT_FILES = (_IN_MEMORY, "ogr:", "postgis:", "postgres:", "mssql:", "oracle:", "spatialite:", "hana:")
@@ -47,9 +47,10 @@ def write_raster(
     metadata: Mapping[str, Any],
     one_scale: bool = False,
     shown: str | None = None,
+    task: Task | None = None,
 ) -> None:
     """A GeoTIFF with the style of its first band, or of `shown`, beside it. `one_scale` makes the colours span all."""
-    write_geotiff(path, raster, crs, units, metadata)
+    write_geotiff(path, raster, crs, units, metadata, task)
     name = shown or next(iter(raster.bands))
     values = np.array(list(raster.bands.values())) if one_scale else raster.bands[name]
     styles.save_raster_style(path, list(raster.bands).index(name) + 1, name, values, units.get(name, ""))
@@ -64,10 +65,11 @@ def _with_ending(target: str, definition: Any) -> str:
 
 
 class Outputs:
-    """Collects `results`, the dictionary that the algorithm returns."""
+    """Collects `results`, the dictionary that the algorithm returns. `task` hears a cancel between bands."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, staging: Staging) -> None:
+    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, staging: Staging, task: Task) -> None:
         self._algorithm, self._parameters, self._context, self._staging = algorithm, parameters, context, staging
+        self._task = task
         self.results: dict[str, Any] = {}
         self._staged: dict[str, Path] = {}
         self._tables: list[StagedTable] = []
@@ -142,9 +144,8 @@ class Outputs:
         metadata: Mapping[str, Any],
         one_scale: bool = False,
     ) -> None:
-        write_raster(
-            self.raster_path(name), raster, crs, units, {"algorithm": self._algorithm.id(), **metadata}, one_scale
-        )
+        about = {"algorithm": self._algorithm.id(), **metadata}
+        write_raster(self.raster_path(name), raster, crs, units, about, one_scale, task=self._task)
         self.on_loading(name, title, styles.load_saved_style)
 
     def points(self, name: str, title: str, points: Columns, crs: str | None, style: styles.Style, task: Task) -> None:
@@ -154,7 +155,7 @@ class Outputs:
         database, asked = database_of(destination), self._parameters[name]
         appended = isinstance(asked, QgsProcessingOutputLayerDefinition) and asked.useRemapping()
         is_temporary = destination == QgsProcessing.TEMPORARY_OUTPUT or destination.startswith(_IN_MEMORY)
-        if is_temporary and len(points.get("x", ())) > _MANY_POINTS:
+        if is_temporary and max(map(len, points.values())) > _MANY_POINTS:
             path = Path(QgsProcessingUtils.generateTempFilename(f"{name}.gpkg"))
             write_points(path, points, crs, self._context, task)
             layer = QgsVectorLayer(str(path), title, "ogr")

@@ -12,13 +12,19 @@ from osgeo import gdal
 
 from ..support import crs as reference_systems
 from ..support.errors import GprError, writing
+from ..support.running import Task
 from .gridder import Raster
 
 NO_DATA = float(np.finfo(np.float32).min)
 
 
 def write_geotiff(
-    path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any]
+    path: Path,
+    raster: Raster,
+    crs: str | None,
+    units: Mapping[str, str],
+    metadata: Mapping[str, Any],
+    task: Task | None = None,
 ) -> None:
     """Bands keep their names; `metadata` values that are not text are stored as JSON.
 
@@ -27,10 +33,12 @@ def write_geotiff(
     if path.suffix.lower() not in (".tif", ".tiff"):
         raise GprError(f"{path.name}: rasters are written as GeoTIFF. Give the output a name that ends in .tif.")
     with writing(path):
-        _write(path, raster, crs, units, metadata)
+        _write(path, raster, crs, units, metadata, task or Task())
 
 
-def _write(path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any]) -> None:
+def _write(
+    path: Path, raster: Raster, crs: str | None, units: Mapping[str, str], metadata: Mapping[str, Any], task: Task
+) -> None:
     first = next(iter(raster.bands.values()))
     (rows, columns), is_picture = first.shape, first.dtype == np.uint8
     options = ["COMPRESS=DEFLATE", "TILED=YES", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
@@ -46,14 +54,20 @@ def _write(path: Path, raster: Raster, crs: str | None, units: Mapping[str, str]
     dataset.SetMetadata(
         {key: value if isinstance(value, str) else json.dumps(value, default=str) for key, value in metadata.items()}
     )
-    for number, (name, values) in enumerate(raster.bands.items(), 1):
-        band = dataset.GetRasterBand(number)
-        band.SetDescription(name)
-        band.SetUnitType(units.get(name, ""))
-        if not is_picture:
-            band.SetNoDataValue(NO_DATA)
-            values = np.where(np.isfinite(values), values, NO_DATA).astype(np.float32)
-        band.WriteRaster(0, 0, columns, rows, values.tobytes())
-    dataset.FlushCache()
+    try:
+        # Bands are described before any is flushed, since GDAL writes the file's directory then.
+        for number, name in enumerate(raster.bands, 1):
+            dataset.GetRasterBand(number).SetDescription(name)
+            dataset.GetRasterBand(number).SetUnitType(units.get(name, ""))
+            if not is_picture:
+                dataset.GetRasterBand(number).SetNoDataValue(NO_DATA)
+        for number, values in enumerate(raster.bands.values(), 1):
+            task.step(number / len(raster.bands))
+            stored = values if is_picture else np.where(np.isfinite(values), values, NO_DATA).astype(np.float32)
+            dataset.GetRasterBand(number).WriteRaster(0, 0, columns, rows, stored.tobytes())
+            dataset.GetRasterBand(number).FlushCache()
+        dataset.FlushCache()
+    finally:
+        del dataset  # A traceback would hold the file open, and Windows could not remove it.
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
         raise RuntimeError(gdal.GetLastErrorMsg())

@@ -7,7 +7,7 @@ points are first averaged over about a line spacing, which gives the map one res
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Raster:
     top: float
     cell_width: float
     cell_height: float
-    bands: dict[str, np.ndarray]
+    bands: Mapping[str, np.ndarray]
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
@@ -161,10 +161,11 @@ def grid_unflagged(
     for name in patchy:
         fields.update({f"{name} known": np.isfinite(fields[name]) * 1.0, name: np.nan_to_num(fields[name])})
     raster = grid_points(points["x"], points["y"], fields, settings, unit_m, task)
+    bands = dict(raster.bands)
     for name in patchy:
-        known = raster.bands.pop(f"{name} known")
-        raster.bands[name] /= np.where(np.nan_to_num(known) >= 0.5, known, np.nan)
-    return raster
+        known = bands.pop(f"{name} known")
+        bands[name] /= np.where(np.nan_to_num(known) >= 0.5, known, np.nan)
+    return replace(raster, bands=bands)
 
 
 def _round(value: float) -> float:

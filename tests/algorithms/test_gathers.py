@@ -5,6 +5,7 @@ import pytest
 from qgis.core import QgsProcessingException
 from synthetic_gathers import DT_NS, gather, store_gathers
 
+from gpr_spectra.algorithms.shared import outputs
 from gpr_spectra.core import Survey, Velocities
 from gpr_spectra.core.estimators.pair_ratio import choose_band, ratio_slope
 from gpr_spectra.core.methods.velocity.cmp_q import measure_cmp_q
@@ -144,6 +145,17 @@ def test_two_antennas_broaden_the_band(run, tmp_path):
     far = store_gathers(tmp_path / "far.gpkg", [[gather(OFFSET_M, LAYERS[:1])] * 3], OFFSET_M, north_m=50)
     with pytest.raises(QgsProcessingException, match="does not overlap"):
         width(EXTRA_SURVEYS=[str(far.path)])
+
+
+def test_long_tables_in_temporary_files_equal_those_in_memory(run, survey, monkeypatch):
+    velocities = run("velocityanalysis", SURVEY=survey)["OUTPUT"]
+    short = run("cmpq", SURVEY=survey, VELOCITIES=velocities, ANGLES="TEMPORARY_OUTPUT")["ANGLES"]
+    monkeypatch.setattr(outputs, "_MANY_POINTS", 20)
+    long = run("cmpq", SURVEY=survey, VELOCITIES=velocities, ANGLES="TEMPORARY_OUTPUT")["ANGLES"]
+    assert (short.providerType(), long.providerType()) == ("memory", "ogr") and not long.isSpatial()
+    found = columns(long)
+    for name, values in columns(short).items():
+        np.testing.assert_array_equal(found[name], values)
 
 
 def test_q_of_two_layers(run, survey, tmp_path):

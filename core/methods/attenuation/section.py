@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,8 @@ from .dispersion import Dispersion, measure_dispersion
 from .settings import DispersionSettings
 
 _ROWS, _MOST_COLUMNS = 200, 2000
+#: For each trace: the times of a layer's top and base, and D at each.
+_Layer = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -45,35 +47,49 @@ def dispersion_section(
     results, task = [], task.aside()
     for index, (top, base) in enumerate(pairs):
         task.log(f"Section, part {index + 1} of {len(pairs)}:")
-        results.append(
-            measure_dispersion(
-                survey, top, base, settings, task.part(index / len(pairs), (index + 1) / len(pairs))
-            ).points
-        )
+        part = task.part(index / len(pairs), (index + 1) / len(pairs))
+        results.append(_times_and_d(measure_dispersion(survey, top, base, settings, part)))
     if settings.cumulative:
         layers = [
             (upper["base_ns"], lower["base_ns"], upper["d"], lower["d"]) for upper, lower in zip(results, results[1:])
         ]
     else:
         layers = [(result["top_ns"], result["base_ns"], result["d"], result["d"]) for result in results]
+    bands = _Bands(main, layers)
+    return Section(Raster(-bands.width_m / 2, 0.0, bands.width_m, bands.height_ns, bands), settings.cumulative)
 
-    distance_m = main.points["distance_m"]
-    longest = max(line.traces for line in main.lines)
-    width = max(distance_m.max(), 1e-3) / max(min(longest, _MOST_COLUMNS) - 1, 1)
-    height = max(line.end_ns for line in main.lines) / _ROWS
-    along, time_ns = np.arange(min(longest, _MOST_COLUMNS)) * width, (np.arange(_ROWS)[:, None] + 0.5) * height
-    bands, first = {}, 0
-    for line in main.lines:
-        task.step(1.0)
-        own = distance_m[first : first + line.positions.known.sum()]
-        nearest = first + np.rint(np.interp(along, own, np.arange(len(own)))).astype(int)
-        first += len(own)
-        on_line = (along >= own[0] - width / 2) & (along <= own[-1] + width / 2)
+
+def _times_and_d(result: Dispersion) -> dict[str, np.ndarray]:
+    return {name: result.points[name] for name in ("top_ns", "base_ns", "d")}
+
+
+class _Bands(Mapping[str, np.ndarray]):
+    """A line's band is drawn when it is asked for, since those of 500 lines would fill a gigabyte."""
+
+    def __init__(self, main: Dispersion, layers: Sequence[_Layer]) -> None:
+        self._distance_m, self._layers = main.points["distance_m"], layers
+        ends = np.cumsum([0, *(line.positions.known.sum() for line in main.lines)])
+        self._rows = {line.name: slice(first, stop) for line, first, stop in zip(main.lines, ends, ends[1:])}
+        self._columns = min(max(line.traces for line in main.lines), _MOST_COLUMNS)
+        self.width_m = max(self._distance_m.max(), 1e-3) / max(self._columns - 1, 1)
+        self.height_ns = max(line.end_ns for line in main.lines) / _ROWS
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, line_name: str) -> np.ndarray:
+        along, time_ns = np.arange(self._columns) * self.width_m, (np.arange(_ROWS)[:, None] + 0.5) * self.height_ns
+        rows = self._rows[line_name]
+        own = self._distance_m[rows]
+        nearest = rows.start + np.rint(np.interp(along, own, np.arange(len(own)))).astype(int)
+        on_line = (along >= own[0] - self.width_m / 2) & (along <= own[-1] + self.width_m / 2)
         band = np.full((_ROWS, len(along)), np.nan, np.float32)
-        for layer in layers:
+        for layer in self._layers:
             start, end, upper, lower = (values[nearest] for values in layer)
             share = (time_ns - start) / np.where(end > start, end - start, np.nan)
             inside = (share >= 0) & (share <= 1) & on_line
             band[inside] = (upper + share * (lower - upper))[inside]
-        bands[line.name] = band
-    return Section(Raster(-width / 2, 0.0, width, height, bands), settings.cumulative)
+        return band
