@@ -149,10 +149,11 @@ def _mapping_costs(traces: int, only: Sequence[str]) -> Costs:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         costs = prepare(folder, traces)
-        for step in mapping_steps(folder):
-            if not only or step[0] in only:
-                costs.update(watch([step]))
-                print(traces, step[0], costs[step[0]], file=sys.stderr)
+        for step, algorithm, parameters in mapping_steps(folder):
+            if not only or step in only:
+                report = {"REPORT": "TEMPORARY_OUTPUT"} if "POINTS" in parameters else {}
+                costs.update(watch([(step, algorithm, {**parameters, **report})]))
+                print(traces, step, costs[step], file=sys.stderr)
     return costs
 
 
@@ -175,8 +176,9 @@ def growth(traces: int, only: Sequence[str] = ()) -> list[str]:
     sizes = [f"{size:,} traces (s)" for size in (traces // 10, traces)]
     return [
         "## Large surveys",
-        "Times are processor seconds, summed over the cores. Gathers have 20 traces. The last four columns are for "
-        "the larger survey: the time on the clock, the peak memory above that of idle QGIS, the longest wait for a "
-        "cancel, and the longest that the desktop's Python would have stalled.",
+        "Each map is made with its points and its report, as the dialog does. Times are processor seconds, summed "
+        "over the cores. Gathers have 20 traces. The last four columns are for the larger survey: the time on the "
+        "clock, the peak memory above that of idle QGIS, the longest wait for a cancel, and the longest that the "
+        "desktop's Python would have stalled.",
         table(["Algorithm", *sizes, "Ratio", "Elapsed (s)", "Memory (MB)", "Cancel (s)", "Stall (s)"], rows),
     ]
