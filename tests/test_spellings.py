@@ -1,4 +1,4 @@
-"""Spellings that Qt6, QGIS 4 or numpy 2 have dropped. No such host is needed to find them."""
+"""Spellings that Qt6, QGIS 4 or numpy 2 have dropped, or that scipy 1.5 lacks. No such host is needed to find them."""
 
 import ast
 import enum
@@ -19,6 +19,7 @@ DROPPED = (
     r"|Qt\.MidButton|[Mm]etrics(\(\))?\.width\("
     r"|np\.(trapz|trapezoid|in1d|float_|complex_|NaN|Inf|product|cumproduct|alltrue|sometrue|row_stack|fromstring)\b"
     r"|(?<!np)\.ptp\(|\.itemset\("
+    r"|next_fast_len\(.*\breal="  # In scipy 1.5 it takes no keywords.
 )
 
 

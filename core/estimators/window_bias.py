@@ -73,7 +73,7 @@ class WaveletModel:
 
     def __init__(self, dt_ns: float, length_ns: float) -> None:
         self.dt_ns = dt_ns
-        self.samples = fft.next_fast_len(int(8 * length_ns / dt_ns), real=True)
+        self.samples = fft.next_fast_len(int(8 * length_ns / dt_ns), True)
         self.frequency_mhz = fft.rfftfreq(self.samples, dt_ns * 1e-3)
 
     def centred(self, segments: np.ndarray, lag_ns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

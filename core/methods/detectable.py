@@ -73,7 +73,7 @@ def add_loss(traces: np.ndarray, line: Line, d: float, usable: Usable, rng: np.r
 
     Real loss would leave the noise as it is, so the part of it that is filtered away is put back.
     """
-    size = fft.next_fast_len(line.samples * 5 // 4, real=True)
+    size = fft.next_fast_len(line.samples * 5 // 4, True)
     frequency_mhz = fft.rfftfreq(size, line.dt_ns / 1000)
     crossed_ns = np.linspace(0, usable.base_ns - usable.top_ns, _STEPS)
     density = np.interp(frequency_mhz, usable.frequency_mhz, usable.noise) / Window(usable.window_ns).energy_ns

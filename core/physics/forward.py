@@ -165,7 +165,7 @@ def synthesise(
     """
     deepest_ns = max(float(np.max(time)) for time in ground.base_times_ns(peak_mhz))
     # Long enough that late reflections and their multiples do not wrap into the record.
-    length = fft.next_fast_len(4 * max(samples, int(deepest_ns / dt_ns)), real=True)
+    length = fft.next_fast_len(4 * max(samples, int(deepest_ns / dt_ns)), True)
     frequency_mhz = fft.rfftfreq(length, dt_ns * 1e-3)
     band = (frequency_mhz > 0) & (frequency_mhz < 4.5 * peak_mhz)
     frequency_mhz = frequency_mhz[band]

@@ -163,7 +163,7 @@ class _Pursuit:
         self.energy = np.einsum("ns,ns->n", traces, traces).astype(float)
         self.taken, self.misses = np.zeros(count, int), np.zeros(count, int)
         self.found = [np.empty((5, 0))]
-        self.length = fft.next_fast_len(self.samples + 8, real=True)
+        self.length = fft.next_fast_len(self.samples + 8, True)
 
     def run(self, stop: np.ndarray, target: np.ndarray, most_atoms: int) -> None:
         while True:

@@ -41,7 +41,7 @@ def dipole_traces(
             f"needs {span_ns:.4g}. Shorten the record, leave out the deepest layers, or use plane waves."
         )
     # Long enough that multiples do not wrap into the record.
-    length = fft.next_fast_len(int(4 * span_ns / dt_ns), real=True)
+    length = fft.next_fast_len(int(4 * span_ns / dt_ns), True)
     frequency_mhz = fft.rfftfreq(length, dt_ns * 1e-3)
     frequency_mhz = frequency_mhz[frequency_mhz < 4.5 * peak_mhz]
     # The near field has a mean, which is that of a very low frequency.

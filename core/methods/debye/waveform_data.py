@@ -90,7 +90,7 @@ class Stacks:
         self._lead_ns = np.append(self._before_ns + taper_ns, (1 - _HANDOVER[0]) * longest_ns)
         self._trail_ns = np.append(_HANDOVER[1] * longest_ns, self._after_ns + taper_ns)
         whole_ns = self._lead_ns[0] + longest_ns.sum() + self._trail_ns[-1]
-        self._samples = fft.next_fast_len(int(whole_ns / self.dt_ns) + 1, real=True)
+        self._samples = fft.next_fast_len(int(whole_ns / self.dt_ns) + 1, True)
         self._frequency_mhz = fft.rfftfreq(self._samples, self.dt_ns * 1e-3)
 
         jobs = [(line, *span) for line in antenna.lines for span in antenna.survey.blocks(line)]

@@ -57,7 +57,7 @@ class AntennaFit:
         before = 0.7 + periods / 4  # Antennas ring after their peak more than before it.
         self._taps = np.arange(*(np.array([-before, periods - before]) * data.period_ns / data.dt_ns).astype(int))
         self.lag_periods, self.delay_ns = self._taps * data.dt_ns / data.period_ns, delay_ns
-        self._length = fft.next_fast_len(int(_ROOM * samples) + len(self._taps), real=True)
+        self._length = fft.next_fast_len(int(_ROOM * samples) + len(self._taps), True)
         self._index = (np.arange(samples) - self._taps[:, None]) % self._length
         self.frequency_mhz = fft.rfftfreq(self._length, data.dt_ns * 1e-3)[1:]
         advance = np.exp(1j * angular_frequency(self.frequency_mhz) * (data.start_ns - delay_ns))
