@@ -71,7 +71,9 @@ def _header_records(path: Path) -> tuple[dict[bytes, bytes], int, int]:
     found: dict[bytes, bytes] = {}
     opening = read_bytes(path, 0, 6)
     size = int.from_bytes(opening[4:], "little")
-    if opening[:1] == b"V" and opening[1:2] < b" " and size >= _LEAST_RECORD_BYTES:
+    # The version is a small number, which Stream arrays write as a digit.
+    is_version = opening[1:2] < b" " or (opening[1:2].isdigit() and opening[2:4] == b"\0\0")
+    if opening[:1] == b"V" and is_version and size >= _LEAST_RECORD_BYTES:
         for start in range(size, size * _MOST_HEADER_RECORDS, size):
             record = read_bytes(path, start, size)
             if len(record) < size or record[:1] == b"R":

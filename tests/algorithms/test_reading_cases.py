@@ -118,3 +118,13 @@ def test_a_window_before_the_start(run, case):
     feedback = QgsProcessingFeedback()
     run("dispersion", feedback, SURVEY=survey, TOP_NS=1, BASE_NS=12, MODE=2)
     assert "later" in feedback.textLog() and "earlier" not in feedback.textLog()
+
+
+def test_ids_stream_writes_its_version_as_a_digit(case, data):
+    right = json.loads((data / "cases/ids-version-digit/facts.json").read_text())["right"]
+    survey = Survey(case("ids-version-digit"))
+    (line,) = survey.lines
+    found = {"traces": line.traces, "samples": line.samples, "dt_ns": line.dt_ns, "spacing_m": line.spacing_m,
+             "antenna_mhz": line.antenna_mhz, "separation_m": line.positions.offset_m[0],
+             "sum_of_samples": survey.read(line).sum(dtype=float)}  # fmt: skip
+    assert found == pytest.approx(right)
