@@ -13,6 +13,10 @@ def was_preprocessed(survey: Survey, setting: str, above: float = 0) -> bool:
     return any(value > above if isinstance(value, (int, float)) else value for value in values)
 
 
+def lost_direct_wave(survey: Survey) -> bool:
+    return was_preprocessed(survey, "background") or any(entry["step"] == "migrate" for entry in survey.history)
+
+
 def warn_of_instrument(survey: Survey, task: Task) -> None:
     if done := import_settings(survey).get("instrument_processing"):
         task.warn(

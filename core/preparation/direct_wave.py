@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..physics.materials import LIGHT_M_NS
-from ..survey.model import INSTRUMENT, Line
+from ..survey.model import FIRST_BREAK, INSTRUMENT, Line
 from ..survey.store import Survey
+from .alignment import PULSE_PERIODS
+from .cautions import lost_direct_wave
 from .time_zero import air_time_ns, first_breaks
 
 #: A time counts as clipped if it is in this share of a line's traces. Fewer are bright spots, flagged one by one.
@@ -17,8 +19,6 @@ _CLIPPED_SHARE = 0.02
 _LATEST_PERIODS = 2.5
 #: Traces with less than this share of the usual height are dead, or far out in a gather.
 _WEAK_TRACE = 0.1
-#: From its first break, a radar pulse lasts about this long.
-_PULSE_PERIODS = 1.5
 #: The ground wave is taken to travel at this speed, that of moist sand.
 _GROUND_M_NS = 0.1
 
@@ -52,13 +52,15 @@ def find_direct_wave(survey: Survey, line: Line, traces: np.ndarray, period_ns: 
     In a gather it is the wave of the nearest traces.
     """
     height = np.ptp(traces, axis=1)
-    breaks = first_breaks(traces[height >= _WEAK_TRACE * np.percentile(height, 90)])
+    breaks = first_breaks(traces[height >= _WEAK_TRACE * np.percentile(height, 90)], period_ns / line.dt_ns)
     if not np.isfinite(breaks).any():
         return None
     start_ns = float(np.nanpercentile(breaks, 5 if line.multi_offset else 50)) * line.dt_ns - line.time_zero_ns
     air_ns = 0.0 if line.multi_offset else air_time_ns(line)
+    if line.time_zero_from == FIRST_BREAK and lost_direct_wave(survey):
+        start_ns = air_ns  # What is left of it still spoils those times.
     unclipped = first_unclipped(clipped_share(survey, line))
     if not (unclipped or line.time_zero_from == INSTRUMENT or start_ns < air_ns + _LATEST_PERIODS * period_ns):
         return None
-    ground_wave_ends_ns = start_ns + air_ns * (LIGHT_M_NS / _GROUND_M_NS - 1) + _PULSE_PERIODS * period_ns
+    ground_wave_ends_ns = start_ns + air_ns * (LIGHT_M_NS / _GROUND_M_NS - 1) + PULSE_PERIODS * period_ns
     return DirectWave(start_ns, max(ground_wave_ends_ns, float(line.time_ns[unclipped])))

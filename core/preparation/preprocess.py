@@ -12,15 +12,15 @@ from ..signal import filters
 from ..signal.wow import Dewow
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks
-from ..survey.model import FIRST_BREAK, INSTRUMENT, STATED, Gain, Line
+from ..survey.model import FIRST_BREAK, STATED, Gain, Line
 from ..survey.store import Survey
 from ..survey.writer import Block, write_survey
+from .cautions import lost_direct_wave
+from .corrections import SAMPLE_TRACES, Correction, correct_lines
 from .dewow import choose_corner, line_dewow
 from .direct_wave import DirectWave, find_direct_wave
 from .frequency import survey_frequency
-from .polarity import first_arrival, polarities
 from .review import LEAST_SAMPLES
-from .time_zero import air_time_ns, drift_curve, first_breaks
 
 TIME_ZERO_MODES = ("auto", "first_break", "keep")
 #: Smoothing over more traces than this would leave no dipping reflection.
@@ -28,10 +28,6 @@ MOST_SMOOTH_TRACES = 501
 #: A running background is at most this wide, since that many traces are held at once.
 _MOST_BACKGROUND_TRACES = 10_001
 _MOST_GAIN_DB = 400.0
-#: A first break that moves further along a line is not drifting, and is no direct wave.
-_MOST_DRIFT_PERIODS = 3.0
-#: A line's direct wave and polarity are judged on this many traces.
-_SAMPLE_TRACES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +42,9 @@ class PreprocessSettings:
     time_zero_ns
         A stated time zero, in ns after the first sample. It overrides `time_zero`.
     drift
-        Shift each trace so that the first break stays level along the line.
+        Shift each trace so that the direct wave stays level, on lines where that measurably improves its agreement.
     match_polarity
-        Negate the lines whose first arrival is opposite to that of most others.
+        Negate the lines whose first arrival is clearly opposite to that of most others.
     dewow, dewow_mhz
         Whether to remove wow, and the frequency in MHz that is halved. None takes it from the data.
     bandpass_mhz
@@ -77,16 +73,19 @@ class PreprocessSettings:
 
 @dataclass(frozen=True)
 class _Plan:
-    """What will be done to one line. `advance` is the samples by which each trace moves, and `arrival` its first."""
+    """What will be done to one line."""
 
     old: Line
     new: Line
-    advance: np.ndarray
+    found: Correction
     direct: DirectWave | None
-    arrival: np.ndarray
+    sign: int
     dewow: Dewow | None = None
-    sign: int = 1
     mean_trace: np.ndarray | None = None
+
+    @property
+    def advance(self) -> np.ndarray:
+        return self.found.advance
 
 
 def preprocess(
@@ -120,7 +119,7 @@ def preprocess(
         plans.update({plan.old.name: plan for plan in own})
         corners_mhz.append(corner_mhz)
     ordered = [plans[line.name] for line in survey.lines]
-    _report_time_zero(ordered, settings, task)
+    _report(survey, ordered, settings, task)
     if settings.background:
         ordered = [_with_mean_trace(survey, plan, settings, task.part(0.3, 0.3)) for plan in ordered]
 
@@ -128,6 +127,8 @@ def preprocess(
     blocks = run_blocks(lambda job: _process(survey, job[0], job[1], settings), jobs, task.part(0.3, 1.0))
     flipped = [plan.old.name for plan in ordered if plan.sign < 0]
     record = {**asdict(settings), "dewow_mhz": corners_mhz, "flipped": flipped}
+    if wandering := [plan.old.name for plan in ordered if plan.found.wander_ns]:
+        record["wandering"] = wandering
     lines = [plan.new for plan in ordered]
     return write_survey(
         output, lines, blocks, crs=survey.crs, step="preprocess", settings=record, task=task, parent=survey
@@ -186,13 +187,17 @@ def _plan_antenna(
     """The plans of one antenna's lines, and the dewow corner that they share."""
     dominant_mhz = survey_frequency(survey, lines)
     period_ns, plans = 1000 / dominant_mhz, []
-    for index, line in enumerate(lines):
-        part, traces = task.part(index / len(lines), (index + 1) / len(lines)), survey.excerpt(line, _SAMPLE_TRACES)
-        part.step(0.0)
-        new, advance = _time_zero(survey, line, traces, settings, period_ns, part)
-        direct = find_direct_wave(survey, new, traces, period_ns)
-        new = replace(new, gain=Gain(line.gain.t_power + settings.t_power, line.gain.db_per_ns + settings.db_per_ns))
-        plans.append(_Plan(line, new, advance, direct, first_arrival(traces, line.dt_ns, period_ns)))
+    mode = settings.time_zero if settings.time_zero_ns is None else "keep"
+    for line, found in zip(lines, correct_lines(survey, lines, mode, settings.drift, period_ns, task)):
+        task.step(1.0)
+        new = replace(line, gain=Gain(line.gain.t_power + settings.t_power, line.gain.db_per_ns + settings.db_per_ns))
+        if settings.time_zero_ns is not None:
+            new = replace(new, time_zero_ns=settings.time_zero_ns, time_zero_from=STATED)
+        elif found.time_zero_ns is not None:
+            new = replace(new, time_zero_ns=found.time_zero_ns, time_zero_from=FIRST_BREAK)
+        direct = find_direct_wave(survey, new, survey.excerpt(line, SAMPLE_TRACES), period_ns)
+        sign = -1 if settings.match_polarity and found.polarity < 0 else 1
+        plans.append(_Plan(line, new, found, direct, sign))
     corner_mhz, low_cut_mhz = 0.0, (settings.bandpass_mhz or (0, 0))[:2]
     if settings.dewow:
         zeroed = [replace(plan.new, gain=plan.old.gain) for plan in plans]
@@ -203,70 +208,39 @@ def _plan_antenna(
         )
         plans = [replace(plan, dewow=dewow) for plan, dewow in zip(plans, list(dewows))]
     task.log(f"Dominant frequency {dominant_mhz:.0f} MHz; dewow corner {corner_mhz:g} MHz.")
-    return _match_polarity(plans, task) if settings.match_polarity else plans, corner_mhz
+    return plans, corner_mhz
 
 
-def _time_zero(
-    survey: Survey, line: Line, traces: np.ndarray, settings: PreprocessSettings, period_ns: float, task: Task
-) -> tuple[Line, np.ndarray]:
-    """The line with its new time zero, and the samples by which each trace must move to keep to it.
-
-    Some of its `traces` show whether there is a direct wave, and how early.
-    """
-    still = np.zeros(line.traces)
-    if settings.time_zero_ns is not None:
-        return replace(line, time_zero_ns=settings.time_zero_ns, time_zero_from=STATED), still
-    settled = settings.time_zero == "auto" and line.time_zero_from in (FIRST_BREAK, STATED)
-    if settings.time_zero == "keep" or settled or line.multi_offset:
-        return line, still
-    sampled, period = first_breaks(traces), period_ns / line.dt_ns
-    rough = np.nanmedian(sampled) if np.isfinite(sampled).any() else line.samples
-    # In processed or modelled data the first arrival may be a reflection. Only saturation shows that it is not.
-    if settings.time_zero == "auto" and line.time_zero_from != INSTRUMENT:
-        clipped = survey.clipped(line, 0, min(line.traces, 256))[:, int(rough) : int(rough + 2 * period)]
-        if clipped.any(axis=1).mean() < 0.5:
-            return line, still
-    searched = int(np.fmax.reduce(sampled, initial=rough) + _MOST_DRIFT_PERIODS * period)
-    picks = run_blocks(lambda span: first_breaks(survey.read(line, *span)[:, :searched]), survey.blocks(line), task)
-    breaks = np.concatenate(list(picks))
-    if not np.isfinite(breaks).any():
-        return line, still
-    typical = float(np.nanmedian(breaks))
-    drift = drift_curve(breaks) - typical
-    if np.ptp(drift) > _MOST_DRIFT_PERIODS * period:
-        task.warn(
-            f"The first break of {line.name} moves by {np.ptp(drift) * line.dt_ns:.0f} ns, too much for drift. "
-            "It may be a gather, or have no direct wave, so its time zero was left as stored."
-        )
-        return line, still
-    time_zero_ns = typical * line.dt_ns - air_time_ns(line)
-    return replace(line, time_zero_ns=time_zero_ns, time_zero_from=FIRST_BREAK), drift if settings.drift else still
-
-
-def _report_time_zero(plans: list[_Plan], settings: PreprocessSettings, task: Task) -> None:
-    picked = [plan for plan in plans if plan.new.time_zero_from == FIRST_BREAK != plan.old.time_zero_from]
-    if picked:
-        zeros = [plan.new.time_zero_ns for plan in picked]
-        drift_ns = max(np.abs(plan.advance).max() * plan.old.dt_ns for plan in picked)
+def _report(survey: Survey, plans: list[_Plan], settings: PreprocessSettings, task: Task) -> None:
+    if lost_direct_wave(survey):
+        task.log("Migration or background removal has taken the direct wave, so time zero and polarity are kept.")
+        return
+    if picked := [plan for plan in plans if plan.found.time_zero_ns is not None]:
+        zeros, drifts_ns = zip(*((one.new.time_zero_ns, np.abs(one.advance).max() * one.old.dt_ns) for one in picked))
+        drifted = np.count_nonzero(drifts_ns)
         task.log(
             f"Time zero from the first break on {len(picked)} lines: {min(zeros):.1f} to {max(zeros):.1f} ns after "
-            f"the first sample. Largest drift {drift_ns:.1f} ns."
+            "the first sample. "
+            + (f"Drift of up to {max(drifts_ns):.1f} ns was removed from {drifted}." if drifted else "None drifts.")
         )
-    kept = [plan.old.name for plan in plans if plan.new.time_zero_from not in (FIRST_BREAK, STATED)]
+    for plan in plans:
+        if plan.found.wander_ns:
+            task.warn(
+                f"The first break of {plan.old.name} moves by {plan.found.wander_ns:.0f} ns, too much for drift. "
+                "It may be a gather, or have no direct wave, so its time zero was left as stored."
+            )
+    kept = [plan for plan in plans if plan.new.time_zero_from not in (FIRST_BREAK, STATED) and not plan.found.wander_ns]
     if kept and settings.time_zero != "keep":
         task.warn(
-            f"Time zero was left as stored on {name_some(kept)}: these are gathers, or their first arrival may be a "
-            "reflection. If it is the direct wave of a profile, set Time zero to 'First break'."
+            f"Time zero was left as stored on {name_some([plan.old.name for plan in kept])}: these are gathers, or "
+            "their first arrival may be a reflection. If it is the direct wave of a profile, set Time zero to "
+            "'First break'."
         )
-
-
-def _match_polarity(plans: list[_Plan], task: Task) -> list[_Plan]:
-    signs = polarities([plan.arrival for plan in plans])
-    if unclear := [plan.old.name for plan, sign in zip(plans, signs) if sign == 0]:
-        task.warn(f"The polarity of {name_some(unclear)} is unclear, and was left as it is.")
-    if opposite := [plan.old.name for plan, sign in zip(plans, signs) if sign < 0]:
-        task.log(f"Polarity reversed on {len(opposite)} lines, to match the others: {name_some(opposite)}.")
-    return [replace(plan, sign=sign or 1) for plan, sign in zip(plans, signs.tolist())]
+    if settings.match_polarity and len(plans) > 1:
+        if unclear := [plan.old.name for plan in plans if plan.found.polarity == 0 and not plan.found.wander_ns]:
+            task.warn(f"The polarity of {name_some(unclear)} is unclear, and was left as it is.")
+        if opposite := [plan.old.name for plan in plans if plan.sign < 0]:
+            task.log(f"Polarity reversed on {len(opposite)} lines, to match the others: {name_some(opposite)}.")
 
 
 def _filtered(survey: Survey, plan: _Plan, settings: PreprocessSettings, start: int, stop: int) -> np.ndarray:

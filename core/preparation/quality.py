@@ -11,9 +11,10 @@ from ..signal.windowed import Window
 from ..support.running import Task, run_blocks
 from ..survey.model import Line
 from ..survey.store import Survey
+from .alignment import FirstArrival, first_arrival, match_lines
+from .cautions import lost_direct_wave
 from .dewow import wow_share
 from .direct_wave import find_direct_wave
-from .polarity import first_arrival, polarities
 from .time_zero import air_time_ns
 from .usable import Usable, core_band
 
@@ -68,7 +69,7 @@ def measure_quality(survey: Survey, lines: Sequence[Line], usable: Usable, task:
         until_ns[number] = np.fmax(until_ns[number], last_ns)
     values, arrivals = zip(*run_blocks(lambda line: _sample(survey, line, usable), lines, task.part(0.5, 1)))
     columns = {name: np.array([row.get(name, np.nan) for row in values]) for name in _SAMPLED}
-    polarity = np.where(np.isfinite(columns["break_ns"]), polarities(arrivals), 0)
+    polarity = np.where(np.isfinite(columns["break_ns"]) & (not lost_direct_wave(survey)), match_lines(arrivals)[0], 0)
     return LineQuality(dead, clipped, until_ns, polarity=polarity, **columns)
 
 
@@ -84,9 +85,9 @@ def _faults(survey: Survey, line: Line, span: tuple[int, int], usable: Usable) -
     return int(dead.sum()), int(late.sum()), times_ns[-1] if len(times_ns) else np.nan
 
 
-def _sample(survey: Survey, line: Line, usable: Usable) -> tuple[dict[str, float], np.ndarray]:
+def _sample(survey: Survey, line: Line, usable: Usable) -> tuple[dict[str, float], FirstArrival | None]:
     traces, period_ns = survey.excerpt(line, 96), 1000 / usable.dominant_mhz
-    arrival, traces = first_arrival(traces, line.dt_ns, period_ns), traces[np.ptp(traces, axis=1) > 0]
+    arrival, traces = first_arrival(traces[::6], period_ns / line.dt_ns), traces[np.ptp(traces, axis=1) > 0]
     if not len(traces):
         return {}, arrival
     frequency_mhz, window = (

@@ -11,6 +11,8 @@ from ..survey.model import Line
 #: The first break is where a trace first reaches this share of its peak, or clears the noise if that is higher.
 _THRESHOLD = 0.05
 _NOISE_SIGMAS = 6.0
+#: A radar pulse rises to a third of its peak within this many periods. What comes before that is a precursor.
+_RISE_PERIODS = 0.5
 #: Drift is slow, so picks are smoothed over this many traces.
 _DRIFT_TRACES = 15
 #: A spike at the start of a trace lasts up to this many samples. One above the direct wave lasts half as many.
@@ -41,8 +43,11 @@ def without_leading_spike(traces: np.ndarray) -> np.ndarray:
     return result
 
 
-def first_breaks(traces: np.ndarray) -> np.ndarray:
-    """Fractional sample number of each trace's first break; NaN for a blank trace."""
+def first_breaks(traces: np.ndarray, period: float | None = None) -> np.ndarray:
+    """Fractional sample number of each trace's first break; NaN for a blank trace.
+
+    With the dominant `period`, in samples, a slow precursor is not taken for the arrival.
+    """
     traces = without_leading_spike(traces)
     swing = np.abs(traces - np.median(traces, axis=1, keepdims=True))
     peak = swing.max(axis=1, keepdims=True)
@@ -53,8 +58,13 @@ def first_breaks(traces: np.ndarray) -> np.ndarray:
     swing = np.abs(traces - (traces * early).sum(axis=1, keepdims=True) / count)
     noise = np.sqrt((swing**2 * early).sum(axis=1, keepdims=True) / count)
     threshold = np.clip(_NOISE_SIGMAS * noise, _THRESHOLD * peak, 0.3 * peak)
-    index = (swing >= threshold).argmax(axis=1)
     rows = np.arange(len(traces))
+    if period is not None:
+        foot = rough - max(round(_RISE_PERIODS * period), 2)
+        from_foot = np.abs(traces - traces[rows, np.maximum(foot, 0), None])
+        from_foot[np.arange(traces.shape[1]) < foot[:, None]] = 0
+        swing = np.where((foot > 0)[:, None] & (from_foot.max(axis=1, keepdims=True) >= threshold), from_foot, swing)
+    index = (swing >= threshold).argmax(axis=1)
     before, after = swing[rows, np.maximum(index - 1, 0)], swing[rows, index]
     back = np.divide(after - threshold[:, 0], after - before, out=np.zeros(len(traces)), where=after > before)
     return np.where(peak[:, 0] > 0, index - back, np.nan)
