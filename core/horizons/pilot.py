@@ -32,7 +32,8 @@ class Pilot:
     def read(cls, survey: Survey, lines: Sequence[Line], times: Times, task: Task) -> Pilot:
         runs = []
         for line in lines:
-            index = np.flatnonzero(np.isfinite(times[line.name]))
+            is_picked = np.isfinite(times[line.name])
+            index = np.flatnonzero(is_picked & line.moving if (is_picked & line.moving).any() else is_picked)
             for together in np.split(index, np.flatnonzero(np.diff(index) > _RUN_TRACES) + 1):
                 runs += [(line, together[start:stop]) for start, stop in spans(len(together), _RUN_TRACES)]
         blocks, picked, traces = [], [], []

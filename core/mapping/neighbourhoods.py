@@ -39,11 +39,21 @@ def group_places(places_m: np.ndarray, size_m: float) -> tuple[np.ndarray, np.nd
     return np.column_stack([np.bincount(group, values) / count for values in places_m.T]), group
 
 
+def ground_shares(places_m: np.ndarray, count: np.ndarray, size_m: float) -> np.ndarray:
+    """The factor on each measurement's `count` of traces that makes it weigh its ground: 1, or less at a halt.
+
+    No square of side `size_m` counts for more than two well-covered ones, as where two lines cross.
+    """
+    square = square_numbers(places_m - places_m.min(axis=0), max(size_m, 1e-3))
+    traces = np.bincount(square, count)
+    return np.minimum(2 * np.percentile(traces, 75) / traces, 1)[square]
+
+
 class Neighbourhoods:
     """Weights that average measurements within a radius, across lines as well as along them.
 
-    A measurement stands for `count` traces. Averages are taken at the measurements' own places, or at
-    `centres`; a centre with none in the radius takes the nearest within `reach_m`.
+    A measurement stands for `count` traces, of which a halt's surplus does not count. Averages are taken at the
+    measurements' own places, or at `centres`; a centre with none in the radius takes the nearest within `reach_m`.
     """
 
     def __init__(
@@ -54,7 +64,8 @@ class Neighbourhoods:
         centres: np.ndarray | None = None,
         reach_m: float = 0.0,
     ) -> None:
-        self._count, self._radius_m, self._reach_m = count, radius_m, reach_m
+        self._count = count * ground_shares(places_m, count, radius_m / 2)
+        self._radius_m, self._reach_m = radius_m, reach_m
         self._tree, self._own = quick_tree(places_m), centres is None
         self._centres = places_m if centres is None else centres
         probe = places_m[:: max(len(count) // 200, 1)]

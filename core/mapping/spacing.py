@@ -12,6 +12,10 @@ from scipy.spatial import Delaunay, cKDTree
 _FEW, _LEAST_LINES, _AGREEMENT, _MANY = 1200, 5, 1.15, 20_000
 #: Points are nudged by this part of their spacing, unless there are so few that they are quick to triangulate anyway.
 _NUDGE, _QUICK = 1e-4, 1000
+#: Points that lie this many times closer than is usual along the way are those of a halt.
+_HALTED = 3.0
+#: The meshes of a crossed grid are at most this many times as wide as the circles of three triangles in four.
+_WIDEST_MESH = 1.5
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,8 @@ def sampling(places: np.ndarray) -> Sampling:
     """Measure points (n, 2) that come with no word on which line they belong to.
 
     Between dense lines, a Delaunay triangle has its short side on one line and its tip on the next, so
-    its greatest height is the line spacing.
+    its greatest height is the line spacing. Where lines cross, small triangles fill the corners of each mesh, and the
+    spacing is the width of the empty circles that cover most of the ground.
     """
     places = places - np.median(places, axis=0)
     if len(places) > 4 * _FEW:
@@ -68,18 +73,36 @@ def _sampling(places: np.ndarray) -> Sampling:
         return Sampling(1.0, None)
     # The second neighbour is not fooled by pairs of nearly coincident points.
     tree = cKDTree(places)
-    along = float(np.median(tree.query(places, min(3, len(places)))[0][:, -1]))
+    steps = tree.query(places, min(3, len(places)))[0][:, -1]
+    along, walked = float(np.median(steps)), _weighted_median(steps, np.minimum(steps, np.percentile(steps, 90)))
+    if walked > _HALTED * along:
+        thinned = places[np.unique(np.floor(places / walked * 2), axis=0, return_index=True)[1]]
+        if len(thinned) < len(places):
+            return _sampling(thinned)
     mesh = triangulate(places, along)
     if mesh is None:
         return Sampling(along, None)
     corners = places[mesh.simplices]
     sides = corners - np.roll(corners, 1, axis=1)
     area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0]) / 2
-    heights = 2 * area / np.linalg.norm(sides, axis=2).min(axis=1)
-    heights = heights[heights > _NUDGE * along]  # The nudge leaves flat triangles along straight edges.
-    across = max(float(np.median(heights)), along) if len(heights) else along
+    lengths = np.linalg.norm(sides, axis=2)
+    heights = 2 * area / lengths.min(axis=1)
+    real = heights > _NUDGE * along  # The nudge leaves flat triangles along straight edges.
+    across = max(float(np.median(heights[real])), along) if real.any() else along
     # On a line alone, a circle three times as wide holds only three times as many points.
     probes = places[:: max(len(places) // 300, 1)]
     inner, outer = (tree.query_ball_point(probes, radius * across, return_length=True) for radius in (0.8, 2.4))
     alone = np.median(outer) < 1.3 * 3 * max(np.median(inner), 1.6) and np.median(outer) < len(places) / 1.5
-    return Sampling(along, None if alone else across)
+    if alone:
+        return Sampling(along, None)
+    if real.any():
+        diameters = lengths[real].prod(axis=1) / (2 * area[real])
+        widths = np.sqrt(np.maximum(diameters**2 - along**2, 0))
+        meshes = widths <= _WIDEST_MESH * np.percentile(widths, 75)
+        across = max(across, _weighted_median(widths[meshes], area[real][meshes]))
+    return Sampling(along, across)
+
+
+def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])

@@ -83,7 +83,7 @@ def _findings(raw: RawLine, waveforms: _Waveforms, one_of_many: bool) -> list[st
     line, at, seen_mhz = raw.line, raw.line.positions, waveforms.frequency_mhz
     is_profile = not line.multi_offset and line.traces > 1
     wavelengths = line.spacing_m / (1000 * LIGHT_M_NS) * (line.antenna_mhz or seen_mhz) if is_profile else np.nan
-    length_m = line.spacing_m * (line.traces - 1)
+    length_m = line.spacing_m * (line.moving.sum() - 1)
     checks = {
         "The instrument applied gain or filters to: {}. They cannot be undone, and can bias spectra and amplitudes.": (
             bool(raw.processing)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..support import crs as reference_systems
 
 #: Where a line's time zero came from.
 INSTRUMENT, FILE, FIRST_BREAK, STATED = "instrument", "file", "first break", "stated"
+#: The antenna has halted where a stretch of this many steps holds this many times the usual number of traces.
+_HALT_STEPS, _HALT_CROWD = 4, 4
 
 
 @dataclass(frozen=True)
@@ -103,13 +106,35 @@ class Line:
     def nyquist_mhz(self) -> float:
         return 500.0 / self.dt_ns
 
+    @cached_property
+    def moving(self) -> np.ndarray:
+        """False for the surplus traces of a halt, which stand for no more ground than the first few there."""
+        at = self.positions
+        placed = at.known.any()
+        index = np.flatnonzero(at.known if placed else np.isfinite(at.distance_m))
+        places = at.places(index) if placed else np.column_stack([at.distance_m[index], 0 * index])
+        steps, moving = np.sort(np.hypot(*np.diff(places, axis=0).T)), np.ones(self.traces, bool)
+        if self.multi_offset or not steps.any():
+            return moving
+        # Half of the way is walked in shorter steps than this, however long the halts. A rare jump does not count.
+        steps = np.minimum(steps, np.percentile(steps[steps > 0], 95))
+        step = steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2)]
+        column, row = np.floor((places - places.min(axis=0)) / (_HALT_STEPS * step)).T
+        _, square, count = np.unique(row * (column.max() + 1) + column, return_inverse=True, return_counts=True)
+        usual = max(int(np.median(count)), _HALT_STEPS)
+        for halt in np.flatnonzero(count > _HALT_CROWD * usual):
+            members = index[square == halt]
+            # Those that arrive and leave are kept.
+            moving[members[usual // 2 : -(usual // 2)]] = False
+        return moving
+
     @property
     def spacing_m(self) -> float:
-        """The mean trace spacing; NaN if the line has no length."""
+        """The mean trace spacing while the antenna moves; NaN if the line has no length."""
         distance = self.positions.distance_m
         known = np.flatnonzero(np.isfinite(distance))
         length = float(np.ptp(distance[known])) if len(known) else 0.0
-        return length / (known[-1] - known[0]) if length > 0 else float("nan")
+        return length / max(self.moving[known[0] : known[-1]].sum(), 1) if length > 0 else float("nan")
 
 
 def path_length(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -124,6 +149,11 @@ def path_length(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def natural_order(name: str) -> list[tuple[int, str]]:
     """Sort key that puts line2 before line10."""
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.casefold())]
+
+
+def moving_traces(lines: Sequence[Line]) -> np.ndarray:
+    """`Line.moving` of each placed trace. Statistics of a site are taken over these, so that they weigh ground."""
+    return np.concatenate([line.moving[line.positions.known] for line in lines])
 
 
 def trace_columns(lines: Sequence[Line]) -> dict[str, np.ndarray]:

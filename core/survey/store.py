@@ -124,12 +124,14 @@ class Survey:
         return result
 
     def excerpt(self, line: Line, traces: int = 192) -> np.ndarray:
-        """About `traces` traces that stand for the line, as three runs of neighbours."""
-        if line.traces <= traces:
-            return self.read(line)
-        run = traces // 3
-        starts = (line.traces * np.array([1, 3, 5]) // 6 - run // 2).tolist()
-        return np.concatenate([self.read(line, start, start + run) for start in starts])
+        """About `traces` traces that stand for the line, as three runs of neighbours, without its halts."""
+        index = np.flatnonzero(line.moving)
+        runs = [index]
+        if len(index) > traces:
+            run = traces // 3
+            runs = [index[start : start + run] for start in len(index) * np.array([1, 3, 5]) // 6 - run // 2]
+        spells = [spell for run in runs for spell in np.split(run, np.flatnonzero(np.diff(run) > 1) + 1)]
+        return np.concatenate([self.read(line, spell[0], spell[-1] + 1) for spell in spells])
 
     def blocks(self, line: Line) -> list[tuple[int, int]]:
         return spans(line.traces, BLOCK_TRACES)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators.shadow import DB_PER_MHZ_NS
-from ...survey.model import Line
+from ...survey.model import Line, moving_traces
 from .shadow import ORDINARY, Shadow, robust_spread
 from .windows import Typical
 
@@ -52,6 +52,7 @@ def check_against_shadow(
         shadow.at_traces(one, lines) / travel_ns for one in (shadow.t_star_ns.value, shadow.t_star_ns.error)
     )
     ordinary = np.isfinite(d + anomaly) & (np.abs(shadow.at_traces(shadow.score, lines)) < ORDINARY)
+    ordinary &= moving_traces(lines)
     if not ordinary.any():
         return Checked(d, d_se, 0.0)
     site_d = float(np.median(d[ordinary]))

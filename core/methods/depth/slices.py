@@ -16,7 +16,7 @@ from ...signal.analytic import analytic
 from ...signal.resampling import at_samples
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks
-from ...survey.model import Line, trace_columns
+from ...survey.model import Line, moving_traces, trace_columns
 from ...survey.store import Survey
 from ..result import Result
 
@@ -185,11 +185,12 @@ def _mean_envelope(traces: np.ndarray, line: Line, dominant_mhz: float, time_ns:
 
 
 def _balance(values: np.ndarray, lines: Sequence[Line], task: Task) -> None:
-    counts = [int(line.positions.known.sum()) for line in lines]
+    ends = np.cumsum([line.positions.known.sum() for line in lines])[:-1]
+    moving = np.split(moving_traces(lines), ends)
     for row in values:
         task.step(1.0)
-        parts = [part for part in np.split(row, np.cumsum(counts)[:-1]) if (part > 0).any()]
-        levels = [np.median(part[part > 0]) for part in parts]
+        lit = [(part, part[(part > 0) & own]) for part, own in zip(np.split(row, ends), moving)]
+        parts, levels = [part for part, own in lit if len(own)], [np.median(own) for _, own in lit if len(own)]
         site = np.median(levels) if levels else 1.0
         for part, level in zip(parts, levels):
             part *= site / level

@@ -15,7 +15,7 @@ from ...imaging.depth_scale import migration_record
 from ...preparation.cautions import warn_of_instrument
 from ...preparation.frequency import require_one_antenna, survey_frequency
 from ...support.running import Task, run_blocks
-from ...survey.model import Line, trace_columns
+from ...survey.model import Line, moving_traces, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAGS, report_flags
 
@@ -90,8 +90,8 @@ class Along:
 
     def level_lines(self, points: Columns, level: np.ndarray, fields: Sequence[str], balance: bool, task: Task) -> None:
         """Scale `fields` to give every line the same median `level`. Without `balance`, only warn if that is due."""
-        counts = [line.positions.known.sum() for line in self.lines]
-        parts = [part[part > 0] for part in np.split(np.nan_to_num(level), np.cumsum(counts)[:-1])]
+        counts, moving = [line.positions.known.sum() for line in self.lines], moving_traces(self.lines)
+        parts = [part[part > 0] for part in np.split(np.nan_to_num(level) * moving, np.cumsum(counts)[:-1])]
         medians = np.array([np.median(part) if len(part) else np.nan for part in parts])
         known = medians[np.isfinite(medians)]
         if balance and len(known):

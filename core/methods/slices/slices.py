@@ -16,7 +16,7 @@ from ...signal.transforms import TRANSFORMS
 from ...signal.windowed import LEAKAGE, Window
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks
-from ...survey.model import Line
+from ...survey.model import Line, moving_traces
 from ...survey.store import Survey
 from ..result import Result
 from .along import Along, Columns, Piece
@@ -207,7 +207,7 @@ def measure_slices(
     if (points["flag"] == "").any():
         _review(result, task)
         for name in result.bands.values() if settings.relative else ():
-            typical = np.nanmedian(points[name]) or 1.0
+            typical = np.nanmedian(points[name][moving_traces(along.lines)]) or 1.0
             points[name], points[f"{name}_se"] = points[name] / typical, points[f"{name}_se"] / typical
     notches = np.isfinite(points["notch_mhz"]).sum()
     task.log(f"A notch between {searched[0]:.0f} and {searched[-1]:.0f} MHz was found at {notches} traces.")
