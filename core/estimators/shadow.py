@@ -20,6 +20,8 @@ DB_PER_MHZ_NS = 20 * np.log10(np.e) * np.pi * 1e-3
 #: A window's say falls as a Gaussian of its misfit (Welsch's weight). The width, in standard deviations, narrows step
 #: by step, so that a reflector that stands apart loses its say before it can draw the fit to itself.
 _WIDTHS = (8.0, 5.0, 3.5, 2.5, 2.5, 2.5)
+#: Coupling is believed up to about this many of its standard deviations.
+_COUPLING_WIDTH = 2.5
 #: The unknowns, as columns of the design matrix.
 _COUPLING, _COUPLING_TILT, _LOSS, _T_STAR = range(4)
 
@@ -32,9 +34,11 @@ class ShadowFit:
     both speak for it. The variances take the windows to be independent.
     """
 
+    coupling_db: np.ndarray
     loss_db: np.ndarray
     t_star_ns: np.ndarray
     joint_db: np.ndarray
+    coupling_variance: np.ndarray
     loss_variance: np.ndarray
     t_star_variance: np.ndarray
     joint_variance: np.ndarray
@@ -89,9 +93,11 @@ def fit_shadow(
     joint_weights = constant_q @ np.linalg.inv(covariance)
     joint_variance = 1 / (joint_weights @ constant_q)
     return ShadowFit(
+        coupling_db=model[:, _COUPLING],
         loss_db=model[:, _LOSS],
         t_star_ns=model[:, _T_STAR],
         joint_db=(joint_weights * model[:, _LOSS:]).sum(axis=1) * joint_variance,
+        coupling_variance=inverse[:, _COUPLING, _COUPLING],
         loss_variance=covariance[:, 0, 0],
         t_star_variance=covariance[:, 1, 1],
         joint_variance=joint_variance,
@@ -108,6 +114,18 @@ def _design(share: np.ndarray, centred_mhz: np.ndarray) -> np.ndarray:
     level[:, _LOSS] = -share
     level[:, _T_STAR], tilt[:, _T_STAR] = -share * DB_PER_MHZ_NS * centred_mhz, -share * DB_PER_MHZ_NS
     return design
+
+
+def supported_share(loss_db: np.ndarray, surplus_db: np.ndarray, coupling_sd_db: float) -> np.ndarray:
+    """The share, from 0 to 1, of a fitted loss that the level beneath the interval supports.
+
+    The fit takes any brightness above the interval for coupling, and so reads bright beds over an ordinary record as
+    loss. `surplus_db` is the fitted coupling that the direct wave does not account for, and `coupling_sd_db` how much
+    coupling really varies. A surplus far beyond that belongs to the beds, and is taken off the loss. Dim beds are
+    treated alike. A loss is never raised or reversed, as lossy topsoil also dims the whole trace.
+    """
+    of_beds_db = surplus_db * -np.expm1(-((surplus_db / (_COUPLING_WIDTH * coupling_sd_db)) ** 4))
+    return 1 - np.clip(of_beds_db / np.where(loss_db == 0, np.inf, loss_db), 0, 1)
 
 
 def crossed_share(time_ns: np.ndarray, top_ns: np.ndarray | float, base_ns: np.ndarray | float) -> np.ndarray:

@@ -1,9 +1,10 @@
-"""The times and frequencies at which a survey holds reflections: after the direct wave, and above the noise."""
+"""The times and frequencies at which a survey holds reflections: after the direct wave, and above the floor."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import label
@@ -16,14 +17,15 @@ from ..survey.model import Line
 from ..survey.store import Survey
 from .dewow import WOW_BAND
 from .direct_wave import find_direct_wave
+from .floor import Floor, find_floor
 from .frequency import some_lines, survey_frequency
 from .noise import noise_power
 
 #: Spectra are taken in windows of this many periods, the shortest that resolve the band of a radar pulse.
 WINDOW_PERIODS = 3.0
-#: Signal is usable while it has this many times the power of the noise (5 dB).
-_LEAST_SIGNAL_TO_NOISE = 3.0
-#: The proposed base has this many times the power of the noise if it can, so that extra loss has room to show.
+#: Signal is usable while it has this many times the power of the noise and the floor (5 dB).
+MIN_SIGNAL_TO_FLOOR = 3.0
+#: The proposed base has this many times their power if it can, so that extra loss has room to show.
 _HEADROOM = 10.0
 #: Modelled data have no noise. There, power 60 dB below the strongest reflection counts as none.
 _DYNAMIC_RANGE = 1e-6
@@ -31,7 +33,9 @@ _DYNAMIC_RANGE = 1e-6
 _CORE_BAND = (0.5, 1.5)
 #: A proposed time moves a quarter of the usable span to reach a reflection that is this much stronger.
 _WORTH_MOVING_DB = 10.0
-_MOST_LINES, _TRACES, _MOST_TIMES, _FREQUENCIES = 12, 96, 160, 64
+_MOST_LINES, _TRACES, _MOST_TIMES, _FREQUENCIES, _PAIRS = 12, 96, 160, 64, 24
+#: Levels are compared between runs of this many traces, and a survey of few lines gives at least so many traces.
+_RUN_TRACES, _MIN_TRACES = 32, 576
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class Usable:
     ----------
     start_ns, end_ns
         The usable times: from the end of the direct wave and its clipping, or from the first reflection if there
-        is no direct wave, to where the reflections sink into the noise or the record ends.
+        is no direct wave, to where the reflections sink into the noise or the floor, or the record ends.
     top_ns, base_ns
         A proposed interval, near the first and third quarter of those times and on reflections if there are any.
     low_mhz, high_mhz
@@ -53,6 +57,10 @@ class Usable:
         The end of the direct wave and its clipping on nine lines in ten; None if there is no direct wave.
     time_ns, frequency_mhz, power, noise
         The typical power spectrum (times, frequencies) of a window at each time, and that of noise (frequencies,).
+    floor
+        Ringing and echoes through the air, if the late record holds little else.
+    common
+        At each time, the correlation of traces that are far apart along a line.
     """
 
     start_ns: float
@@ -67,6 +75,8 @@ class Usable:
     frequency_mhz: np.ndarray
     power: np.ndarray
     noise: np.ndarray
+    floor: Floor | None
+    common: np.ndarray
 
     @property
     def window_ns(self) -> float:
@@ -82,6 +92,35 @@ class Usable:
     def noise_db(self) -> float:
         noise = self.noise[core_band(self.frequency_mhz, self.dominant_mhz)].sum()
         return float(max(10 * np.log10(noise + 1e-300), self.level_db.min() - 10))
+
+    @property
+    def floor_db(self) -> np.ndarray:
+        """The power of the noise and the floor together at each time, in the core of the band."""
+        floor = self.floor_power(self.time_ns, self.frequency_mhz, Window(self.window_ns))
+        level = floor[:, core_band(self.frequency_mhz, self.dominant_mhz)].sum(axis=1)
+        return 10 * np.log10(level + 10 ** (self.noise_db / 10))
+
+    @property
+    def limit(self) -> str:
+        """What ends the usable times, in words."""
+        if self.floor:
+            return "the floor of ringing and air waves"
+        return "the end of the record" if self.end_ns > self.time_ns[-1] - self.window_ns else "the noise"
+
+    @property
+    def remedy(self) -> str:
+        """How a new survey could lengthen them."""
+        if self.floor:
+            return "Survey with a lower frequency or shielded antennas, away from metal."
+        return "Survey with more stacking, or a lower frequency." if self.limit == "the noise" else "Record for longer."
+
+    def floor_power(self, time_ns: np.ndarray, frequency_mhz: np.ndarray, window: Window) -> np.ndarray:
+        """What the floor adds to the power (times, frequencies) in such a window; 0 if there is none."""
+        if self.floor is None:
+            return np.zeros((len(time_ns), len(frequency_mhz)))
+        spectrum = np.interp(frequency_mhz, self.frequency_mhz, self.floor.spectrum)
+        scale = window.energy_ns / Window(self.window_ns).energy_ns
+        return replace(self.floor, spectrum=spectrum * scale).power(time_ns)
 
     @property
     def is_enough(self) -> bool:
@@ -109,55 +148,74 @@ def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task 
     frequency_mhz = np.linspace(0, highest_mhz, _FREQUENCIES + 1)[1:]
     core = core_band(frequency_mhz, dominant_mhz)
 
-    def measure(line: Line) -> tuple[np.ndarray, np.ndarray, float] | None:
-        traces = survey.excerpt(line, _TRACES)
+    def measure(line: Line) -> tuple[Any, ...] | None:
+        traces = survey.excerpt(line, max(_TRACES, _MIN_TRACES // len(some)))
         traces = traces[np.ptp(traces, axis=1) > 0]
         if not len(traces):
             return None
         direct = find_direct_wave(survey, line, traces, period_ns)
+        centres = np.rint((time_ns + line.time_zero_ns) / line.dt_ns).astype(int)
+        spectra = spectrogram(traces, centres, line.dt_ns, window, frequency_mhz)
+        levels = spectra[..., core].sum(axis=2)
         return (
-            _typical_spectra(traces, line, window, time_ns, frequency_mhz),
+            _without_brightest(spectra),
             noise_power(traces, line.dt_ns, window, frequency_mhz, core),
             direct.end_ns if direct else np.nan,
+            _common_share(traces, centres, line.dt_ns, window, frequency_mhz[core]),
+            [run.mean(axis=0) for run in np.array_split(levels, max(len(levels) // _RUN_TRACES, 1))],
         )
 
     measured = [found for found in run_blocks(measure, some, task or Task()) if found]
     if not measured:
         raise GprError(f"{survey.path}: the traces are blank. Check the radar files.")
-    powers, noises, direct_ends_ns = (np.array(values) for values in zip(*measured))
-    power, noise = np.median(powers, axis=0), np.median(noises, axis=0)
+    powers, noises, direct_ends_ns, commons, runs = zip(*measured)
+    power, noise, common = (np.median(values, axis=0) for values in (powers, noises, commons))
     direct_end_ns = float(np.nanpercentile(direct_ends_ns, 90)) if np.isfinite(direct_ends_ns).mean() >= 0.5 else None
+    spread_db = np.ptp(np.percentile(10 * np.log10(np.concatenate(runs) + 1e-300), [16, 84], axis=0), axis=0)
 
-    level = power[:, core].sum(axis=1)
+    level, under = power[:, core].sum(axis=1), np.tile(noise, (len(time_ns), 1))
     start_ns, end_ns = _usable_times(time_ns, level, noise[core].sum(), direct_end_ns, window.length_ns)
-    loud_ns = time_ns[level > _HEADROOM * noise[core].sum()].max(initial=0) + window.length_ns / 2
+    clear = (time_ns >= start_ns + window.length_ns / 2) & (time_ns <= end_ns)
+    floor = find_floor(time_ns[clear], (power - noise)[clear], core, spread_db[clear], common[clear], window.length_ns)
+    ground = level
+    if floor:
+        under, ground = under + floor.power(time_ns), np.where(time_ns <= floor.start_ns, level, 0)
+        start_ns, end_ns = _usable_times(time_ns, ground, under[:, core].sum(axis=1), direct_end_ns, window.length_ns)
+    loud_ns = time_ns[ground > _HEADROOM * under[:, core].sum(axis=1)].max(initial=0) + window.length_ns / 2
     last_ns = min(end_ns, max(loud_ns, start_ns + 2.5 * window.length_ns))
     top_ns, base_ns = _propose(time_ns, level, start_ns, last_ns, window.length_ns)
-    at_both = power[[np.abs(time_ns - top_ns).argmin(), np.abs(time_ns - base_ns).argmin()]]
-    low_mhz, high_mhz = _usable_band(frequency_mhz, at_both, noise, dominant_mhz)
+    both = [np.abs(time_ns - top_ns).argmin(), np.abs(time_ns - base_ns).argmin()]
+    low_mhz, high_mhz = _usable_band(frequency_mhz, power[both], under[both], dominant_mhz)
     return Usable(
         start_ns, end_ns, top_ns, base_ns, low_mhz, high_mhz, dominant_mhz, direct_end_ns,
-        time_ns, frequency_mhz, power, noise,
+        time_ns, frequency_mhz, power, noise, floor, common,
     )  # fmt: skip
 
 
-def _typical_spectra(
-    traces: np.ndarray, line: Line, window: Window, time_ns: np.ndarray, frequency_mhz: np.ndarray
-) -> np.ndarray:
-    """Mean power (times, frequencies), without the tenth of the traces that are brightest at each time."""
-    centres = np.rint((time_ns + line.time_zero_ns) / line.dt_ns).astype(int)
-    power = spectrogram(traces, centres, line.dt_ns, window, frequency_mhz)
+def _without_brightest(power: np.ndarray) -> np.ndarray:
+    """The mean of (traces, times, frequencies), without the tenth of the traces that are brightest at each time."""
     dimmest = np.argsort(power.sum(axis=2), axis=0)[: len(power) - len(power) // 10]
     return np.take_along_axis(power, dimmest[..., None], axis=0).mean(axis=0)
 
 
+def _common_share(
+    traces: np.ndarray, centres: np.ndarray, dt_ns: float, window: Window, frequency_mhz: np.ndarray
+) -> np.ndarray:
+    """At each time, the median correlation of traces that lie a third of the excerpt apart, or two thirds."""
+    first = np.linspace(0, len(traces) - 1, _PAIRS).astype(int)
+    one, other = traces[first], traces[(first + len(traces) // 3) % len(traces)]
+    power = spectrogram(np.vstack([one, other, one + other]), centres, dt_ns, window, frequency_mhz).sum(axis=2)
+    of_one, of_other, of_sum = np.split(power, 3)
+    return np.median((of_sum - of_one - of_other) / (2 * np.sqrt(of_one * of_other) + 1e-300), axis=0)
+
+
 def _usable_times(
-    time_ns: np.ndarray, level: np.ndarray, noise: float, direct_end_ns: float | None, window_ns: float
+    time_ns: np.ndarray, level: np.ndarray, under: np.ndarray | float, direct_end_ns: float | None, window_ns: float
 ) -> tuple[float, float]:
-    """The first and last time at which `level`, the power of signal and noise together, is usable."""
+    """The first and last time at which `level` is usable. It includes `under`, the power of the noise and the floor."""
     clear = time_ns >= (0 if direct_end_ns is None else direct_end_ns + window_ns / 2)
-    floor = max((1 + _LEAST_SIGNAL_TO_NOISE) * noise, _DYNAMIC_RANGE * level[clear].max(initial=0))
-    strong_ns = time_ns[clear & (level > floor)]
+    least = np.maximum((1 + MIN_SIGNAL_TO_FLOOR) * under, _DYNAMIC_RANGE * level[clear].max(initial=0))
+    strong_ns = time_ns[clear & (level > least)]
     if not len(strong_ns):
         return direct_end_ns or 0.0, direct_end_ns or 0.0
     return float(strong_ns[0]) if direct_end_ns is None else direct_end_ns, float(strong_ns[-1])
@@ -191,7 +249,7 @@ def _usable_band(
 ) -> tuple[float, float]:
     """The band around the peak in which each spectrum clears the wow, the noise and the leakage from that peak."""
     core = core_band(frequency_mhz, dominant_mhz)
-    floor = np.maximum((1 + _LEAST_SIGNAL_TO_NOISE) * noise, LEAKAGE * power[:, core].max(axis=1, keepdims=True))
+    floor = np.maximum((1 + MIN_SIGNAL_TO_FLOOR) * noise, LEAKAGE * power[:, core].max(axis=1, keepdims=True))
     runs = label((power > floor).all(axis=0) & (frequency_mhz >= WOW_BAND * dominant_mhz))[0]
     peak = np.where(core, power[-1], 0).argmax()
     band_mhz = frequency_mhz[runs == runs[peak]] if runs[peak] else frequency_mhz[[peak]]

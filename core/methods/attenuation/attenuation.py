@@ -13,8 +13,9 @@ from ...horizons.events import Times, event_times, room_between
 from ...horizons.horizon import Horizon
 from ...horizons.pilot import Pilot
 from ...horizons.tracking import track_horizon
-from ...mapping.gridder import GridSettings, Raster, grid_points
-from ...mapping.neighbourhoods import fresnel_radius_m
+from ...imaging.depth_scale import DepthScale
+from ...mapping.gridder import GridSettings, Raster, grid_unflagged
+from ...mapping.neighbourhoods import fresnel_radius_m, quick_tree
 from ...preparation.cautions import warn_of_processing
 from ...preparation.frequency import require_one_antenna
 from ...preparation.usable import Usable, find_usable
@@ -25,8 +26,10 @@ from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
+from .penetration import LOOKS
+from .self_test import Repeatability, detectable_loss_db, repeatability
 from .settings import AttenuationSettings
-from .shadow import BEDDING_RADII, Shadow, measure_shadow
+from .shadow import BEDDING_RADII, THRESHOLD, Shadow, measure_shadow
 from .windows import find_typical
 
 UNITS = {
@@ -35,11 +38,15 @@ UNITS = {
     "score": "standard deviations",
     "loss_db_se": "dB",
     "d_anomaly_se": "dimensionless",
+    "signal_end_ns": "ns",
+    "floor": "share of traces",
+    "looks_like": "; ".join(f"{code}: {name}" for code, name in enumerate(LOOKS) if code),
+    "signal_end_m": "m",
 }
-#: A score of this size marks an anomaly.
-THRESHOLD = 3.0
 #: With fewer separate places than this, the background's scatter is itself uncertain by over a quarter.
 FEW_PLACES = 8
+#: A smaller share of a zone is not mentioned.
+_MENTIONED = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,8 @@ class Zone:
     """All the ground whose score passes `THRESHOLD` on one side: `sign` is 1 for more loss and -1 for less.
 
     `share` is of the measured traces, `loss_db` and `d_anomaly` are medians, `departure` is the mean level and tilt
-    of each window, and the shadow deepens from `begin_ns` to `end_ns`.
+    of each window, and the shadow deepens from `begin_ns` to `end_ns`. `looks` are the shares of it that look like
+    each of `LOOKS`, and in the share `at_floor` the loss is a lower bound.
     """
 
     sign: int
@@ -57,11 +65,24 @@ class Zone:
     departure: np.ndarray
     begin_ns: float
     end_ns: float
+    looks: np.ndarray
+    at_floor: float
 
 
 @dataclass(frozen=True)
 class Attenuation(Result):
-    """What `measure_attenuation` returns. `zones` has the anomalous ground of each sign, the larger first."""
+    """What `measure_attenuation` returns.
+
+    Attributes
+    ----------
+    zones
+        The anomalous ground of each sign, the larger first.
+    detectable_db
+        The extra two-way loss that scores 3 at half of the places, found by adding known losses to the survey. NaN if
+        none does.
+    repeatability
+        The correlation between the scores of the two directions of a grid, or else of alternate lines. NaN with neither.
+    """
 
     survey: Survey
     lines: Sequence[Line]
@@ -70,24 +91,50 @@ class Attenuation(Result):
     interval: tuple[Horizon | float, Horizon | float]
     shadow: Shadow
     zones: Sequence[Zone]
+    detectable_db: float
+    repeats: Repeatability
+
+    @property
+    def repeatability(self) -> float:
+        return self.repeats.correlation
 
     @property
     def detectable_d(self) -> float:
-        """The change of D over the interval that would score `THRESHOLD` in ground of constant Q, if read in full.
-
-        It is a lower bound: on real ground about twice as much is needed.
-        """
+        """The change of D throughout the interval that loses `detectable_db`."""
         typical = self.shadow.typical
-        db_per_unit = DB_PER_MHZ_NS * typical.reference_mhz * (typical.windows.base_ns - typical.windows.top_ns)
-        return float(THRESHOLD * np.nanmedian(self.shadow.joint_db.error) / db_per_unit)
+        travel_ns = typical.windows.base_ns - typical.windows.top_ns
+        return self.detectable_db / float(DB_PER_MHZ_NS * typical.reference_mhz * travel_ns)
 
     @property
     def units(self) -> Mapping[str, str]:
-        return UNITS
+        return {name: unit for name, unit in UNITS.items() if name in self.points or name == "floor"}
+
+    def add_depths(self, scale: DepthScale) -> None:
+        """Add the field ``signal_end_m``. A signal that ends before the ground wave reaches no depth."""
+        depths = []
+        for line in self.lines:
+            end_ns = self.points["signal_end_ns"][self.points["line"] == line.name]
+            depth_m = scale.depth_m(line, np.nan_to_num(end_ns), np.flatnonzero(line.positions.known))
+            depths.append(np.nan_to_num(depth_m) + 0 * end_ns)
+        self.points["signal_end_m"] = np.concatenate(depths)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
-        fields = {name: self.points[name] for name in UNITS}
-        return grid_points(self.points["x"], self.points["y"], fields, settings, self.survey.metres_per_unit, task)
+        points = {**self.points, "floor": 1.0 * (self.points["flag"] == "floor")}
+        names = [name for name in self.units if name != "looks_like"]
+        raster = grid_unflagged(points, names, settings, self.survey.metres_per_unit, task)
+        bands = {**raster.bands, "looks_like": self._looks(raster)}
+        return replace(raster, bands={name: bands[name] for name in self.units})
+
+    def _looks(self, raster: Raster) -> np.ndarray:
+        """The code of the nearest patch, in each cell that is within a standard deviation of being an anomaly."""
+        score, scored = raster.bands["score"], np.isfinite(self.shadow.score)
+        row, column = np.nonzero(np.abs(np.nan_to_num(score)) > THRESHOLD - 1)
+        codes = 0 * np.abs(score)
+        if len(row):
+            cells = [raster.left + (column + 0.5) * raster.cell_width, raster.top - (row + 0.5) * raster.cell_height]
+            tree = quick_tree(self.shadow.patches.places_m[scored] / self.survey.metres_per_unit)
+            codes[row, column] = self.shadow.looks[scored][tree.query(np.column_stack(cells))[1]]
+        return codes
 
 
 def measure_attenuation(
@@ -116,7 +163,9 @@ def measure_attenuation(
     Returns
     -------
     Its `points` hold, for each trace, ``loss_db`` (extra two-way loss), ``d_anomaly`` (extra D = 1/Q*), their standard
-    errors, and ``score``: both together in standard deviations, positive for more loss.
+    errors, and ``score``: both together in standard deviations, positive for more loss. ``signal_end_ns`` is when the
+    echoes sink into noise or ringing; if that is before the base, the ``flag`` is "floor" and the loss a lower bound.
+    ``looks_like`` says what an anomaly resembles.
     """
     settings, task = settings or AttenuationSettings(), task or Task()
     lines = survey.profiles(task)
@@ -126,22 +175,23 @@ def measure_attenuation(
     antennas = {line.antenna_mhz for line in lines}
     alike = [line for line in survey.lines if not line.multi_offset and line.antenna_mhz in antennas]
     usable = find_usable(survey, alike, task.part(0, 0.05))
+    is_proposed = top is None and base is None
     top, base = _interval(survey, usable, top, base, task)
     times = _times(survey, lines, top, base, task.part(0.05, 0.05))
     fixed = [at for event, at in zip((top, base), times) if not isinstance(event, Horizon)]
     if fixed and all(_stands_alone(survey, lines, at, usable, task.part(0.05, 0.05)) for at in fixed):
-        top, base = (_followed(survey, event, task.part(0.05, 0.1)) for event in (top, base))
-        times = _times(survey, lines, top, base, task.part(0.1, 0.1))
+        try:
+            followed = [_followed(survey, event, task.part(0.05, 0.1)) for event in (top, base)]
+            times, (top, base) = _times(survey, lines, followed[0], followed[1], task.part(0.1, 0.1)), followed
+        except GprError:
+            task.log("The reflections could not be followed, so the times are constant.")
     typical = find_typical(survey, lines, times, usable, task.part(0.1, 0.2))
     if typical is None:
-        raise GprError(
-            f"{survey.path}: the interval has no signal above the noise at its top or at its base. Choose times "
-            f"between {usable.start_ns:.0f} and {usable.end_ns:.0f} ns; 'Check survey' shows why."
-        )
+        raise GprError(f"{survey.path}: {_no_signal(usable, times, is_proposed)}")
     windows = typical.windows
     fresnel_m = fresnel_radius_m(lines, windows.base_ns, 1000 / usable.dominant_mhz)
     radius_m = settings.radius_m or round(BEDDING_RADII * fresnel_m, 2)
-    shadow = measure_shadow(survey, lines, times, typical, radius_m, settings.background, task.part(0.2, 1))
+    shadow = measure_shadow(survey, lines, times, typical, radius_m, settings.background, task.part(0.2, 0.85))
 
     top_ns, base_ns = (np.concatenate([at[line.name][line.positions.known] for line in lines]) for at in times)
     thickness_ns = np.where(base_ns > top_ns, base_ns - top_ns, np.nan)
@@ -154,8 +204,16 @@ def measure_attenuation(
         "score": shadow.at_traces(shadow.score, lines),
         "top_ns": top_ns,
         "base_ns": base_ns,
+        "signal_end_ns": shadow.at_traces(shadow.signal_end_ns, lines),
     }
-    flag = first_flag(shadow.patches.flag, FLAG["noisy"] * np.isnan(points["score"]))
+    # Between a patch at the floor and one above it, the loss is still a bound.
+    at_floor = shadow.nearest_at_traces(shadow.at_floor, lines) > 0
+    for name in ("loss_db", "d_anomaly", "score"):
+        points[name][at_floor] = np.maximum(points[name][at_floor], 0)
+    looks = shadow.nearest_at_traces(shadow.looks, lines) * (np.abs(points["score"]) > THRESHOLD)
+    points["looks_like"] = np.array(LOOKS, object)[looks]
+    is_empty = np.isnan(points["score"])
+    flag = first_flag(shadow.patches.flag, np.where(is_empty, FLAG["noisy"], FLAG["floor"] * at_floor))
     points["flag"] = np.array(FLAGS, object)[flag]
     used = {
         **{role: event.name for role, event in (("top", top), ("base", base)) if isinstance(event, Horizon)},
@@ -167,7 +225,10 @@ def measure_attenuation(
         "frequency_mhz": round(typical.reference_mhz, 1),
         "radius_m": radius_m,
     }
-    result = Attenuation(survey, lines, points, used, (top, base), shadow, _zones(shadow, points))
+    detectable_db = detectable_loss_db(survey, lines, times, shadow, radius_m, task.part(0.85, 0.95))
+    repeats = repeatability(lines, shadow, radius_m, task.part(0.95, 0.95))
+    zones = _zones(shadow, points, looks)
+    result = Attenuation(survey, lines, points, used, (top, base), shadow, zones, detectable_db, repeats)
     task.log(describe(result))
     task.log_settings(used)
     if shadow.independent < FEW_PLACES:
@@ -196,6 +257,24 @@ def _interval(
     if base is None:
         base = usable.base_ns if usable.base_ns - typical_ns(top) >= 0.99 * usable.window_ns else usable.end_ns
     return top, base
+
+
+def _no_signal(usable: Usable, times: tuple[Times, Times], is_proposed: bool) -> str:
+    """Why there is no map. Other times are advised only if they rule out those that were tried."""
+    top_ns, base_ns = (np.nanmedian(np.concatenate(list(at.values()))) for at in times)
+    if not is_proposed and usable.is_enough:
+        advice = f"between {usable.start_ns:.0f} and {usable.end_ns:.0f} ns"
+        if usable.start_ns <= top_ns and base_ns <= usable.end_ns:
+            advice = f"on reflections, such as {usable.top_ns:g} and {usable.base_ns:g} ns"
+        return (
+            f"the interval has no signal above the noise at its top or at its base. Choose times {advice}; "
+            "'Check survey' shows why."
+        )
+    return (
+        f"this survey cannot be mapped for loss, at these times or any others. There is no signal to speak of between "
+        f"the direct wave and {usable.limit}: that leaves {usable.end_ns - usable.start_ns:.3g} ns, and the method "
+        f"needs {2 * usable.window_ns:.3g}. {usable.remedy}"
+    )
 
 
 def _stands_alone(survey: Survey, lines: Sequence[Line], times: Times, usable: Usable, task: Task) -> bool:
@@ -229,16 +308,19 @@ def _bridged(time_ns: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(time_ns)), picked, time_ns[picked], np.nan, np.nan) if len(picked) else time_ns
 
 
-def _zones(shadow: Shadow, points: dict[str, np.ndarray]) -> list[Zone]:
+def _zones(shadow: Shadow, points: dict[str, np.ndarray], looks: np.ndarray) -> list[Zone]:
     zones = []
     for sign in (1, -1):
         traces, patches = sign * points["score"] > THRESHOLD, sign * shadow.score > THRESHOLD
         if traces.any():
             departure = shadow.departure[patches].mean(axis=0)
-            loss_db, d_anomaly = (float(np.median(points[name][traces])) for name in ("loss_db", "d_anomaly"))
+            values = [points[name][traces & np.isfinite(points[name])] for name in ("loss_db", "d_anomaly")]
+            loss_db, d_anomaly = (float(np.median(one)) if len(one) else np.nan for one in values)
             times_ns = shadow_times(departure, shadow.scatter, shadow.typical.time_ns)
             share = traces.sum() / np.isfinite(points["score"]).sum()
-            zones.append(Zone(sign, share, loss_db, d_anomaly, departure, *times_ns))
+            kinds = np.bincount(looks[traces], minlength=len(LOOKS)) / traces.sum()
+            at_floor = float(np.mean(points["flag"][traces] == "floor"))
+            zones.append(Zone(sign, share, loss_db, d_anomaly, departure, *times_ns, kinds, at_floor))
     return sorted(zones, key=lambda zone: -zone.share)
 
 
@@ -248,8 +330,13 @@ def describe(result: Attenuation) -> str:
     for zone in result.zones:
         sentences.append(
             f"{100 * zone.share:.2g} % of the traces lose {'more' if zone.sign > 0 else 'less'} than the background: "
-            f"typically, the extra loss is {zone.loss_db:+.1f} dB and the extra D is {zone.d_anomaly:+.3f}."
+            f"typically, the extra loss is {zone.loss_db:+.1f} dB"
+            + (f" and the extra D is {zone.d_anomaly:+.3f}." if np.isfinite(zone.d_anomaly) else ".")
         )
+        kinds = [f"{LOOKS[code]} ({100 * zone.looks[code]:.0f} %)" for code in np.argsort(-zone.looks)]
+        sentences.append(f"It looks like: {', '.join(kinds[: (zone.looks >= _MENTIONED).sum()])}.")
+        if zone.at_floor >= _MENTIONED:
+            sentences.append(f"In {100 * zone.at_floor:.0f} % of it the signal ends early, and the loss may be greater.")
         if result.shadow.typical.is_bedded:
             sentences.append(f"That begins at about {zone.begin_ns:.0f} ns and ends at about {zone.end_ns:.0f} ns.")
     return " ".join(sentences) or f"No ground differs from the background by {THRESHOLD:g} standard deviations."

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...estimators.shadow import DB_PER_MHZ_NS
 from ...survey.model import Line, moving_traces
-from .shadow import ORDINARY, Shadow, robust_spread
+from .background import ORDINARY, robust_spread
+from .shadow import Shadow
 from .windows import Typical
 
 #: Bedding with less than this share of the base's power holds too much of the reflections' tails and multiples to

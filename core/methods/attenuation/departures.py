@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...estimators.shadow import spectral_tilt
+from ...estimators.shadow import crossed_share, spectral_tilt
 from ...horizons.events import Times
 from ...support.flags import WINDOW_FLAG, first_flag
 from ...support.running import Task, run_blocks
@@ -29,16 +29,38 @@ _LEVEL_WINDOWS = 5
 
 
 @dataclass(frozen=True)
-class Departures:
-    """A row for each patch of neighbouring traces, and a `flag` for each placed trace.
+class Levels:
+    """What is measured at some places, with a row for each.
 
-    `departure` is (patches, 2, windows): level in dB and tilt in dB/MHz, less those of the patch's upper windows.
-    `weights`, of the same shape, fall from 1 to 0 with clipping and noise. `position` is the patch's middle, counted
-    in placed traces along its line.
+    Attributes
+    ----------
+    departure, weights
+        (places, 2, windows): level in dB and tilt in dB/MHz against the typical ones, less those of the place's upper
+        windows. The weights fall from 1 to 0 with clipping and noise.
+    upper_db
+        The level that was taken off.
+    record_db, record_weights
+        The level in each window of `Typical.record`, noise and floor included, and the share of it that is sound.
+    noise_db
+        The level of the noise in such a window.
     """
 
     departure: np.ndarray
     weights: np.ndarray
+    upper_db: np.ndarray
+    record_db: np.ndarray
+    record_weights: np.ndarray
+    noise_db: np.ndarray
+
+
+@dataclass(frozen=True)
+class Departures:
+    """A row for each patch of neighbouring traces, and a `flag` for each placed trace.
+
+    `position` is the patch's middle, counted in placed traces along its line. The surplus traces of a halt are left out.
+    """
+
+    levels: Levels
     places_m: np.ndarray
     count: np.ndarray
     line: np.ndarray
@@ -47,43 +69,76 @@ class Departures:
 
 
 def measure_departures(
-    survey: Survey, lines: Sequence[Line], top: Times, base: Times, typical: Typical, radius_m: float, task: Task
-) -> Departures:
-    unit_m, windows = survey.metres_per_unit, typical.windows
+    survey: Survey,
+    lines: Sequence[Line],
+    times: tuple[Times, Times],
+    typical: Typical,
+    radius_m: float,
+    task: Task,
+    added_db: Sequence[float] = (0.0,),
+) -> list[Departures]:
+    """One result for each of `added_db`: a constant-Q loss through the interval, given to every trace's spectra."""
+    unit_m, windows, record = survey.metres_per_unit, typical.windows, typical.record
 
-    def measure(job: Job) -> Departures:
-        line, start, stop = job.line, job.start, job.stop
-        top_ns, base_ns, placed = top[line.name][start:stop], base[line.name][start:stop], line.positions.known
+    def measure(job: Job) -> list[Departures]:
+        line, start, stop, block = job.line, job.start, job.stop, job.read(survey)
+        (top_ns, base_ns), placed = (at[line.name][start:stop] for at in times), line.positions.known
         shift_ns = np.nan_to_num(windows.shift_ns(top_ns, base_ns))
-        power, sound = windows.measure(job.read(survey), shift_ns)
+        power, sound = windows.measure(block, shift_ns)
         flag = first_flag(
             WINDOW_FLAG["no_pick"] * np.isnan(top_ns + base_ns),
             WINDOW_FLAG["crossed"] * (base_ns <= top_ns),
             WINDOW_FLAG["dead"] * ~sound.any(axis=1),
         )
-        good = np.flatnonzero((flag == 0) & placed[start:stop])
+        good = np.flatnonzero((flag == 0) & placed[start:stop] & line.moving[start:stop])
         first, count = np.unique(good // job.size, return_index=True, return_counts=True)[1:]
 
         def mean(values: np.ndarray) -> np.ndarray:
-            return (np.add.reduceat(values, first, dtype=float).T / count).T
+            return (np.add.reduceat(values[good], first, dtype=float).T / count).T
 
-        power[~sound] = 0
-        present = mean(sound[good])
-        patch_power = mean(power[good]) / np.maximum(present, 1e-9)[..., None]
-        departure, weights = _depart(patch_power, present, mean(shift_ns[good]), typical.noise[line.name], typical)
-        places_m = mean(line.positions.places(start + good)) * unit_m
-        position = mean(placed[:start].sum() + np.cumsum(placed[start:stop])[good] - 1)
-        return Departures(
-            departure, weights, places_m, count, np.full(len(count), job.number), position, flag[placed[start:stop]]
+        def patch_power(power: np.ndarray, sound: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            power[~sound], present = 0, mean(sound)
+            return mean(power) / np.maximum(present, 1e-9)[..., None], present
+
+        power, present = patch_power(power, sound)
+        whole, whole_present = patch_power(*record.windows.measure(block, np.zeros((stop - start, 1))))
+        noise, shift_ns = typical.noise[line.name], mean(shift_ns)
+        under, noise_level = noise + typical.floor, max(noise[record.band].sum(), 1e-12 * typical.power.min())
+        under_whole = noise_level + record.floor
+        whole_share = crossed_share(record.windows.centre_ns, windows.top_ns, windows.base_ns)
+        where = (
+            mean(line.positions.places(np.arange(start, stop))) * unit_m,
+            count,
+            np.full(len(count), job.number),
+            mean(placed[:start].sum() + np.cumsum(placed[start:stop]) - 1),
+            flag[placed[start:stop]],
         )
 
-    return joined(list(run_blocks(measure, patch_jobs(lines, _PATCH_SHARE * radius_m, least_traces=2), task)))
+        def levels(loss_db: float) -> Levels:
+            spectral_db = loss_db * typical.share[:, None] * typical.effective_mhz / typical.reference_mhz
+            level = _with_loss(whole.sum(axis=2), under_whole, loss_db * whole_share)
+            return Levels(
+                *_depart(_with_loss(power, under, spectral_db), present, shift_ns, under, typical),
+                record_db=(10 * np.log10(np.maximum(level, _FAINTEST * noise_level))).astype(np.float32),
+                record_weights=whole_present.astype(np.float32),
+                noise_db=np.full(len(count), 10 * np.log10(noise_level), np.float32),
+            )
+
+        return [Departures(levels(loss_db), *where) for loss_db in added_db]
+
+    jobs = patch_jobs(lines, _PATCH_SHARE * radius_m, least_traces=2)
+    return [joined(parts) for parts in zip(*run_blocks(measure, jobs, task))]
+
+
+def _with_loss(power: np.ndarray, under: np.ndarray, loss_db: np.ndarray) -> np.ndarray:
+    """Loss weakens the signal, and leaves the noise and the floor that are `under` it."""
+    return power - np.maximum(power - under, 0) * (1 - 10 ** (-loss_db / 10)) if loss_db.any() else power
 
 
 def _depart(
     power: np.ndarray, present: np.ndarray, shift_ns: np.ndarray, noise: np.ndarray, typical: Typical
-) -> tuple[np.ndarray, np.ndarray]:
-    """Departures and weights from `power` (patches, windows, frequencies), of which the share `present` is sound."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The first three fields of `Levels`, from `power` (patches, windows, frequencies), of which `present` is sound."""
     signal = np.maximum(power - noise, _FAINTEST * noise + 1e-12 * typical.power)
     decibels = 10 * np.log10(signal / typical.power) + typical.fading_db(shift_ns)
     level, noise_to_typical = _mean(decibels, typical.weights)[..., 0], noise / typical.power
@@ -102,8 +157,8 @@ def _depart(
     tilt_weights = present * np.minimum(information / usual_information, 1)
 
     departure, weights = np.stack([level, tilt], axis=1), np.stack([level_weights, tilt_weights], axis=1)
-    departure -= _mean(departure, weights * upper)
-    return departure.astype(np.float32), weights.astype(np.float32)
+    above = _mean(departure, (weights + 1e-9 * present[:, None]) * upper)
+    return (departure - above).astype(np.float32), weights.astype(np.float32), above[:, 0, 0].astype(np.float32)
 
 
 def _trust(noise_to_signal: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from ...estimators.shadow import DB_PER_MHZ_NS, crossed_share
 from ...horizons.events import Block, Times
 from ...horizons.pilot import Pilot
 from ...preparation.noise import line_noise
-from ...preparation.usable import Usable
+from ...preparation.usable import Usable, core_band
 from ...signal.spectrogram import spectrogram
 from ...signal.windowed import LEAKAGE, TAPERS, Window, cut
 from ...support.running import Task
@@ -40,6 +40,8 @@ _SAME_REFLECTOR = 0.2
 _LEAST_BEDDING, _FAINTEST_BEDDING = 3, 1e-3
 #: Clipping and the ends of the record spoil a window only within this share of its length, where the taper is open.
 _OPEN = 0.8
+#: The end of a place's signal is sought up to this many times that of the site.
+_BEYOND_END = 2.0
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,43 @@ class Windows:
 
 
 @dataclass(frozen=True)
+class Record:
+    """Fixed windows down the whole record, whose level is the power in `band`, a mask of the frequencies.
+
+    The first lies on the direct wave if `has_direct_wave`. `floor` is the level of ringing and air waves in each, and
+    `end_ns` the time at which the site's signal typically ends.
+    """
+
+    windows: Windows
+    band: np.ndarray
+    floor: np.ndarray
+    has_direct_wave: bool
+    end_ns: float
+
+    @classmethod
+    def of(cls, usable: Usable, like: Windows, record_ns: float) -> Record:
+        length_ns, band = like.window.length_ns, core_band(like.frequency_mhz, like.frequency_mhz[-1] / _FREQUENCIES[-1])
+        first_ns = min(usable.start_ns + length_ns / _OVERLAP, like.centre_ns[0])
+        last_ns = max(min(_BEYOND_END * max(usable.end_ns, like.base_ns), record_ns - length_ns / 2), first_ns)
+        centre_ns = np.linspace(first_ns, last_ns, min(int(2 * (last_ns - first_ns) / length_ns) + 2, _MOST_WINDOWS))
+        if usable.direct_end_ns is not None:
+            direct_ns = usable.time_ns[np.where(usable.time_ns <= usable.direct_end_ns, usable.level_db, -np.inf).argmax()]
+            centre_ns = np.append(direct_ns, centre_ns)
+        windows = replace(like, centre_ns=centre_ns, frequency_mhz=like.frequency_mhz[band])
+        floor = usable.floor_power(centre_ns, windows.frequency_mhz, like.window).sum(axis=1)
+        return cls(windows, band, floor, usable.direct_end_ns is not None, usable.end_ns)
+
+    @property
+    def echoes(self) -> slice:
+        """The windows after the direct wave."""
+        return slice(int(self.has_direct_wave), None)
+
+    @property
+    def time_ns(self) -> np.ndarray:
+        return self.windows.centre_ns[self.echoes]
+
+
+@dataclass(frozen=True)
 class Typical:
     """What a sample of the survey shows in the windows that hold signal. Spectra are (windows, frequencies).
 
@@ -101,20 +140,26 @@ class Typical:
     ----------
     power, noise
         The typical power of the signal, and the spectrum of each line's noise.
+    floor
+        The power of ringing and air waves, which is the same on all lines.
     weights
         How far each value of `power` is trusted; 0 where it does not clear noise and leakage.
     effective_mhz
         The frequency at which loss acts on each value.
     time_ns
         When each window's energy arrives.
+    record
+        Further windows, in which the end of the signal is sought.
     """
 
     windows: Windows
     power: np.ndarray
     noise: Times
+    floor: np.ndarray
     weights: np.ndarray
     effective_mhz: np.ndarray
     time_ns: np.ndarray
+    record: Record
 
     @cached_property
     def centroid_mhz(self) -> np.ndarray:
@@ -178,12 +223,14 @@ def find_typical(
     record_ns, nyquist_mhz = max(line.end_ns for line in lines), min(line.nyquist_mhz for line in lines)
     windows = Windows.spanning(usable, top_ns, base_ns, record_ns, nyquist_mhz)
     noise = line_noise(survey, lines, windows.window, windows.frequency_mhz, windows.frequency_mhz > 0, task)
+    floor = usable.floor_power(windows.centre_ns, windows.frequency_mhz, windows.window)
+    record = Record.of(usable, windows, record_ns)
     pilot, runs = Pilot.read(survey, lines, times[0], task), []
     for block, index in zip(pilot.blocks, pilot.traces):
         task.step(1.0)
         shift_ns = windows.shift_ns(*(at[block.line.name][index] for at in times))
         with np.errstate(divide="ignore", invalid="ignore"):
-            runs.append(_look(block, windows, shift_ns, noise[block.line.name]))
+            runs.append(_look(block, windows, shift_ns, noise[block.line.name] + floor))
     power, signal_to_noise, effective_mhz, lean_ns = (_median(np.array(values)) for values in zip(*runs))
 
     clear = (signal_to_noise > _LEAST_SIGNAL_TO_NOISE) & (power > LEAKAGE * power.max(axis=1, keepdims=True))
@@ -191,6 +238,8 @@ def find_typical(
     faintest = np.maximum(_BELOW_NEIGHBOUR * maximum_filter1d(level, 2 * _OVERLAP + 1), _BELOW_STRONGEST * level.max())
     kept = (clear.sum(axis=1) >= _LEAST_FREQUENCIES) & (level > np.maximum(faintest, 0))
     kept &= np.abs(lean_ns) < _MOST_LEAN * windows.window.length_ns
+    if usable.floor:
+        kept &= windows.centre_ns < usable.floor.start_ns
     # The variance of a logarithm of power grows as (1 + noise / signal) squared.
     weights = clear / (1 + 1 / np.maximum(signal_to_noise, _LEAST_SIGNAL_TO_NOISE)) ** 2
     power = np.where(clear, power, level[:, None])
@@ -198,7 +247,9 @@ def find_typical(
     def of(chosen: np.ndarray) -> Typical:
         kept_windows = replace(windows, centre_ns=windows.centre_ns[chosen])
         time_ns = (windows.centre_ns + lean_ns)[chosen]
-        return Typical(kept_windows, power[chosen], noise, weights[chosen], effective_mhz[chosen], time_ns)
+        return Typical(
+            kept_windows, power[chosen], noise, floor[chosen], weights[chosen], effective_mhz[chosen], time_ns, record
+        )
 
     if kept.any() and not of(kept).is_bedded:
         # The window beside a lone reflection holds its flank or tail, which grows as loss broadens the wavelet.

@@ -1,0 +1,105 @@
+"""Two tests of a map that need no truth: does it repeat, and would it find a loss that is added?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...horizons.events import Times
+from ...mapping.neighbourhoods import quick_tree
+from ...support.running import Task
+from ...survey.model import Line
+from ...survey.store import Survey
+from .averaging import average
+from .departures import measure_departures
+from .shadow import THRESHOLD, Shadow
+
+#: Loss is added to neighbouring lines with about this many traces in all, and each test scores this many places.
+_TRIAL_TRACES, _PLACES = 25_000, 400
+#: The losses that are added, as multiples of the one that the map's own errors would score as `THRESHOLD`.
+_LADDER = np.array([0.0, 1.0, 1.5, 2.25, 3.5])
+#: Alternate lines are compared if they lie within this many averaging radii of each other.
+_MAX_APART_RADII = 3.0
+#: A correlation needs this many independent places.
+_MIN_PLACES = 4
+
+
+@dataclass(frozen=True)
+class Repeatability:
+    """The `correlation` of the scores that two `halves` of the survey give on their own; NaN if it has no such halves."""
+
+    correlation: float
+    halves: str
+
+
+def detectable_loss_db(
+    survey: Survey, lines: Sequence[Line], times: tuple[Times, Times], shadow: Shadow, radius_m: float, task: Task
+) -> float:
+    """The extra two-way loss, at the reference frequency, that raises the score by `THRESHOLD` at half of the places.
+
+    Constant-Q losses through the interval are given to the spectra of the survey's own traces, above their noise and
+    floor. These are then averaged and scored against the untouched background. NaN if no loss would do it.
+    """
+    if not np.isfinite(shadow.score).any():
+        return np.nan
+    count = max(round(_TRIAL_TRACES / np.mean([line.traces for line in lines])), 1)
+    measured = np.unique(shadow.patches.line)
+    numbers = measured[max(len(measured) - count, 0) // 2 :][:count]
+    added_db = _LADDER * THRESHOLD * np.nanmedian(shadow.joint_db.error)
+    trials = measure_departures(
+        survey, [lines[number] for number in numbers], times, shadow.typical, radius_m, task.part(0, 0.7), list(added_db)
+    )
+    rows, scores = _spread(np.arange(len(trials[0].count))), []
+    for trial in trials:
+        levels = average(trial, radius_m, task.part(0.7, 0.7), trial.places_m[rows])
+        scores.append(np.nan_to_num(shadow.background.score(levels, shadow.line_gain_db[numbers[trial.line[rows]]]).score))
+    rise = np.median(np.array(scores) - scores[0], axis=1)
+    if rise.max() < THRESHOLD:
+        return np.nan
+    enough = int(np.argmax(rise >= THRESHOLD))
+    return float(np.interp(THRESHOLD, rise[enough - 1 : enough + 1], added_db[enough - 1 : enough + 1]))
+
+
+def repeatability(lines: Sequence[Line], shadow: Shadow, radius_m: float, task: Task) -> Repeatability:
+    """Compare the two directions of a grid where they cross, or else alternate lines."""
+    patches = shadow.patches
+    for halves, second, reach_m in _ways_to_halve(lines, radius_m):
+        in_second = second[patches.line]
+        if in_second.all() or not in_second.any():
+            continue
+        rows = np.flatnonzero(~in_second)
+        rows = rows[quick_tree(patches.places_m[in_second]).query(patches.places_m[rows])[0] < reach_m]
+        if len(rows) < _MIN_PLACES or shadow.independent * len(rows) < _MIN_PLACES * (~in_second).sum():
+            continue
+        centres_m = patches.places_m[_spread(rows)]
+        scores = np.array(
+            [
+                shadow.background.score(average(patches, radius_m, task, centres_m, half, reach_m)).score
+                for half in (in_second, ~in_second)
+            ]
+        )
+        scores = scores[:, np.isfinite(scores).all(axis=0)]
+        if scores.shape[1] >= _MIN_PLACES and np.ptp(scores, axis=1).all():
+            return Repeatability(float(np.corrcoef(scores)[0, 1]), halves)
+    return Repeatability(np.nan, "")
+
+
+def _ways_to_halve(lines: Sequence[Line], radius_m: float) -> list[tuple[str, np.ndarray, float]]:
+    """For each way, the best first: its name, the lines of the second half, and how near the halves must come, in m."""
+    places = [line.positions.places(np.flatnonzero(line.positions.known)) for line in lines]
+    chords = np.array([complex(*(own[-1] - own[0])) for own in places])
+    # Squaring doubles an angle, so that a line walked backwards counts the same. The fourth power does so for a grid.
+    main = np.exp(0.25j * np.angle(np.sum(chords**4 / (np.abs(chords) ** 3 + 1e-30))))
+    crosses = ((chords / main) ** 2).real < 0
+    if crosses.mean() > 0.5:
+        main, crosses = 1j * main, ~crosses
+    across = np.array([(complex(*own.mean(axis=0)) / main).imag for own in places])
+    alternate = np.argsort(np.argsort(np.where(crosses, np.inf, across))) % 2 == 1
+    both_ways = [("the two directions of the grid", crosses, radius_m)] if crosses.sum() > 1 else []
+    return [*both_ways, ("alternate lines", alternate, _MAX_APART_RADII * radius_m)]
+
+
+def _spread(rows: np.ndarray) -> np.ndarray:
+    return rows[:: len(rows) // _PLACES + 1]
