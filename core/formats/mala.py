@@ -43,7 +43,9 @@ def read_mala(path: Path, reading: Reading) -> list[RawLine]:
     by_time = header.number("DISTANCE FLAG") == 0
     antenna_mhz = frequency_in(antenna) or (float(leading[1]) if leading else None)
     raws = _read(path, path, header, bits, by_time, antenna_mhz, reading)
-    raws = [replace(raw, kind=f"MALA {'RD3' if bits == 16 else 'RD7'}") for raw in raws]
+    is_borehole = re.search(r"(?<![A-Z])BH(?![A-Z])|(BORE|SLIM) ?HOLE", antenna)
+    borehole = f"antenna '{header.values['ANTENNAS'][:60]}'" if is_borehole else ""
+    raws = [replace(raw, kind=f"MALA {'RD3' if bits == 16 else 'RD7'}", borehole=borehole) for raw in raws]
     if len(raws) == 1:
         return raws
     right_m, ahead_m = (header.numbers(f"CH_{axis}_OFFSETS") for axis in "XY")

@@ -82,6 +82,8 @@ def read_pulseekko(path: Path, reading: Reading) -> list[RawLine]:
     marked = (columns["marked"] == 1) & (columns["comment"] != b" Merge Point")
     raw = RawLine(replace(line, multi_offset=multi_offset), records.samples, "pulseEKKO DT1", ends_m=ends_m)
     raw = replace(raw, marks=np.flatnonzero(marked).tolist() if marked.mean() <= _MOST_MARKED else [])
+    if re.search(r"(BORE|CROSS)[ -]?HOLE|TRANS-?ILLUM|\b(ZOP|MOG|VRP)\b", header.word("SURVEY MODE")):
+        raw = replace(raw, borehole=f"survey mode '{header.values['SURVEY MODE'][:60]}'")
     if track is None:
         return [replace(raw, in_feet=unit_m == FOOT_M)]
     # Steps back are a reversed line, and long ones are pauses or midnight.

@@ -68,6 +68,8 @@ class RawLine:
     invalid: Sequence[int] = ()
     #: How long the line took to record, or 0.
     duration_s: float = 0.0
+    #: The words in which the header names a borehole antenna or a transmission survey, if it does.
+    borehole: str = ""
 
 
 @dataclass

@@ -17,24 +17,29 @@ def lost_direct_wave(survey: Survey) -> bool:
     return was_preprocessed(survey, "background") or any(entry["step"] == "migrate" for entry in survey.history)
 
 
+def instrument_caution(survey: Survey) -> str:
+    """What the headers say of gain and filters in the samples; empty if nothing."""
+    if not (done := import_settings(survey).get("instrument_processing")):
+        return ""
+    return (
+        f"The instrument applied gain or filters to {name_some(list(done))} ({next(iter(done.values()))}). "
+        "They cannot be undone, and may bias spectra and amplitudes."
+    )
+
+
 def warn_of_instrument(survey: Survey, task: Task) -> None:
-    if done := import_settings(survey).get("instrument_processing"):
-        task.warn(
-            f"The instrument applied gain or filters to {name_some(list(done))} ({next(iter(done.values()))}). "
-            "They cannot be undone, and may bias spectra and amplitudes."
-        )
+    if caution := instrument_caution(survey):
+        task.warn(caution)
 
 
 def spoiling_steps(survey: Survey) -> list[str]:
     """A caution for each of our own steps that has changed the survey's spectra."""
     steps = {entry["step"] for entry in survey.history}
     cautions = {
-        "Background removal was applied. It takes away flat reflections, and may have changed the result.": (
-            was_preprocessed(survey, "background")
-        ),
-        "Lateral smoothing was applied. It lowers the frequency of dipping reflections, as if by loss.": (
-            was_preprocessed(survey, "smooth_traces", 1)
-        ),
+        "Background removal was applied. It takes away flat reflections, and may have changed the result. "
+        "Compare with a survey that was preprocessed without it.": was_preprocessed(survey, "background"),
+        "Lateral smoothing was applied. It lowers the frequency of dipping reflections, as if by loss. "
+        "Preprocess without it.": was_preprocessed(survey, "smooth_traces", 1),
         "Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values.": (
             "stack" in steps
         ),

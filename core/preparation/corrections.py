@@ -57,12 +57,12 @@ def correct_lines(
         part = task.part(index / len(lines), (index + 1) / len(lines))
         part.step(0.0)
         arrival = first_arrival(survey.excerpt(line, SAMPLE_TRACES), period_ns / line.dt_ns)
-        curve, wander = None, 0.0
+        curve, moved = None, 0.0
         if arrival and _is_picked(survey, line, arrival, mode):
-            curve, wander = _drift(survey, line, arrival, part)
-        arrivals.append(None if wander else arrival)
+            curve, moved = _drift(survey, line, arrival, part)
+        arrivals.append(None if moved else arrival)
         drifts.append(curve)
-        wanders_ns.append(wander * line.dt_ns)
+        wanders_ns.append(moved * line.dt_ns)
 
     corrections = []
     for line, curve, wander_ns, polarity, first_break in zip(lines, drifts, wanders_ns, *match_lines(arrivals)):
@@ -72,6 +72,12 @@ def correct_lines(
             advance = curve - np.median(curve) if drift else advance
         corrections.append(Correction(time_zero_ns, advance, int(polarity), wander_ns))
     return corrections
+
+
+def wander(breaks: np.ndarray, height: np.ndarray) -> float:
+    """How many samples the first `breaks` move along a line. `height` is the range of each trace's samples."""
+    breaks = np.where(height < _DEAD * np.percentile(height, 90), np.nan, breaks)
+    return float(np.ptp(np.percentile(drift_curve(breaks), [2, 98]))) if np.isfinite(breaks).any() else 0.0
 
 
 def _is_picked(survey: Survey, line: Line, arrival: FirstArrival, mode: str) -> bool:
@@ -98,10 +104,8 @@ def _drift(survey: Survey, line: Line, arrival: FirstArrival, task: Task) -> tup
         return breaks, arrival.delays(early, breaks), np.ptp(early, axis=1), early[-span[0] % step :: step].copy()
 
     breaks, delays, height, judged = map(np.concatenate, zip(*run_blocks(measure, survey.blocks(line), task)))
-    breaks[height < _DEAD * np.percentile(height, 90)] = np.nan
-    wander = float(np.ptp(np.percentile(drift_curve(breaks), [2, 98]))) if np.isfinite(breaks).any() else 0.0
-    if wander > MAX_DRIFT_PERIODS * arrival.period:
-        return None, wander
+    if (moved := wander(breaks, height)) > MAX_DRIFT_PERIODS * arrival.period:
+        return None, moved
     if not np.isfinite(delays).any():
         return np.zeros(line.traces), 0.0
     curve = drift_curve(delays)

@@ -13,6 +13,8 @@ from ..survey.store import Survey
 
 #: After any other step, a line's traces may no longer be those of its file.
 _KEEP_TRACES = ("import", "place", "preprocess")
+#: These steps make new lines of the traces, so that earlier entries no longer speak of the present lines.
+_REGROUP = ("geometry", "stack")
 
 
 def import_record(raws: Sequence[RawLine], assumed: list[str]) -> dict[str, Any]:
@@ -28,12 +30,26 @@ def import_record(raws: Sequence[RawLine], assumed: list[str]) -> dict[str, Any]
         if kept := {key: value for key, value in facts.items() if value}:
             recorded[raw.line.name] = kept
     processing = {raw.line.name: raw.processing for raw in raws if raw.processing}
-    entries = {"instrument_processing": processing, "assumed": assumed, "recorded": recorded}
+    borehole = {raw.line.name: raw.borehole for raw in raws if raw.borehole}
+    entries = {"instrument_processing": processing, "borehole": borehole, "assumed": assumed, "recorded": recorded}
     return {key: value for key, value in entries.items() if value}
 
 
 def import_settings(survey: Survey) -> dict[str, Any]:
     return next((dict(entry["settings"]) for entry in survey.history if entry["step"] == "import"), {})
+
+
+def steps_since_regrouping(survey: Survey) -> list[dict[str, Any]]:
+    """The entries of the history whose line names are those of the present lines."""
+    last = max((number for number, entry in enumerate(survey.history) if entry["step"] in _REGROUP), default=0)
+    return survey.history[last:]
+
+
+def borehole_headers(survey: Survey, lines: Sequence[Line]) -> dict[str, str]:
+    """By line, the words in which its header names borehole or transmission work."""
+    named, names = import_settings(survey).get("borehole", {}), {line.name for line in lines}
+    is_regrouped = any(entry["step"] in _REGROUP for entry in survey.history)
+    return {name: words for name, words in named.items() if is_regrouped or name in names}
 
 
 def is_reversed(survey: Survey, line: Line) -> bool:
