@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -54,6 +55,8 @@ class Algorithm(QgsProcessingAlgorithm):
     TABLES: tuple[str, ...] = ()
     #: The names and labels of the numbers that `execute` puts in `outputs.results`.
     NUMBERS: tuple[tuple[str, str], ...] = ()
+    #: Whether it has the result USABLE. `execute` then calls `outputs.verdict`, before it writes any raster.
+    HAS_VERDICT = False
 
     def parameters(self) -> list[Parameter]:
         raise NotImplementedError
@@ -95,6 +98,8 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addParameter(parameter)
         for name, title in self.NUMBERS:
             self.addOutput(QgsProcessingOutputNumber(name, title))
+        if self.HAS_VERDICT:
+            self.addOutput(QgsProcessingOutputString("USABLE", "Can it be used? (yes, care or no)"))
 
     def _completed(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """A script that names no OUTPUT gets a temporary one. QGIS would read numpy's numbers as 0."""

@@ -18,6 +18,8 @@ from qgis.core import (
 from ...core.horizons.horizon import Horizon
 from ...core.mapping.geotiff import write_geotiff
 from ...core.mapping.gridder import Raster
+from ...core.methods.verdict import NO, Verdict
+from ...core.reports.page import QUESTIONS
 from ...core.support.errors import GprError, writing
 from ...core.support.running import Task
 from ...core.support.staging import Staging, is_held_open, refuse_other_layers
@@ -71,6 +73,7 @@ class Outputs:
         self._algorithm, self._parameters, self._context, self._staging = algorithm, parameters, context, staging
         self._task = task
         self.results: dict[str, Any] = {}
+        self._judged: dict[str, Any] = {}
         self._staged: dict[str, Path] = {}
         self._tables: list[StagedTable] = []
         self._last_steps: list[Callable[[], None]] = []
@@ -134,6 +137,15 @@ class Outputs:
     def raster_path(self, name: str) -> Path:
         return self.path(name, ".tif", ".tiff")
 
+    def verdict(self, verdict: Verdict) -> None:
+        """Make this the result USABLE, log it, and put it in the metadata of every raster that is written after it.
+
+        An algorithm sets `HAS_VERDICT`, and calls ``outputs.verdict(result.verdict)``. One that works on a map
+        passes on that map's verdict, from `stored_verdict`.
+        """
+        self.results["USABLE"], self._judged = verdict.usable, verdict.metadata
+        (self._task.aside().warn if verdict.usable == NO else self._task.log)(f"{QUESTIONS[0]} {verdict.answer}")
+
     def raster(
         self,
         name: str,
@@ -144,7 +156,7 @@ class Outputs:
         metadata: Mapping[str, Any],
         one_scale: bool = False,
     ) -> None:
-        about = {"algorithm": self._algorithm.id(), **metadata}
+        about = {"algorithm": self._algorithm.id(), **metadata, **self._judged}
         write_raster(self.raster_path(name), raster, crs, units, about, one_scale, task=self._task)
         self.on_loading(name, title, styles.load_saved_style)
 

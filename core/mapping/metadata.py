@@ -9,7 +9,7 @@ from typing import Any
 from osgeo import gdal
 
 #: The entries that are stored as JSON, and what each must be.
-_STRUCTURED = {"parameters": dict, "history": list, "verdict": list}
+_STRUCTURED = {"parameters": dict, "history": list, "verdict": list, "reasons": list}
 
 
 def read_metadata(source: str) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..mapping.gridder import GridSettings, Raster
 from ..support.running import Task
 from ..support.staging import Staging
 from ..survey.store import Survey
+from .verdict import Verdict, judge
 
 
 class Result:
@@ -24,6 +26,8 @@ class Result:
         An array for each field of the algorithm's point layer, and the coordinates ``x`` and ``y``.
     used
         The settings, with the defaults that were taken from the data.
+    verdict
+        Whether the map can be used: its `usable` is "yes", "care" or "no", and its `reasons` say why.
     """
 
     survey: Survey
@@ -34,6 +38,15 @@ class Result:
     def units(self) -> Mapping[str, str]:
         """The unit of each band, by its name."""
         raise NotImplementedError
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether the map can be used, and why not."""
+        return self._judge()
+
+    def _judge(self) -> Verdict:
+        """A method overrides this, to give `judge` its lines, its top and its own doubts."""
+        return judge(self.survey, self.survey.profiles(Task()), self.points["flag"])
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         raise NotImplementedError
@@ -51,5 +64,6 @@ class Result:
             Takes progress and messages.
         """
         raster = self.raster(GridSettings(cell_size_m=cell_size_m), task or Task())
+        about = {**self.survey.provenance(self.used), **self.verdict.metadata}
         with Staging([self.survey.path]) as staging:
-            write_geotiff(staging.path(path), raster, self.survey.crs, self.units, self.survey.provenance(self.used))
+            write_geotiff(staging.path(path), raster, self.survey.crs, self.units, about)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,6 +77,14 @@ class Verdict:
     def metadata(self) -> dict[str, Any]:
         """The entries that a raster holds."""
         return {"usable": self.usable, "reasons": self.reasons}
+
+
+def stored_verdict(metadata: Mapping[str, Any]) -> Verdict | None:
+    """The verdict in a raster's metadata. Rasters of other programs and of earlier releases have none."""
+    usable, reasons = metadata.get("usable"), [str(reason) for reason in metadata.get("reasons", ())]
+    if usable not in OPENINGS or (usable == YES) == bool(reasons):
+        return None
+    return Verdict(tuple(Doubt(CARE if number else usable, text) for number, text in enumerate(reasons)))
 
 
 def judge(

@@ -32,9 +32,11 @@ class Page:
     def __init__(self, title: str, task: Task) -> None:
         self.title, self._task = title, task
         self._parts: list[str] = []
+        self._answer = ""
 
     def verdict(self, usable: str, shows: str, next_step: str) -> None:
         """What a report opens with, in plain words: whether the result can be used, what it shows, and what to do."""
+        self._answer = usable
         answers = zip(QUESTIONS, (usable, shows, next_step))
         body = "".join(f"<p><b>{question}</b> {escape(answer)}</p>" for question, answer in answers if answer)
         self._parts.insert(0, f'<section class="verdict"><h2>Verdict</h2>{body}</section>')
@@ -46,7 +48,8 @@ class Page:
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def warnings(self, messages: Iterable[str]) -> None:
-        self._parts += [f'<p class="warning">{escape(message)}</p>' for message in messages]
+        """Those that the verdict has given already are left out."""
+        self._parts += [f'<p class="warning">{escape(text)}</p>' for text in messages if text not in self._answer]
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         def row(cells: Sequence[Any], tag: str) -> str:
