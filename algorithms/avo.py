@@ -32,6 +32,7 @@ class Avo(Algorithm):
 
     ID, TITLE, GROUP = "avo", "AVO intercept and gradient", "avo"
     PAGE, TAGS = "avo", ("amplitude", "offset", "angle", "napl")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **avo.HELP,
         "PATTERN": "How the antennas' strength changes with angle. The semi-empirical pattern suits most TE "

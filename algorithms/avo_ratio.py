@@ -30,6 +30,7 @@ class AvoRatio(Algorithm):
 
     ID, TITLE, GROUP = "avoratio", "AVO ratio to background", "avo"
     PAGE, TAGS = "avo", ("amplitude", "offset", "angle", "napl", "te", "tm")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **avo.HELP,
         "OPPOSITE": "The gathers at which the reflector itself differs from the background, whatever the "

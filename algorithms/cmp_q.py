@@ -32,6 +32,7 @@ class CmpQ(Algorithm):
 
     ID, TITLE, GROUP = "cmpq", "Q* from gathers", "attenuation"
     PAGE, TAGS = "gathers#q-from-gathers", ("cmp", "spectral ratio", "conductivity", "quality factor")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **gathers.HELP,
         "VELOCITIES": "The picks of 'Velocity analysis'. They are the tops and bases of the layers, so each gather "

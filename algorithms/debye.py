@@ -32,6 +32,7 @@ class Debye(Algorithm):
 
     ID, TITLE, GROUP = "debye", "Debye relaxation from spectral ratios", "attenuation"
     PAGE, TAGS = "debye", ("relaxation", "tau", "permittivity", "spectral ratio")
+    HAS_VERDICT = True
     HELP: ClassVar[dict[str, str]] = {
         "EPS_INF": "The layer's relative permittivity at high frequency: (0.3 / velocity in m/ns) squared, from a "
         "velocity analysis or a borehole. Saturated sand has about 14 to 26.",
@@ -107,6 +108,7 @@ class Debye(Algorithm):
             for end in ("top", "base")
         ]
         title = "Relaxation time (ns), {} to {}".format(*ends)
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", title, raster, survey.crs, units, survey.provenance(result.used))
         values = (*mean_and_spread(points, "eps_dc"), *mean_and_spread(points, "tau_ns"))
         outputs.numbers(**{name: value for (name, _), value in zip(self.NUMBERS, values)})

@@ -33,6 +33,7 @@ class DebyeWaveform(Algorithm):
     ID, TITLE, GROUP = "debyewaveform", "Debye relaxation from waveforms", "attenuation"
     PAGE, TAGS = "debye", ("relaxation", "tau", "permittivity", "inversion", "clay")
     TABLES = ("LAYERS",)
+    HAS_VERDICT = True
     HELP: ClassVar[dict[str, str]] = {
         "LAYERS": "A table with one row a layer, from the surface down. Empty the eps_dc and tau_ns that are to be "
         "found. Optional columns that end in _se give the standard errors of your values; 0 holds a value exactly.",
@@ -89,6 +90,7 @@ class DebyeWaveform(Algorithm):
         result.used.update(depths.interval_depths(inputs, survey, interval, task.part(0.8, 0.8)))
         raster = result.raster(inputs.grid_settings(), task.part(0.8, 0.85))
         title = f"Relaxation time of layer {layer} (ns)"
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", title, raster, survey.crs, units, survey.provenance(result.used))
         if outputs.wanted("REPORT"):
             write_waveform_report(outputs.path("REPORT"), result, raster, task.part(0.85, 0.95))

@@ -46,6 +46,7 @@ class DepthConvert(Algorithm):
     PAGE, TAGS = "depth", ("time to depth", "conversion", "water table", "elevation", "borehole", "well")
     TABLES = ("VELOCITIES", "WELLS")
     NUMBERS = (("VELOCITY_USED", "Median velocity (m/ns)"), ("MISFIT_M", "Misfit at wells left out (m)"))
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **depths.HELP,
         "WELLS": "Points with the depth of this boundary below the ground, in m, in a field depth_m. Subtract any "
@@ -90,6 +91,7 @@ class DepthConvert(Algorithm):
         result = convert_to_depth(survey, horizon, velocities, wells, settings, task.part(0.1, 0.4))
         raster = result.raster(inputs.grid_settings(), task.part(0.4, 0.7))
         title = f"Depth of {result.used['horizon']}"
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", title, raster, survey.crs, result.units, survey.provenance(result.used))
         outputs.numbers(VELOCITY_USED=result.median("v_rms_m_ns"), MISFIT_M=result.misfit_m)
         if outputs.wanted("REPORT"):

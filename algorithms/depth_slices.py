@@ -28,6 +28,7 @@ class DepthSlices(Algorithm):
     ID, TITLE, GROUP = "depthslices", "Time and depth slices", "depth"
     PAGE, TAGS = "depth", ("time slices", "c-scan", "amplitude", "plan view", "envelope")
     TABLES = ("VELOCITIES",)
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **depths.HELP,
         "THICKNESS": "In m with a velocity, and otherwise in ns. Left empty, it is about half a period, or more if "
@@ -68,4 +69,5 @@ class DepthSlices(Algorithm):
         result = measure_depth_slices(survey, velocities, settings, task.part(0, 0.5))
         raster = result.raster(inputs.grid_settings(), task.part(0.5, 0.95))
         title = "Depth slices" if velocities else "Time slices"
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", title, raster, survey.crs, result.units, survey.provenance(result.used))

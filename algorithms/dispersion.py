@@ -41,6 +41,7 @@ class Dispersion(Algorithm):
     ID, TITLE, GROUP = "dispersion", "Dispersion (D) map", "attenuation"
     PAGE = "dispersion"
     TAGS = ("contamination", "lnapl", "dnapl", "plume", "hydrocarbon", "quality factor", "frequency shift")
+    HAS_VERDICT = True
     HELP: ClassVar[dict[str, str]] = {
         **depths.HELP,
         "REFERENCE": "The spectrum that the base is compared with. The top gives the D of the interval. A source gives "
@@ -134,6 +135,7 @@ class Dispersion(Algorithm):
         raster = result.raster(inputs.grid_settings(), task.part(0.55, 0.65))
         times = "{top_ns:.0f}-{base_ns:.0f} ns".format(**result.used)
         about = {**survey.provenance(result.used), "verdict": dispersion_verdict(result)}
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", f"Dispersion D, {times}", raster, survey.crs, result.units, about)
         section = None
         if further or outputs.wanted("SECTION"):

@@ -9,6 +9,7 @@ import numpy as np
 from qgis.core import QgsProcessingParameterField, QgsProcessingParameterRasterDestination
 
 from ..core.mapping.gridder import grid_points
+from ..core.methods.verdict import Verdict, coverage_doubts
 from ..core.support.crs import map_crs, metres_per_unit, same, swap_notice
 from ..core.support.errors import GprError
 from ..core.support.flags import MEASURED
@@ -36,6 +37,7 @@ class GridPoints(Algorithm):
 
     ID, TITLE, GROUP = "gridpoints", "Grid points", "maps"
     PAGE, TAGS = "maps", ("interpolate", "kriging", "contour", "surface", "raster")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         "INPUT": "Any point layer, such as a horizon, the measurements of a map, or wells.",
         "FIELD": "The field whose numbers are mapped. Points where it is empty leave a gap.",
@@ -72,6 +74,7 @@ class GridPoints(Algorithm):
             *layers.to_crs(x, y, own_crs, crs), {field: values}, settings, metres_per_unit(crs), task.part(0.3, 1)
         )
         used = {**vars(settings), "boundary": settings.boundary is not None}
+        outputs.verdict(Verdict(coverage_doubts(np.where(np.isfinite(values), "", "empty"), "point")))
         outputs.raster(
             "OUTPUT",
             field,

@@ -27,6 +27,7 @@ class HorizonAttributes(Algorithm):
 
     ID, TITLE, GROUP = "horizonattributes", "Horizon attributes", "spectra"
     PAGE, TAGS = "slices", ("envelope", "instantaneous", "phase", "shadow", "contamination")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **depths.HELP,
         "START_NS": "The sums along each trace start at this two-way time. Leave it empty to start where the clipping "
@@ -62,6 +63,7 @@ class HorizonAttributes(Algorithm):
         result.used.update(depth)
         title = f"Amplitude at {result.along.when}"
         raster = result.raster(inputs.grid_settings(), task.part(0.7, 0.8))
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", title, raster, survey.crs, result.units, survey.provenance(result.used))
         if outputs.wanted("REPORT"):
             write_attributes_report(outputs.path("REPORT"), result, raster, task.part(0.8, 0.9))

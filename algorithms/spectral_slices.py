@@ -41,6 +41,7 @@ class SpectralSlices(Algorithm):
 
     ID, TITLE, GROUP = "spectralslices", "Spectral slices", "spectra"
     PAGE, TAGS = "slices", ("LNAPL", "fuel", "contamination", "thin bed", "decomposition", "frequency", "notch")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **depths.HELP,
         "FREQUENCIES_MHZ": "One map is made for each, such as 47.5,222.5. Leave it empty for four that are "
@@ -102,9 +103,12 @@ class SpectralSlices(Algorithm):
         result.used.update(depth)
         about, mapping = survey.provenance(result.used), task.part(0.7, 0.8)
         raster, when = result.raster(grid, mapping), result.along.when
+        outputs.verdict(result.verdict)
         outputs.raster("OUTPUT", f"Spectral slices at {when}", raster, survey.crs, result.units, about, one_scale=True)
         if outputs.wanted("RGB"):
-            write_geotiff(outputs.raster_path("RGB"), colour_blend(raster), survey.crs, {}, about)
+            write_geotiff(
+                outputs.raster_path("RGB"), colour_blend(raster), survey.crs, {}, {**about, **result.verdict.metadata}
+            )
             outputs.on_loading("RGB", f"Colour blend at {when}", styles.keep_style)
         extras = {}
         for name, (field, label, unit) in _EXTRAS.items():

@@ -31,6 +31,7 @@ class ThinBed(Algorithm):
 
     ID, TITLE, GROUP = "thinbed", "Thin-bed thickness", "avo"
     PAGE, TAGS = "avo#thin-bed-thickness", ("napl", "lnapl", "fuel", "smear", "inversion")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **avo.HELP,
         "EPS_ABOVE": "The relative permittivity just above the horizon in clean ground: about 5 for dry sand. "

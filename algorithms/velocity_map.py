@@ -28,6 +28,7 @@ class VelocityMap(Algorithm):
 
     ID, TITLE, GROUP = "velocitymap", "Interval velocity and fuel content", "gathers"
     PAGE, TAGS = "gathers#interval-velocity-and-fuel-content", ("napl", "permittivity", "dix", "crim", "fast zone")
+    HAS_VERDICT = True
     HELP: ClassVar = {
         **gathers.HELP,
         "TOP": "The reflection at the top of the interval, such as the water table, tracked on a stack. It "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,9 @@ from ...core.methods.attenuation.attenuation import measure_attenuation
 from ...core.methods.avo import ratio, thin_bed
 from ...core.methods.debye import limits
 from ...core.methods.debye.ratio import DebyeSettings, measure_debye
+from ...core.methods.result import Result
 from ...core.methods.slices.slices import SliceSettings, measure_slices
+from ...core.methods.verdict import Verdict
 from ...core.reports.attenuation import write_attenuation_report
 from ...core.reports.avo import write_avo_ratio_report
 from ...core.reports.debye import write_ratio_report
@@ -26,7 +27,6 @@ from ...core.reports.dispersion import write_dispersion_report
 from ...core.reports.slices import write_slices_report
 from ...core.reports.thin_beds import write_thin_bed_report
 from ...core.support.running import Task
-from ...core.survey.store import Survey
 from ...core.synthetic import example, example_gathers
 from ...core.synthetic.simulation import simulate_survey
 from ..shared.outputs import write_raster
@@ -41,8 +41,8 @@ def _path(folder: Path, name: str) -> Path:
     return folder / LAYERS[name].file
 
 
-def _save(folder: Path, name: str, raster: Raster, units: dict[str, str], survey: Survey, used: dict[str, Any]) -> None:
-    about = {**survey.provenance(used), "notice": example.NOTICE}
+def _save(folder: Path, name: str, raster: Raster, units: dict[str, str], result: Result) -> None:
+    about = {**result.survey.provenance(result.used), **result.verdict.metadata, "notice": example.NOTICE}
     write_raster(_path(folder, name), raster, example.CRS, units, about, shown=LAYERS[name].band)
 
 
@@ -51,8 +51,8 @@ def _own(task: Task, start: float, stop: float) -> Task:
     return task.part(start, stop).aside()
 
 
-def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
-    """The extra loss, D and Debye parameters of the aquifer. Returns its top and its base."""
+def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon, Verdict]:
+    """The extra loss, D and Debye parameters of the aquifer. Returns its top, its base and the first verdict."""
     survey, high = (
         simulate_survey(
             example.untidy_ground_at,
@@ -73,21 +73,21 @@ def map_attenuation(folder: Path, task: Task) -> tuple[Horizon, Horizon]:
     part = _own(task, 0.4, 0.55)
     loss = measure_attenuation(survey, top, base, task=part)
     raster = loss.raster(_GRID, part)
-    _save(folder, "ATTENUATION", raster, dict(loss.units), survey, loss.used)
+    _save(folder, "ATTENUATION", raster, dict(loss.units), loss)
     write_attenuation_report(folder / "attenuation.html", loss, raster, None, part)
 
     part = _own(task, 0.55, 0.7)
     result = dispersion.measure_dispersion(survey, top, base, task=part)
     raster = result.raster(_GRID, part)
-    _save(folder, "DISPERSION", raster, dispersion.UNITS, survey, result.used)
+    _save(folder, "DISPERSION", raster, dispersion.UNITS, result)
     write_dispersion_report(folder / DISPERSION_REPORT, result, raster, None, None, part)
 
     part = _own(task, 0.7, 1)
     debye = measure_debye([survey, high], top, base, DebyeSettings(20.0, 2.5), part)
     raster = grid_unflagged(debye.points, list(limits.UNITS), _GRID, 1.0, part)
-    _save(folder, "DEBYE", raster, limits.UNITS, survey, debye.used)
+    _save(folder, "DEBYE", raster, limits.UNITS, debye)
     write_ratio_report(folder / "debye.html", debye, raster, part)
-    return top, base
+    return top, base, loss.verdict
 
 
 def map_smear(folder: Path, task: Task) -> None:
@@ -101,19 +101,19 @@ def map_smear(folder: Path, task: Task) -> None:
     part, background = _own(task, 0.1, 0.4), np.column_stack(example.background_outline())
     ratios = ratio.avo_ratios(te, time_ns, velocities, background, task=part, survey_tm=tm)
     raster = grid_unflagged(ratios.points, list(ratio.UNITS), _GRID, 1.0, part)
-    _save(folder, "AVO_RATIO", raster, ratio.UNITS, te, ratios.used)
+    _save(folder, "AVO_RATIO", raster, ratio.UNITS, ratios)
     write_avo_ratio_report(folder / "avo_ratio.html", ratios, raster, part)
 
     part = _own(task, 0.4, 0.75)
     eps = example_gathers.EPS_ABOVE, example_gathers.EPS_BELOW
     beds = thin_bed.invert_beds(te, time_ns, velocities, background, thin_bed.BedSettings(*eps), part, survey_tm=tm)
     raster = beds.raster(_GRID, part)
-    _save(folder, "THIN_BED", raster, thin_bed.UNITS, te, beds.used)
+    _save(folder, "THIN_BED", raster, thin_bed.UNITS, beds)
     write_thin_bed_report(folder / "thin_bed.html", beds, raster, part)
 
     part = _own(task, 0.75, 1)
     stack = stack_surveys([te], _path(folder, "STACK"), velocities, StackSettings(), part.part(0, 0.6))
     slices = measure_slices(stack, time_ns, SliceSettings((_SLICE_MHZ,)), part.part(0.6, 1))
     raster = slices.raster(_GRID, part)
-    _save(folder, "SLICES", raster, dict(slices.units), stack, slices.used)
+    _save(folder, "SLICES", raster, dict(slices.units), slices)
     write_slices_report(folder / "slices.html", slices, raster, {}, part)

@@ -49,6 +49,7 @@ class ExampleSite(Algorithm):
     ID, TITLE, GROUP = "examplesite", "Example site", "start"
     PAGE = "tutorial"
     TAGS = ("demo", "tutorial", "sample data", "synthetic")
+    HAS_VERDICT = True
     HELP: ClassVar[dict[str, str]] = {
         "LOAD": "Shows the first map, with its survey, plume and wells. The rest are in the folder's own project.",
         "OUTPUT": "An empty folder for the surveys, maps and reports. A temporary one is lost when QGIS closes.",
@@ -73,7 +74,9 @@ class ExampleSite(Algorithm):
         files = [file for file, _ in _FILES.values()] + [layer.file for layer in LAYERS.values()]
         folder, context, crs = outputs.folder("OUTPUT", *files), inputs.context, example.CRS
         task.log(example.NOTICE)
-        top, base = map_attenuation(folder, task.part(0, 0.4))
+        top, base, verdict = map_attenuation(folder, task.part(0, 0.4))
+        # The first map is the one that is shown, and the others keep their verdicts in their metadata.
+        outputs.verdict(verdict)
         map_smear(folder, task.part(0.4, 0.9))
         writing = task.part(0.9, 0.95)
         for name, points in (

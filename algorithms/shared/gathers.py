@@ -34,6 +34,7 @@ def velocities(required: bool = False) -> list[define.Parameter]:
 
 def write_map(inputs: Inputs, outputs: Outputs, result: GatherResult, title: str, task: Task) -> Raster:
     raster = result.raster(inputs.grid_settings(), task)
+    outputs.verdict(result.verdict)
     outputs.raster("OUTPUT", title, raster, result.gathers.crs, result.units, result.survey.provenance(result.used))
     return raster
 

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..preparation.antennas import Antenna
 from ..preparation.cautions import instrument_caution, spoiling_steps
 from ..preparation.gain import find_gain
 from ..preparation.recorded import borehole_headers
 from ..preparation.usable import Usable, find_usable
 from ..preparation.wandering import wandering_lines
+from ..support.errors import GprError
 from ..support.flags import MEASURED
 from ..support.running import name_some
 from ..survey.model import Line, moving_traces
@@ -30,6 +33,8 @@ SPECTRA, STRENGTH, TIMES = "spectra", "strength", "times"
 _MIN_FRACTION_FOR_YES = 0.8
 #: Below this measured fraction, what is left is as likely to be chance as to be ground.
 _MIN_FRACTION_FOR_CARE = 0.1
+#: These flags say that the data are sound and hold no relaxation. A map of a small plume is mostly such gaps.
+_NOTHING_FOUND = ("straight",)
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,15 @@ def judge(
     return Verdict((*doubts, *coverage_doubts(flag, thing), *own))
 
 
+def judge_antennas(antennas: Iterable[Antenna], flag: np.ndarray, own: Iterable[Doubt], top_ns: float) -> Verdict:
+    """As `judge`, for a map that draws on the spectra of several antennas. A doubt about any of them counts."""
+    doubts: list[Doubt] = []
+    for antenna in antennas:
+        usable = _usable_profiles(antenna.survey, antenna.lines)
+        doubts += [*survey_doubts(antenna.survey, antenna.lines, usable), *_direct_wave_doubts(top_ns, usable)]
+    return Verdict((*doubts, *coverage_doubts(flag), *own))
+
+
 def survey_doubts(
     survey: Survey, lines: Sequence[Line], usable: Usable | None = None, *, made_from: str = SPECTRA
 ) -> list[Doubt]:
@@ -153,13 +167,16 @@ def coverage_doubts(flag: np.ndarray, thing: str = "trace") -> list[Doubt]:
         return []
     text = f"Only {measured:,} of {len(flag):,} {thing}s gave a value." if measured else f"No {thing} gave a value."
     for name, _ in counts.most_common(1):
-        text += f" The commonest flag is '{name}'. {FLAG_ADVICE.get(name, '')}".rstrip()
-    return [Doubt(CARE if fraction >= _MIN_FRACTION_FOR_CARE else NO, text)]
+        text += f" The commonest flag is '{name}'. {FLAG_ADVICE[name]}" if name in FLAG_ADVICE else ""
+    sound = measured + sum(counts[name] for name in _NOTHING_FOUND)
+    return [Doubt(CARE if measured and sound >= _MIN_FRACTION_FOR_CARE * len(flag) else NO, text)]
 
 
 def _usable_profiles(survey: Survey, lines: Sequence[Line]) -> Usable | None:
     profiles = [line for line in lines if not line.multi_offset]
-    return find_usable(survey, profiles) if profiles else None
+    with suppress(GprError):  # The traces are blank, as their flags will say.
+        return find_usable(survey, profiles) if profiles else None
+    return None
 
 
 def _geometry_doubts(survey: Survey, lines: Sequence[Line]) -> Iterator[Doubt]:

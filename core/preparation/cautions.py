@@ -6,6 +6,11 @@ from ..support.running import Task, name_some
 from ..survey.store import Survey
 from .recorded import import_settings
 
+MIGRATION_CAUTION = (
+    "Migration changes spectra: it lowers the frequency of dipping reflections, as if by loss. "
+    "Measure on the survey from before it, or compare like dips only."
+)
+
 
 def was_preprocessed(survey: Survey, setting: str, above: float = 0) -> bool:
     """Whether a preprocessing step had this setting switched on, or above this number."""
@@ -43,8 +48,7 @@ def spoiling_steps(survey: Survey) -> list[str]:
         "Stacking stretches early reflections more than late ones, which hides loss. Compare places, not values.": (
             "stack" in steps
         ),
-        "Migration changes spectra: it lowers the frequency of dipping reflections, as if by loss. "
-        "Measure on the survey from before it.": "migrate" in steps,
+        MIGRATION_CAUTION: "migrate" in steps,
     }
     return [caution for caution, applies in cautions.items() if applies]
 

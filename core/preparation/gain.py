@@ -14,10 +14,10 @@ from ..survey.store import Survey
 from .frequency import some_lines
 from .usable import Usable
 
-_MAX_LINES = 12
+_MAX_LINES = 7
 _TRACES = 24
 #: Neighbours are alike, so the test for AGC needs more traces.
-_AGC_TRACES = 192
+_AGC_TRACES = 384
 #: Levels are compared between this many parts of the record.
 _PARTS = 8
 #: Noise that grows by this much has had gain. A gain of t alone makes it grow by about 3.5 dB.
@@ -32,6 +32,8 @@ _MAX_KURTOSIS = 4.0
 _SIGNIFICANCE = 0.001
 #: The quartiles of a normal distribution are this many standard deviations apart.
 _QUARTILES_SIGMAS = 1.349
+#: A variance from quartiles is as good as an ordinary one from this fraction of the values.
+_QUARTILES_EFFICIENCY = 0.37
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,15 @@ def find_gain(survey: Survey, lines: Sequence[Line], usable: Usable | None = Non
 
     It reads a few hundred traces. With `usable`, weaker gain is found too.
     """
-    start_ns, signs = usable.start_ns if usable else 0.0, []
-    for line in some_lines(lines, _MAX_LINES):
+    start_ns, some, signs = usable.start_ns if usable else 0.0, some_lines(lines, _MAX_LINES), {}
+    for line in some:
         traces, after = _live(survey.excerpt(line, _TRACES)), line.time_ns > start_ns
         if len(traces) and after.sum() >= 4 * _PARTS:
-            is_level = _fading_db(traces) < _MIN_FADING_DB
-            is_equalised = is_level and _is_equalised(_live(survey.excerpt(line, _AGC_TRACES))[:, after])
-            signs.append((is_equalised, _noise_growth_db(traces[:, after]) > _MIN_GROWTH_DB, is_level))
+            signs[line] = (_noise_growth_db(traces[:, after]) > _MIN_GROWTH_DB, _fading_db(traces) < _MIN_FADING_DB)
     if not signs:
         return None
-    is_equalised, noise_grows, is_level = np.mean(signs, axis=0) >= 0.5
-    if is_equalised:
+    noise_grows, is_level = np.mean(list(signs.values()), axis=0) >= 0.5
+    if is_level and _is_equalised(_pooled(survey, [line for line, sign in signs.items() if sign[1]], start_ns)):
         return UnrecordedGain("Every trace has the same power at all times, so AGC was applied before import.", True)
     if noise_grows:
         return UnrecordedGain("The noise grows with time, so gain was applied before import.")
@@ -68,6 +68,15 @@ def find_gain(survey: Survey, lines: Sequence[Line], usable: Usable | None = Non
 
 def _live(traces: np.ndarray) -> np.ndarray:
     return traces[np.ptp(traces, axis=1) > 0]
+
+
+def _pooled(survey: Survey, lines: Sequence[Line], start_ns: float) -> np.ndarray:
+    """Traces from `start_ns` on, of the lines that are sampled like the first. Each line is scaled to one power."""
+    first = lines[0]
+    alike = [line for line in lines if (line.samples, line.dt_ns) == (first.samples, first.dt_ns)]
+    count = max(_AGC_TRACES // len(alike), 2 * _TRACES)
+    parts = [_live(survey.excerpt(line, count))[:, first.time_ns > start_ns].astype(float) for line in alike]
+    return np.concatenate([part / (np.median(part.std(axis=1)) or 1.0) for part in parts if len(part)])
 
 
 def _fading_db(traces: np.ndarray) -> float:
@@ -92,13 +101,11 @@ def _outruns_spreading(usable: Usable) -> bool:
 def _is_equalised(traces: np.ndarray) -> bool:
     """Whether the power of the traces is steadier than chance allows, which takes a gain of each trace's own.
 
-    It is judged on the late half of the record. Earlier, a long AGC window is ruled by the direct wave.
+    The first quarter is left out, or the first half, as a long AGC window is ruled by the direct wave there.
     """
-    parts = np.array([_steadiness(part) for part in np.array_split(traces.astype(float), 4, axis=1)[2:]])
-    ratio, kurtosis, _ = parts.mean(axis=0)
-    degrees = parts[:, 2].sum()
-    return bool(
+    return any(
         ratio < _MAX_VARIANCE_RATIO and kurtosis < _MAX_KURTOSIS and chdtr(degrees, degrees * ratio) < _SIGNIFICANCE
+        for ratio, kurtosis, degrees in (_steadiness(traces[:, traces.shape[1] // part :]) for part in (4, 2))
     )
 
 
@@ -116,7 +123,7 @@ def _steadiness(traces: np.ndarray) -> tuple[float, float, float]:
     lagged = fft.irfft((np.abs(fft.rfft(traces, 2 * samples)) ** 2).mean(axis=0))[:samples]
     chance = 2 / samples * (2 * np.sum((lagged / lagged[0]) ** 2 / (1 - np.arange(samples) / samples)) - 1)
     chance *= 1 - (1 - np.mean(own**2) / power.mean()) ** 2
-    degrees = np.sum(own**2) ** 2 / np.sum((own @ own.T) ** 2)
+    degrees = min(np.sum(own**2) ** 2 / np.sum((own @ own.T) ** 2), _QUARTILES_EFFICIENCY * len(traces))
     # Quartiles and medians, as a few traces hold bursts of interference.
     variance = (np.ptp(np.percentile(power, [25, 75])) / _QUARTILES_SIGMAS / (np.median(power) + 1e-300)) ** 2
     return variance / chance, np.median(np.mean(traces**4, axis=1) / (power**2 + 1e-300)), degrees

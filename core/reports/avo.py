@@ -14,9 +14,8 @@ from ..methods.avo.attributes import Avo
 from ..methods.avo.curves import row_means
 from ..methods.avo.ratio import SIGNIFICANT, AvoRatio
 from ..support.running import Task
-from .coverage import coverage
 from .figures import COLOURS, FIRST, SECOND, about, gather_picture
-from .sections import closing_sections, map_section, open_page
+from .sections import answer_with_count, closing_sections, map_section, next_after, open_page
 
 CITATION = (
     "Method: Bradford, J. H., and J. C. Deeds, 2006, Ground-penetrating radar theory and application of thin-bed "
@@ -35,10 +34,13 @@ def write_avo_report(path: Path, result: Avo, raster: Raster, task: Task) -> Non
             f"{np.median(points['gradient_se'][good]):.2f}. A rise with angle in TE can mark faster ground below."
         )
     page.verdict(
-        coverage(points["flag"]),
+        answer_with_count(result.verdict, points["flag"], "gather"),
         shows,
-        "Trust differences across the map more than the values: a wrong pattern or attenuation tilts every curve "
-        "alike, and is not in the errors. If part of the site is clean, run 'AVO ratio to background'.",
+        next_after(
+            result.verdict,
+            "Trust differences across the map more than the values: a wrong pattern or attenuation tilts every curve "
+            "alike, and is not in the errors. If part of the site is clean, run 'AVO ratio to background'.",
+        ),
     )
     page.warnings(task.warnings)
     if len(good) > 1:
@@ -99,7 +101,9 @@ def write_avo_ratio_report(path: Path, result: AvoRatio, raster: Raster, task: T
         if anomalous.any()
         else "Nothing stands out. 'Thin-bed model' shows how thick a bed must be to be seen."
     )
-    page.verdict(coverage(points["flag"]), text, next_step)
+    page.verdict(
+        answer_with_count(result.verdict, points["flag"], "gather"), text, next_after(result.verdict, next_step)
+    )
     page.warnings(task.warnings)
     panels = [("ratio_near", "Near-offset ratio", "RdBu_r", about(raster.bands["ratio_near"], 1))]
     for mode in result.modes:

@@ -16,9 +16,8 @@ from ..methods.velocity.pairs import Pairs
 from ..physics.losses import q_attenuation
 from ..physics.rays import FlatLayers
 from ..support.running import Task
-from .coverage import coverage
 from .figures import FIRST, SECOND, gather_picture
-from .sections import closing_sections, map_section, open_page
+from .sections import answer_with_count, closing_sections, map_section, open_page
 
 _COLUMNS = {"q_star": "Q*", "alpha_per_m": "Attenuation (1/m)", "sigma_ms_m": "Equivalent conductivity (mS/m)"}
 
@@ -32,7 +31,7 @@ def write_cmp_q_report(path: Path, result: CmpQ, raster: Raster, task: Task) -> 
         spread = f", and is {low:.3g} to {high:.3g} at four gathers in five" if len(mapped["x"]) >= 5 else ""
         shows = f"Q* of layer {result.layer} has a median of {middle:.3g}{spread}. A lower Q* means more loss."
     next_step = "Check below that the picks follow the reflections, and that the shaded band holds no notch."
-    page.verdict(coverage(mapped["flag"]), shows, next_step)
+    page.verdict(answer_with_count(result.verdict, mapped["flag"], "gather"), shows, next_step)
     for layer in np.unique(result.points["layer"]):
         points = result.of_layer(layer)
         good = points["flag"] == ""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from ..support.running import Task
 from ..survey.store import Survey
 from .figures import COLOURS, FIRST, SECOND, log_axis, plain_log_ticks
 from .page import Page
-from .sections import closing_sections, map_section, open_page
+from .sections import closing_sections, map_section, next_after, open_page
 
 _CITATION = (
     "Bradford, J. H., 2009, Estimating Debye parameters from GPR reflection data using spectral ratios: "
@@ -43,18 +42,11 @@ def _summary(points: dict[str, np.ndarray]) -> list[str]:
     return [f"{good.sum()} of {len(good)}", *spreads, errors]
 
 
-def _verdict(page: Page, points: dict[str, np.ndarray], what: str, used: dict[str, Any]) -> None:
-    flags = Counter(points["flag"].tolist())
-    share = flags.pop("", 0) / len(points["flag"])
-    if share > 0.5:
-        usable = f"The map of {what} can be used."
-        next_step = "Look for places that differ by more than twice the error band, and compare them with the plume."
-    else:
-        usable = f"The map of {what} " + ("has more gaps than values: use it with care." if share else "is empty.")
-        name = flags.most_common(1)[0][0]
-        next_step = f"Most gaps are flagged '{name}'. {FLAG_ADVICE[name]}"
-    depths = f" The layer lies at {used['depths']}." if used.get("depths") else ""
-    page.verdict(usable, summary(points) + depths, next_step)
+def _verdict(page: Page, result: DebyeRatio | DebyeWaveform, points: dict[str, np.ndarray], what: str) -> None:
+    next_step = "Look for places that differ by more than twice the error band, and compare them with the plume."
+    depths = f" The layer lies at {result.used['depths']}." if result.used.get("depths") else ""
+    answer = f"{result.verdict.answer} The map is of {what}."
+    page.verdict(answer, summary(points) + depths, next_after(result.verdict, next_step))
 
 
 def _maps(page: Page, survey: Survey, raster: Raster) -> None:
@@ -64,7 +56,7 @@ def _maps(page: Page, survey: Survey, raster: Raster) -> None:
 
 def write_ratio_report(path: Path, result: DebyeRatio, raster: Raster, task: Task) -> None:
     page = open_page("Debye relaxation from spectral ratios", result.survey, task)
-    _verdict(page, result.points, "the layer", result.used)
+    _verdict(page, result, result.points, "the layer between the two reflections")
     page.table(_HEADER, [_summary(result.points)])
     unit = result.unit_fit
     found = (
@@ -137,7 +129,7 @@ def _surface(figure: Any, grid: np.ndarray, misfit: np.ndarray, best: np.ndarray
 def write_waveform_report(path: Path, result: DebyeWaveform, raster: Raster, task: Task) -> None:
     page, mapped = open_page("Debye relaxation from waveforms", result.survey, task), result.used["layer"]
     points = result.of_layer(mapped)
-    _verdict(page, points, f"layer {mapped}", result.used)
+    _verdict(page, result, points, f"layer {mapped}")
     layers = np.unique(result.points["layer"])
     page.table(["Layer", *_HEADER], [[layer, *_summary(result.of_layer(layer))] for layer in layers])
     if (good := points["flag"] == "").any():

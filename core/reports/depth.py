@@ -15,7 +15,7 @@ from ..imaging.depth_scale import SCALE_LABELS, migration_record
 from ..imaging.surface import filled
 from ..mapping.gridder import Raster
 from ..methods.depth.conversion import DepthResult
-from ..methods.depth.diffraction_velocity import FEW, DiffractionResult
+from ..methods.depth.diffraction_velocity import DiffractionResult
 from ..methods.depth.hyperbola import Diffraction
 from ..support.running import Task
 from ..survey.model import Line
@@ -28,8 +28,6 @@ _LABELS = {**SCALE_LABELS, "fastest_m_ns": "Fastest velocity of the ground (m/ns
 _TRACES_SHOWN, _MOST_RADARGRAMS = 1500, 24
 _MOST_REJECTED = 3
 _ACCEPTED, _REJECTED = "#00c2ff", SECOND
-#: Depths that are uncertain by more than this share are called rough.
-_ROUGH = 0.08
 
 
 def write_diffraction_report(path: Path, result: DiffractionResult, task: Task) -> None:
@@ -57,16 +55,13 @@ def write_diffraction_report(path: Path, result: DiffractionResult, task: Task) 
 def _diffraction_verdict(result: DiffractionResult, good: Sequence[Diffraction]) -> tuple[str, str, str]:
     if not good:
         return (
-            "There is no velocity: no diffraction was found.",
+            result.verdict.answer,
             "Nothing on these lines has two clear flanks that fit a point in the ground.",
             "Give wells to 'Horizon to depth', record a CMP gather, or fit a faint hyperbola by hand in the panel.",
         )
     share, depth_m = result.velocity_se / result.velocity_m_ns, result.points["depth_m"]
-    usable = f"The velocity can be used, and gives depths to about {100 * share:.0f} %."
-    if len(good) < FEW or share > _ROUGH:
-        usable = "Use the velocity with care: the diffractions are few, or they disagree."
     return (
-        usable,
+        f"{result.verdict.answer} The velocity gives depths to about {100 * share:.0f} %.",
         f"It is {result.velocity_m_ns:.3f} \u00b1 {result.velocity_se:.3f} m/ns, from {len(good)} diffraction"
         f"{'s' * (len(good) > 1)} at {depth_m.min():.1f} to {depth_m.max():.1f} m. It says nothing of deeper ground.",
         "Check below that each blue curve follows a hyperbola, and delete the points of any that do not. Then give the "
@@ -181,9 +176,9 @@ def write_depth_report(path: Path, result: DepthResult, raster: Raster, task: Ta
 def _depth_verdict(result: DepthResult) -> tuple[str, str, str]:
     depth_m, se_m = result.median("depth_m"), result.median("depth_m_se")
     if np.isnan(depth_m):
-        return "The map is empty.", "No pick could be turned into a depth.", "See the flags below."
+        return result.verdict.answer, "No pick could be turned into a depth.", "See the flags below."
     low_m, high_m = np.nanpercentile(result.points["depth_m"], [2, 98])
-    usable = f"The depths {'are rough, and ' * (se_m > _ROUGH * depth_m)}can be used to about {se_m:.2f} m."
+    usable = f"{result.verdict.answer} The depths are good to about {se_m:.2f} m."
     if np.isfinite(result.misfit_m):
         usable += f" At wells that were left out, they are off by {result.misfit_m:.2f} m."
     advice = "Compare it with a well, or give wells to calibrate the velocity." if np.isnan(result.misfit_m) else ""

@@ -8,32 +8,32 @@ from typing import Any
 import numpy as np
 
 from ..mapping.gridder import Raster
-from ..methods.attenuation.dispersion import Dispersion, describe, doubts
+from ..methods.attenuation.dispersion import Dispersion, describe
 from ..methods.attenuation.section import Section
 from ..support import crs as reference_systems
 from ..support.running import Task
 from ..survey.model import Line
 from .attenuation import INTERVAL_LABELS
 from .figures import FIRST, SECOND, map_panel, picked_span, radargram, robust_limits
-from .sections import closing_sections, open_page
+from .sections import closing_sections, next_after, open_page
 
 
 def dispersion_verdict(result: Dispersion) -> list[str]:
     """Whether the map can be used, what it shows, and what to do next."""
-    used, reasons = result.used, doubts(result)
+    used, verdict = result.used, result.verdict
     if not np.isfinite(result.points["d"]).any():
-        return ["No. Every trace is flagged.", describe(result), "See the flags, and choose other times or horizons."]
+        return [verdict.answer, describe(result), "See the flags, and choose other times or horizons."]
     check = (
         "It was checked against the rest of the trace, and its errors include the ground's scatter."
         if result.checked
         else "It was not checked against the rest of the trace, so a reflector's own colour may pass for loss."
     )
+    advice = "Outline anomalies with 'Anomalies', and see whether 'Attenuation anomaly map' shows a shadow under them."
     depths = f", or {used['depths']}" if "depths" in used else ""
     return [
-        f"{'With care. ' + ' '.join(reasons) if reasons else 'Yes.'} D is that from {used['top_ns']:.0f} to "
-        f"{used['base_ns']:.0f} ns{depths}. {check}",
+        f"{verdict.answer} D is that from {used['top_ns']:.0f} to {used['base_ns']:.0f} ns{depths}. {check}",
         describe(result),
-        "Outline anomalies with 'Anomalies', and see whether 'Attenuation anomaly map' shows a shadow under them.",
+        next_after(verdict, advice),
     ]
 
 
@@ -44,7 +44,7 @@ def write_dispersion_report(
     survey, points = result.survey, result.points
     page = open_page("Dispersion D = 1/Q*", survey, task)
     page.verdict(*dispersion_verdict(result))
-    page.warnings(warning for warning in task.warnings if warning not in doubts(result))
+    page.warnings(task.warnings)
 
     line = next((line for line in result.lines if line.name == line_name), None) or _telling_line(result)
     page.heading("Map")

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..mapping.gridder import Raster
+from ..mapping.reading import ON_FLOOR
 from ..methods.flags import FLAG_ADVICE
+from ..methods.verdict import NO, Verdict, coverage_doubts
 from ..support import crs as reference_systems
+from ..support.flags import MEASURED
 from ..support.running import Task
 from ..survey.store import Survey
 from .figures import map_panel
@@ -71,6 +74,18 @@ _SETTING_NAMES = {
 }
 
 
+def answer_with_count(verdict: Verdict, flag: np.ndarray, thing: str = "trace") -> str:
+    """The answer to "Can it be used?", and how many points gave a value, unless that is among its reasons."""
+    if coverage_doubts(flag, thing):
+        return verdict.answer
+    return f"{verdict.answer} {np.isin(flag, MEASURED).sum():,} of {len(flag):,} {thing}s gave a value."
+
+
+def next_after(verdict: Verdict, advice: str) -> str:
+    """The answer to "What next?". Nothing should be built on a map that cannot be used."""
+    return "Draw no conclusion from this map. Mend the cause above, and run again." if verdict.usable == NO else advice
+
+
 def site_name(history: Sequence[Mapping[str, Any]]) -> str:
     """The name given at the import, or else that of the imported folder or file. Empty for no history."""
     if not history:
@@ -98,16 +113,26 @@ def open_page(title: str, survey: Survey, task: Task) -> Page:
     return page
 
 
-def map_section(page: Page, survey: Survey, raster: Raster, panels: Sequence[Panel], caption: str) -> None:
-    """Bands side by side."""
-    page.heading("Map")
+def map_section(
+    page: Page, survey: Survey, raster: Raster, panels: Sequence[Panel], caption: str, heading: str = "Map"
+) -> None:
+    """Bands side by side. Ground at the floor of the record is hatched."""
+    page.heading(heading)
     if not np.isfinite(raster.bands[panels[0][0]]).any():
         page.text("The map is empty, as every point is flagged.")
         return
 
+    at_floor = np.nan_to_num(raster.bands.get("floor", 0.0)) > np.array([[ON_FLOOR]])
+    caption += " Where it is hatched, the signal ends before the base, and the loss may be greater." * bool(
+        at_floor.any()
+    )
+
     def draw(figure: Any) -> None:
         for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
             map_panel(axes, raster, *panel)
+            if at_floor.any() and min(at_floor.shape) > 1:
+                hatch = {"hatches": ["////"], "colors": "none", "extent": raster.extent, "origin": "upper"}
+                axes.contourf(1.0 * at_floor, [0.5, 1.5], **hatch)
 
     rows, columns = raster.bands[panels[0][0]].shape
     height_in = float(np.clip(1.0 + 7.0 / len(panels) * rows / columns, 2.4, 4.6))

@@ -16,15 +16,13 @@ from ..methods.slices.slices import Slices, colour_blend
 from ..support.running import Task
 from .figures import FIRST, SECOND, map_axes, map_panel, picked_span, radargram, robust_limits
 from .page import Page
-from .sections import closing_sections, open_page
+from .sections import answer_with_count, closing_sections, next_after, open_page
 
 _SOURCE = (
     "Method: Bradford, J. H., and Y. Wu, 2007, Instantaneous spectral analysis: time-frequency mapping via wavelet "
     "matching with application to contaminated-site characterization by 3D GPR: The Leading Edge."
 )
 _MOST_MAPS, _LISTED_ATOMS = 12, 20
-#: A map with values at less than this share of the traces is called patchy.
-_MOSTLY = 0.7
 #: Noise alone puts 3.3 standard errors between the 5th and 95th percentile. A contrast needs half as much again.
 _BEYOND_NOISE = 5.0
 #: A raster, the band to show, its label, colour map and limits.
@@ -35,10 +33,13 @@ def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict
     """`extras` are one-band rasters by their labels."""
     page = open_page("Spectral slices", result.along.survey, task)
     page.verdict(
-        _usable(result.points),
+        answer_with_count(result.verdict, result.points["flag"]),
         _contrasts(result),
-        "Lay the highest frequency that is clear of noise over the plume map. Check any patch on the radargram: a "
-        "change of sediment, or a horizon that has slipped, looks the same as a film of fuel.",
+        next_after(
+            result.verdict,
+            "Lay the highest frequency that is clear of noise over the plume map. Check any patch on the radargram: a "
+            "change of sediment, or a horizon that has slipped, looks the same as a film of fuel.",
+        ),
     )
     page.warnings(task.warnings)
     page.heading("Slices")
@@ -76,10 +77,13 @@ def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict
 def write_attributes_report(path: Path, result: Attributes, raster: Raster, task: Task) -> None:
     page = open_page("Horizon attributes", result.along.survey, task)
     page.verdict(
-        _usable(result.points),
+        answer_with_count(result.verdict, result.points["flag"]),
         f"The maps show the strength and shape of the signal near {result.along.when}, with no correction for depth or "
         "for the antenna's contact with the ground.",
-        "Take them as a first look. To test whether a dim patch is loss in the ground, map its attenuation.",
+        next_after(
+            result.verdict,
+            "Take them as a first look. To test whether a dim patch is loss in the ground, map its attenuation.",
+        ),
     )
     page.warnings(task.warnings)
     page.heading("Maps")
@@ -120,14 +124,6 @@ def write_trace_report(path: Path, result: TraceAnalysis, task: Task) -> None:
     )
     page.text(_SOURCE)
     page.write(path)
-
-
-def _usable(points: Columns) -> str:
-    share = np.mean(points["flag"] == "")
-    if share == 0:
-        return "This map cannot be used, as every trace is flagged. The table of flags says what to change."
-    lead = "This map is usable" if share >= _MOSTLY else "This map is patchy, so use it with care"
-    return f"{lead}: {100 * share:.0f} % of the traces have a value."
 
 
 def _contrasts(result: Slices) -> str:

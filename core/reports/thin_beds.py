@@ -12,10 +12,9 @@ from ..methods.avo.bed_model import THICK_WAVELENGTHS, BedModel
 from ..methods.avo.thin_bed import BedFit, ThinBeds
 from ..support.running import Task
 from .avo import CITATION
-from .coverage import coverage
 from .figures import COLOURS, FIRST, SECOND, plain_log_ticks
 from .page import Page
-from .sections import closing_sections, map_section, open_page
+from .sections import answer_with_count, closing_sections, map_section, next_after, open_page
 
 _LABELS = {
     "errors_percent": "Errors of these two and of the velocity (%)",
@@ -121,10 +120,13 @@ def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Ta
         )
         text += f" Its median thickness is {bed_m:.2f} ± {bed_se:.2f} m, and its permittivity {eps:.2f} ± {eps_se:.2f}."
     page.verdict(
-        coverage(points["flag"]),
+        answer_with_count(result.verdict, points["flag"], "gather"),
         text,
-        "Confirm a bed with a borehole or a well's product thickness. A graded boundary, or more loss above it, dims a "
-        "reflection as a bed does.",
+        next_after(
+            result.verdict,
+            "Confirm a bed with a borehole or a well's product thickness. A graded boundary, or more loss above it, "
+            "dims a reflection as a bed does.",
+        ),
     )
     page.warnings(task.warnings)
     panels = [("bed_m", "Thickness (m)", "viridis"), ("bed_eps", "Permittivity", "cividis")]

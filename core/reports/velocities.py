@@ -34,9 +34,8 @@ def write_velocity_report(path: Path, result: VelocityAnalysis, task: Task) -> N
     if picked:
         t0_ns, velocity, depth_m = (np.median(points[name][first]) for name in ("t0_ns", "v_rms_m_ns", "depth_m"))
         shows = f"The first reflection typically comes at {t0_ns:.0f} ns and {velocity:.3f} m/ns, from {depth_m:.1f} m."
-    answer = "Yes, once checked" if picked == len(result.picks) else "In part" if picked else "No"
     page.verdict(
-        f"{answer}. {len(first)} reflections were picked, in {picked} of {len(result.picks)} gathers.",
+        f"{result.verdict.answer} {len(first)} reflections were picked, in {picked} of {len(result.picks)} gathers.",
         shows,
         "Check that the curves below follow reflections, and delete any pick that does not. Then go on to 'Stack'.",
     )

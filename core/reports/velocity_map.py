@@ -12,9 +12,8 @@ from ..mapping.gridder import Raster
 from ..methods.velocity.picking import layers_of
 from ..methods.velocity.velocity_map import VelocityMap
 from ..support.running import Task
-from .coverage import coverage
 from .figures import FIRST, SECOND, gather_picture
-from .sections import closing_sections, map_section, open_page
+from .sections import answer_with_count, closing_sections, map_section, open_page
 
 _LABELS = {
     "eps_background": "Permittivity of the background",
@@ -27,7 +26,7 @@ _FAST = 3.0
 
 def write_velocity_map_report(path: Path, result: VelocityMap, raster: Raster, task: Task) -> None:
     page, flags = open_page("Interval velocity", result.survey, task), result.points["flag"]
-    page.verdict(coverage(flags), *_findings(result))
+    page.verdict(answer_with_count(result.verdict, flags, "gather"), *_findings(result))
     page.warnings(task.warnings)
     panels = [("v_interval_m_ns", "Interval velocity (m/ns)", "viridis")]
     if result.background.any():

@@ -14,13 +14,14 @@ from ...mapping.areas import in_area
 from ...mapping.gridder import GridSettings, Raster, grid_points
 from ...preparation.cautions import warn_of_processing, was_preprocessed
 from ...preparation.frequency import require_one_antenna
-from ...preparation.usable import find_usable
+from ...preparation.usable import Usable, find_usable
 from ...support.errors import GprError
 from ...support.running import Task
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
+from ..verdict import CARE, Doubt, Verdict, judge
 from .colour import Checked, check_against_shadow
 from .patches import measure_patches
 from .plan import Plan, make_plan
@@ -31,8 +32,8 @@ from .windows import Typical, find_typical
 
 UNITS = dict.fromkeys(("d", "d_se", "q_star"), "dimensionless")
 _LEAST_REFERENCE_TRACES = 3
-#: Shares of the traces: too few measured for a map, and more below zero than chance explains.
-_FEW_TRACES, _MANY_NEGATIVE = 0.1, 0.1
+#: More than this fraction of the traces below zero is more than chance explains.
+_MANY_NEGATIVE = 0.1
 #: Chance alone spreads 95 % of the values over 3.9 standard errors. A pattern needs more than this many.
 _CHANCE_RANGE = 5.0
 
@@ -47,10 +48,17 @@ class Dispersion(Result):
     plan: Plan
     used: dict[str, Any]
     checked: Checked | None
+    usable: Usable | None
 
     @property
     def units(self) -> Mapping[str, str]:
         return UNITS
+
+    def _judge(self) -> Verdict:
+        top_ns, base_ns = self.used["top_ns"], self.used["base_ns"]
+        first_ns = min(top_ns, base_ns) if "top" in self.used else base_ns
+        own = [Doubt(CARE, text) for text in _doubts(self)]
+        return judge(self.survey, self.lines, self.points["flag"], own, top_ns=first_ns, usable=self.usable)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Bands d, d_se and q_star. Q* is 1/D of the gridded D, because it cannot be averaged itself."""
@@ -103,9 +111,10 @@ def measure_dispersion(
     if settings.reference == "area":
         top_times = _within_area(survey, lines, top_times, settings)
     picked = (_is_picked(top), _is_picked(base))
-    interval, bedding = (top_times, base_times), None
+    interval, usable, bedding = (top_times, base_times), None, None
     if settings.check and settings.reference == "horizon" and settings.estimator != "peak_published":
-        bedding = _bedding(survey, lines, interval, task.part(0, 0.1))
+        usable = find_usable(survey, lines, task.part(0, 0.05))
+        bedding = _bedding(survey, lines, interval, usable, task.part(0.05, 0.1))
     plan = make_plan(survey, lines, interval, picked, room_ns, bedding is not None, settings, task.part(0.1, 0.2))
 
     _warn_of_ends(lines, interval if paired else interval[1:], plan, task)
@@ -149,10 +158,10 @@ def measure_dispersion(
     for name, at in (("top_ns", top_times if paired else {"": np.array([reference_ns])}), ("base_ns", base_times)):
         used[name] = round(float(np.nanmedian(np.concatenate(list(at.values())))), 1)
     used["checked"] = "against the rest of the trace" if checked else "no"
-    result = Dispersion(survey, lines, points, plan, used, checked)
+    result = Dispersion(survey, lines, points, plan, used, checked, usable)
     task.log(describe(result))
     task.log_settings(used)
-    for doubt in doubts(result):
+    for doubt in _doubts(result):
         task.warn(doubt)
     report_flags(flag, task)
     return result
@@ -195,9 +204,11 @@ def _warn_of_ends(lines: Sequence[Line], events: Sequence[Times], plan: Plan, ta
             task.warn(f"A window {fault} the record at every trace. Use {times_to_use} times, or a shorter window.")
 
 
-def _bedding(survey: Survey, lines: Sequence[Line], interval: tuple[Times, Times], task: Task) -> Typical | None:
+def _bedding(
+    survey: Survey, lines: Sequence[Line], interval: tuple[Times, Times], usable: Usable, task: Task
+) -> Typical | None:
     """What the rest of the trace typically holds; None if that is too little for a check."""
-    typical = find_typical(survey, lines, interval, find_usable(survey, lines, task.part(0, 0.5)), task.part(0.5, 1))
+    typical = find_typical(survey, lines, interval, usable, task)
     return typical if typical is not None and typical.is_bedded else None
 
 
@@ -257,14 +268,12 @@ def describe(result: Dispersion) -> str:
     )
 
 
-def doubts(result: Dispersion) -> list[str]:
-    """Reasons not to rely on the map."""
+def _doubts(result: Dispersion) -> list[str]:
+    """Reasons for care that only this method can have."""
     good, found = result.points["flag"] == "", []
     d, d_se = result.points["d"][good], result.points["d_se"][good]
-    if good.mean() < _FEW_TRACES:
-        gaps = (result.points["flag"] == "no_pick").mean() > 0.5
-        remedy = "The horizons cover too little: give constant times instead." if gaps else "The flags say why."
-        found.append(f"Only {good.sum()} of {len(good)} traces were measured, too few for a map. {remedy}")
+    if (result.points["flag"] == "no_pick").mean() > 0.5:
+        found.append("The horizons cover less than half of the traces: give constant times instead.")
     if (d < -2 * d_se).sum() > _MANY_NEGATIVE * len(d):
         found.append(
             "D is clearly negative in places, which absorption cannot cause. Suspect thin-bed tuning, the tail of "

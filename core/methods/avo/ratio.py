@@ -21,6 +21,7 @@ from ...support.running import Task
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
+from ..verdict import Verdict
 from .amplitudes import DIRECT_PERIODS, Amplitudes, AmplitudeSettings, AttenuationMap, measure_amplitudes
 from .curves import LEAST_ANGLES, LEAST_SPAN_DEG, near_angles, on_common_angles, row_means, typical_angles
 
@@ -107,6 +108,9 @@ class AvoRatio(GatherResult):
     points: dict[str, np.ndarray]
     flag: np.ndarray
     used: dict[str, Any]
+
+    def _judge(self) -> Verdict:
+        return self._judge_gathers([mode.amplitudes.gathers for mode in self.modes], self.points["flag"])
 
     def at_points(self) -> list[np.ndarray]:
         """Each mode's ratios (points, angles)."""

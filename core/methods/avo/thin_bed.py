@@ -30,6 +30,7 @@ from ...support.running import Task, run_blocks
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
+from ..verdict import Verdict
 from .amplitudes import AmplitudeSettings, AttenuationMap
 from .antennas import background_wavelet, dipole_likeness, without_pattern
 from .colour import Colours
@@ -88,12 +89,18 @@ class BedFit:
 
 @dataclass(frozen=True)
 class ThinBeds(GatherResult):
+    """`polarisations` has the gathers of each survey that was fitted."""
+
     BANDS = UNITS
 
     gathers: Gathers
     fits: list[BedFit]
     points: dict[str, np.ndarray]
     used: dict[str, Any]
+    polarisations: list[Gathers]
+
+    def _judge(self) -> Verdict:
+        return self._judge_gathers(self.polarisations, self.points["flag"])
 
 
 def invert_beds(
@@ -181,7 +188,7 @@ def _invert(ratios: AvoRatio, settings: BedSettings, task: Task) -> ThinBeds:
     task.log(f"A bed at {(flag == 0).sum()} gathers, and none at {(flag == FLAG['no_bed']).sum()}.")
     task.log_settings(used)
     report_flags(np.where(flag == FLAG["no_bed"], 0, flag), task, "gather")
-    return ThinBeds(ratios.gathers, fits, points, used)
+    return ThinBeds(ratios.gathers, fits, points, used, [mode.amplitudes.gathers for mode in modes])
 
 
 def _site(ratios: AvoRatio, eps_above: float, eps_below: float) -> BedSite:

@@ -24,6 +24,7 @@ from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
+from ..verdict import CARE, Doubt, Verdict, judge_antennas
 from . import limits
 from .ratio_blend import Blend, Solution, Sum, clear_band
 from .ratio_reflection import reflection_error
@@ -36,6 +37,7 @@ _LEAST_FREQUENCIES = 5
 _PLACES_AT_ONCE = 50_000
 _FIELDS = ("tau_ns", "eps_dc", "tau_ns_se", "eps_dc_se", "misfit")
 _RECORD = np.dtype([*((name, float) for name in _FIELDS), ("flag", int)])
+_PAPER_CAUTION = "The published recipe takes reflections to be the same at all frequencies. On clay, tau is far off."
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,11 @@ class DebyeRatio(Result):
     @property
     def units(self) -> dict[str, str]:
         return {**limits.UNITS, "misfit": "Np"}
+
+    def _judge(self) -> Verdict:
+        own = [Doubt(CARE, _PAPER_CAUTION)] if self.used["recipe"] == "paper" else []
+        antennas, top_ns = [channel.antenna for channel in self.channels], float(np.nanmedian(self.points["top_ns"]))
+        return judge_antennas(antennas, self.points["flag"], own, top_ns)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         return grid_unflagged(self.points, list(self.units), settings, self.survey.metres_per_unit, task)
@@ -209,7 +216,7 @@ def measure_debye(
     task.log_settings(used)
     report_flags(flag, task)
     if paper:
-        task.warn("The published recipe takes reflections to be the same at all frequencies. On clay, tau is far off.")
+        task.warn(_PAPER_CAUTION)
     unit = solver.solve([channel.overall() for channel in channels])
     return DebyeRatio(survey, lines, points, used, channels, model, unit, _judge(model, unit, settings)[0])
 

@@ -26,6 +26,7 @@ from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAGS, report_flags
 from ..result import Result
+from ..verdict import CARE, Doubt, Verdict, judge_antennas
 from . import limits
 from .waveform_data import Places, Stacks
 from .waveform_fit import WaveformFit
@@ -82,6 +83,7 @@ class DebyeWaveform(Result):
     """`points` has a row for each trace and estimated layer.
 
     `boundaries` are the horizons or times that were used, from the top down. `example` is a typical place's fit.
+    `first_ns` is the typical time of the first boundary, and `doubts` are those of the fit itself.
     """
 
     survey: Survey
@@ -89,10 +91,16 @@ class DebyeWaveform(Result):
     used: dict[str, Any]
     boundaries: Sequence[Horizon | float]
     example: WaveformFit
+    antennas: Sequence[Antenna]
+    first_ns: float
+    doubts: Sequence[Doubt]
 
     @property
     def units(self) -> dict[str, str]:
         return {**limits.UNITS, "misfit": "share"}
+
+    def _judge(self) -> Verdict:
+        return judge_antennas(self.antennas, self.of_layer(self.used["layer"])["flag"], self.doubts, self.first_ns)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         points = self.of_layer(self.used["layer"])
@@ -202,12 +210,17 @@ def fit_waveforms(
         "given_errors": describe_errors(table),
     }
     typical = sorted(site.fits, key=lambda fit: fit.misfit)[len(site.fits) // 2]
-    result = DebyeWaveform(survey, points, used, events, typical)
+    doubts = []
+    if solved["contradicted"].mean() > _CONTRADICTED:
+        moved = f"The data contradict values given in {used['layers']}, so the fit moved them. Check the table."
+        doubts.append(Doubt(CARE, moved))
+    first_ns = float(np.median(boundaries.times_ns[good, 0]))
+    result = DebyeWaveform(survey, points, used, events, typical, [one.antenna for one in stacks], first_ns, doubts)
     task.log(limits.summary(result.of_layer(mapped)))
     task.log_settings(used)
     report_flags(flag[sought + 1 == mapped][0], task)
-    if solved["contradicted"].mean() > _CONTRADICTED:
-        task.warn(f"The data contradict values given in {table.source}, so the fit moved them. Check the table.")
+    for doubt in doubts:
+        task.warn(doubt.text)
     return result
 
 

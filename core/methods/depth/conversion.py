@@ -20,10 +20,14 @@ from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
+from ..verdict import CARE, TIMES, Doubt, Verdict, judge
 from .wells import Wells, calibrate, rough_factor, tie_wells
 
 #: A well is out of line if its misfit is this many of the map's errors.
 SUSPECT_ERRORS = 3.0
+
+#: Depths with a greater relative error than this are rough.
+ROUGH_ERROR = 0.08
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,14 @@ class DepthResult(Result):
         """Of a field's known values; NaN if it has none."""
         known = self.points[name][np.isfinite(self.points[name])]
         return float(np.median(known)) if len(known) else np.nan
+
+    def _judge(self) -> Verdict:
+        own = []
+        if (se_m := self.median("depth_m_se")) > ROUGH_ERROR * self.median("depth_m"):
+            rough = f"The depths are rough, with an error of {se_m:.2f} m. Give wells, or a velocity that was measured."
+            own.append(Doubt(CARE, rough))
+        lines, top_ns = self.survey.profiles(Task()), self.median("time_ns")
+        return judge(self.survey, lines, self.points["flag"], own, top_ns=top_ns, made_from=TIMES)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         return grid_unflagged(self.points, list(self.units), settings, self.survey.metres_per_unit, task)

@@ -20,6 +20,8 @@ from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line
 from ...survey.store import Survey
 from ..result import Result
+from ..verdict import CARE, NO, TIMES, Doubt, Verdict, survey_doubts
+from .conversion import ROUGH_ERROR
 from .hyperbola import Diffraction, flank_traces, on_line, read_echoes, refuse_migrated
 
 #: A line is searched in stretches of this many flanks, with at most so many fits in each.
@@ -70,6 +72,14 @@ class DiffractionResult(Result):
     @property
     def units(self) -> Mapping[str, str]:
         return {"v_rms_m_ns": "m/ns"}
+
+    def _judge(self) -> Verdict:
+        doubts = survey_doubts(self.survey, self.survey.lines, made_from=TIMES)
+        if self.velocities is None:
+            doubts.append(Doubt(NO, "There is no velocity: no diffraction was found."))
+        elif len(self.points["x"]) < FEW or self.velocity_se > ROUGH_ERROR * self.velocity_m_ns:
+            doubts.append(Doubt(CARE, "The diffractions are few, or they disagree. Check the velocity against a well."))
+        return Verdict(doubts)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         fields = {name: self.points[name] for name in self.units}

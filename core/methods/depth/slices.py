@@ -19,6 +19,7 @@ from ...support.running import Task, run_blocks
 from ...survey.model import Line, moving_traces, trace_columns
 from ...survey.store import Survey
 from ..result import Result
+from ..verdict import STRENGTH, Verdict, judge
 
 #: By default a slice is about this many periods thick, or thicker if that would give more than `_USUAL_SLICES`.
 _USUAL_PERIODS, _USUAL_SLICES = 0.5, 40
@@ -65,6 +66,9 @@ class DepthSliceResult(Result):
     @property
     def units(self) -> Mapping[str, str]:
         return dict.fromkeys(self.names, "amplitude")
+
+    def _judge(self) -> Verdict:
+        return judge(self.survey, self.survey.profiles(Task()), self.points["flag"], made_from=STRENGTH)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         unit_m, points = self.survey.metres_per_unit, self._thinned(task)

@@ -12,12 +12,13 @@ from ...horizons.events import Times, event_times
 from ...horizons.horizon import Horizon
 from ...horizons.pilot import Pilot
 from ...imaging.depth_scale import migration_record
-from ...preparation.cautions import warn_of_instrument
+from ...preparation.cautions import MIGRATION_CAUTION, warn_of_instrument
 from ...preparation.frequency import require_one_antenna, survey_frequency
 from ...support.running import Task, run_blocks
 from ...survey.model import Line, moving_traces, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAGS, report_flags
+from ..verdict import Verdict, judge
 
 Columns = dict[str, np.ndarray]
 #: A line, and the start and stop of some of its traces.
@@ -31,7 +32,7 @@ _STRIPE = 2.0
 def warn_of_changed_spectra(survey: Survey, task: Task) -> None:
     warn_of_instrument(survey, task)
     if migration_record(survey):
-        task.warn("Migration changes spectra: dipping reflections lose their high frequencies. Compare like dips only.")
+        task.warn(MIGRATION_CAUTION)
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,16 @@ class Along:
         return cls(survey, lines, times, pilot, pilot.frequency(overall_mhz, 4000 / overall_mhz), name)
 
     @property
+    def typical_ns(self) -> float:
+        return float(np.nanmedian(np.concatenate(list(self.times.values()))))
+
+    @property
     def when(self) -> str:
         """The horizon's typical time, for titles."""
-        return f"{np.nanmedian(np.concatenate(list(self.times.values()))):.0f} ns"
+        return f"{self.typical_ns:.0f} ns"
+
+    def judge(self, points: Columns) -> Verdict:
+        return judge(self.survey, self.lines, points["flag"], top_ns=self.typical_ns)
 
     def measure(self, work: Callable[[list[Piece]], tuple[Columns, np.ndarray]], task: Task) -> Columns:
         """Points from `work`, which gives the columns of its pieces' unflagged traces, and the flag codes of all.

@@ -20,6 +20,7 @@ from ...survey.model import Line
 from ...survey.store import Survey
 from ..flags import FLAG
 from ..result import Result
+from ..verdict import Verdict
 from .along import Along, Columns, Piece
 from .smoothing import Flattener
 
@@ -70,6 +71,9 @@ class Attributes(Result):
     @property
     def units(self) -> Mapping[str, str]:
         return UNITS
+
+    def _judge(self) -> Verdict:
+        return self.along.judge(self.points)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Phase is gridded as a unit vector, so that 179 and -179 degrees average to 180 and not to 0."""

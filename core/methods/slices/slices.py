@@ -19,6 +19,7 @@ from ...support.running import Task, run_blocks
 from ...survey.model import Line, moving_traces
 from ...survey.store import Survey
 from ..result import Result
+from ..verdict import Verdict
 from .along import Along, Columns, Piece
 from .smoothing import Flattened, Flattener
 
@@ -93,6 +94,9 @@ class Slices(Result):
     def units(self) -> Mapping[str, str]:
         relative = self.used["amplitude"] == "relative"
         return dict.fromkeys(self.bands, "relative to the median" if relative else "as recorded, times ns")
+
+    def _judge(self) -> Verdict:
+        return self.along.judge(self.points)
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """One band a frequency."""

@@ -19,6 +19,7 @@ from ...support.running import Task, run_blocks, while_wanted
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
+from ..verdict import Verdict
 from .pairs import CmpQSettings, Pairs, PickedGather, measure_pairs
 
 UNITS = {"q_star": "dimensionless", "alpha_per_m": "1/m", "d": "dimensionless", "d_se": "dimensionless"}
@@ -53,6 +54,9 @@ class CmpQ(GatherResult):
 
     def of_layer(self, layer: int) -> Columns:
         return {name: values[self.points["layer"] == layer] for name, values in self.points.items()}
+
+    def _judge(self) -> Verdict:
+        return self._judge_gathers([self.gathers], self.of_layer(self.layer)["flag"])
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Q* is 1/D of the gridded D, because it cannot be averaged itself."""

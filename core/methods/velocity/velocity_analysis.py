@@ -15,6 +15,7 @@ from ...support.errors import GprError
 from ...support.running import Task, run_blocks
 from ...survey.store import Survey
 from ..gather_result import GatherResult
+from ..verdict import TIMES, Verdict
 from .picking import Pick, Picker, VelocitySettings, pick_columns
 
 UNITS = {"v_rms_m_ns": "m/ns", "t0_ns": "ns", "depth_m": "m", "eps": "relative"}
@@ -27,6 +28,7 @@ class VelocityAnalysis(GatherResult):
     """`points` has a row a pick, and `picks` a list for each of `gathers.items`. The map is of the first pick."""
 
     BANDS = UNITS
+    MADE_FROM = TIMES
 
     gathers: Gathers
     settings: VelocitySettings
@@ -38,6 +40,9 @@ class VelocityAnalysis(GatherResult):
     def velocities(self) -> Velocities:
         """The picks, as the other methods take them."""
         return Velocities.from_points(self.points, self.gathers.unit_m, f"The picks of {self.survey.name}")
+
+    def _judge(self) -> Verdict:
+        return self._judge_gathers([self.gathers], np.array(["" if picks else "unpicked" for picks in self.picks]))
 
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         first = {name: values[self.points["layer"] == 1] for name, values in self.points.items()}

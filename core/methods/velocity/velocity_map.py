@@ -20,6 +20,7 @@ from ...support.running import Task
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..gather_result import GatherResult
+from ..verdict import TIMES
 from .far_offsets import refit_all_offsets
 from .picking import Pick, Picker, VelocitySettings, pick_columns
 
@@ -59,6 +60,8 @@ class VelocityMapSettings:
 @dataclass(frozen=True)
 class VelocityMap(GatherResult):
     """`picks` has, for each gather, those of the horizons, or none. `background` is a mask of the gathers."""
+
+    MADE_FROM = TIMES
 
     gathers: Gathers
     picks: list[list[Pick]]
