@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
+    QgsFillSymbol,
     QgsGeometry,
+    QgsLinePatternFillSymbolLayer,
     QgsLineString,
     QgsLineSymbol,
     QgsMarkerLineSymbolLayer,
@@ -20,8 +22,9 @@ from qgis.core import (
 )
 
 from ...core.mapping.reading import Band
-from ...core.reports.findings import Anomaly, map_title
+from ...core.reports.findings import Anomaly, floor_outlines, map_title
 from ...core.reports.site_section import line_places
+from ...core.reports.site_text import verdict_paragraphs
 from ...core.support.running import Task
 from ...core.survey.model import Line
 from ...core.survey.store import Survey
@@ -43,6 +46,15 @@ class Layer:
     style: styles.Style
 
 
+@dataclass(frozen=True)
+class MapPage:
+    """`verdict` has the grade and then its reasons, as paragraphs. `floor` is the ground with a lower bound."""
+
+    raster: Layer
+    verdict: list[str]
+    floor: Layer | None
+
+
 @dataclass
 class Content:
     """`overlays` are from the top down. A section is a heading and its paragraphs."""
@@ -51,7 +63,7 @@ class Content:
     credits: list[str]
     crs: str | None
     summary: list[str]
-    maps: list[Layer] = field(default_factory=list)
+    maps: list[MapPage] = field(default_factory=list)
     overlays: list[Layer] = field(default_factory=list)
     radargram: bytes = b""
     radargram_caption: str = ""
@@ -72,6 +84,16 @@ def _style_anomalies(layer: Any) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(styles.outline("black", 0.4)))
 
 
+def _style_floor(layer: Any) -> None:
+    hatch = QgsLinePatternFillSymbolLayer()
+    hatch.setLineAngle(45)
+    hatch.setDistance(1.2)
+    hatch.setSubSymbol(QgsLineSymbol.createSimple({"color": "30,30,30", "width": "0.15"}))
+    fill = QgsFillSymbol.createSimple({})
+    fill.changeSymbolLayer(0, hatch)
+    layer.setRenderer(QgsSingleSymbolRenderer(fill))
+
+
 def _style_section(layer: Any) -> None:
     """Dotted, so as not to hide a narrow map, and with an arrow to show which way the radargram runs."""
     line = QgsLineSymbol.createSimple({"color": "60,60,60", "width": "0.3", "line_style": "dot"})
@@ -88,11 +110,14 @@ class LayerFiles:
     def __init__(self, context: Any, task: Task) -> None:
         self._context, self._task = context, task
 
-    def map(self, band: Band) -> Layer:
+    def map(self, band: Band) -> MapPage:
         path = Path(QgsProcessingUtils.generateTempFilename("map.tif"))
         write_raster(path, band.raster, band.crs, {band.name: band.unit}, band.metadata)
         qml = str(path.with_suffix(".qml"))
-        return Layer(path, map_title(band), lambda layer: layer.loadNamedStyle(qml))
+        raster, floor = Layer(path, map_title(band), lambda layer: layer.loadNamedStyle(qml)), None
+        if shapes := [layers.from_wkb(outline) for outline in floor_outlines(band)]:
+            floor = self._vector("Loss is a lower bound", _style_floor, [""] * len(shapes), shapes, band.crs)
+        return MapPage(raster, verdict_paragraphs(band), floor)
 
     def _vector(
         self, words: str, style: styles.Style, labels: Sequence[str], shapes: Sequence[Any], crs: str | None

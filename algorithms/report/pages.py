@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsRasterLayer, QgsRectangle, QgsVectorLayer
 
+from ...core.reports.site_text import HATCHED
 from ...core.support.crs import describe, metres_per_unit
 from ...core.support.running import Task
 from ..shared import layers
 from ..shared.layout import Sheets, text_height
 from ..shared.loading import unique_name
 from ..shared.main_thread import on_main_thread
-from .content import Content, Layer
+from .content import Content, Layer, MapPage
 
 #: In mm: the edges of what is printed on a page, above its title block.
 _LEFT, _TOP, _RIGHT, _BOTTOM = 12.0, 20.0, 285.0, 184.0
@@ -23,6 +24,9 @@ _MAP_WIDTH, _SIDE_X, _GUTTER = 182.0, 203.0, 9.0
 #: So many anomalies fit under the radargram.
 LISTED = 10
 _TEXT_PT, _ROW_MM, _HEADING_MM = 9.0, 5.8, 7.0
+#: The smallest type in which a verdict is printed.
+_MIN_PT = 7.0
+_REASONS = "Reasons for the verdict"
 #: The view takes in the plume and wells that lie within this share of the map's size beyond it.
 _SURROUNDINGS = 0.3
 
@@ -37,8 +41,9 @@ def add_report(project: Any, content: Content, task: Task) -> Sheets:
     report = on_main_thread(partial(_Report, project, content), task)
     overlays = [(on_main_thread(partial(report.add_layer, one), task), one.words) for one in content.overlays]
     for index, one in enumerate(content.maps):
-        raster = on_main_thread(partial(report.add_layer, one), task)
-        on_main_thread(partial(report.map_page, raster, one.words, overlays, index == 0), task)
+        raster = on_main_thread(partial(report.add_layer, one.raster), task)
+        floor = [(on_main_thread(partial(report.add_layer, one.floor), task), one.floor.words)] if one.floor else []
+        on_main_thread(partial(report.map_page, raster, one, [*overlays, *floor], index == 0), task)
     if content.radargram or content.table:
         on_main_thread(report.anomalies_page, task)
     on_main_thread(report.text_pages, task)
@@ -48,6 +53,7 @@ def add_report(project: Any, content: Content, task: Task) -> Sheets:
 class _Report:
     def __init__(self, project: Any, content: Content) -> None:
         self._project, self._content, self._extent = project, content, None
+        self._reasons: list[str] = []
         taken = [layout.name() for layout in project.layoutManager().layouts()]
         self._name = unique_name(f"{content.site} report", taken)
         self.sheets = Sheets(project, self._name)
@@ -83,8 +89,9 @@ class _Report:
             sheets.fitted_label(text, 8, (x, 190, width, 13), framed=True)
             x += width
 
-    def map_page(self, raster: Any, title: str, overlays: Sequence[tuple[Any, str]], is_first: bool) -> None:
+    def map_page(self, raster: Any, page: MapPage, overlays: Sequence[tuple[Any, str]], is_first: bool) -> None:
         sheets, content, over = self.sheets, self._content, [layer for layer, _ in overlays]
+        title = page.raster.words
         self._open_page(f"{content.site}: {title}", is_first)
         self._extent = self._extent or self._view_of(raster, over)
         box = (_LEFT + 3, _TOP, _MAP_WIDTH, _BOTTOM - _TOP)
@@ -98,10 +105,29 @@ class _Report:
         sheets.scale_bar(view, metres_per_unit(content.crs), _SIDE_X, _TOP + 53)
         if content.crs:
             sheets.north_arrow(view, _RIGHT - 10, _TOP + 49)
-        if is_first:
-            top = _TOP + 67
-            sheets.label("Summary", 11, (_SIDE_X, top, width, 6), bold=True)
-            sheets.fitted_label("\n\n".join(content.summary), _TEXT_PT, (_SIDE_X, top + 6, width, _BOTTOM - top - 3))
+        self._beside_map(page, content.summary if is_first else [])
+
+    def _beside_map(self, page: MapPage, summary: Sequence[str]) -> None:
+        """The verdict and the summary. Reasons that do not fit at a legible size go to the pages of text."""
+        sheets, width, y = self.sheets, _RIGHT - _SIDE_X, _TOP + 67
+        grade, *reasons = page.verdict or [""]
+        after = [*summary, *[HATCHED] * (page.floor is not None)]
+        if summary:
+            sheets.label("Summary", 11, (_SIDE_X, y, width, 6), bold=True)
+            y += 6
+        if grade:
+            height = text_height(grade, _TEXT_PT, width, bold=True)
+            sheets.fitted_label(grade, _TEXT_PT, (_SIDE_X, y, width, height + 0.1), bold=True)
+            y += height + 1
+        room, shown = _BOTTOM + 3 - y, reasons
+        for count in reversed(range(len(reasons))):
+            if text_height("\n\n".join([*shown, *after]), _MIN_PT, width) <= room:
+                break
+            shown = [*reasons[:count], f"All the reasons are given under '{_REASONS}'."]
+        if shown is not reasons:
+            self._reasons += [f"{page.raster.words}. {grade}", *reasons]
+        if shown or after:
+            sheets.fitted_label("\n\n".join([*shown, *after]), _TEXT_PT, (_SIDE_X, y, width, room))
 
     def _view_of(self, raster: Any, over: Sequence[Any]) -> Any:
         extent = QgsRectangle(raster.extent())
@@ -133,8 +159,7 @@ class _Report:
         """The sections flow through two columns, and on to further pages."""
         width = (_RIGHT - _LEFT - _GUTTER) / 2
         column, y = -1, _BOTTOM
-        for heading, paragraphs in self._content.sections:
-            text = "\n\n".join(paragraphs)
+        for heading, text in _columns([(_REASONS, self._reasons), *self._content.sections], width):
             height = min(text_height(text, _TEXT_PT, width), _BOTTOM - _TOP - _HEADING_MM)
             if y + _HEADING_MM + height > _BOTTOM:
                 column, y = column + 1, _TOP
@@ -144,3 +169,17 @@ class _Report:
             self.sheets.fitted_label(heading, 11, (x, y + 1, width, 6), bold=True)
             self.sheets.fitted_label(text, _TEXT_PT, (x, y + _HEADING_MM, width, height + 0.1))
             y += _HEADING_MM + height + 3
+
+
+def _columns(sections: Sequence[tuple[str, Sequence[str]]], width: float) -> Iterator[tuple[str, str]]:
+    """The heading and text of each section. One that is longer than a column is divided between its paragraphs."""
+    for heading, paragraphs in sections:
+        title, held = heading, ""
+        for paragraph in paragraphs:
+            joined = f"{held}\n\n{paragraph}" if held else paragraph
+            if held and text_height(joined, _TEXT_PT, width) > _BOTTOM - _TOP - _HEADING_MM:
+                yield title, held
+                title, joined = f"{heading}, continued", paragraph
+            held = joined
+        if held:
+            yield title, held

@@ -50,6 +50,8 @@ class SiteReport(Algorithm):
     """Makes a PDF for a client from a map. It has the map with your plume and wells, a marked radargram, a table of
     anomalies, the match with the plume, the method and its limits. Only the map is required.
 
+    Each map is printed with its verdict. If the verdict on the main map is no, no anomalies are listed.
+
     The same pages are added to this project as a print layout, under Project > Layouts, where you can change any
     word, add a logo, and export them again.
 
@@ -116,7 +118,7 @@ class SiteReport(Algorithm):
         document = outputs.path("OUTPUT", ".pdf")
         project_file = outputs.path("LAYOUT", ".qgz") if outputs.wanted("LAYOUT") else None
         content = _prepare(inputs, Task(task.part(0, 0.6).step, warn=task.warn))
-        task.log(" ".join(content.summary))
+        task.log(" ".join([*content.maps[0].verdict, *content.summary]))
         with scratch_project(inputs.context.transformContext(), task) as project:
             on_main_thread(lambda: project.setCrs(layers.qgis_crs(content.crs)), task)
             export_pdf(add_report(project, content, task.part(0.6, 0.7)), document, task.part(0.7, 0.95))
@@ -138,7 +140,10 @@ def _prepare(inputs: Inputs, task: Task) -> Content:
     survey = inputs.survey() if inputs.given("SURVEY") else _survey_beside(layer_file(raster), band)
     velocities = depths.optional_velocities(inputs, survey.crs if survey else band.crs, task.part(0, 0))
 
-    anomalies = ranked_anomalies(_scores(inputs, raster, band, task), task)
+    is_unusable = site_text.is_unusable(band)
+    if is_unusable:
+        task.warn("The map cannot be used, so the report gives the reasons and lists no anomalies.")
+    anomalies = [] if is_unusable else ranked_anomalies(_scores(inputs, raster, band, task), task)
     task.step(0.2)
 
     site = inputs.get("String", "SITE").strip() or site_name(history or (survey.history if survey else [])) or "Site"
@@ -152,14 +157,18 @@ def _prepare(inputs: Inputs, task: Task) -> Content:
         content.overlays.append(files.anomalies(anomalies, LISTED, band.crs))
         depth_texts, note = anomaly_depths(band, anomalies[:LISTED], survey, velocities, task.part(0.7, 0.7))
         content.table = anomaly_table(band, anomalies[:LISTED], depth_texts)
-        content.table_notes = site_text.table_notes(band, note, anomalies[LISTED:])
+        content.table_notes = site_text.table_notes(band, note, anomalies[:LISTED], anomalies[LISTED:])
     if survey:
         _add_radargram(content, inputs, survey, band, anomalies[:LISTED], files, task.part(0.7, 1))
     else:
         task.warn(f"The report has no radargram. Choose {inputs.label('SURVEY')} to get one.")
-    content.summary.append(site_text.NOT_PROOF if anomalies else site_text.NOT_CLEAN)
+    if is_unusable:
+        matches = [site_text.NOT_COMPARED]
+    else:
+        content.summary.append(site_text.NOT_PROOF if anomalies else site_text.NOT_CLEAN)
+        matches = [*matches, site_text.MATCH_TERMS] if matches else [site_text.NO_PLUME]
     sections = [
-        ("Match with the plume", [*matches, site_text.MATCH_TERMS] if matches else [site_text.NO_PLUME]),
+        ("Match with the plume", matches),
         ("Survey", site_text.survey_facts(survey, history)),
         *((f"Method: {map_title(one)}", site_text.method(one)) for one in maps),
         ("Limits", site_text.limits(maps)),
@@ -194,11 +203,13 @@ def _add_evidence(content: Content, inputs: Inputs, band: Band, files: LayerFile
             continue
         field = inputs.get("String", "FIELD")
         try:
-            result = compare(inputs, name, band, inputs.choice("DIRECTION", DIRECTIONS), part)
+            direction = inputs.choice("DIRECTION", DIRECTIONS)
+            result = None if site_text.is_unusable(band) else compare(inputs, name, band, direction, part)
         except GprError as error:
             task.warn(str(error))
             paragraphs.append(f"{source.sourceName()} could not be compared with the map.")
-        else:
+            result = None
+        if result is not None:
             field = result.wells.field if result.wells else ""
             basis = f"By {field} in {len(result.values)} wells" if result.wells else "By the plume's outline"
             paragraphs.append(f"{basis}, from {source.sourceName()}: {' '.join(verdict_sentences(result))}")

@@ -46,6 +46,8 @@ Box = tuple[float, float, float, float]
 _ARROW = b"""<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 40"><path d="M10 14 17 39 10 33 3 39Z"/>
 <path d="M6 11V2l8 9V2" fill="none" stroke="black" stroke-width="1.6"/></svg>"""
 _DPI, _MM_PER_POINT, _SMALLEST_PT = 200, 25.4 / 72, 5.0
+#: The columns of a table are as wide as their longest cells, and at least as wide as this many letters.
+_MIN_COLUMN_LETTERS = 12
 #: A desktop that is closing waits for its tasks, so a task must not wait for it for ever.
 _PATIENCE_S = 10.0
 
@@ -197,7 +199,8 @@ class Sheets:
             cell.setBackgroundColor(QColor("#e4e9ee"))
         table.setTableContents(cells)
         table.setContentTextFormat(text_format(8))
-        table.setColumnWidths([box[2] / len(rows[0]) - 2.4] * len(rows[0]))
+        lengths = [max(*map(len, column), _MIN_COLUMN_LETTERS) for column in zip(*rows)]
+        table.setColumnWidths([box[2] * length / sum(lengths) - 2.4 for length in lengths])
         table.setGridStrokeWidth(0.1)
         table.setCellMargin(1.1)
         frame = QgsLayoutFrame(self.layout, table)

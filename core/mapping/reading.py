@@ -16,10 +16,17 @@ from .gridder import MOST_CELLS, Raster
 from .metadata import read_metadata
 from .warping import warp
 
+#: A cell is on the floor of the record if more than this fraction of its traces are.
+ON_FLOOR = 0.5
+
 
 @dataclass(frozen=True)
 class Band:
-    """`raster` has this one band, under `name`. `error` is the band of its standard errors, if the file has one."""
+    """`raster` has this one band, under `name`. `error` is the band of its standard errors, if the file has one.
+
+    `floor` is the file's band of that name, if it has one: over `ON_FLOOR`, a loss is only a lower bound. `source`
+    is a name to show, and `path` is what GDAL opened.
+    """
 
     source: str
     name: str
@@ -28,6 +35,8 @@ class Band:
     crs: str | None
     error: np.ndarray | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    floor: np.ndarray | None = None
+    path: str = ""
 
     @property
     def survey(self) -> str:
@@ -88,7 +97,8 @@ def _read_band(source: str, number: int, crs: str | None, like: Band | None) -> 
     bands = [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
     names = [band.GetDescription() for band in bands]
     name, unit = names[number - 1] or f"band {number}", bands[number - 1].GetUnitType()
-    numbers = [number, names.index(f"{name}_se") + 1] if f"{name}_se" in names else [number]
+    beside = [other for other in (f"{name}_se", "floor") if other in names]
+    numbers = [number, *(names.index(other) + 1 for other in beside)]
     scales = [(bands[n - 1].GetScale() or 1.0, bands[n - 1].GetOffset() or 0.0) for n in numbers]
 
     left, width, turn, top, tilt, height = dataset.GetGeoTransform()
@@ -106,7 +116,7 @@ def _read_band(source: str, number: int, crs: str | None, like: Band | None) -> 
         dataset = warp(chosen, crs, target, outputType=gdal.GDT_Float64, dstNodata=np.nan, **options)
         if dataset is None:
             raise GprError(f"{source} cannot be put on the map: {gdal.GetLastErrorMsg()}. Check its CRS.")
-        numbers, (left, width, _, top, _, height) = [1, 2][: len(numbers)], dataset.GetGeoTransform()
+        numbers, (left, width, _, top, _, height) = [1, 2, 3][: len(numbers)], dataset.GetGeoTransform()
     values = [_values(dataset.GetRasterBand(n)) * scale + offset for n, (scale, offset) in zip(numbers, scales)]
     if not np.isfinite(values[0]).any():
         where = f" on the ground of {like.source}" if like else ""
@@ -114,9 +124,8 @@ def _read_band(source: str, number: int, crs: str | None, like: Band | None) -> 
             f"{Path(source).name} has no values in {name}{where}. If every trace was flagged, its report says why."
         )
     raster = Raster(left, top, width, -height, {name: values[0]})
-    return Band(
-        Path(source).name, name, unit, raster, target, values[1] if len(values) > 1 else None, read_metadata(source)
-    )
+    error, floor = map(dict(zip(beside, values[1:])).get, (f"{name}_se", "floor"))
+    return Band(Path(source).name, name, unit, raster, target, error, read_metadata(source), floor, source)
 
 
 def _values(band: gdal.Band) -> np.ndarray:

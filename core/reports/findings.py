@@ -12,7 +12,7 @@ from osgeo import gdal, ogr
 from ..gathers.velocities import Velocities
 from ..imaging.depth_scale import DepthScale
 from ..mapping.anomalies import Scores, outlines
-from ..mapping.reading import Band
+from ..mapping.reading import ON_FLOOR, Band
 from ..support.crs import metres_per_unit, transform
 from ..support.running import Task
 from ..survey.model import Line
@@ -23,6 +23,8 @@ from .sections import times_used, with_interval
 #: From saturated to dry sand, in m/ns. Without a velocity, a depth is only known to lie between theirs.
 _USUAL_VELOCITIES_M_NS = (0.06, 0.15)
 _SCORED_BY = {"loss_db": "score", "score": "score", "z": "z"}
+#: The bands that the floor of the record cuts short.
+_BOUNDED = ("loss_db", "d_anomaly", "score")
 
 
 def settings_of(band: Band) -> Mapping[str, Any]:
@@ -39,7 +41,10 @@ def map_title(band: Band) -> str:
 
 @dataclass(frozen=True)
 class Anomaly:
-    """`x` and `y` lie inside it. `z_peak` is in standard deviations of the background, and `outline` is WKB."""
+    """`x` and `y` lie inside it. `z_peak` is in standard deviations of the background, and `outline` is WKB.
+
+    `looks_like` is empty unless the map's method says what its anomalies resemble.
+    """
 
     label: str
     x: float
@@ -49,6 +54,7 @@ class Anomaly:
     value: float
     value_se: float
     outline: bytes
+    looks_like: str = ""
 
 
 def score_band(source: str, name: str) -> int | None:
@@ -73,8 +79,17 @@ def ranked_anomalies(scores: Scores, task: Task) -> list[Anomaly]:
     found = []
     for number, index in enumerate(order, 1):
         area_m2, z_peak, value, value_se = (float(columns[name][index]) for name in fields)
-        found.append(Anomaly(f"A{number}", *_middle(shapes[index]), area_m2, z_peak, value, value_se, shapes[index]))
+        shape, looks_like = shapes[index], str(columns["looks_like"][index] or "") if "looks_like" in columns else ""
+        found.append(Anomaly(f"A{number}", *_middle(shape), area_m2, z_peak, value, value_se, shape, looks_like))
     return found
+
+
+def floor_outlines(band: Band) -> list[bytes]:
+    """The ground where the signal ends inside the interval, so that the mapped loss is a lower bound, as WKB."""
+    if band.floor is None or band.name not in _BOUNDED:
+        return []
+    on_floor = 1 * ((np.nan_to_num(band.floor) > ON_FLOOR) & np.isfinite(band.values))
+    return outlines(scores_as_given(band, on_floor, "high", 1), on_floor, 0.0, Task())[1]
 
 
 def _middle(outline: bytes) -> tuple[float, float]:
@@ -135,6 +150,8 @@ def anomaly_table(band: Band, anomalies: Sequence[Anomaly], depths: Sequence[str
         value = with_unit(f"{one.value:.3g}{error}", band.unit)
         place = (f"{one.x:.1f}", f"{one.y:.1f}", area_text(one.area_m2), depth)
         rows.append([one.label, *place, value, f"{one.z_peak:+.1f}", sense(band, one)])
+    if any(one.looks_like for one in anomalies):
+        rows = [[*row, words] for row, words in zip(rows, ["Looks like", *(one.looks_like for one in anomalies)])]
     return rows
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..mapping.reading import Band
+from ..methods.verdict import NO, OPENINGS, stored_verdict
 from ..survey.store import Survey
 from .findings import Anomaly, area_text, measured_times, sense, settings_of
 from .sections import setting_rows
@@ -52,6 +53,13 @@ NOT_CLEAN = (
     "Ground without an anomaly is not shown to be clean: radar does not sense low concentrations, or anything below "
     "the interval that was measured."
 )
+NOT_COMPARED = "The map cannot be used, so it has not been tested against the plume or the wells."
+HATCHED = "On hatched ground the signal ends inside the interval, so the true loss is at least that shown."
+_QUESTION = "Can the map be used?"
+_NO_FINDINGS = (
+    "No anomalies are reported. The map is printed for the record only: its pattern shows neither that the ground is "
+    "contaminated nor that it is clean."
+)
 _LIMITS = (
     NOT_PROOF,
     NOT_CLEAN,
@@ -60,24 +68,42 @@ _LIMITS = (
 )
 
 
+def is_unusable(band: Band) -> bool:
+    verdict = stored_verdict(band.metadata)
+    return verdict is not None and verdict.usable == NO
+
+
+def verdict_paragraphs(band: Band) -> list[str]:
+    """The question with its grade, then each reason, then the method's figures. Empty if the map has no verdict.
+
+    A raster of an earlier release has only the text of its report's first answer.
+    """
+    verdict, answer = stored_verdict(band.metadata), str(next(iter(band.metadata.get("verdict", [])), ""))
+    if verdict is None:
+        return [f"{_QUESTION} {answer}"] if answer else []
+    figures = answer[len(verdict.answer) :].strip() if answer.startswith(verdict.answer) else ""
+    return [f"{_QUESTION} {OPENINGS[verdict.usable]}", *verdict.reasons, *filter(None, [figures])]
+
+
 def summary(band: Band, anomalies: Sequence[Anomaly], threshold: float) -> list[str]:
-    """Whether the map can be used, where its method says, and what stands out."""
+    """What stands out, if the map can be used."""
     mapped_m2 = float(np.isfinite(band.values).sum() * band.cell_m2)
     history = band.metadata.get("history", [])
-    said = [f"Can the map be used? {answer}" for answer in band.metadata.get("verdict", [])[:1]]
     synthetic = ["This survey is synthetic."] * any(entry.get("step") == "simulate" for entry in history)
+    if is_unusable(band):
+        return [*synthetic, _NO_FINDINGS]
     measure = f"by {threshold:g} standard deviations or more"
     if not anomalies:
         nothing = f"Of the {area_text(mapped_m2)} m\u00b2 mapped, none stands out from the background {measure}."
-        return [*synthetic, *said, nothing]
+        return [*synthetic, nothing]
     first, total_m2 = anomalies[0], sum(one.area_m2 for one in anomalies)
     count = "One area stands" if len(anomalies) == 1 else f"{len(anomalies)} areas stand"
+    looks = f" It looks like: {first.looks_like}." if first.looks_like else ""
     return [
         *synthetic,
-        *said,
         f"{count} out from the background {measure}: {area_text(total_m2)} of the {area_text(mapped_m2)} m\u00b2 "
         f"mapped. The main one, {first.label} ({sense(band, first)}), covers {area_text(first.area_m2)} m\u00b2 "
-        f"around {first.x:.1f} E, {first.y:.1f} N.",
+        f"around {first.x:.1f} E, {first.y:.1f} N.{looks}",
     ]
 
 
@@ -91,10 +117,12 @@ def radargram_caption(line: str, band: Band, has_anomalies: bool, has_plume: boo
     return " ".join([opening, *(words for words, is_drawn in marks.items() if is_drawn)])
 
 
-def table_notes(band: Band, depth_note: str, left_out: Sequence[Anomaly]) -> str:
+def table_notes(band: Band, depth_note: str, listed: Sequence[Anomaly], left_out: Sequence[Anomaly]) -> str:
     notes = ["The position is the anomaly's middle. Strength is in standard deviations of the background.", depth_note]
     if len(measured_times(band)) > 1:
         notes.append("The depth is that of the interval measured; the cause may lie anywhere within it.")
+    if any(one.looks_like for one in listed):
+        notes.append("Only a shadow, which weakens everything beneath it, is a sign of more loss in the ground.")
     if left_out:
         area = area_text(sum(one.area_m2 for one in left_out))
         notes.append(f"{len(left_out)} lesser anomalies, of {area} m\u00b2 in all, are outlined but not listed.")
