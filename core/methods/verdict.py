@@ -190,9 +190,9 @@ def _geometry_doubts(survey: Survey, lines: Sequence[Line]) -> Iterator[Doubt]:
     if wandering := wandering_lines(survey, lines):
         yield Doubt(
             NO if 2 * len(wandering) > len(lines) else CARE,
-            f"The first break moves along {name_some([line.name for line in wandering])}, as it does in a gather or "
-            "between boreholes, and never in a profile. Import the survey without such lines, or run 'Set gather "
-            "geometry' on gathers.",
+            f"The first break moves along line{'s' * (len(wandering) > 1)} "
+            f"{name_some([line.name for line in wandering])}, as it does in a gather or between boreholes, and not in "
+            "a profile. Import the survey without such lines, or run 'Set gather geometry' on gathers.",
         )
 
 

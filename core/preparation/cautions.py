@@ -27,7 +27,7 @@ def instrument_caution(survey: Survey) -> str:
     if not (done := import_settings(survey).get("instrument_processing")):
         return ""
     return (
-        f"The instrument applied gain or filters to {name_some(list(done))} ({next(iter(done.values()))}). "
+        f"The instrument applied gain or filters to {name_some(list(done), 3)} ({next(iter(done.values()))}). "
         "They cannot be undone, and may bias spectra and amplitudes."
     )
 

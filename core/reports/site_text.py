@@ -74,14 +74,15 @@ def is_unusable(band: Band) -> bool:
 
 
 def verdict_paragraphs(band: Band) -> list[str]:
-    """The question with its grade, then each reason, then the method's figures. Empty if the map has no verdict.
+    """The question with its grade, then each reason, then the figures of a usable map. Empty if there is no verdict.
 
     A raster of an earlier release has only the text of its report's first answer.
     """
     verdict, answer = stored_verdict(band.metadata), str(next(iter(band.metadata.get("verdict", [])), ""))
     if verdict is None:
         return [f"{_QUESTION} {answer}"] if answer else []
-    figures = answer[len(verdict.answer) :].strip() if answer.startswith(verdict.answer) else ""
+    has_figures = verdict.usable != NO and answer.startswith(verdict.answer)
+    figures = answer[len(verdict.answer) :].strip() if has_figures else ""
     return [f"{_QUESTION} {OPENINGS[verdict.usable]}", *verdict.reasons, *filter(None, [figures])]
 
 
