@@ -13,6 +13,7 @@ from qgis.core import (
 )
 
 from ..core.mapping.anomalies import DIRECTIONS, agreement, outlines, robust_scores
+from ..core.methods.verdict import CARE, Doubt, Verdict, stored_verdict
 from ..core.reports.findings import map_title
 from ..core.support.errors import GprError
 from ..core.support.running import Task
@@ -42,6 +43,7 @@ class Anomalies(Algorithm):
     ID, TITLE, GROUP = "anomalies", "Anomalies", "maps"
     PAGE = "plumes#anomalies"
     TAGS = ("contamination", "lnapl", "dnapl", "plume", "outline", "z-score")
+    HAS_VERDICT = True
     HELP: ClassVar[dict[str, str]] = {
         "BACKGROUND": "Polygons over ground that you know is clean. If empty, the whole map serves.",
         "DIRECTION": "Which side of the background counts as anomalous. For extra loss, choose high.",
@@ -91,6 +93,8 @@ class Anomalies(Algorithm):
         used = {"rasters": [one.band.source for one in scores], "directions": directions, "threshold": threshold}
         about, title = scores[0].metadata, map_title(band)
         about["parameters"].update(used)
+        unknown = Doubt(CARE, "The map comes with no verdict of its own. Check how it was made.")
+        outputs.verdict(stored_verdict(band.metadata) or Verdict((unknown,)))
         outputs.raster("OUTPUT", f"{title}: z-score", scores[0].raster, band.crs, {"z": "dimensionless"}, about)
         agreeing = agreement(scores)
         if outputs.wanted("AGREEMENT"):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+from ..core.imaging.depth_scale import DepthScale
 from ..core.methods.attenuation.attenuation import measure_attenuation
 from ..core.methods.attenuation.settings import LEAST_RADIUS_M, AttenuationSettings
 from ..core.reports.attenuation import attenuation_verdict, write_attenuation_report
@@ -15,6 +16,8 @@ from .shared.inputs import Inputs
 from .shared.outputs import Outputs
 from .shared.report_line import REPORT_LINE_HELP, report_line
 
+SELF_TESTS = (("REPEATABILITY", "Repeatability (correlation)"), ("DETECTABLE_DB", "Smallest detectable loss (dB)"))
+
 
 class Attenuation(Algorithm):
     """Maps where the ground takes more, or less, from the radar wave than the rest of the site does. Start here to
@@ -25,12 +28,18 @@ class Attenuation(Algorithm):
 
     The raster has three main bands. loss_db is the extra two-way loss, d_anomaly is the extra dispersion D, and score
     is both together in standard deviations of the ground's own scatter. Take a score beyond 3 or -3 as an anomaly.
+
+    signal_end_ns is when the echoes sink into noise or ringing. Where that is before the base, the band floor is 1 and
+    the loss is a lower bound. looks_like tells a shadow from a bright reflector or ringing.
+
     Clay and salty water cast shadows too, so an anomaly is not proof of contamination.
     """
 
     ID, TITLE, GROUP = "attenuation", "Attenuation anomaly map", "attenuation"
     PAGE = "attenuation"
     TAGS = ("contamination", "lnapl", "dnapl", "plume", "hydrocarbon", "shadow", "loss")
+    NUMBERS = SELF_TESTS
+    HAS_VERDICT = True
     HELP: ClassVar[dict[str, str]] = {
         **depths.HELP,
         "TOP": "The top of the interval to search, such as the water table, from 'Track horizon'. It is optional: with "
@@ -69,6 +78,10 @@ class Attenuation(Algorithm):
 
         result = measure_attenuation(survey, top, base, settings, task.part(0.05, 0.65))
         result.used.update(depths.interval_depths(inputs, survey, list(result.interval), task.part(0.65, 0.65)))
+        if velocities := depths.optional_velocities(inputs, survey.crs, Task(), survey):
+            result.add_depths(DepthScale.of(survey, velocities))
+        outputs.verdict(result.verdict)
+        outputs.numbers(REPEATABILITY=result.repeatability, DETECTABLE_DB=result.detectable_db)
         raster = result.raster(inputs.grid_settings(), task.part(0.65, 0.8))
         interval = "{top_ns:.0f}-{base_ns:.0f} ns".format(**result.used)
         about = {**survey.provenance(result.used), "verdict": attenuation_verdict(result)}

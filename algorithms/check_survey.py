@@ -16,7 +16,8 @@ class CheckSurvey(Algorithm):
     odd lines or gain from before the import, and which methods it can serve.
 
     It finds the times and frequencies that hold reflections, proposes a top and a base between the direct wave and
-    the noise, and gives the smallest change of D that the attenuation map would show there.
+    the noise or ringing, and gives the smallest change of D that the attenuation map would show there. Its verdict is
+    the one that this map gets with its defaults.
 
     Run it on the placed and preprocessed survey. It changes nothing.
     """
@@ -29,6 +30,7 @@ class CheckSurvey(Algorithm):
         ("BASE_NS", "Proposed base (ns)"),
         ("DETECTABLE_D", "Smallest detectable change of D"),
     )
+    HAS_VERDICT = True
 
     def parameters(self) -> list[define.Parameter]:
         return [define.survey(), define.report()]
@@ -36,5 +38,6 @@ class CheckSurvey(Algorithm):
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
         check = check_survey(inputs.survey(), task.part(0, 0.9))
         outputs.numbers(**{name: getattr(check, name.lower()) for name, _ in self.NUMBERS})
+        outputs.verdict(check.verdict)
         if outputs.wanted("REPORT"):
             write_check_report(outputs.path("REPORT"), check, task.part(0.9, 1))

@@ -19,11 +19,13 @@ from qgis.core import (
 
 from ..core.formats.routes import Route, read_routes
 from ..core.mapping.reading import open_band
+from ..core.methods.verdict import NO
 from ..core.reports.findings import map_title
 from ..core.reports.page import QUESTIONS, read_verdict
 from ..core.support.errors import GprError
 from ..core.support.running import Task
 from ..core.survey.store import Survey
+from .attenuation import SELF_TESTS
 from .shared import layers, loading, styles
 from .shared import parameters as define
 from .shared.base import Algorithm
@@ -67,7 +69,8 @@ class FirstMap(Algorithm):
     ID, TITLE, GROUP = "firstmap", "From a folder to a first map", "start"
     PAGE = "tutorial"
     TAGS = ("start", "wizard", "contamination", "LNAPL", "DNAPL", "plume", "dzt", "dt1", "mala", "rd3", "segy")
-    NUMBERS = (("TOP_NS", "Proposed top (ns)"), ("BASE_NS", "Proposed base (ns)"))
+    NUMBERS = (("TOP_NS", "Proposed top (ns)"), ("BASE_NS", "Proposed base (ns)"), *SELF_TESTS)
+    HAS_VERDICT = True
     HELP: ClassVar = {
         "CRS": "Needed for SEG-Y, and for tables in map coordinates. With GPS it can stay empty: the map is then in "
         "the local UTM zone.",
@@ -121,12 +124,14 @@ class FirstMap(Algorithm):
         survey = Survey(files["SURVEY"])
         shown = {"LINE": survey.lines[len(survey.lines) // 2].name, "PICTURE": files["RADARGRAM"]}
         steps.run("radargram", task.part(0.5, 0.55), SURVEY=survey.path, **shown)
+        outputs.results.update(dict.fromkeys(dict(self.NUMBERS)), USABLE=NO)
         try:
-            times = steps.run("checksurvey", task.part(0.55, 0.65), SURVEY=survey.path, REPORT=files["CHECK_REPORT"])
-            outputs.results.update({name: times.get(name) for name, _ in self.NUMBERS})
+            check = steps.run("checksurvey", task.part(0.55, 0.65), SURVEY=survey.path, REPORT=files["CHECK_REPORT"])
+            outputs.results.update({name: check.get(name) for name in ("TOP_NS", "BASE_NS", "USABLE")})
             if inputs.switch("MAKE_MAP"):
                 made = {"OUTPUT": files["MAP"], "REPORT": files["REPORT"]}
-                steps.run("attenuation", task.part(0.65, 1), SURVEY=survey.path, **made)
+                found = steps.run("attenuation", task.part(0.65, 1), SURVEY=survey.path, **made)
+                outputs.results.update({name: found.get(name) for name in ("USABLE", *dict(SELF_TESTS))})
         except GprError as error:
             task.warn(f"The survey is ready, but there is no map. {error}")
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from scipy import ndimage
 from ..support.errors import GprError
 from ..support.running import Task
 from .gridder import Raster
-from .reading import Band
+from .reading import Band, open_band
 
 #: Processing stores a choice by its position, so these only ever grow at the end.
 DIRECTIONS = ("both", "high", "low")
@@ -42,7 +44,7 @@ class Scores:
     def metadata(self) -> dict[str, Any]:
         """For the raster of z-scores, which belongs to the same survey as the map."""
         used = {"rasters": [self.band.source], "directions": [self.direction], "threshold": self.threshold}
-        inherited = {key: self.band.metadata[key] for key in ("survey", "history") if key in self.band.metadata}
+        inherited = {key: self.band.metadata[key] for key in ("survey", "history", "usable", "reasons") if key in self.band.metadata}
         return {**inherited, "parameters": {**used, "median": self.centre, "spread": self.spread}}
 
 
@@ -134,12 +136,27 @@ def outlines(
         "agreeing": mean(agreeing),
         "survey": np.full(len(kept), band.survey, object),
     }
+    if (looks := _looks(band, labels, kept)) is not None:
+        columns["looks_like"] = looks
     faint = np.abs(columns["value_mean"] - scores.centre) < 2 * np.nan_to_num(columns["value_se"])
     if faint.any():
         task.warn(f"{faint.sum()} of {len(kept)} anomalies differ from the background by under two standard errors.")
     task.log(f"{len(kept)} anomalies, covering {area_m2[kept].sum():.0f} m2.")
     shapes = _polygons(labels * np.isin(labels, kept), band.raster)
     return columns, [shapes[label] for label in kept]
+
+
+def _looks(band: Band, labels: np.ndarray, kept: np.ndarray) -> np.ndarray | None:
+    """What most of each anomaly looks like, if the map has a band of such codes. Its unit names them: "1: shadow; ..."."""
+    try:
+        codes = open_band(Path(band.source), "looks_like")
+    except GprError:
+        return None
+    names = {int(code): name for code, name in re.findall(r"(\d+): ([^;]+)", codes.unit)}
+    if not names or codes.values.shape != labels.shape:
+        return None
+    cells = [np.bincount(labels.ravel(), codes.values.ravel() == code)[kept] for code in names]
+    return np.array(["too faint to tell", *names.values()], object)[np.argmax([0 * kept, *cells], axis=0)]
 
 
 def _polygons(labels: np.ndarray, raster: Raster) -> dict[int, bytes]:

@@ -101,7 +101,7 @@ def grid_points(
     shown = places[good] if good.any() else places
     natural = min(max(spacing.along, across / 4), max(np.ptp(shown, axis=0).max() / _LEAST_CELLS, across / 8))
     cell = (settings.cell_size_m or _round(natural * unit_m)) / unit_m
-    usual_reach = max(0.9 * across, 1.5 * cell)
+    usual_reach = max(0.9 * across, 0.6 * spacing.mesh * joined, 1.5 * cell)
     reach = settings.max_distance_m / unit_m if settings.max_distance_m else usual_reach
     rim = min(reach, max(0.75 * cell, across / 2) if joined else usual_reach)
     layout = f"lines {across * unit_m:.3g} m apart" if joined else "separate lines, drawn as strips"

@@ -14,16 +14,22 @@ _FEW, _LEAST_LINES, _AGREEMENT, _MANY = 1200, 5, 1.15, 20_000
 _NUDGE, _QUICK = 1e-4, 1000
 #: Points that lie this many times closer than is usual along the way are those of a halt.
 _HALTED = 3.0
-#: The meshes of a crossed grid are at most this many times as wide as the circles of three triangles in four.
-_WIDEST_MESH = 1.5
+#: An empty circle more than this many times as wide as the line spacing is a hole in the survey, or lies outside it.
+_WIDEST_MESH = 4.0
+#: Between parallel lines the circles are as wide as the triangles are high. This much wider, the lines cross.
+_CROSSED = 1.2
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Typical distances in map units. `across` is None for lines that have no parallel neighbours."""
+    """Typical distances in map units. `across` is None for lines that have no parallel neighbours.
+
+    Where lines cross, `mesh` is the width within which nearly all the ground between them lies. Otherwise it is 0.
+    """
 
     along: float
     across: float | None
+    mesh: float = 0.0
 
 
 def nudged(places: np.ndarray, spacing: float) -> np.ndarray:
@@ -58,7 +64,7 @@ def sampling(places: np.ndarray) -> Sampling:
         across = np.array([one.across or np.nan for one in found])
         widths = np.array([np.ptp(patch, axis=0).min() for patch in patches])
         if (widths >= _LEAST_LINES * across).all() and across.max() <= _AGREEMENT * across.min():
-            return Sampling(float(np.median([one.along for one in found])), float(np.median(across)))
+            return Sampling(*np.median([[one.along, width, one.mesh] for one, width in zip(found, across)], 0).tolist())
     return _sampling(_nearest(places, _MANY))
 
 
@@ -74,7 +80,7 @@ def _sampling(places: np.ndarray) -> Sampling:
     # The second neighbour is not fooled by pairs of nearly coincident points.
     tree = cKDTree(places)
     steps = tree.query(places, min(3, len(places)))[0][:, -1]
-    along, walked = float(np.median(steps)), _weighted_median(steps, np.minimum(steps, np.percentile(steps, 90)))
+    along, walked = float(np.median(steps)), _weighted_quantile(steps, np.minimum(steps, np.percentile(steps, 90)), 0.5)
     if walked > _HALTED * along:
         thinned = places[np.unique(np.floor(places / walked * 2), axis=0, return_index=True)[1]]
         if len(thinned) < len(places):
@@ -95,14 +101,16 @@ def _sampling(places: np.ndarray) -> Sampling:
     alone = np.median(outer) < 1.3 * 3 * max(np.median(inner), 1.6) and np.median(outer) < len(places) / 1.5
     if alone:
         return Sampling(along, None)
-    if real.any():
-        diameters = lengths[real].prod(axis=1) / (2 * area[real])
-        widths = np.sqrt(np.maximum(diameters**2 - along**2, 0))
-        meshes = widths <= _WIDEST_MESH * np.percentile(widths, 75)
-        across = max(across, _weighted_median(widths[meshes], area[real][meshes]))
-    return Sampling(along, across)
+    diameters = lengths[real].prod(axis=1) / (2 * area[real])
+    widths, area, widened = np.sqrt(np.maximum(diameters**2 - along**2, 0)), area[real], across
+    for _ in range(3):
+        if (meshes := widths <= _WIDEST_MESH * widened).any():
+            widened = max(widened, _weighted_quantile(widths[meshes], area[meshes], 0.5))
+    if widened < _CROSSED * across:
+        return Sampling(along, across)
+    return Sampling(along, widened, _weighted_quantile(widths[meshes], area[meshes], 0.95))
 
 
-def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+def _weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
     order = np.argsort(values)
-    return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
+    return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() * share)])

@@ -9,12 +9,11 @@ import numpy as np
 
 from ..preparation.cautions import spoiling_steps
 from ..preparation.quality import LineQuality
-from ..preparation.recorded import import_settings
 from ..preparation.usable import Usable
 from ..support.running import name_some
 from ..survey.model import Line
 from ..survey.store import Survey
-from .detectable import Detectable
+from .verdict import CARE, NO, YES, Verdict, gain_doubts
 
 #: Above this share of the late power, wow spoils spectra.
 _MOST_WOW = 0.3
@@ -24,12 +23,7 @@ _FEW = 0.02
 _QUIET_DB = 10.0
 #: A line is odd if it departs from the median line by this much in level, in frequency, or in periods of time zero.
 ODD_LEVEL_DB, ODD_FREQUENCY, _ODD_PERIODS = 6.0, 0.15, 0.5
-#: Noise that grows by this much has had gain. A gain of t alone makes it grow by about 3.5 dB.
-_GROWTH_DB = 2.0
-#: Without gain, the end of a record is far more than this below its strongest part.
-_FADING_DB = 10.0
-#: The plumes of our test sites change D by 0.03 to 0.04. A survey that cannot show that much is a coarse tool.
-_COARSE_D = 0.04
+_STATES = {YES: "good", CARE: "caution", NO: "problem"}
 #: The octaves of band that D, and the curve of a Debye relaxation, need.
 _D_OCTAVES, _DEBYE_OCTAVES = 1.5, 3.5
 
@@ -53,7 +47,7 @@ def fault_findings(survey: Survey, lines: Sequence[Line], usable: Usable, qualit
         _clipping(lines, usable, quality),
         _dead(lines, quality),
         _differences(lines, usable, quality),
-        _gain(survey, usable, quality),
+        _gain(survey, lines, usable),
     ]
 
 
@@ -90,18 +84,16 @@ def _wow(quality: LineQuality) -> Finding:
 
 def _times(usable: Usable) -> Finding:
     start = "the first reflection" if usable.direct_end_ns is None else "the end of the direct wave"
-    end = "the end of the record" if usable.end_ns > usable.time_ns[-1] - usable.window_ns else "the noise"
-    text = f"From {start} at {usable.start_ns:.3g} ns to {end} at {usable.end_ns:.3g} ns."
+    text = f"From {start} at {usable.start_ns:.3g} ns to {usable.limit} at {usable.end_ns:.3g} ns."
     if usable.is_enough:
         return Finding("Usable times", "good", text)
-    remedy = "Record for longer." if end != "the noise" else "Survey with more stacking, or a lower frequency."
-    return Finding("Usable times", "problem", f"{text} Two windows of {usable.window_ns:.2g} ns do not fit. {remedy}")
+    return Finding("Usable times", "problem", f"{text} Two windows of {usable.window_ns:.2g} ns do not fit. {usable.remedy}")
 
 
 def _noise(usable: Usable) -> Finding:
-    top_db, base_db = np.interp([usable.top_ns, usable.base_ns], usable.time_ns, usable.level_db - usable.noise_db)
+    top_db, base_db = np.interp([usable.top_ns, usable.base_ns], usable.time_ns, usable.level_db - usable.floor_db)
     text = (
-        f"The signal is {top_db:.0f} dB above the noise at the top, and {base_db:.0f} dB at the base. "
+        f"The signal is {top_db:.0f} dB above the noise{' and ringing' * bool(usable.floor)} at the top, and {base_db:.0f} dB at the base. "
         f"Both can be used from {usable.low_mhz:.0f} to {usable.high_mhz:.0f} MHz."
     )
     if base_db >= _QUIET_DB:
@@ -158,30 +150,12 @@ def _differences(lines: Sequence[Line], usable: Usable, quality: LineQuality) ->
     return Finding(topic, "good", "No line stands out in level, frequency, time zero or polarity.")
 
 
-def _gain(survey: Survey, usable: Usable, quality: LineQuality) -> Finding:
-    topic, effect = (
-        "Gain before import",
-        "Automatic gain hides loss, and any gain hides the noise. Use raw files if you can.",
-    )
-    if recorded := import_settings(survey).get("instrument_processing"):
-        text = (
-            f"The instrument applied gain or filters to {name_some(list(recorded))} ({next(iter(recorded.values()))})."
-        )
-        return Finding(topic, "caution", f"{text} {effect}")
-    if np.median(np.nan_to_num(quality.noise_growth_db)) > _GROWTH_DB:
-        return Finding(topic, "caution", f"The noise grows with time, so gain was applied. {effect}")
-    if usable.is_enough and (np.nanmedian(quality.fading_db) < _FADING_DB or not _fades(usable)):
-        return Finding(topic, "caution", f"The reflections do not fade with time, so gain is likely. {effect}")
-    return Finding(topic, "good", "There is no sign of any.")
+def _gain(survey: Survey, lines: Sequence[Line], usable: Usable) -> Finding:
+    found = Verdict(gain_doubts(survey, lines, usable))
+    return Finding("Gain before import", _STATES[found.usable], " ".join(found.reasons) or "There is no sign of any.")
 
 
-def _fades(usable: Usable) -> bool:
-    """Whether the level falls from the top to the base by at least what spreading in two dimensions would take."""
-    top_db, base_db = np.interp([usable.top_ns, usable.base_ns], usable.time_ns, usable.level_db)
-    return bool(top_db - base_db > 10 * np.log10(usable.base_ns / max(usable.top_ns, 1e-9)))
-
-
-def method_findings(survey: Survey, lines: Sequence[Line], usable: Usable, detectable: Detectable) -> list[Finding]:
+def method_findings(survey: Survey, lines: Sequence[Line], usable: Usable, attenuation: Verdict) -> list[Finding]:
     """Whether the data allow each family of methods, once the faults are mended."""
     gathers = sum(line.multi_offset for line in survey.lines)
     multi_offset = Finding(
@@ -203,7 +177,7 @@ def method_findings(survey: Survey, lines: Sequence[Line], usable: Usable, detec
         )
 
     return [
-        _attenuation(detectable),
+        Finding("Attenuation", _STATES[attenuation.usable], " ".join(attenuation.reasons) or "Nothing speaks against it."),
         by_band(
             "Dispersion (D)", _D_OCTAVES, "Errors will be large.", "It is best on two reflections that can be followed."
         ),
@@ -221,11 +195,3 @@ def method_findings(survey: Survey, lines: Sequence[Line], usable: Usable, detec
         ),
         multi_offset,
     ]
-
-
-def _attenuation(detectable: Detectable) -> Finding:
-    if np.isnan(detectable.d):
-        return Finding("Attenuation", "problem", detectable.doubt)
-    text = f"It should show a change of D by {detectable.d:.2g} over the proposed interval."
-    doubt = detectable.doubt or "Only a strong anomaly will show." * (detectable.d > _COARSE_D)
-    return Finding("Attenuation", "caution" if doubt else "good", f"{text} {doubt}".strip())

@@ -1,11 +1,15 @@
 """The floor of a record: ringing and echoes through the air, which outlast the ground's echoes and pass for them.
 
 A floor is coherent and may lie far above the noise. Loss in the ground does not weaken it, so nothing can be measured
-there. Either of two signs gives it away:
+there. It fades steadily, and any of four signs gives it away:
 
-- **A knee.** The ground's echoes fall steeply, by absorption. Then the level falls smoothly and several times more
-  slowly, and differs less from place to place than before. Below lossy ground, real echoes would differ more.
-- **One waveform.** From some time on, traces far apart along a line are the same, although they differed before.
+- **One waveform.** Much of the late record is the same at places far apart, although the early record is not.
+- **Continuity.** From some time on, the waveform hardly changes between neighbours, although it did before.
+- **A knee.** The ground's echoes fall steeply, by absorption, and then the level falls several times more slowly.
+- **A shadow that heals.** The dimmest places stop falling, and the rest of the site comes down to meet them.
+
+Real echoes carry the mark of all the ground above them. So for continuity or a knee to count, the late level must also
+be alike from place to place.
 """
 
 from __future__ import annotations
@@ -14,86 +18,157 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: A floor lasts at least this many windows. A single reflection fills little more than one.
-_MIN_WINDOWS = 2.0
+#: A floor, and a shadow, last at least this many windows. A single reflection fills little more than one.
+_MIN_WINDOWS = 1.75
+#: Levels are alike if two thirds of them lie within this many dB. Coupling alone varies about as much.
+_ALIKE_DB = 3.0
+#: A floor keeps within this RMS of a straight line in dB. One waveform, which no averaging smooths, beats by more.
+_MAX_ROUGHNESS_DB, _MAX_BEATS_DB = 1.5, 4.0
+#: Through most of the late record, ringing gives distant traces at least this correlation. Bedding gives about 0.
+_MIN_COMMON = 0.15
+#: The standard deviation of the correlation of two unrelated traces in one window, which holds about six samples of the band.
+_PAIR_SCATTER = 0.4
+#: Ringing has at least this continuity. Bedding has up to 0.7 on our full-wave sites, and less on real ones.
+_MIN_CONTINUITY = 0.75
+#: Where it has this share of the power, the floor rules.
+_RULING_SHARE = 0.4
 #: Before a knee, absorption takes at least this many dB, at this many times the rate that follows.
-_MIN_FALL_DB, _MIN_STEEPNESS = 12.0, 4.0
-#: After it the level keeps to a straight line within this RMS, in dB. Distinct reflections stand further out.
-_MAX_ROUGHNESS_DB = 1.5
-#: Ringing correlates at least this well between distant traces. Bedding gives 0.2 at most, on all the real surveys.
-_MIN_COMMON = 0.4
-#: Its beats keep within this RMS of a straight line, in dB. The gaps between flat reflectors are far deeper.
-_MAX_BEATS_DB = 3.0
+_MIN_FALL_DB, _MIN_STEEPNESS = 10.0, 3.0
+#: The dimmest places are this share of all. They are in shadow when this many dB weaker than is usual.
+_DIMMEST, _SHADOW_DB = 0.08, 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """It rules from `start_ns` on, where it has the power `spectrum` (frequencies,), and falls by `fall_db_ns`."""
+    """At `time_ns` it has the level `level_db`, and after them it falls by `fall_db_ns`. `shape` is its spectrum at 0 dB.
 
-    start_ns: float
+    `rules` is a mask of the times at which the record holds little else.
+    """
+
+    time_ns: np.ndarray
+    level_db: np.ndarray
+    rules: np.ndarray
     fall_db_ns: float
-    spectrum: np.ndarray
+    shape: np.ndarray
+
+    def rules_at(self, time_ns: np.ndarray) -> np.ndarray:
+        return np.interp(time_ns, self.time_ns, 1.0 * self.rules, 0, 1) > 0.5
 
     def power(self, time_ns: np.ndarray) -> np.ndarray:
-        """(times, frequencies). Under the ground's echoes it is taken to keep its trend."""
-        return np.outer(10 ** (-self.fall_db_ns * (time_ns - self.start_ns) / 10), self.spectrum)
+        """(times, frequencies)."""
+        level_db = np.interp(time_ns, self.time_ns, self.level_db)
+        level_db -= self.fall_db_ns * np.maximum(time_ns - self.time_ns[-1], 0)
+        return np.outer(10 ** (level_db / 10), self.shape)
 
 
-def find_floor(
-    time_ns: np.ndarray,
-    power: np.ndarray,
-    band: np.ndarray,
-    spread_db: np.ndarray,
-    common: np.ndarray,
-    window_ns: float,
-) -> Floor | None:
-    """The floor among windows that lie between the direct wave and the noise; None if they show none.
+@dataclass(frozen=True, eq=False)
+class Decay:
+    """How a site's record fades between the direct wave and the noise, in windows of `window_ns` at `time_ns`.
 
-    `power` (times, frequencies) is typical of the site and less the noise, and `band` masks the core of its band.
-    `spread_db` is how much the level differs between places, and `common` the correlation of distant traces.
+    `level_db` is the typical level, and `runs_db` (runs, times) that of runs of neighbouring traces, both less the noise.
+    `continuity` is the correlation of traces two wavelengths apart, and `common` that of distant ones, without the noise.
+    The latter rests on so many independent `pairs` of places.
     """
-    level = power[:, band].sum(axis=1)
-    if len(time_ns) < 2 or not (level > 0).any():
-        return None
-    level_db = 10 * np.log10(np.maximum(level, 1e-12 * level.max()))
-    starts = np.flatnonzero((time_ns > time_ns[0]) & (time_ns <= time_ns[-1] - _MIN_WINDOWS * window_ns))
-    found = [_knee(time_ns, level_db, spread_db, starts, window_ns), _one_waveform(time_ns, level_db, common, starts)]
-    if not any(found):
-        return None
-    start = min(index for index in found if index)
-    slope, intercept = np.polyfit(time_ns[start:] - time_ns[start], level_db[start:], 1)
-    shape = np.median(np.maximum(power[start:], 0) / 10 ** (level_db[start:, None] / 10), axis=0)
-    return Floor(float(time_ns[start]), max(-float(slope), 0.0), shape * 10 ** (intercept / 10))
+
+    time_ns: np.ndarray
+    window_ns: float
+    level_db: np.ndarray
+    runs_db: np.ndarray
+    continuity: np.ndarray
+    common: np.ndarray
+    pairs: int
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The windows at which a floor could start."""
+        return np.flatnonzero(self.time_ns <= self.time_ns[-1] - _MIN_WINDOWS * self.window_ns)[1:]
+
+    def is_alike(self, start: int) -> bool:
+        """Whether the mean level from `start` on differs little between places, or less than the earlier one does."""
+        before_db, after_db = (
+            np.ptp(np.percentile(part.mean(axis=1), [16, 84])) for part in np.split(self.runs_db, [start], axis=1)
+        )
+        return bool(after_db <= max(_ALIKE_DB, 0.7 * before_db))
+
+    def trend(self, level_db: np.ndarray, chosen: np.ndarray | slice) -> tuple[np.ndarray, float]:
+        """The straight line through the `chosen` windows at all times, and their RMS distance from it."""
+        trend_db = np.polyval(np.polyfit(self.time_ns[chosen], level_db[chosen], 1), self.time_ns)
+        return trend_db, float(np.std((level_db - trend_db)[chosen]))
 
 
-def _knee(
-    time_ns: np.ndarray, level_db: np.ndarray, spread_db: np.ndarray, starts: np.ndarray, window_ns: float
-) -> int | None:
-    """Fit two straight lines that meet to the level, with spherical spreading taken out."""
-    starts = starts[time_ns[starts] >= time_ns[0] + window_ns]
-    if not len(starts):
+def find_floor(decay: Decay, shape: np.ndarray) -> Floor | None:
+    """None if the record shows no floor. `shape` (times, frequencies) is the typical spectrum over its level."""
+    if len(decay.time_ns) < 2 or not len(decay.starts):
         return None
-    absorbed_db, fits = level_db + 20 * np.log10(np.maximum(time_ns, window_ns / 2)), []
-    for start in starts:
+    found = _after_knee(decay) or _one_waveform(decay) or _continuous(decay) or _under_shadow(decay)
+    if found is None:
+        return None
+    (trend_db, rules), time_ns = found, decay.time_ns
+    # Under the ground's echoes it keeps its trend, or the beats that all places share. No place is dimmer than it.
+    level_db = np.clip(_share_db(decay, decay.common), trend_db, trend_db + 2 * _MAX_BEATS_DB)
+    level_db = np.where(rules, level_db, np.minimum(level_db, np.percentile(decay.runs_db, 100 * _DIMMEST, axis=0)))
+    fall_db_ns = max(float(trend_db[0] - trend_db[-1]) / (time_ns[-1] - time_ns[0]), 0.0)
+    return Floor(time_ns, level_db, rules, fall_db_ns, np.median(shape[len(shape) // 2 :], axis=0))
+
+
+def _share_db(decay: Decay, share: np.ndarray) -> np.ndarray:
+    """The level of a share of the power. A share too small to tell from none has no level."""
+    return np.where(share >= _MIN_COMMON, decay.level_db + 10 * np.log10(np.clip(share, _MIN_COMMON, 1)), -np.inf)
+
+
+def _one_waveform(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
+    """The floor's trend in dB at each time, and a mask of the times at which it rules."""
+    common, order = decay.common, np.arange(len(decay.time_ns))
+    late = order >= min(len(order) // 2, decay.starts[-1])
+    by_chance = _PAIR_SCATTER / np.sqrt(decay.pairs * np.ptp(decay.time_ns[late]) / decay.window_ns)
+    is_shared = np.median(common[late]) >= max(_MIN_COMMON, 3 * by_chance, 2 * common[~late].min())
+    if not is_shared or (late & (common >= _MIN_COMMON)).sum() < 2 or decay.trend(decay.level_db, late)[1] > _MAX_BEATS_DB:
+        return None
+    trend_db = decay.trend(_share_db(decay, common), late & (common >= _MIN_COMMON))[0]
+    return trend_db, (common >= _RULING_SHARE) & (decay.level_db <= trend_db + 2 * _MAX_BEATS_DB)
+
+
+def _continuous(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same, from the continuity that exceeds the ground's own."""
+    continuity, order = decay.continuity, np.arange(len(decay.time_ns))
+    is_ringing, of_ground = continuity >= _MIN_CONTINUITY, np.clip(np.minimum.accumulate(continuity), 0, 1)
+    for start in decay.starts[(is_ringing & (of_ground <= _MIN_CONTINUITY / 2))[decay.starts]]:
+        if min(half.mean() for half in np.array_split(is_ringing[start:], 2)) >= 0.5 and decay.is_alike(start):
+            rules = is_ringing & (order >= start)
+            trend_db, beats_db = decay.trend(_share_db(decay, (continuity - of_ground[start]) / (1 - of_ground[start])), rules)
+            if beats_db <= _MAX_BEATS_DB:
+                return trend_db, rules
+    return None
+
+
+def _after_knee(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same, from two straight lines that meet, fitted to the level with spherical spreading taken out."""
+    time_ns, fits = decay.time_ns, []
+    absorbed_db = decay.level_db + 20 * np.log10(np.maximum(time_ns, decay.window_ns / 2))
+    for start in decay.starts[time_ns[decay.starts] >= time_ns[0] + decay.window_ns]:
         lag_ns = time_ns - time_ns[start]
         design = np.column_stack([np.ones(len(lag_ns)), -np.minimum(lag_ns, 0), -np.maximum(lag_ns, 0)])
         model = np.linalg.lstsq(design, absorbed_db, rcond=None)[0]
-        fits.append((absorbed_db - design @ model, start, *model[1:]))
-    residual_db, start, before_db_ns, after_db_ns = min(fits, key=lambda fit: float(fit[0] @ fit[0]))
-    is_floor = (
-        before_db_ns * (time_ns[start] - time_ns[0]) >= _MIN_FALL_DB
-        and before_db_ns >= _MIN_STEEPNESS * after_db_ns
-        and np.sqrt(np.mean(residual_db[start:] ** 2)) <= _MAX_ROUGHNESS_DB
-        and np.median(spread_db[start:]) <= np.median(spread_db[:start])
-    )
-    return int(start) if is_floor else None
+        fits.append((np.sum((absorbed_db - design @ model) ** 2), start, *model[1:]))
+    if not fits:
+        return None
+    _, start, before_db_ns, after_db_ns = min(fits)
+    rules = np.arange(len(time_ns)) >= start
+    trend_db, roughness_db = decay.trend(decay.level_db, rules)
+    is_knee = before_db_ns >= max(_MIN_FALL_DB / (time_ns[start] - time_ns[0]), _MIN_STEEPNESS * after_db_ns)
+    return (trend_db, rules) if is_knee and roughness_db <= _MAX_ROUGHNESS_DB and decay.is_alike(start) else None
 
 
-def _one_waveform(time_ns: np.ndarray, level_db: np.ndarray, common: np.ndarray, starts: np.ndarray) -> int | None:
-    """The first time from which a common waveform lasts to the end, and fades steadily but for its beats."""
-    for start in starts[(common[starts] >= _MIN_COMMON) & (np.minimum.accumulate(common)[starts] <= _MIN_COMMON / 2)]:
-        if min(np.median(half) for half in np.array_split(common[start:], 2)) >= _MIN_COMMON:
-            trend_db = np.polyval(np.polyfit(time_ns[start:], level_db[start:], 1), time_ns[start:])
-            if np.std(level_db[start:] - trend_db) <= _MAX_BEATS_DB:
-                return int(start)
-    return None
+def _under_shadow(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
+    """The same, from the level of the dimmest places. Ground that only lacks beds would brighten again below them."""
+    time_ns, weaker_db = decay.time_ns, np.median(decay.runs_db, axis=0) - decay.runs_db
+    dimmest = np.argsort(-np.maximum(weaker_db, 0).mean(axis=1))[: max(round(_DIMMEST * len(weaker_db)), 2)]
+    shadow_db = weaker_db[dimmest].mean(axis=0)
+    in_shadow, is_late = shadow_db >= _SHADOW_DB, time_ns >= time_ns[-1] - decay.window_ns
+    if in_shadow.mean() * np.ptp(time_ns) < _MIN_WINDOWS * decay.window_ns or in_shadow[is_late].any():
+        return None
+    deepest = int(shadow_db.argmax())
+    trend_db, roughness_db = decay.trend(decay.runs_db[dimmest].mean(axis=0), np.s_[deepest:])
+    rules = np.arange(len(time_ns)) > np.flatnonzero(in_shadow)[-1]
+    has_healed = shadow_db[is_late].mean() <= min(_ALIKE_DB, shadow_db[deepest] / 3) and trend_db[-1] <= trend_db[0]
+    return (trend_db, rules) if has_healed and roughness_db <= _MAX_ROUGHNESS_DB else None

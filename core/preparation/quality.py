@@ -1,4 +1,4 @@
-"""The health of each line of a survey: dead and clipped traces, wow, gain, and how it differs from the others."""
+"""The health of each line of a survey: dead and clipped traces, wow, and how it differs from the others."""
 
 from __future__ import annotations
 
@@ -20,8 +20,6 @@ from .usable import Usable, core_band
 
 #: A trace is dead if it swings by less than this share of its neighbours.
 _DEAD = 0.05
-#: The record after the direct wave is cut into this many parts, to see whether its noise grows.
-_PARTS = 8
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,6 @@ class LineQuality:
         How late the first break is, and -1 if its sign is opposite to most. NaN and 0 if there is no direct wave.
     wow
         The share of the late power that is below a quarter of the antenna's frequency; NaN with no direct wave.
-    noise_growth_db
-        How much the noise grows over the last half of the record, if it does so steadily. Only gain does that.
-    fading_db
-        How far the end of the record lies below its strongest part. Automatic gain makes it small.
     """
 
     dead: np.ndarray
@@ -54,8 +48,6 @@ class LineQuality:
     break_ns: np.ndarray
     polarity: np.ndarray
     wow: np.ndarray
-    noise_growth_db: np.ndarray
-    fading_db: np.ndarray
 
 
 def measure_quality(survey: Survey, lines: Sequence[Line], usable: Usable, task: Task) -> LineQuality:
@@ -73,7 +65,7 @@ def measure_quality(survey: Survey, lines: Sequence[Line], usable: Usable, task:
     return LineQuality(dead, clipped, until_ns, polarity=polarity, **columns)
 
 
-_SAMPLED = ("level_db", "centroid_mhz", "break_ns", "wow", "noise_growth_db", "fading_db")
+_SAMPLED = ("level_db", "centroid_mhz", "break_ns", "wow")
 
 
 def _faults(survey: Survey, line: Line, span: tuple[int, int], usable: Usable) -> tuple[int, int, float]:
@@ -100,8 +92,6 @@ def _sample(survey: Survey, line: Line, usable: Usable) -> tuple[dict[str, float
     values = {
         "level_db": 10 * np.log10(power.sum()),
         "centroid_mhz": power @ frequency_mhz / power.sum(),
-        "noise_growth_db": _noise_growth_db(traces[:, line.time_ns > usable.start_ns]),
-        "fading_db": _fading_db(traces),
     }
     if direct := find_direct_wave(survey, line, traces, period_ns):
         antenna_mhz = line.antenna_mhz or usable.dominant_mhz
@@ -109,19 +99,3 @@ def _sample(survey: Survey, line: Line, usable: Usable) -> tuple[dict[str, float
             break_ns=direct.start_ns - air_time_ns(line), wow=wow_share(line, traces, direct.end_ns, antenna_mhz)
         )
     return values, arrival
-
-
-def _fading_db(traces: np.ndarray) -> float:
-    swing = np.array(
-        [np.median(part.std(axis=1, dtype=float)) for part in np.array_split(traces, _PARTS, axis=1) if part.size]
-    )
-    return float(20 * np.log10((swing.max() + 1e-300) / (swing[-1] + 1e-12 * swing.max() + 1e-300)))
-
-
-def _noise_growth_db(traces: np.ndarray) -> float:
-    """Second differences in time leave little but the noise above the signal's band."""
-    if traces.shape[1] < 4 * _PARTS:
-        return np.nan
-    parts = np.array_split(np.abs(np.diff(traces, 2)), _PARTS, axis=1)
-    level = np.array([np.median(part.mean(axis=1)) for part in parts[_PARTS // 2 :]])
-    return float(20 * np.log10(level[-1] / level[0])) if level[0] > 0 and (np.diff(level) > 0).all() else 0.0

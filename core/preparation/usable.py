@@ -17,7 +17,7 @@ from ..survey.model import Line
 from ..survey.store import Survey
 from .dewow import WOW_BAND
 from .direct_wave import find_direct_wave
-from .floor import Floor, find_floor
+from .floor import Decay, Floor, find_floor
 from .frequency import some_lines, survey_frequency
 from .noise import noise_power
 
@@ -34,6 +34,8 @@ _CORE_BAND = (0.5, 1.5)
 #: A proposed time moves a quarter of the usable span to reach a reflection that is this much stronger.
 _WORTH_MOVING_DB = 10.0
 _MOST_LINES, _TRACES, _MOST_TIMES, _FREQUENCIES, _PAIRS = 12, 96, 160, 64, 24
+#: Continuity is measured over two wavelengths at this velocity, in m/ns.
+_TYPICAL_M_NS = 0.1
 #: Levels are compared between runs of this many traces, and a survey of few lines gives at least so many traces.
 _RUN_TRACES, _MIN_TRACES = 32, 576
 
@@ -118,9 +120,9 @@ class Usable:
         """What the floor adds to the power (times, frequencies) in such a window; 0 if there is none."""
         if self.floor is None:
             return np.zeros((len(time_ns), len(frequency_mhz)))
-        spectrum = np.interp(frequency_mhz, self.frequency_mhz, self.floor.spectrum)
+        shape = np.interp(frequency_mhz, self.frequency_mhz, self.floor.shape)
         scale = window.energy_ns / Window(self.window_ns).energy_ns
-        return replace(self.floor, spectrum=spectrum * scale).power(time_ns)
+        return replace(self.floor, shape=shape * scale).power(time_ns)
 
     @property
     def is_enough(self) -> bool:
@@ -161,25 +163,29 @@ def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task 
             _without_brightest(spectra),
             noise_power(traces, line.dt_ns, window, frequency_mhz, core),
             direct.end_ns if direct else np.nan,
-            _common_share(traces, centres, line.dt_ns, window, frequency_mhz[core]),
+            _correlations(survey, line, centres, window, frequency_mhz[core], period_ns),
             [run.mean(axis=0) for run in np.array_split(levels, max(len(levels) // _RUN_TRACES, 1))],
         )
 
     measured = [found for found in run_blocks(measure, some, task or Task()) if found]
     if not measured:
         raise GprError(f"{survey.path}: the traces are blank. Check the radar files.")
-    powers, noises, direct_ends_ns, commons, runs = zip(*measured)
-    power, noise, common = (np.median(values, axis=0) for values in (powers, noises, commons))
+    powers, noises, direct_ends_ns, correlations, runs = zip(*measured)
+    power, noise, (near, common) = (np.median(values, axis=0) for values in (powers, noises, correlations))
     direct_end_ns = float(np.nanpercentile(direct_ends_ns, 90)) if np.isfinite(direct_ends_ns).mean() >= 0.5 else None
-    spread_db = np.ptp(np.percentile(10 * np.log10(np.concatenate(runs) + 1e-300), [16, 84], axis=0), axis=0)
 
     level, under = power[:, core].sum(axis=1), np.tile(noise, (len(time_ns), 1))
     start_ns, end_ns = _usable_times(time_ns, level, noise[core].sum(), direct_end_ns, window.length_ns)
     clear = (time_ns >= start_ns + window.length_ns / 2) & (time_ns <= end_ns)
-    floor = find_floor(time_ns[clear], (power - noise)[clear], core, spread_db[clear], common[clear], window.length_ns)
+    least = max(0.1 * noise[core].sum(), _DYNAMIC_RANGE**2 * level.max())
+    signal, runs_db = (np.maximum(one[..., clear] - noise[core].sum(), least) for one in (level, np.concatenate(runs)))
+    shares = [(one * level)[clear] / signal for one in (near, common)]
+    pairs = 3 * _separate(some, 2 * _TYPICAL_M_NS * period_ns / survey.metres_per_unit)
+    decay = Decay(time_ns[clear], window.length_ns, 10 * np.log10(signal), 10 * np.log10(runs_db), *shares, pairs)
+    floor = find_floor(decay, np.maximum(power - noise, 0)[clear] / signal[:, None])
     ground = level
     if floor:
-        under, ground = under + floor.power(time_ns), np.where(time_ns <= floor.start_ns, level, 0)
+        under, ground = under + floor.power(time_ns), np.where(floor.rules_at(time_ns), 0, level)
         start_ns, end_ns = _usable_times(time_ns, ground, under[:, core].sum(axis=1), direct_end_ns, window.length_ns)
     loud_ns = time_ns[ground > _HEADROOM * under[:, core].sum(axis=1)].max(initial=0) + window.length_ns / 2
     last_ns = min(end_ns, max(loud_ns, start_ns + 2.5 * window.length_ns))
@@ -198,15 +204,28 @@ def _without_brightest(power: np.ndarray) -> np.ndarray:
     return np.take_along_axis(power, dimmest[..., None], axis=0).mean(axis=0)
 
 
-def _common_share(
-    traces: np.ndarray, centres: np.ndarray, dt_ns: float, window: Window, frequency_mhz: np.ndarray
+def _correlations(
+    survey: Survey, line: Line, centres: np.ndarray, window: Window, frequency_mhz: np.ndarray, period_ns: float
 ) -> np.ndarray:
-    """At each time, the median correlation of traces that lie a third of the excerpt apart, or two thirds."""
-    first = np.linspace(0, len(traces) - 1, _PAIRS).astype(int)
-    one, other = traces[first], traces[(first + len(traces) // 3) % len(traces)]
-    power = spectrogram(np.vstack([one, other, one + other]), centres, dt_ns, window, frequency_mhz).sum(axis=2)
-    of_one, of_other, of_sum = np.split(power, 3)
-    return np.median((of_sum - of_one - of_other) / (2 * np.sqrt(of_one * of_other) + 1e-300), axis=0)
+    """At each time, the median correlation of traces two wavelengths apart, and of those a third of the line apart."""
+    lag = max(round(np.nan_to_num(2 * _TYPICAL_M_NS * period_ns / line.spacing_m)), 1)
+    runs = np.array_split(survey.excerpt(line, 3 * (lag + _RUN_TRACES)), 3)
+    lag = min(lag, len(runs[-1]) - 1)
+    if lag < 1:
+        return np.zeros((2, len(centres)))
+    rows = np.linspace(0, len(runs[-1]) - 1 - lag, _PAIRS // 3).astype(int)
+    one, near = (np.concatenate([run[rows + step] for run in runs]) for step in (0, lag))
+    far = np.roll(one, len(rows), axis=0)
+    power = spectrogram(np.vstack([one, near, far, one + near, one + far]), centres, line.dt_ns, window, frequency_mhz)
+    of_one, of_others, of_sums = np.split(power.sum(axis=2).reshape(5, len(one), -1), [1, 3])
+    return np.median((of_sums - of_one - of_others) / (2 * np.sqrt(of_one * of_others) + 1e-300), axis=1)
+
+
+def _separate(lines: Sequence[Line], apart: float) -> int:
+    """How many of the lines have their middles this far apart, in map units. Those with no position all count."""
+    placed = [line.positions.places(np.flatnonzero(line.positions.known)) for line in lines]
+    middles = np.array([places.mean(axis=0) for places in placed if len(places)]).reshape(-1, 2)
+    return len(np.unique(np.floor((middles - middles[:1]) / apart + 0.5), axis=0)) + len(lines) - len(middles)
 
 
 def _usable_times(

@@ -9,11 +9,14 @@ import numpy as np
 
 from ..estimators.shadow import crossed_share
 from ..mapping.gridder import Raster
-from ..methods.attenuation.attenuation import FEW_PLACES, THRESHOLD, Attenuation, describe
+from ..methods.attenuation.attenuation import THRESHOLD, Attenuation, describe, describe_tests
+from ..methods.attenuation.doubts import CHANCE
+from ..methods.attenuation.penetration import LOOKS
+from ..methods.verdict import NO
 from ..support.running import Task
 from ..survey.model import Line
 from .figures import FIRST, SECOND, about, picked_span, radargram
-from .sections import closing_sections, map_section, open_page
+from .sections import closing_sections, map_section, next_after, open_page
 
 INTERVAL_LABELS = {"top_ns": "Top, typically (ns)", "base_ns": "Base, typically (ns)"}
 _LABELS = {
@@ -21,32 +24,24 @@ _LABELS = {
     "frequency_mhz": "Loss is given at (MHz)",
     **INTERVAL_LABELS,
 }
-#: Up to about this share of ordinary ground passes the threshold by chance, as its scatter has long tails.
-_CHANCE = 0.02
-#: With less than this share of the traces measured, the map is mostly gaps.
-_LITTLE = 0.5
 
 
 def attenuation_verdict(result: Attenuation) -> list[str]:
     """Whether the map can be used, what it shows, and what to do next."""
     used, measured = result.used, np.isfinite(result.points["score"]).mean()
-    doubts = []
-    if measured < _LITTLE:
-        doubts.append("most traces are flagged")
-    if result.shadow.independent < FEW_PLACES:
-        doubts.append("there is too little background to know the ground's scatter well")
-    if not result.shadow.typical.is_bedded:
-        doubts.append("with so few reflections, a change in one may pass for loss")
     depths = f", or {used['depths']}" if "depths" in used else ""
     usable = (
-        f"{'With care: ' + ', and '.join(doubts) if doubts else 'Yes'}. {100 * measured:.0f} % of the traces were "
-        f"measured between {used['top_ns']:.0f} and {used['base_ns']:.0f} ns{depths}. 'Check survey' gives the "
-        "smallest change of D that would show."
+        f"{result.verdict.answer} {100 * measured:.0f} % of the traces were measured between {used['top_ns']:.0f} and "
+        f"{used['base_ns']:.0f} ns{depths}. {describe_tests(result)}"
     )
+    if result.verdict.usable == NO:
+        return [usable, "Nothing about loss that can be relied on.", next_after(result.verdict, "")]
     if not result.zones:
         next_step = "Try other times, or a larger averaging radius for a faint, wide anomaly."
-    elif result.zones[0].share < _CHANCE:
+    elif result.zones[0].share < CHANCE:
         next_step = "So small an area may be chance. See whether it stays with other times before you act on it."
+    elif not any(LOOKS[zone.looks.argmax()] in ("shadow", "less loss") for zone in result.zones):
+        next_step = "That points to an object or a bed, and not to loss in the ground. Look at it on the radargram."
     else:
         next_step = (
             "Outline it with 'Anomalies' on the band score, and compare it with wells or a plume map. "
@@ -79,12 +74,23 @@ def write_attenuation_report(
         f"Red loses more than the background, and blue less. A score beyond {THRESHOLD:g} is an anomaly. Loss with no "
         "extra D points to conductive ground, and loss with extra D to relaxation or scattering.",
     )
+    if np.isfinite(end_ns := raster.bands["signal_end_ns"]).any():
+        map_section(
+            page,
+            result.survey,
+            raster,
+            [("signal_end_ns", "End of the signal (ns)", "viridis", (np.nanmin(end_ns), np.nanmax(end_ns) + 0.1))],
+            "When the ground's echoes sink into noise or ringing, or else the end of the record. Conductive ground, "
+            "such as clay or leachate, ends them early.",
+            heading="How deep the signal reaches",
+        )
     line = next((line for line in result.lines if line.name == line_name), None) or telling_line(result)
     page.heading(f"The shadow on line {line.name}")
     page.figure(
         lambda figure: draw_shadow(figure, result, line),
         7.5,
-        "The radargram, with one gain for the whole line, and the interval. Under it, how much weaker (red) or "
+        "The radargram, with one gain for the whole line, the interval, and the end of the signal (green). Under it, "
+        "how much weaker (red) or "
         "stronger (blue) each time is than in the background. True loss starts in the interval and stays all the way "
         "down; a single reflector makes one patch. Grey marks are flagged traces.",
     )
@@ -128,12 +134,12 @@ def draw_shadow(figure: Any, result: Attenuation, line: Line) -> None:
         x_m = np.broadcast_to(along_m[:, None], time_ns.shape)
         mesh = section.pcolormesh(x_m, time_ns, weaker_db, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="gouraud")
         figure.colorbar(mesh, ax=section, label="Weaker by (dB)", extend="both", pad=0.01)
+    last_ns = np.fmax.reduce(at["signal_end_ns"], initial=windows.centre_ns[-1])
     for axes in (picture, section):
         for name, colour in (("top_ns", FIRST), ("base_ns", SECOND)):
             axes.plot(distance_m, at[name], color=colour, linewidth=1.3)
-        axes.set(
-            ylabel="Two-way time (ns)", ylim=(min(windows.centre_ns[-1] + windows.window.length_ns, line.end_ns), 0)
-        )
+        axes.plot(distance_m, at["signal_end_ns"], color="#009e73", linewidth=1.3, linestyle="--")
+        axes.set(ylabel="Two-way time (ns)", ylim=(min(last_ns + windows.window.length_ns, line.end_ns), 0))
 
     scores.axhspan(-THRESHOLD, THRESHOLD, color="0.92")
     scores.plot(distance_m, at["score"], color="k")

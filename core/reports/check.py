@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..methods.check import SurveyCheck, verdict
+from ..methods.check import SurveyCheck, answers
 from ..methods.check_findings import ODD_FREQUENCY, ODD_LEVEL_DB, departure
 from ..support.running import Task
 from .figures import FIRST, SECOND, plain
@@ -20,7 +20,7 @@ _MOST_LABELS, _MOST_TRACES = 20, 1500
 
 def write_check_report(path: Path, check: SurveyCheck, task: Task) -> None:
     page = open_page("survey check", check.survey, task)
-    page.verdict(*verdict(check))
+    page.verdict(*answers(check))
     page.heading("The data")
     page.table(["What", "State", "Finding"], [(one.topic, _FAULT_WORDS[one.state], one.text) for one in check.findings])
     page.heading("Which methods it can serve")
@@ -30,7 +30,8 @@ def write_check_report(path: Path, check: SurveyCheck, task: Task) -> None:
         lambda figure: draw_usable(figure, check),
         4.2,
         "Left: a line, with gain for display. Middle: the typical level at each time. Right: the spectra at the "
-        "proposed top (blue) and base (orange). Grey marks what cannot be used, and the dotted line is the noise.",
+        "proposed top (blue) and base (orange). Grey marks what cannot be used, and the dotted line is the noise, "
+        "with any floor of ringing and air waves.",
     )
     if len(check.lines) > 1:
         page.heading("Line by line")
@@ -70,7 +71,7 @@ def draw_usable(figure: Any, check: SurveyCheck) -> None:
 
     peak_db, times_ns = usable.level_db.max(), (usable.time_ns[-1], 0.0)
     level.plot(usable.level_db - peak_db, usable.time_ns, "k")
-    level.axvline(usable.noise_db - peak_db, color="k", linestyle=":")
+    level.plot(usable.floor_db - peak_db, usable.time_ns, ":k")
     _grey_outside(level.axhspan, times_ns, usable.start_ns, usable.end_ns)
     level.set(xlabel="Level (dB)", yticklabels=[])
     for name, time_ns, colour in (("Top", check.top_ns, FIRST), ("Base", check.base_ns, SECOND)):

@@ -19,13 +19,16 @@ from ...mapping.neighbourhoods import fresnel_radius_m, quick_tree
 from ...preparation.cautions import warn_of_processing
 from ...preparation.frequency import require_one_antenna
 from ...preparation.usable import Usable, find_usable
+from ...preparation.wandering import wandering_lines
 from ...support.errors import GprError
 from ...support.flags import first_flag
-from ...support.running import Task
+from ...support.running import Task, name_some
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
+from ..verdict import Doubt, Verdict, judge
+from .doubts import own_doubts
 from .penetration import LOOKS
 from .self_test import Repeatability, detectable_loss_db, repeatability
 from .settings import AttenuationSettings
@@ -43,8 +46,6 @@ UNITS = {
     "looks_like": "; ".join(f"{code}: {name}" for code, name in enumerate(LOOKS) if code),
     "signal_end_m": "m",
 }
-#: With fewer separate places than this, the background's scatter is itself uncertain by over a quarter.
-FEW_PLACES = 8
 #: A smaller share of a zone is not mentioned.
 _MENTIONED = 0.1
 
@@ -93,6 +94,17 @@ class Attenuation(Result):
     zones: Sequence[Zone]
     detectable_db: float
     repeats: Repeatability
+    usable: Usable
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return list(own_doubts(self.survey, self.usable, self.shadow, self.detectable_db, self.repeats))
+
+    def _judge(self) -> Verdict:
+        # The window on the top gives nearly full weight to this much of the record above it.
+        windows = self.shadow.typical.windows
+        start_ns = windows.top_ns - windows.window.reach_ns(0.9)
+        return judge(self.survey, self.lines, self.points["flag"], self.doubts, top_ns=start_ns, usable=self.usable)
 
     @property
     def repeatability(self) -> float:
@@ -169,14 +181,22 @@ def measure_attenuation(
     """
     settings, task = settings or AttenuationSettings(), task or Task()
     lines = survey.profiles(task)
+    wandering = wandering_lines(survey, survey.lines)
+    if level := [line for line in lines if line not in wandering]:
+        if len(level) < len(lines):
+            names = name_some([line.name for line in lines if line in wandering])
+            task.warn(f"Left out, as the first break moves along them like that of a gather: {names}.")
+        lines = level
+    else:
+        wandering = []
     require_one_antenna(survey, lines)
     warn_of_processing(survey, task)
     # Lines with no positions count too, so that the times are those that `check_survey` proposes.
     antennas = {line.antenna_mhz for line in lines}
     alike = [line for line in survey.lines if not line.multi_offset and line.antenna_mhz in antennas]
-    usable = find_usable(survey, alike, task.part(0, 0.05))
+    usable = find_usable(survey, [line for line in alike if line not in wandering], task.part(0, 0.05))
     is_proposed = top is None and base is None
-    top, base = _interval(survey, usable, top, base, task)
+    top, base = _interval(usable, top, base)
     times = _times(survey, lines, top, base, task.part(0.05, 0.05))
     fixed = [at for event, at in zip((top, base), times) if not isinstance(event, Horizon)]
     if fixed and all(_stands_alone(survey, lines, at, usable, task.part(0.05, 0.05)) for at in fixed):
@@ -228,30 +248,24 @@ def measure_attenuation(
     detectable_db = detectable_loss_db(survey, lines, times, shadow, radius_m, task.part(0.85, 0.95))
     repeats = repeatability(lines, shadow, radius_m, task.part(0.95, 0.95))
     zones = _zones(shadow, points, looks)
-    result = Attenuation(survey, lines, points, used, (top, base), shadow, zones, detectable_db, repeats)
+    result = Attenuation(survey, lines, points, used, (top, base), shadow, zones, detectable_db, repeats, usable)
     task.log(describe(result))
+    task.log(describe_tests(result))
     task.log_settings(used)
-    if shadow.independent < FEW_PLACES:
-        task.warn(
-            f"The background holds only about {shadow.independent} independent places, so the scores are rough. "
-            "Survey more clean ground, or draw a larger background."
-        )
-    if not typical.is_bedded:
-        task.warn("The traces hold little but the top and the base, so a change in either reflector may pass for loss.")
+    for doubt in result.doubts:
+        task.warn(doubt.text)
     report_flags(flag, task)
     return result
 
 
 def _interval(
-    survey: Survey, usable: Usable, top: Horizon | float | None, base: Horizon | float | None, task: Task
+    usable: Usable, top: Horizon | float | None, base: Horizon | float | None
 ) -> tuple[Horizon | float, Horizon | float]:
     """A missing end is the proposed one, or the end of the usable times if the other end has passed that."""
 
     def typical_ns(event: Horizon | float) -> float:
         return float(np.nanmedian(event.time_ns)) if isinstance(event, Horizon) else event
 
-    if (top is None or base is None) and not usable.is_enough:
-        task.warn("Little of the record lies between the direct wave and the noise. 'Check survey' shows how much.")
     if top is None:
         top = usable.top_ns if base is None or typical_ns(base) - usable.top_ns >= usable.window_ns else usable.start_ns
     if base is None:
@@ -322,6 +336,19 @@ def _zones(shadow: Shadow, points: dict[str, np.ndarray], looks: np.ndarray) -> 
             at_floor = float(np.mean(points["flag"][traces] == "floor"))
             zones.append(Zone(sign, share, loss_db, d_anomaly, departure, *times_ns, kinds, at_floor))
     return sorted(zones, key=lambda zone: -zone.share)
+
+
+def describe_tests(result: Attenuation) -> str:
+    """What the map's tests of itself found."""
+    sentences = []
+    if np.isfinite(result.detectable_db):
+        sentences.append(
+            f"An extra loss of {result.detectable_db:.2g} dB, or a change of D by {result.detectable_d:.2g}, would "
+            "show at half of the places."
+        )
+    if np.isfinite(result.repeatability):
+        sentences.append(f"The scores of {result.repeats.halves} correlate by {result.repeatability:.2f}.")
+    return " ".join(sentences) or "The map could not be tested on itself."
 
 
 def describe(result: Attenuation) -> str:

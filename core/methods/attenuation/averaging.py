@@ -44,6 +44,8 @@ def average(
         levels.record_weights * levels.record_db,
         levels.record_weights,
         levels.noise_db,
+        levels.base_shift_ns,
+        levels.base_margin_db,
     ]
     sums = np.hstack([to_squares @ values.reshape(len(square), -1) for values in columns])
     around = Neighbourhoods(squares_m, count, radius_m, centres_m, reach_m)

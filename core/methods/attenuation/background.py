@@ -22,6 +22,7 @@ _LEAST_SCATTER_DB = 0.1
 _STEADIEST = np.array([[1.0], [0.5]])
 #: A place whose error is this many times the usual one has too few windows left.
 _VAGUEST = 4.0
+_ROUNDING_NS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -137,10 +138,13 @@ class Background:
         values *= supported_share(values[0], surplus_db, self.coupling_sd_db)
 
         end_ns = signal_end_ns(above_floor_db(levels, typical), self.margin_db, typical)
+        # The signal lasts at least until a base that stands out, wherever its horizon takes it.
+        seen_ns = typical.windows.centre_ns[typical.events[1]] + levels.base_shift_ns
+        end_ns = np.where(levels.base_margin_db > 0, np.maximum(end_ns, seen_ns), end_ns)
         brighter_db = np.nan_to_num(levels.record_db - self.record_db) * (levels.record_weights > 0)
         brighter_db = brighter_db[:, record.echoes]
         is_vague = variances[2] > _VAGUEST**2 * self.variances[2]
-        at_floor = end_ns < min(typical.windows.base_ns, record.time_ns[-1])
+        at_floor = end_ns < np.minimum(typical.windows.base_ns + levels.base_shift_ns, record.time_ns[-1]) - _ROUNDING_NS
         values[:, is_vague], errors[:, is_vague] = np.nan, np.nan
         if at_floor.any():
             has_no_top = is_vague | (end_ns <= typical.windows.top_ns)

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...estimators.shadow import crossed_share, spectral_tilt
 from ...horizons.events import Times
+from ...preparation.usable import MIN_SIGNAL_TO_FLOOR
 from ...support.flags import WINDOW_FLAG, first_flag
 from ...support.running import Task, run_blocks
 from ...survey.model import Line
@@ -43,6 +44,8 @@ class Levels:
         The level in each window of `Typical.record`, noise and floor included, and the share of it that is sound.
     noise_db
         The level of the noise in such a window.
+    base_shift_ns, base_margin_db
+        How late the window nearest to the base is, and by how much it exceeds the least usable level.
     """
 
     departure: np.ndarray
@@ -51,6 +54,8 @@ class Levels:
     record_db: np.ndarray
     record_weights: np.ndarray
     noise_db: np.ndarray
+    base_shift_ns: np.ndarray
+    base_margin_db: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -117,11 +122,16 @@ def measure_departures(
         def levels(loss_db: float) -> Levels:
             spectral_db = loss_db * typical.share[:, None] * typical.effective_mhz / typical.reference_mhz
             level = _with_loss(whole.sum(axis=2), under_whole, loss_db * whole_share)
+            lossy, base = _with_loss(power, under, spectral_db), typical.events[1]
+            least = (1 + MIN_SIGNAL_TO_FLOOR) * (noise_level + typical.floor[base, record.band].sum())
+            base_margin_db = 10 * np.log10(np.maximum(lossy[:, base, record.band].sum(axis=1) / least, _FAINTEST))
             return Levels(
-                *_depart(_with_loss(power, under, spectral_db), present, shift_ns, under, typical),
+                *_depart(lossy, present, shift_ns, under, typical),
                 record_db=(10 * np.log10(np.maximum(level, _FAINTEST * noise_level))).astype(np.float32),
                 record_weights=whole_present.astype(np.float32),
                 noise_db=np.full(len(count), 10 * np.log10(noise_level), np.float32),
+                base_shift_ns=shift_ns[:, base].astype(np.float32),
+                base_margin_db=base_margin_db.astype(np.float32),
             )
 
         return [Departures(levels(loss_db), *where) for loss_db in added_db]

@@ -52,7 +52,8 @@ def appearance(brighter_db: np.ndarray, loss_db: np.ndarray, is_ground: np.ndarr
     late = np.arange(len(time_ns)) >= (at_base + len(time_ns)) // 2
     late_db = np.median(brighter_db[:, late], axis=1)
     expected_db = np.maximum(brighter_db[:, at_base], 0) * is_ground[late].mean()
-    beneath_db = np.median(brighter_db[:, is_ground & (time_ns > base_ns) | (time_ns == time_ns[at_base])], axis=1)
+    beneath = np.flatnonzero(is_ground & (time_ns > base_ns) | (time_ns == time_ns[at_base]))
+    beneath_db = np.median(brighter_db[:, beneath[len(beneath) * 2 // 3 :]], axis=1)
     peak_db = brighter_db[:, is_ground | (time_ns <= base_ns) | (time_ns == time_ns[0])].max(axis=1)
     is_bright = peak_db - np.maximum(beneath_db, 0) > np.maximum(_BRIGHT_DB, -beneath_db)
     return np.select([late_db - expected_db > _BRIGHT_DB, is_bright, loss_db > 0], [3, 2, 1], 4).astype(np.uint8)

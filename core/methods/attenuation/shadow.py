@@ -9,7 +9,7 @@ import numpy as np
 
 from ...horizons.events import Times
 from ...mapping.areas import Area, in_area
-from ...mapping.neighbourhoods import square_numbers
+from ...mapping.neighbourhoods import quick_tree, square_numbers
 from ...support.errors import GprError
 from ...support.running import Task, run_blocks, spans
 from ...survey.model import Line
@@ -22,10 +22,14 @@ from .windows import Typical
 
 #: A score of this size marks an anomaly.
 THRESHOLD = 3.0
+#: With fewer separate places than this, the background's scatter is itself uncertain by over a quarter.
+FEW_PLACES = 8
 #: The default averaging radius in bedded ground, in Fresnel radii. Bedding stays alike over about one.
 BEDDING_RADII = 2.0
 #: The background and the scatter are taken from at most this many places, and places are fitted this many at a time.
 _SAMPLE = 4096
+#: The background is taken from clear of the anomalies only if that leaves this share of the site.
+_MIN_CLEAR = 0.4
 #: Places this many averaging radii apart share next to no traces.
 _INDEPENDENT_RADII = 1.5
 
@@ -90,11 +94,15 @@ def measure_shadow(
         chosen = _some(np.flatnonzero(in_area(area, *(patches.places_m / survey.metres_per_unit).T)))
         if not len(chosen):
             raise GprError(f"{survey.path}: the background covers no measured trace. Draw it over the survey's lines.")
-    background, ordinary = Background.of(
-        typical, rows_of(levels, sample), None if area is None else rows_of(levels, chosen)
-    )
-    places_m = patches.places_m[chosen[ordinary]]
-    independent = int(square_numbers(places_m - places_m.min(axis=0), _INDEPENDENT_RADII * radius_m).max()) + 1
+    site = rows_of(levels, sample)
+    background, ordinary = Background.of(typical, site, None if area is None else rows_of(levels, chosen))
+    chosen = chosen[ordinary]
+    if area is None:
+        clear = _clear_of_anomalies(patches.places_m[sample], background.score(site).score, radius_m)
+        kept = np.intersect1d(sample[clear], chosen)
+        if _MIN_CLEAR <= clear.mean() < 1 and _independent(patches.places_m[kept], radius_m) >= FEW_PLACES:
+            background, chosen = Background.of(typical, site, rows_of(levels, kept))[0], kept
+    independent = _independent(patches.places_m[chosen], radius_m)
     background = replace(background, inflation=background.inflation * np.sqrt(1 + 1 / independent))
     upper_db = np.split(levels.upper_db, np.searchsorted(patches.line, np.arange(1, len(lines))))
     gain_db = np.array([np.median(own) if len(own) else 0.0 for own in upper_db]) - np.median(levels.upper_db)
@@ -111,6 +119,20 @@ def measure_shadow(
         independent=independent,
         line_gain_db=gain_db,
     )
+
+
+def _clear_of_anomalies(places_m: np.ndarray, score: np.ndarray, radius_m: float) -> np.ndarray:
+    """Averaging blurs an anomaly by a radius. Its rim passes for ordinary ground, and would widen the scatter."""
+    anomalous = np.abs(np.nan_to_num(score)) > THRESHOLD
+    if not anomalous.any():
+        return ~anomalous
+    return np.isinf(quick_tree(places_m[anomalous]).query(places_m, distance_upper_bound=radius_m)[0])
+
+
+def _independent(places_m: np.ndarray, radius_m: float) -> int:
+    if not len(places_m):
+        return 0
+    return int(square_numbers(places_m - places_m.min(axis=0), _INDEPENDENT_RADII * radius_m).max()) + 1
 
 
 def _some(index: np.ndarray) -> np.ndarray:

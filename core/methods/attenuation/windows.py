@@ -150,6 +150,8 @@ class Typical:
         When each window's energy arrives.
     record
         Further windows, in which the end of the signal is sought.
+    room
+        How many windows of the record lie well clear of the top and the base, whether they hold signal or not.
     """
 
     windows: Windows
@@ -160,6 +162,7 @@ class Typical:
     effective_mhz: np.ndarray
     time_ns: np.ndarray
     record: Record
+    room: int
 
     @cached_property
     def centroid_mhz(self) -> np.ndarray:
@@ -188,8 +191,8 @@ class Typical:
 
     @property
     def is_bedded(self) -> bool:
-        """Whether the trace holds more than the two events."""
-        return bool(self.bedding(_FAINTEST_BEDDING).sum() >= _LEAST_BEDDING)
+        """Whether the trace holds more than the two events, as far as a short record has room to."""
+        return bool(self.bedding(_FAINTEST_BEDDING).sum() >= np.clip(self.room, 1, _LEAST_BEDDING))
 
     @property
     def repeats(self) -> np.ndarray:
@@ -239,17 +242,19 @@ def find_typical(
     kept = (clear.sum(axis=1) >= _LEAST_FREQUENCIES) & (level > np.maximum(faintest, 0))
     kept &= np.abs(lean_ns) < _MOST_LEAN * windows.window.length_ns
     if usable.floor:
-        kept &= windows.centre_ns < usable.floor.start_ns
+        kept &= ~usable.floor.rules_at(windows.centre_ns)
     # The variance of a logarithm of power grows as (1 + noise / signal) squared.
     weights = clear / (1 + 1 / np.maximum(signal_to_noise, _LEAST_SIGNAL_TO_NOISE)) ** 2
     power = np.where(clear, power, level[:, None])
 
+    from_events_ns = np.abs(windows.centre_ns[:, None] - [top_ns, base_ns]).min(axis=1)
+    room = int((from_events_ns > 0.6 * windows.window.length_ns).sum())
+
     def of(chosen: np.ndarray) -> Typical:
         kept_windows = replace(windows, centre_ns=windows.centre_ns[chosen])
         time_ns = (windows.centre_ns + lean_ns)[chosen]
-        return Typical(
-            kept_windows, power[chosen], noise, floor[chosen], weights[chosen], effective_mhz[chosen], time_ns, record
-        )
+        spectra = power[chosen], noise, floor[chosen], weights[chosen], effective_mhz[chosen]
+        return Typical(kept_windows, *spectra, time_ns, record, room)
 
     if kept.any() and not of(kept).is_bedded:
         # The window beside a lone reflection holds its flank or tail, which grows as loss broadens the wavelet.

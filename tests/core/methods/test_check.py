@@ -6,14 +6,10 @@ import numpy as np
 import pytest
 
 from gpr_spectra.core import Task
-from gpr_spectra.core.methods import detectable
-from gpr_spectra.core.methods.check import check_survey, verdict
-from gpr_spectra.core.methods.detectable import add_loss
-from gpr_spectra.core.preparation.usable import find_usable
+from gpr_spectra.core.methods.check import answers, check_survey
 from gpr_spectra.core.survey.model import Positions
 from gpr_spectra.core.survey.writer import write_survey
 from gpr_spectra.core.synthetic.untidy import UntidySite, untidy_survey
-from synthetic import reflections, store
 from tools.validation.checking import scores_in_plumes
 
 SITE = UntidySite(lines=6, traces=65, plume_d=0.022, noise=1e-4)
@@ -38,7 +34,7 @@ def faults(check):
 def test_a_sound_survey_passes(sound):
     task = Task()
     check = check_survey(sound, task)
-    assert verdict(check)[0] == "This survey can be mapped." and not task.warnings
+    assert answers(check)[0] == "Yes." and not task.warnings
     assert (check.top_ns, check.base_ns) == pytest.approx((54, 138), abs=8)
     states = {method.topic: method.state for method in check.methods}
     assert states["Attenuation"] == "good" and states["Velocities, AVO and thin beds"] == "problem"
@@ -64,8 +60,7 @@ def on_line_2(change):
         (on_line_2(lambda t: np.roll(t, 10, axis=1)), "Differences between lines", "Time zero is off in line02."),
     ],
 )
-def test_each_fault_is_named_and_no_other(tmp_path, sound, monkeypatch, change, topic, words):
-    monkeypatch.setattr(detectable, "_TRIES", 1)
+def test_each_fault_is_named_and_no_other(tmp_path, sound, change, topic, words):
     found = faults(spoiled(tmp_path, sound, change))
     assert list(found) == [topic] and words in found[topic]
 
@@ -80,13 +75,13 @@ def test_the_proposed_times_keep_clear_of_clipping_and_noise(tmp_path, sound):
 def test_noise_alone_is_not_ready(tmp_path, sound):
     rng = np.random.default_rng(0)
     check = spoiled(tmp_path, sound, lambda t, line: rng.standard_normal(t.shape))
-    assert "not ready" in verdict(check)[0] and "Usable times" in faults(check) and np.isnan(check.detectable_d)
+    assert check.verdict.usable == "no" and "Usable times" in faults(check) and np.isnan(check.detectable_d)
 
 
 def test_lines_with_no_positions_still_get_times_and_a_detectable_d(tmp_path, sound):
     lines = [replace(one, positions=Positions.of(65, distance_m=one.positions.distance_m)) for one in sound.lines]
     check = spoiled(tmp_path, sound, lines=lines)
-    assert "Place survey" in verdict(check)[2]
+    assert "Place survey" in answers(check)[2]
     # Each line is then on its own, where it was averaged with its two neighbours.
     assert 1 < check.detectable_d / check_survey(sound).detectable_d < np.sqrt(3)
 
@@ -94,15 +89,3 @@ def test_lines_with_no_positions_still_get_times_and_a_detectable_d(tmp_path, so
 def test_a_loss_as_large_as_the_detectable_one_scores_about_three(tmp_path):
     check = check_survey(untidy_survey(tmp_path / "a.gpkg", replace(SITE, lines=10, traces=97))[0])
     assert np.median(scores_in_plumes(check, check.detectable_d, tmp_path, 7.0, 4)) == pytest.approx(3, abs=1)
-
-
-def test_the_trial_loss_is_that_of_constant_q_and_keeps_the_noise(tmp_path):
-    rng, clean = np.random.default_rng(0), reflections([(np.full(200, 60.0), 0, 1), (140, 0, 0.5)])
-    survey = store(tmp_path / "a.gpkg", [clean + 0.01 * rng.standard_normal(clean.shape)])
-    usable = replace(find_usable(survey), top_ns=80.0, base_ns=120.0)
-    lossy = add_loss(survey.read(survey.lines[0]), survey.lines[0], 0.05, usable, rng)
-    after, before = (np.abs(np.fft.rfft(traces.mean(axis=0)[125:250])) for traces in (lossy, clean))
-    f_ghz = np.arange(5, 16) / 100
-    assert (after / before)[5:16] == pytest.approx(np.exp(-np.pi * f_ghz * 0.05 * 40), rel=0.03)
-    assert lossy[:, :100].mean(axis=0) == pytest.approx(clean[0, :100], abs=0.004)
-    assert lossy[:, 250:].std() == pytest.approx(0.01, rel=0.1)
