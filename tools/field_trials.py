@@ -39,7 +39,9 @@ def with_halts(survey: Any, path: Path, standing: int = 150) -> Any:
     lines, blocks = [], []
     for line in survey.lines:
         index, at = np.pad(np.arange(line.traces), standing, mode="edge"), line.positions
-        lines.append(replace(line, positions=replace(at, **{one.name: getattr(at, one.name)[index] for one in fields(at)})))
+        lines.append(
+            replace(line, positions=replace(at, **{one.name: getattr(at, one.name)[index] for one in fields(at)}))
+        )
         blocks.append((line.name, survey.read(line)[index], survey.clipped(line)[index]))
     return write_survey(path, lines, blocks, crs=survey.crs, step="halts", settings={}, task=Task())
 
@@ -100,7 +102,9 @@ def sunk_plume(result: Any, folder: Path, meets_ns: float, alike_m: float, seed:
     from gpr_spectra.core import measure_attenuation
 
     [(lossy, away)] = plumes(result, 25.0, folder, 1, seed)
-    points = measure_attenuation(with_floor(lossy, folder / "floor.gpkg", result.survey, meets_ns, alike_m, seed)).points
+    points = measure_attenuation(
+        with_floor(lossy, folder / "floor.gpkg", result.survey, meets_ns, alike_m, seed)
+    ).points
     heart, end_ns = away < _HEART, points["signal_end_ns"]
     return {
         "loss_db": float(np.nanmedian(points["loss_db"][heart])),

@@ -51,7 +51,9 @@ class KnownLoss:
         from gpr_spectra.core import Survey
 
         self.survey, rng = Survey(path), np.random.default_rng(0)
-        self.lines = [line for line in self.survey.lines if not line.multi_offset and line.name in (only or [line.name])]
+        self.lines = [
+            line for line in self.survey.lines if not line.multi_offset and line.name in (only or [line.name])
+        ]
         self._lossy = [lossy_traces(self.survey.read(one), one.time_ns, top_ns, base_ns, d, rng) for one in self.lines]
 
     def write(self, path: Path, inside: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Any:

@@ -152,7 +152,10 @@ def style_opposite(layer: Any) -> None:
 def style_measurements(layer: Any) -> None:
     """Small marks that leave the raster visible, and show where traces were flagged. Grey is no map's colour."""
     root = QgsRuleBasedRenderer.Rule(None)
-    rules = [(_dot("0,0,0,70", 0.35), f"IN {MEASURED}", "measured"), (_dot("#8c8c8c", 0.7), f"NOT IN {MEASURED}", "flagged")]
+    rules = [
+        (_dot("0,0,0,70", 0.35), f"IN {MEASURED}", "measured"),
+        (_dot("#8c8c8c", 0.7), f"NOT IN {MEASURED}", "flagged"),
+    ]
     if layer.fields().lookupField("signal_end_ns") >= 0:
         rules.append((_dot("#000000", 0.7), "= 'floor'", "at the floor: the loss is a lower bound"))
     for symbol, rule, label in rules:

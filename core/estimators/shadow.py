@@ -116,16 +116,19 @@ def _design(share: np.ndarray, centred_mhz: np.ndarray) -> np.ndarray:
     return design
 
 
-def supported_share(loss_db: np.ndarray, surplus_db: np.ndarray, coupling_sd_db: float) -> np.ndarray:
-    """The share, from 0 to 1, of a fitted loss that the level beneath the interval supports.
+def supported_share(
+    loss_db: np.ndarray, beneath_db: np.ndarray, surplus_db: np.ndarray, coupling_sd_db: float
+) -> np.ndarray:
+    """The share, from 0 to 1, of a fitted loss that `beneath_db` supports: the level beneath the interval.
 
     The fit takes any brightness above the interval for coupling, and so reads bright beds over an ordinary record as
     loss. `surplus_db` is the fitted coupling that the direct wave does not account for, and `coupling_sd_db` how much
-    coupling really varies. A surplus far beyond that belongs to the beds, and is taken off the loss. Dim beds are
-    treated alike. A loss is never raised or reversed, as lossy topsoil also dims the whole trace.
+    coupling really varies. A surplus far beyond that belongs to the beds, and the loss is then only as much as the
+    level beneath is weaker than the background's. Dim beds are treated alike. A loss is never raised or reversed, as
+    lossy topsoil also dims the whole trace.
     """
-    of_beds_db = surplus_db * -np.expm1(-((surplus_db / (_COUPLING_WIDTH * coupling_sd_db)) ** 4))
-    return 1 - np.clip(of_beds_db / np.where(loss_db == 0, np.inf, loss_db), 0, 1)
+    of_beds = -np.expm1(-((surplus_db / (_COUPLING_WIDTH * coupling_sd_db)) ** 4)) * (surplus_db * loss_db > 0)
+    return 1 - of_beds * np.clip(1 + beneath_db / np.where(np.abs(loss_db) < 1e-9, np.inf, loss_db), 0, 1)
 
 
 def crossed_share(time_ns: np.ndarray, top_ns: np.ndarray | float, base_ns: np.ndarray | float) -> np.ndarray:

@@ -44,7 +44,11 @@ class Scores:
     def metadata(self) -> dict[str, Any]:
         """For the raster of z-scores, which belongs to the same survey as the map."""
         used = {"rasters": [self.band.source], "directions": [self.direction], "threshold": self.threshold}
-        inherited = {key: self.band.metadata[key] for key in ("survey", "history", "usable", "reasons") if key in self.band.metadata}
+        inherited = {
+            key: self.band.metadata[key]
+            for key in ("survey", "history", "usable", "reasons")
+            if key in self.band.metadata
+        }
         return {**inherited, "parameters": {**used, "median": self.centre, "spread": self.spread}}
 
 
@@ -147,9 +151,9 @@ def outlines(
 
 
 def _looks(band: Band, labels: np.ndarray, kept: np.ndarray) -> np.ndarray | None:
-    """What most of each anomaly looks like, if the map has a band of such codes. Its unit names them: "1: shadow; ..."."""
+    """What most of each anomaly looks like, by the map's band of codes, which its unit names."""
     try:
-        codes = open_band(Path(band.source), "looks_like")
+        codes = open_band(Path(band.path), "looks_like")
     except GprError:
         return None
     names = {int(code): name for code, name in re.findall(r"(\d+): ([^;]+)", codes.unit)}

@@ -103,7 +103,7 @@ def grid_points(
     cell = (settings.cell_size_m or _round(natural * unit_m)) / unit_m
     usual_reach = max(0.9 * across, 0.6 * spacing.mesh * joined, 1.5 * cell)
     reach = settings.max_distance_m / unit_m if settings.max_distance_m else usual_reach
-    rim = min(reach, max(0.75 * cell, across / 2) if joined else usual_reach)
+    rim = min(reach, max(0.75 * cell, across / 2, spacing.mesh / 2) if joined else usual_reach)
     layout = f"lines {across * unit_m:.3g} m apart" if joined else "separate lines, drawn as strips"
     task.log(
         f"Points are {spacing.along * unit_m:.3g} m apart on {layout}. "

@@ -99,7 +99,9 @@ def answers(check: SurveyCheck) -> tuple[str, str, str]:
             f"Reflections can be used from {usable.start_ns:.3g} to {usable.end_ns:.3g} ns, and from "
             f"{usable.low_mhz:.0f} to {usable.high_mhz:.0f} MHz. {check.tests}"
         ).strip()
-    next_step = f"Map its attenuation between {check.top_ns:g} and {check.base_ns:g} ns, or between horizons of your own."
+    next_step = (
+        f"Map its attenuation between {check.top_ns:g} and {check.base_ns:g} ns, or between horizons of your own."
+    )
     if problems:
         next_step = problems[0].text
     elif check.lines[0].multi_offset:
@@ -112,7 +114,7 @@ def answers(check: SurveyCheck) -> tuple[str, str, str]:
 
 
 def _trial(survey: Survey, lines: Sequence[Line], usable: Usable, task: Task) -> tuple[Attenuation | None, Verdict]:
-    """The default attenuation map, and its verdict. If there can be none, the main lines are still tried on their own."""
+    """The default attenuation map, and its verdict. If there can be none, the main lines are tried on their own."""
 
     def mapped(which: Survey) -> Attenuation:
         return measure_attenuation(which, task=Task(task.step, threads=task.threads))

@@ -87,13 +87,16 @@ def _times(usable: Usable) -> Finding:
     text = f"From {start} at {usable.start_ns:.3g} ns to {usable.limit} at {usable.end_ns:.3g} ns."
     if usable.is_enough:
         return Finding("Usable times", "good", text)
-    return Finding("Usable times", "problem", f"{text} Two windows of {usable.window_ns:.2g} ns do not fit. {usable.remedy}")
+    return Finding(
+        "Usable times", "problem", f"{text} Two windows of {usable.window_ns:.2g} ns do not fit. {usable.remedy}"
+    )
 
 
 def _noise(usable: Usable) -> Finding:
     top_db, base_db = np.interp([usable.top_ns, usable.base_ns], usable.time_ns, usable.level_db - usable.floor_db)
+    under = "noise and ringing" if usable.floor else "noise"
     text = (
-        f"The signal is {top_db:.0f} dB above the noise{' and ringing' * bool(usable.floor)} at the top, and {base_db:.0f} dB at the base. "
+        f"The signal is {top_db:.0f} dB above the {under} at the top, and {base_db:.0f} dB at the base. "
         f"Both can be used from {usable.low_mhz:.0f} to {usable.high_mhz:.0f} MHz."
     )
     if base_db >= _QUIET_DB:
@@ -177,7 +180,9 @@ def method_findings(survey: Survey, lines: Sequence[Line], usable: Usable, atten
         )
 
     return [
-        Finding("Attenuation", _STATES[attenuation.usable], " ".join(attenuation.reasons) or "Nothing speaks against it."),
+        Finding(
+            "Attenuation", _STATES[attenuation.usable], " ".join(attenuation.reasons) or "Nothing speaks against it."
+        ),
         by_band(
             "Dispersion (D)", _D_OCTAVES, "Errors will be large.", "It is best on two reflections that can be followed."
         ),

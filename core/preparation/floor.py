@@ -26,7 +26,7 @@ _ALIKE_DB = 3.0
 _MAX_ROUGHNESS_DB, _MAX_BEATS_DB = 1.5, 4.0
 #: Through most of the late record, ringing gives distant traces at least this correlation. Bedding gives about 0.
 _MIN_COMMON = 0.15
-#: The standard deviation of the correlation of two unrelated traces in one window, which holds about six samples of the band.
+#: The standard deviation of the correlation of two unrelated traces in a window: about six independent samples.
 _PAIR_SCATTER = 0.4
 #: Ringing has at least this continuity. Bedding has up to 0.7 on our full-wave sites, and less on real ones.
 _MIN_CONTINUITY = 0.75
@@ -40,9 +40,9 @@ _DIMMEST, _SHADOW_DB = 0.08, 6.0
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """At `time_ns` it has the level `level_db`, and after them it falls by `fall_db_ns`. `shape` is its spectrum at 0 dB.
+    """At `time_ns` it has the level `level_db`, and after them it falls by `fall_db_ns`.
 
-    `rules` is a mask of the times at which the record holds little else.
+    `shape` is its spectrum at 0 dB, and `rules` is a mask of the times at which the record holds little else.
     """
 
     time_ns: np.ndarray
@@ -65,9 +65,9 @@ class Floor:
 class Decay:
     """How a site's record fades between the direct wave and the noise, in windows of `window_ns` at `time_ns`.
 
-    `level_db` is the typical level, and `runs_db` (runs, times) that of runs of neighbouring traces, both less the noise.
-    `continuity` is the correlation of traces two wavelengths apart, and `common` that of distant ones, without the noise.
-    The latter rests on so many independent `pairs` of places.
+    `level_db` is the typical level, and `runs_db` (runs, times) that of runs of neighbouring traces.
+    `continuity` is the correlation of traces two wavelengths apart, and `common` that of so many independent `pairs` of
+    distant ones. The noise is taken out of all four.
     """
 
     time_ns: np.ndarray
@@ -122,10 +122,16 @@ def _one_waveform(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
     late = order >= min(len(order) // 2, decay.starts[-1])
     by_chance = _PAIR_SCATTER / np.sqrt(decay.pairs * np.ptp(decay.time_ns[late]) / decay.window_ns)
     is_shared = np.median(common[late]) >= max(_MIN_COMMON, 3 * by_chance, 2 * common[~late].min())
-    if not is_shared or (late & (common >= _MIN_COMMON)).sum() < 2 or decay.trend(decay.level_db, late)[1] > _MAX_BEATS_DB:
+    if (
+        not is_shared
+        or (late & (common >= _MIN_COMMON)).sum() < 2
+        or decay.trend(decay.level_db, late)[1] > _MAX_BEATS_DB
+    ):
         return None
-    trend_db = decay.trend(_share_db(decay, common), late & (common >= _MIN_COMMON))[0]
-    return trend_db, (common >= _RULING_SHARE) & (decay.level_db <= trend_db + 2 * _MAX_BEATS_DB)
+    # Ringing drifts with the antenna's coupling, so neighbours may share more of it than distant places do.
+    share = np.maximum(common, decay.continuity * (decay.continuity >= _MIN_CONTINUITY))
+    trend_db = decay.trend(_share_db(decay, share), late & (common >= _MIN_COMMON))[0]
+    return trend_db, (share >= _RULING_SHARE) & (decay.level_db <= trend_db + 2 * _MAX_BEATS_DB)
 
 
 def _continuous(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
@@ -135,7 +141,9 @@ def _continuous(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
     for start in decay.starts[(is_ringing & (of_ground <= _MIN_CONTINUITY / 2))[decay.starts]]:
         if min(half.mean() for half in np.array_split(is_ringing[start:], 2)) >= 0.5 and decay.is_alike(start):
             rules = is_ringing & (order >= start)
-            trend_db, beats_db = decay.trend(_share_db(decay, (continuity - of_ground[start]) / (1 - of_ground[start])), rules)
+            trend_db, beats_db = decay.trend(
+                _share_db(decay, (continuity - of_ground[start]) / (1 - of_ground[start])), rules
+            )
             if beats_db <= _MAX_BEATS_DB:
                 return trend_db, rules
     return None

@@ -33,7 +33,7 @@ def attenuation_verdict(result: Attenuation) -> list[str]:
     usable = (
         f"{result.verdict.answer} {100 * measured:.0f} % of the traces were measured between {used['top_ns']:.0f} and "
         f"{used['base_ns']:.0f} ns{depths}. {describe_tests(result)}"
-    )
+    ).strip()
     if result.verdict.usable == NO:
         return [usable, "Nothing about loss that can be relied on.", next_after(result.verdict, "")]
     if not result.zones:

@@ -17,8 +17,8 @@ WINDOW_ADVICE = {
 #: Flags by their codes; 0 is a good point.
 WINDOW_FLAGS = ("", *WINDOW_ADVICE)
 WINDOW_FLAG = {name: code for code, name in enumerate(WINDOW_FLAGS)}
-#: Points with these flags hold a result, and go on the map. Where there is no bed, its thickness is 0. At the floor, the
-#: loss is a lower bound.
+#: Points with these flags hold a result, and go on the map. Where there is no bed, its thickness is 0. At the floor,
+#: the loss is a lower bound.
 MEASURED = ("", "no_bed", "floor")
 _CODES = 256
 

@@ -52,7 +52,9 @@ def _floors(name: str, result: Any, folder: Path, meets_ns: float) -> list[list[
     for words, alike_m in (("The same everywhere", np.inf), ("Changes over 5 m", 5.0), ("Changes over 1 m", 1.0)):
         trials = [field_trials.sunk_plume(result, folder, meets_ns, alike_m, seed) for seed in (1, 2, 3)]
         worst = {key: min(trial[key] for trial in trials) for key in trials[0]}
-        rows.append([name, words, f"{worst['loss_db']:+.1f}", *(share(worst[key], 0) for key in ("more", "found", "floor"))])
+        rows.append(
+            [name, words, f"{worst['loss_db']:+.1f}", *(share(worst[key], 0) for key in ("more", "found", "floor"))]
+        )
     return rows
 
 

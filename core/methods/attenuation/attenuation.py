@@ -82,7 +82,7 @@ class Attenuation(Result):
         The extra two-way loss that scores 3 at half of the places, found by adding known losses to the survey. NaN if
         none does.
     repeatability
-        The correlation between the scores of the two directions of a grid, or else of alternate lines. NaN with neither.
+        The correlation between the scores of the two directions of a grid, or else of alternate lines; or NaN.
     """
 
     survey: Survey
@@ -180,21 +180,13 @@ def measure_attenuation(
     ``looks_like`` says what an anomaly resembles.
     """
     settings, task = settings or AttenuationSettings(), task or Task()
-    lines = survey.profiles(task)
-    wandering = wandering_lines(survey, survey.lines)
-    if level := [line for line in lines if line not in wandering]:
-        if len(level) < len(lines):
-            names = name_some([line.name for line in lines if line in wandering])
-            task.warn(f"Left out, as the first break moves along them like that of a gather: {names}.")
-        lines = level
-    else:
-        wandering = []
+    lines, left_out = _profiles(survey, task)
     require_one_antenna(survey, lines)
     warn_of_processing(survey, task)
     # Lines with no positions count too, so that the times are those that `check_survey` proposes.
     antennas = {line.antenna_mhz for line in lines}
     alike = [line for line in survey.lines if not line.multi_offset and line.antenna_mhz in antennas]
-    usable = find_usable(survey, [line for line in alike if line not in wandering], task.part(0, 0.05))
+    usable = find_usable(survey, [line for line in alike if line not in left_out], task.part(0, 0.05))
     is_proposed = top is None and base is None
     top, base = _interval(usable, top, base)
     times = _times(survey, lines, top, base, task.part(0.05, 0.05))
@@ -249,13 +241,25 @@ def measure_attenuation(
     repeats = repeatability(lines, shadow, radius_m, task.part(0.95, 0.95))
     zones = _zones(shadow, points, looks)
     result = Attenuation(survey, lines, points, used, (top, base), shadow, zones, detectable_db, repeats, usable)
-    task.log(describe(result))
-    task.log(describe_tests(result))
+    task.log(f"{describe(result)} {describe_tests(result)}".strip())
     task.log_settings(used)
     for doubt in result.doubts:
         task.warn(doubt.text)
     report_flags(flag, task)
     return result
+
+
+def _profiles(survey: Survey, task: Task) -> tuple[list[Line], list[Line]]:
+    """The lines to map, and those that are left out because 'Preprocess' found them to be gathers."""
+    lines = survey.profiles(task)
+    wandering = (
+        wandering_lines(survey, survey.lines) if any(one["step"] == "preprocess" for one in survey.history) else []
+    )
+    level, moving = ([line for line in lines if (line in wandering) == side] for side in (False, True))
+    if level and moving:
+        names = name_some([line.name for line in moving])
+        task.warn(f"Left out, as the first break moves along them like that of a gather: {names}.")
+    return (level, wandering) if level else (lines, [])
 
 
 def _interval(
@@ -348,7 +352,7 @@ def describe_tests(result: Attenuation) -> str:
         )
     if np.isfinite(result.repeatability):
         sentences.append(f"The scores of {result.repeats.halves} correlate by {result.repeatability:.2f}.")
-    return " ".join(sentences) or "The map could not be tested on itself."
+    return " ".join(sentences)
 
 
 def describe(result: Attenuation) -> str:
@@ -363,7 +367,9 @@ def describe(result: Attenuation) -> str:
         kinds = [f"{LOOKS[code]} ({100 * zone.looks[code]:.0f} %)" for code in np.argsort(-zone.looks)]
         sentences.append(f"It looks like: {', '.join(kinds[: (zone.looks >= _MENTIONED).sum()])}.")
         if zone.at_floor >= _MENTIONED:
-            sentences.append(f"In {100 * zone.at_floor:.0f} % of it the signal ends early, and the loss may be greater.")
+            sentences.append(
+                f"In {100 * zone.at_floor:.0f} % of it the signal ends early, and the loss may be greater."
+            )
         if result.shadow.typical.is_bedded:
             sentences.append(f"That begins at about {zone.begin_ns:.0f} ns and ends at about {zone.end_ns:.0f} ns.")
     return " ".join(sentences) or f"No ground differs from the background by {THRESHOLD:g} standard deviations."

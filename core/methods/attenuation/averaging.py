@@ -12,6 +12,7 @@ from ...support.running import Task, run_blocks
 from .departures import Departures, Levels
 
 Columns = TypeVar("Columns")
+_ALL = np.s_[:]
 
 
 def rows_of(columns: Columns, rows: np.ndarray | slice) -> Columns:
@@ -24,7 +25,7 @@ def average(
     radius_m: float,
     task: Task,
     centres_m: np.ndarray | None = None,
-    chosen: np.ndarray | slice = slice(None),
+    chosen: np.ndarray | slice = _ALL,
     reach_m: float = 0.0,
 ) -> Levels:
     """The mean of the `chosen` patches around each centre; by default, around each patch.

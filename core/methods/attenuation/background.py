@@ -89,10 +89,10 @@ class Background:
 
         Also returns which rows of the sample that is.
         """
-        sample, rows = given or site, np.s_[:]
+        sample = given or site
         centre = np.median(sample.departure, axis=0)
         scatter = _scatter(_fit(site, centre, _scatter(site.departure, typical), typical).residual, typical)
-        ordinary: np.ndarray | slice = rows
+        ordinary: np.ndarray | slice = np.s_[:]
         if given is None:
             ordinary = _commonest(_fit(site, centre, scatter, typical).joint_db)
             centre = np.median(site.departure[ordinary], axis=0)
@@ -109,10 +109,9 @@ class Background:
         record_db = np.ma.median(np.ma.array(sample.record_db[ordinary], mask=~sound), axis=0).filled(np.nan)
         coupling_db = (fit.coupling_db + sample.upper_db)[ordinary]
         fitted_sd_db = inflation[0] * np.sqrt(np.median(whole.coupling_variance))
-        found = cls(
-            typical, centre, scatter, record_db, np.median(above_floor_db(sample, typical)[ordinary], axis=0),
-            float(np.median(coupling_db)), max(float(robust_spread(coupling_db)), fitted_sd_db), centres, inflation, usual,
-        )  # fmt: skip
+        margin_db = np.median(above_floor_db(sample, typical)[ordinary], axis=0)
+        coupling = float(np.median(coupling_db)), max(float(robust_spread(coupling_db)), fitted_sd_db)
+        found = cls(typical, centre, scatter, record_db, margin_db, *coupling, centres, inflation, usual)
         direct_db = found.direct_db(site)
         if np.isfinite(direct_db).mean() > 0.5:
             real_sd_db = np.hypot(robust_spread(direct_db[np.isfinite(direct_db)]), fitted_sd_db)
@@ -135,7 +134,9 @@ class Background:
         gain_db = np.where(np.isnan(direct_db), line_gain_db, direct_db)
         coupling_db = fit.coupling_db + levels.upper_db - self.coupling_db
         surplus_db = coupling_db - np.clip(coupling_db, np.minimum(gain_db, 0), np.maximum(gain_db, 0))
-        values *= supported_share(values[0], surplus_db, self.coupling_sd_db)
+        beneath = levels.weights[:, 0] * (typical.share >= 0.9 * typical.share.max())
+        misfit_db = (beneath * fit.residual[:, 0]).sum(axis=1) / (beneath.sum(axis=1) + 1e-30)
+        values *= supported_share(values[0], coupling_db - values[0] + misfit_db, surplus_db, self.coupling_sd_db)
 
         end_ns = signal_end_ns(above_floor_db(levels, typical), self.margin_db, typical)
         # The signal lasts at least until a base that stands out, wherever its horizon takes it.
@@ -144,7 +145,9 @@ class Background:
         brighter_db = np.nan_to_num(levels.record_db - self.record_db) * (levels.record_weights > 0)
         brighter_db = brighter_db[:, record.echoes]
         is_vague = variances[2] > _VAGUEST**2 * self.variances[2]
-        at_floor = end_ns < np.minimum(typical.windows.base_ns + levels.base_shift_ns, record.time_ns[-1]) - _ROUNDING_NS
+        at_floor = (
+            end_ns < np.minimum(typical.windows.base_ns + levels.base_shift_ns, record.time_ns[-1]) - _ROUNDING_NS
+        )
         values[:, is_vague], errors[:, is_vague] = np.nan, np.nan
         if at_floor.any():
             has_no_top = is_vague | (end_ns <= typical.windows.top_ns)
@@ -154,12 +157,17 @@ class Background:
         return Scored(loss, t_star, joint, end_ns, at_floor, looks, fit.residual[:, 0, typical.events])
 
     def _bound(
-        self, values: np.ndarray, errors: np.ndarray, at_floor: np.ndarray, has_no_top: np.ndarray, weaker_db: np.ndarray
+        self,
+        values: np.ndarray,
+        errors: np.ndarray,
+        at_floor: np.ndarray,
+        has_no_top: np.ndarray,
+        weaker_db: np.ndarray,
     ) -> None:
         """Put lower bounds in place. A window at the floor holds at most that much signal, so the loss is not negative.
 
         The floor whitens a spectrum, so tilt may not speak against the level. Where even the top is lost, coupling
-        cannot be fitted, and the bound is on all the loss since the direct wave: the mean of `weaker_db` in the interval.
+        cannot be fitted, and the bound is on all the loss since the direct wave: `weaker_db` within the interval.
         """
         time_ns, windows = self.typical.record.time_ns, self.typical.windows
         inside = np.abs(time_ns - np.clip(time_ns, windows.top_ns, windows.base_ns))

@@ -62,7 +62,7 @@ class Levels:
 class Departures:
     """A row for each patch of neighbouring traces, and a `flag` for each placed trace.
 
-    `position` is the patch's middle, counted in placed traces along its line. The surplus traces of a halt are left out.
+    `position` is the patch's middle, counted in placed traces along its line. A halt's surplus traces are left out.
     """
 
     levels: Levels

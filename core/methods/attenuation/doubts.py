@@ -55,7 +55,7 @@ def own_doubts(
         )
     if not usable.is_enough:
         yield Doubt(
-            CARE,
+            CARE if usable.end_ns - usable.start_ns >= usable.window_ns else NO,
             f"Only {usable.end_ns - usable.start_ns:.3g} ns of the record lie between the direct wave and "
             f"{usable.limit}. {usable.remedy}",
         )
@@ -66,10 +66,12 @@ def own_doubts(
             "Distrust any that follows a line.",
         )
     inside = (usable.time_ns >= windows.top_ns) & (usable.time_ns <= windows.base_ns)
-    if not shadow.typical.is_bedded:
+    if not shadow.typical.is_bedded and usable.is_enough:
         yield Doubt(CARE, "The traces hold little but the top and the base, so a change in either may pass for loss.")
     elif inside.any() and np.median(usable.common[inside]) > _MAX_COMMON:
-        yield Doubt(CARE, "The traces are the same all along the lines, as with ringing or an antenna that stood still.")
+        yield Doubt(
+            CARE, "The traces are the same all along the lines, as with ringing or an antenna that stood still."
+        )
     steps = {entry["step"] for entry in survey.history}
     if "import" in steps and "preprocess" not in steps and usable.direct_end_ns is not None:
         yield Doubt(CARE, "The survey is not preprocessed, so wow and time zero may bias it. Run 'Preprocess' first.")

@@ -45,7 +45,8 @@ def appearance(brighter_db: np.ndarray, loss_db: np.ndarray, is_ground: np.ndarr
 
     `brighter_db` (places, windows) is the level against ordinary ground, whose signal lasts where `is_ground`. Loss
     sets in through the interval and then stays. A reflector is bright in its own windows only. Ringing goes on
-    gaining on the ground's echoes below the interval, or outlasts them.
+    gaining on the ground's echoes below the interval, or outlasts them. With no window clear of the base, nothing
+    shows that brightness stays, and a reflector is the likelier cause.
     """
     time_ns, base_ns = typical.record.time_ns, typical.windows.base_ns
     at_base = np.abs(time_ns - base_ns).argmin()
@@ -56,4 +57,5 @@ def appearance(brighter_db: np.ndarray, loss_db: np.ndarray, is_ground: np.ndarr
     beneath_db = np.median(brighter_db[:, beneath[len(beneath) * 2 // 3 :]], axis=1)
     peak_db = brighter_db[:, is_ground | (time_ns <= base_ns) | (time_ns == time_ns[0])].max(axis=1)
     is_bright = peak_db - np.maximum(beneath_db, 0) > np.maximum(_BRIGHT_DB, -beneath_db)
+    is_bright |= (loss_db < 0) & (time_ns[beneath[-1]] < base_ns + typical.windows.window.length_ns)
     return np.select([late_db - expected_db > _BRIGHT_DB, is_bright, loss_db > 0], [3, 2, 1], 4).astype(np.uint8)

@@ -28,7 +28,7 @@ _MIN_PLACES = 4
 
 @dataclass(frozen=True)
 class Repeatability:
-    """The `correlation` of the scores that two `halves` of the survey give on their own; NaN if it has no such halves."""
+    """The `correlation` of the scores that two `halves` of the survey give on their own; NaN if it has none."""
 
     correlation: float
     halves: str
@@ -49,12 +49,20 @@ def detectable_loss_db(
     numbers = measured[max(len(measured) - count, 0) // 2 :][:count]
     added_db = _LADDER * THRESHOLD * np.nanmedian(shadow.joint_db.error)
     trials = measure_departures(
-        survey, [lines[number] for number in numbers], times, shadow.typical, radius_m, task.part(0, 0.7), list(added_db)
+        survey,
+        [lines[number] for number in numbers],
+        times,
+        shadow.typical,
+        radius_m,
+        task.part(0, 0.7),
+        list(added_db),
     )
     rows, scores = _spread(np.arange(len(trials[0].count))), []
     for trial in trials:
         levels = average(trial, radius_m, task.part(0.7, 0.7), trial.places_m[rows])
-        scores.append(np.nan_to_num(shadow.background.score(levels, shadow.line_gain_db[numbers[trial.line[rows]]]).score))
+        scores.append(
+            np.nan_to_num(shadow.background.score(levels, shadow.line_gain_db[numbers[trial.line[rows]]]).score)
+        )
     rise = np.median(np.array(scores) - scores[0], axis=1)
     if rise.max() < THRESHOLD:
         return np.nan

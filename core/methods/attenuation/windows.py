@@ -111,12 +111,17 @@ class Record:
 
     @classmethod
     def of(cls, usable: Usable, like: Windows, record_ns: float) -> Record:
-        length_ns, band = like.window.length_ns, core_band(like.frequency_mhz, like.frequency_mhz[-1] / _FREQUENCIES[-1])
+        length_ns, band = (
+            like.window.length_ns,
+            core_band(like.frequency_mhz, like.frequency_mhz[-1] / _FREQUENCIES[-1]),
+        )
         first_ns = min(usable.start_ns + length_ns / _OVERLAP, like.centre_ns[0])
         last_ns = max(min(_BEYOND_END * max(usable.end_ns, like.base_ns), record_ns - length_ns / 2), first_ns)
         centre_ns = np.linspace(first_ns, last_ns, min(int(2 * (last_ns - first_ns) / length_ns) + 2, _MOST_WINDOWS))
         if usable.direct_end_ns is not None:
-            direct_ns = usable.time_ns[np.where(usable.time_ns <= usable.direct_end_ns, usable.level_db, -np.inf).argmax()]
+            direct_ns = usable.time_ns[
+                np.where(usable.time_ns <= usable.direct_end_ns, usable.level_db, -np.inf).argmax()
+            ]
             centre_ns = np.append(direct_ns, centre_ns)
         windows = replace(like, centre_ns=centre_ns, frequency_mhz=like.frequency_mhz[band])
         floor = usable.floor_power(centre_ns, windows.frequency_mhz, like.window).sum(axis=1)

@@ -32,6 +32,34 @@ def test_spacing_is_found_at_any_azimuth(angle, jitter):
     assert (found.along, found.across) == pytest.approx((0.25, 2.0), rel=0.1)
 
 
+@pytest.mark.parametrize("jitter_m", [0.0, 0.15])
+def test_lines_across_a_grid_leave_it_whole(jitter_m):
+    rng, along = np.random.default_rng(0), np.arange(0, 12, 0.02)
+    offsets = np.arange(0, 12.1, 0.6) + rng.normal(0, jitter_m, (2, 21))
+    (x, y), (across, down) = (map(np.ravel, np.meshgrid(along, one)) for one in offsets)
+    x, y = np.append(x, down), np.append(y, across)
+    assert sampling(np.column_stack([x, y])).across == pytest.approx(0.6, rel=0.25)
+    cell_x, cell_y, bands = gridded(x, y, x + 2 * y)
+    within = (np.abs(cell_x - 6) < 5.5) & (np.abs(cell_y - 6) < 5.5)
+    assert np.isfinite(bands["v"][within]).mean() > 0.99
+    assert np.nanmax(np.abs(bands["v"] - cell_x - 2 * cell_y)[within]) < 0.6
+
+
+def test_a_building_in_a_crossed_grid_stays_a_gap():
+    along, offset = (values.ravel() for values in np.meshgrid(np.arange(0, 20, 0.05), np.arange(0, 20.1, 0.5)))
+    x, y = np.append(along, offset), np.append(offset, along)
+    outside = np.maximum(np.abs(x - 10), np.abs(y - 10)) > 3
+    cell_x, cell_y, bands = gridded(x[outside], y[outside], x[outside])
+    assert np.isnan(bands["v"][np.maximum(np.abs(cell_x - 10), np.abs(cell_y - 10)) < 2.2]).all()
+
+
+def test_halts_do_not_change_the_spacing():
+    halts = np.repeat([[x, y] for x in (0, 40) for y in np.arange(0, 41, 2.0)], 150, axis=0)
+    halts = halts + np.random.default_rng(0).normal(0, 0.01, halts.shape)
+    found = sampling(np.vstack([np.column_stack([ALONG, ACROSS])[::5], halts]))
+    assert (found.along, found.across) == pytest.approx((0.25, 2.0), rel=0.1)
+
+
 def test_two_long_straight_lines_are_joined():
     along, across = (values.ravel() for values in np.meshgrid(np.arange(0, 200, 0.1), [0.0, 1.0]))
     x, y, bands = gridded(along, across, along + 5 * across)

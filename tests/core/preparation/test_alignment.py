@@ -21,7 +21,8 @@ def run(folder, sections, **options):
 
 def peaks_ns(survey):
     fine_ns = np.arange(0, 30, 0.02)
-    return np.array([fine_ns[CubicSpline(one.time_ns, survey.read(one), axis=1)(fine_ns).argmax(axis=1)] for one in survey.lines])  # fmt: skip
+    sections = [CubicSpline(one.time_ns, survey.read(one), axis=1)(fine_ns) for one in survey.lines]
+    return fine_ns[np.argmax(sections, axis=2)]
 
 
 def test_a_slow_shoulder_does_not_bend_a_level_direct_wave(tmp_path):
