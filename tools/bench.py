@@ -86,7 +86,7 @@ def kernels(topics: Sequence[str]) -> list[str]:
 
 
 def main() -> None:
-    """Any arguments choose parts: `chain`, `earlier`, `matching`, kernels' topics, `growth` and its algorithms."""
+    """Any arguments choose parts: `chain`, `firstmap`, `earlier`, `matching`, kernels, `growth` and algorithms."""
     load_package()
     topics = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
     words = [word for word in sys.argv[1:] if word != "--million"]
@@ -94,6 +94,8 @@ def main() -> None:
     parts = []
     if not words or "chain" in words:
         parts += scale.chain()
+    if not words or "firstmap" in words:
+        parts += earlier.first_map()
     if not words or "earlier" in words:
         parts += earlier.against_earlier()
     if not words or "growth" in words:
@@ -104,7 +106,7 @@ def main() -> None:
         parts += field_matching()
     about = (
         "`make bench` prints these tables. `ARGS=--million` takes the large surveys to a million traces, which needs "
-        "16 GB of scratch space, and `ARGS=chain`, `earlier` or `growth` does one part. "
+        "16 GB of scratch space, and `ARGS=chain`, `firstmap`, `earlier` or `growth` does one part. "
         f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
         f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
         "from run to run. The [panel](panel.md) has its own figures."

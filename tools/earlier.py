@@ -12,12 +12,14 @@ from typing import Any, Callable
 import numpy as np
 
 from . import scale
-from .headless import PACKAGE, ROOT, load_package
+from .headless import DATA, PACKAGE, ROOT, load_package
 from .markdown import table
 from .timing import DT_NS, timed
 
 _OLD = "gpr_spectra_earlier"
 _ALGORITHMS = {"debyewaveform": (100_000, "100,000 traces"), "cmpq": (80_000, "4,000 gathers")}
+#: The last release whose first map did not test itself.
+_UNTESTED = "fef0ed0"
 #: What is timed, and the seconds that it takes now and took then.
 Timing = tuple[str, float, float]
 
@@ -65,6 +67,21 @@ def _semblance(count: int) -> Timing:
 
     new = partial(_module(PACKAGE, "estimators.semblance").semblance_spectrum, traces, DT_NS, *axes, 100.0)
     return _in_turns(f"Semblance, {count} traces by 110 velocities", new, old, 5)
+
+
+def first_map() -> list[str]:
+    title, lines = "## The first map of Flagogna", DATA / "field" / "flagogna-grid"
+    with tempfile.TemporaryDirectory() as name:
+        if (checkout := scale.earlier_checkout(Path(name), _UNTESTED)) is None or not lines.is_dir():
+            return [title, "Not measured: it needs the project's history and the field surveys."]
+        step = ("firstmap", "firstmap", {"FOLDER": lines, "OUTPUT": Path(name) / "results"})
+        runs = [[scale.watch([step], code)["firstmap"]["cpu_s"] for code in (ROOT, checkout)] for _ in range(3)]
+    new, old = np.min(runs, axis=0)
+    return [
+        title,
+        f"From its 104 files to the map and its reports takes {new:.1f} processor seconds, with the map's tests of "
+        f"itself. Commit {_UNTESTED}, which had none, takes {old:.1f}. Each is the fastest of three runs, made in turns.",
+    ]
 
 
 def against_earlier() -> list[str]:

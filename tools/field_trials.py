@@ -82,8 +82,11 @@ def plumes(result: Any, loss_db: float, folder: Path, places: int, seed: int = 1
     for centre in at[np.random.default_rng(seed).choice(len(at), places, replace=False)]:
         away = np.hypot(*(at - centre).T)
         radius = np.quantile(away, _COVERED)
-        lossy = known.write(folder / "plume.gpkg", lambda x, y, c=centre, r=radius: np.hypot(x - c[0], y - c[1]) < r)
-        yield lossy, away / radius
+
+        def inside(x: np.ndarray, y: np.ndarray, centre: np.ndarray = centre, radius: float = radius) -> np.ndarray:
+            return np.hypot(x - centre[0], y - centre[1]) < radius
+
+        yield known.write(folder / "plume.gpkg", inside), away / radius
 
 
 def found_share(result: Any, loss_db: float, folder: Path, places: int) -> list[float]:

@@ -63,9 +63,9 @@ def _to_horizons(folder: Path) -> list[Step]:
     ]
 
 
-def earlier_checkout(folder: Path) -> Path | None:
+def earlier_checkout(folder: Path, commit: str = EARLIER) -> Path | None:
     """None in a copy of the project that lacks its history."""
-    packed = subprocess.run(["git", "archive", EARLIER], cwd=ROOT, capture_output=True)
+    packed = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if packed.returncode:
         return None
     with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:

@@ -179,9 +179,9 @@ def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task 
     clear = (time_ns >= start_ns + window.length_ns / 2) & (time_ns <= end_ns)
     least = max(0.1 * noise[core].sum(), _DYNAMIC_RANGE**2 * level.max())
     signal, runs_db = (np.maximum(one[..., clear] - noise[core].sum(), least) for one in (level, np.concatenate(runs)))
-    shares = [(one * level)[clear] / signal for one in (near, common)]
+    near, far = ((one * level)[clear] / signal for one in (near, common))
     pairs = 3 * _separate(some, 2 * _TYPICAL_M_NS * period_ns / survey.metres_per_unit)
-    decay = Decay(time_ns[clear], window.length_ns, 10 * np.log10(signal), 10 * np.log10(runs_db), *shares, pairs)
+    decay = Decay(time_ns[clear], window.length_ns, 10 * np.log10(signal), 10 * np.log10(runs_db), near, far, pairs)
     floor = find_floor(decay, np.maximum(power - noise, 0)[clear] / signal[:, None])
     ground = level
     if floor:

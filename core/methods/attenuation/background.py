@@ -115,7 +115,7 @@ class Background:
         direct_db = found.direct_db(site)
         if np.isfinite(direct_db).mean() > 0.5:
             real_sd_db = np.hypot(robust_spread(direct_db[np.isfinite(direct_db)]), fitted_sd_db)
-            found = replace(found, coupling_sd_db=min(found.coupling_sd_db, real_sd_db))
+            found = replace(found, coupling_sd_db=min(found.coupling_sd_db, float(real_sd_db)))
         return found, ordinary
 
     def direct_db(self, levels: Levels) -> np.ndarray:
