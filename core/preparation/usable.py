@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.ndimage import label
@@ -130,6 +131,10 @@ class Usable:
         return self.end_ns - self.start_ns >= 2 * self.window_ns
 
 
+#: A method, its check and its verdict all ask about the same lines.
+_FOUND: WeakKeyDictionary[Survey, dict[tuple[Line, ...], Usable]] = WeakKeyDictionary()
+
+
 def core_band(frequency_mhz: np.ndarray, dominant_mhz: float) -> np.ndarray:
     """A mask of the frequencies whose power stands for the level of the signal."""
     return (frequency_mhz >= _CORE_BAND[0] * dominant_mhz) & (frequency_mhz <= _CORE_BAND[1] * dominant_mhz)
@@ -141,6 +146,13 @@ def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task 
     It reads about a thousand traces, whatever the size of the survey.
     """
     lines = lines or [line for line in survey.lines if not line.multi_offset] or survey.lines
+    known = _FOUND.setdefault(survey, {})
+    if tuple(lines) not in known:
+        known[tuple(lines)] = _measure(survey, lines, task or Task())
+    return known[tuple(lines)]
+
+
+def _measure(survey: Survey, lines: Sequence[Line], task: Task) -> Usable:
     dominant_mhz = survey_frequency(survey, lines)
     period_ns, some = 1000 / dominant_mhz, some_lines(lines, _MOST_LINES)
     window = Window(WINDOW_PERIODS * period_ns)
@@ -167,7 +179,7 @@ def find_usable(survey: Survey, lines: Sequence[Line] | None = None, task: Task 
             [run.mean(axis=0) for run in np.array_split(levels, max(len(levels) // _RUN_TRACES, 1))],
         )
 
-    measured = [found for found in run_blocks(measure, some, task or Task()) if found]
+    measured = [found for found in run_blocks(measure, some, task) if found]
     if not measured:
         raise GprError(f"{survey.path}: the traces are blank. Check the radar files.")
     powers, noises, direct_ends_ns, correlations, runs = zip(*measured)

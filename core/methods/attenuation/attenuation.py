@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...estimators.shadow import DB_PER_MHZ_NS, shadow_times
-from ...horizons.events import Times, event_times, room_between
 from ...horizons.horizon import Horizon
-from ...horizons.pilot import Pilot
-from ...horizons.tracking import track_horizon
 from ...imaging.depth_scale import DepthScale
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...mapping.neighbourhoods import fresnel_radius_m, quick_tree
@@ -29,6 +26,7 @@ from ..flags import FLAG, FLAGS, report_flags
 from ..result import Result
 from ..verdict import Doubt, Verdict, judge
 from .doubts import own_doubts
+from .interval import choose_interval, no_signal
 from .penetration import LOOKS
 from .self_test import Repeatability, detectable_loss_db, repeatability
 from .settings import AttenuationSettings
@@ -188,18 +186,10 @@ def measure_attenuation(
     alike = [line for line in survey.lines if not line.multi_offset and line.antenna_mhz in antennas]
     usable = find_usable(survey, [line for line in alike if line not in left_out], task.part(0, 0.05))
     is_proposed = top is None and base is None
-    top, base = _interval(usable, top, base)
-    times = _times(survey, lines, top, base, task.part(0.05, 0.05))
-    fixed = [at for event, at in zip((top, base), times) if not isinstance(event, Horizon)]
-    if fixed and all(_stands_alone(survey, lines, at, usable, task.part(0.05, 0.05)) for at in fixed):
-        try:
-            followed = [_followed(survey, event, task.part(0.05, 0.1)) for event in (top, base)]
-            times, (top, base) = _times(survey, lines, followed[0], followed[1], task.part(0.1, 0.1)), followed
-        except GprError:
-            task.log("The reflections could not be followed, so the times are constant.")
+    (top, base), times = choose_interval(survey, lines, usable, top, base, task.part(0.05, 0.1))
     typical = find_typical(survey, lines, times, usable, task.part(0.1, 0.2))
     if typical is None:
-        raise GprError(f"{survey.path}: {_no_signal(usable, times, is_proposed)}")
+        raise GprError(f"{survey.path}: {no_signal(usable, times, is_proposed)}")
     windows = typical.windows
     fresnel_m = fresnel_radius_m(lines, windows.base_ns, 1000 / usable.dominant_mhz)
     radius_m = settings.radius_m or round(BEDDING_RADII * fresnel_m, 2)
@@ -260,70 +250,6 @@ def _profiles(survey: Survey, task: Task) -> tuple[list[Line], list[Line]]:
         names = name_some([line.name for line in moving])
         task.warn(f"Left out, as the first break moves along them like that of a gather: {names}.")
     return (level, wandering) if level else (lines, [])
-
-
-def _interval(
-    usable: Usable, top: Horizon | float | None, base: Horizon | float | None
-) -> tuple[Horizon | float, Horizon | float]:
-    """A missing end is the proposed one, or the end of the usable times if the other end has passed that."""
-
-    def typical_ns(event: Horizon | float) -> float:
-        return float(np.nanmedian(event.time_ns)) if isinstance(event, Horizon) else event
-
-    if top is None:
-        top = usable.top_ns if base is None or typical_ns(base) - usable.top_ns >= usable.window_ns else usable.start_ns
-    if base is None:
-        base = usable.base_ns if usable.base_ns - typical_ns(top) >= 0.99 * usable.window_ns else usable.end_ns
-    return top, base
-
-
-def _no_signal(usable: Usable, times: tuple[Times, Times], is_proposed: bool) -> str:
-    """Why there is no map. Other times are advised only if they rule out those that were tried."""
-    top_ns, base_ns = (np.nanmedian(np.concatenate(list(at.values()))) for at in times)
-    if not is_proposed and usable.is_enough:
-        advice = f"between {usable.start_ns:.0f} and {usable.end_ns:.0f} ns"
-        if usable.start_ns <= top_ns and base_ns <= usable.end_ns:
-            advice = f"on reflections, such as {usable.top_ns:g} and {usable.base_ns:g} ns"
-        return (
-            f"the interval has no signal above the noise at its top or at its base. Choose times {advice}; "
-            "'Check survey' shows why."
-        )
-    return (
-        f"this survey cannot be mapped for loss, at these times or any others. There is no signal to speak of between "
-        f"the direct wave and {usable.limit}: that leaves {usable.end_ns - usable.start_ns:.3g} ns, and the method "
-        f"needs {2 * usable.window_ns:.3g}. {usable.remedy}"
-    )
-
-
-def _stands_alone(survey: Survey, lines: Sequence[Line], times: Times, usable: Usable, task: Task) -> bool:
-    """Whether there is one reflection at these times and little else. In fixed windows, its dip would pass for loss."""
-    return Pilot.read(survey, lines, times, task).is_one_reflection(usable.dominant_mhz, 2 * usable.window_ns)
-
-
-def _followed(survey: Survey, event: Horizon | float, task: Task) -> Horizon:
-    if isinstance(event, Horizon):
-        return event
-    return replace(track_horizon(survey, event, task=task), name=f"the reflection near {event:g} ns")
-
-
-def _times(
-    survey: Survey, lines: Sequence[Line], top: Horizon | float, base: Horizon | float, task: Task
-) -> tuple[Times, Times]:
-    """The top and the base at each trace, or NaN in both. Gaps are bridged, as a shadow may be what hid the horizon."""
-    upper, lower = (
-        {name: _bridged(at) for name, at in event_times(survey, lines, event, role, task).items()}
-        for event, role in ((top, "top"), (base, "base"))
-    )
-    room_between(survey, upper, lower)
-    return (
-        {name: np.where(np.isnan(lower[name]), np.nan, at) for name, at in upper.items()},
-        {name: np.where(np.isnan(upper[name]), np.nan, at) for name, at in lower.items()},
-    )
-
-
-def _bridged(time_ns: np.ndarray) -> np.ndarray:
-    picked = np.flatnonzero(np.isfinite(time_ns))
-    return np.interp(np.arange(len(time_ns)), picked, time_ns[picked], np.nan, np.nan) if len(picked) else time_ns
 
 
 def _zones(shadow: Shadow, points: dict[str, np.ndarray], looks: np.ndarray) -> list[Zone]:

@@ -16,8 +16,9 @@ from .averaging import average
 from .departures import measure_departures
 from .shadow import THRESHOLD, Shadow
 
-#: Loss is added to neighbouring lines with about this many traces in all, and each test scores this many places.
-_TRIAL_TRACES, _PLACES = 25_000, 400
+#: Loss is added to lines with about this many traces in all, and each test scores this many places. The lines need not
+#: be neighbours: the rise of a score depends on the background's scatter, and hardly on how many traces are averaged.
+_TRIAL_TRACES, _PLACES = 3000, 400
 #: The losses that are added, as multiples of the one that the map's own errors would score as `THRESHOLD`.
 _LADDER = np.array([0.0, 1.0, 1.5, 2.25, 3.5])
 #: Alternate lines are compared if they lie within this many averaging radii of each other.
@@ -46,7 +47,7 @@ def detectable_loss_db(
         return np.nan
     count = max(round(_TRIAL_TRACES / np.mean([line.traces for line in lines])), 1)
     measured = np.unique(shadow.patches.line)
-    numbers = measured[max(len(measured) - count, 0) // 2 :][:count]
+    numbers = np.unique(measured[((np.arange(count) + 0.5) * len(measured) / count).astype(int)])
     added_db = _LADDER * THRESHOLD * np.nanmedian(shadow.joint_db.error)
     trials = measure_departures(
         survey,
