@@ -20,6 +20,7 @@ from qgis.core import (
 from ..core.formats.routes import Route, read_routes
 from ..core.mapping.reading import open_band
 from ..core.methods.verdict import NO
+from ..core.preparation.wandering import wandering_lines
 from ..core.reports.findings import map_title
 from ..core.reports.page import QUESTIONS, read_verdict
 from ..core.support.errors import GprError
@@ -186,8 +187,9 @@ def _way_to_place(inputs: Inputs, lines: Path, survey: Survey) -> dict[str, Any]
     """The parameters of 'Place survey'; none if the survey's own positions are all there is."""
     tables, spacing_m = inputs.path("TABLES"), inputs.optional_number("LINE_SPACING")
     routes = read_routes(tables or lines, [line.name for line in survey.lines]) if tables or spacing_m is None else {}
-    if len(survey.lines) == 1 and not (routes or _has_positions(survey)):
-        spacing_m = 1.0  # Any will do.
+    is_unplaced = spacing_m is None and not (routes or _has_positions(survey))
+    if is_unplaced and len(survey.lines) - len(wandering_lines(survey, survey.lines)) <= 1:
+        spacing_m = 1.0  # There is one profile, so any will do.
     way = {"TABLES": (tables or lines) if tables or routes else None, "LINE_SPACING": spacing_m}
     frame, crs = inputs.frame(inputs.crs())
     stated = {**way, "ZIGZAG": inputs.switch("ZIGZAG"), "AZIMUTH": inputs.number("AZIMUTH")}

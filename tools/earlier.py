@@ -80,7 +80,7 @@ def first_map() -> list[str]:
     return [
         title,
         f"From its 104 files to the map and its reports takes {new:.1f} processor seconds, with the map's tests of "
-        f"itself. Commit {_UNTESTED}, which had none, takes {old:.1f}. Each is the fastest of three runs, made in turns.",
+        f"itself. Commit {_UNTESTED}, which had none, takes {old:.1f}. Each is the fastest of three runs, in turns.",
     ]
 
 

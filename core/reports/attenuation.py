@@ -11,7 +11,7 @@ from ..estimators.shadow import crossed_share
 from ..mapping.gridder import Raster
 from ..methods.attenuation.attenuation import THRESHOLD, Attenuation, describe, describe_tests
 from ..methods.attenuation.doubts import CHANCE
-from ..methods.attenuation.penetration import LOOKS
+from ..methods.attenuation.penetration import LESS_LOSS, SHADOW
 from ..methods.verdict import NO
 from ..support.running import Task
 from ..survey.model import Line
@@ -40,7 +40,7 @@ def attenuation_verdict(result: Attenuation) -> list[str]:
         next_step = "Try other times, or a larger averaging radius for a faint, wide anomaly."
     elif result.zones[0].share < CHANCE:
         next_step = "So small an area may be chance. See whether it stays with other times before you act on it."
-    elif not any(LOOKS[zone.looks.argmax()] in ("shadow", "less loss") for zone in result.zones):
+    elif not any(zone.looks.argmax() in (SHADOW, LESS_LOSS) for zone in result.zones):
         next_step = "That points to an object or a bed, and not to loss in the ground. Look at it on the radargram."
     else:
         next_step = (

@@ -60,7 +60,7 @@ def test_defaults_that_fail_get_a_no_and_not_themselves_as_advice(run, data):
 
 
 def test_snows_bend_agrees_with_its_resistivity(run, data, tmp_path):
-    made = run("firstmap", FOLDER=data / "surveys" / "snows-bend", LINE_SPACING=20, OUTPUT=tmp_path)
+    made = run("firstmap", FOLDER=data / "surveys" / "snows-bend", OUTPUT=tmp_path)
     found = field_trials.against_resistivity(core.measure_attenuation(core.Survey(made["SURVEY"])).points)
     assert found["resistive_db"] < found["mound_db"] and found["rank"] >= 0.6
     check, report = (read_verdict(tmp_path / made[name])[0] for name in ("CHECK_REPORT", "REPORT"))
@@ -70,7 +70,7 @@ def test_snows_bend_agrees_with_its_resistivity(run, data, tmp_path):
 def test_splash_pad_is_whole_and_its_pipe_is_no_shadow(run, data, tmp_path):
     result = core.measure_attenuation(field("splash-pad", tmp_path))
     assert field_trials.filled_share(result, result.raster(GridSettings(), core.Task())) >= 0.95
-    assert (result.points["score"] > 3).mean() <= 0.03
+    assert (result.points["score"] > 3).mean() <= 0.03 and result.verdict.usable == "care"
     assert result.repeatability > 0.6 and "directions" in result.repeats.halves
     result.write_geotiff(tmp_path / "map.tif")
     outlines = run("anomalies", INPUT=tmp_path / "map.tif", BAND=3, POLYGONS="TEMPORARY_OUTPUT")["POLYGONS"]

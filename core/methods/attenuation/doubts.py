@@ -9,6 +9,7 @@ import numpy as np
 from ...preparation.usable import Usable
 from ...survey.store import Survey
 from ..verdict import CARE, NO, Doubt
+from .penetration import BRIGHT, RINGING
 from .self_test import Repeatability
 from .shadow import FEW_PLACES, THRESHOLD, Shadow
 
@@ -20,6 +21,8 @@ _COARSE_DB = 6.0
 _MIN_REPEATABILITY = 1 / 3
 #: With more than this share of the ground at the floor, the bounds shape the map.
 _MAX_AT_FLOOR = 0.2
+#: So do bright objects with more than this.
+_MAX_OBJECTS = 0.1
 #: Real bedding never correlates this well between traces that are far apart.
 _MAX_COMMON = 0.9
 
@@ -52,6 +55,13 @@ def own_doubts(
             CARE,
             f"On {100 * at_floor:.0f} % of the ground the signal ends before the base, so the loss is only a lower "
             "bound. Read the band signal_end_ns: it is early where the ground is conductive.",
+        )
+    is_object = np.isin(shadow.looks, (BRIGHT, RINGING)) & (np.abs(np.nan_to_num(shadow.score)) > THRESHOLD)
+    if is_object.mean() > _MAX_OBJECTS:
+        yield Doubt(
+            CARE,
+            f"Bright reflectors, buried objects or ringing rule {100 * is_object.mean():.0f} % of the ground. They are "
+            "not loss, and would hide a shadow there.",
         )
     if not usable.is_enough:
         yield Doubt(

@@ -47,6 +47,8 @@ def _interval(
     def typical_ns(event: Horizon | float) -> float:
         return float(np.nanmedian(event.time_ns)) if isinstance(event, Horizon) else event
 
+    if top is None and base is None:
+        return usable.top_ns, usable.base_ns
     if top is None:
         top = usable.top_ns if base is None or typical_ns(base) - usable.top_ns >= usable.window_ns else usable.start_ns
     if base is None:

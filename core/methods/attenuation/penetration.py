@@ -10,6 +10,7 @@ from .windows import Typical
 
 #: What an anomaly can look like, by the codes of the band ``looks_like``. Ordinary ground has 0.
 LOOKS = ("", "shadow", "bright reflector or buried object", "ringing", "less loss")
+SHADOW, BRIGHT, RINGING, LESS_LOSS = range(1, len(LOOKS))
 #: Echoes stand out on a radargram when they have twice the usual amplitude.
 _BRIGHT_DB = 6.0
 
@@ -58,4 +59,5 @@ def appearance(brighter_db: np.ndarray, loss_db: np.ndarray, is_ground: np.ndarr
     peak_db = brighter_db[:, is_ground | (time_ns <= base_ns) | (time_ns == time_ns[0])].max(axis=1)
     is_bright = peak_db - np.maximum(beneath_db, 0) > np.maximum(_BRIGHT_DB, -beneath_db)
     is_bright |= (loss_db < 0) & (time_ns[beneath[-1]] < base_ns + typical.windows.window.length_ns)
-    return np.select([late_db - expected_db > _BRIGHT_DB, is_bright, loss_db > 0], [3, 2, 1], 4).astype(np.uint8)
+    is_ringing = late_db - expected_db > _BRIGHT_DB
+    return np.select([is_ringing, is_bright, loss_db > 0], [RINGING, BRIGHT, SHADOW], LESS_LOSS).astype(np.uint8)
