@@ -100,17 +100,17 @@ def found_share(result: Any, loss_db: float, folder: Path, places: int) -> list[
     ]
 
 
-def sunk_plume(result: Any, folder: Path, meets_ns: float, alike_m: float, seed: int = 1) -> dict[str, float]:
+def sunk_plume(result: Any, folder: Path, meets_ns: float, alike_m: float, seed: int = 1) -> dict[str, Any]:
     """A plume of 25 dB takes the signal below an added floor. What the default map then says of the plume's heart."""
     from gpr_spectra.core import measure_attenuation
 
     [(lossy, away)] = plumes(result, 25.0, folder, 1, seed)
-    points = measure_attenuation(
-        with_floor(lossy, folder / "floor.gpkg", result.survey, meets_ns, alike_m, seed)
-    ).points
+    floored = measure_attenuation(with_floor(lossy, folder / "floor.gpkg", result.survey, meets_ns, alike_m, seed))
+    points = floored.points
     heart, end_ns = away < _HEART, points["signal_end_ns"]
     return {
         "loss_db": float(np.nanmedian(points["loss_db"][heart])),
+        "usable": floored.verdict.usable,
         "more": float(np.mean(points["loss_db"][heart] > 0)),
         "found": float(np.mean(points["score"][heart] > 3)),
         "floor": float(np.mean(points["flag"][heart] == "floor")),

@@ -91,9 +91,19 @@ class Decay:
         return bool(after_db <= max(_ALIKE_DB, 0.7 * before_db))
 
     def trend(self, level_db: np.ndarray, chosen: np.ndarray | slice) -> tuple[np.ndarray, float]:
-        """The straight line through the `chosen` windows at all times, and their RMS distance from it."""
-        trend_db = np.polyval(np.polyfit(self.time_ns[chosen], level_db[chosen], 1), self.time_ns)
-        return trend_db, float(np.std((level_db - trend_db)[chosen]))
+        """A floor's straight line through the `chosen` windows, at all times, and their RMS distance from it.
+
+        Reflections stand above a floor, so the windows far above a first line are left out. The line is carried a long
+        way back, where too steep a one would swallow good signal, so its slope is eased by its standard error.
+        """
+        time_ns, level_db = self.time_ns[chosen], level_db[chosen]
+        residual_db = level_db - np.polyval(np.polyfit(time_ns, level_db, 1), time_ns)
+        scatter_db = float(residual_db.std())
+        if (low := residual_db <= scatter_db).sum() > 1:
+            time_ns, level_db = time_ns[low], level_db[low]
+        slope_se = max(scatter_db, _MAX_ROUGHNESS_DB) / time_ns.std() / np.sqrt(1 + np.ptp(time_ns) / self.window_ns)
+        slope = min(np.polyfit(time_ns, level_db, 1)[0] + slope_se, 0)
+        return level_db.mean() + slope * (self.time_ns - time_ns.mean()), scatter_db
 
 
 def find_floor(decay: Decay, shape: np.ndarray) -> Floor | None:
@@ -130,7 +140,8 @@ def _one_waveform(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
         return None
     # Ringing drifts with the antenna's coupling, so neighbours may share more of it than distant places do.
     share = np.maximum(common, decay.continuity * (decay.continuity >= _MIN_CONTINUITY))
-    trend_db = decay.trend(_share_db(decay, share), late & (common >= _MIN_COMMON))[0]
+    unbroken = np.minimum.accumulate((late | (share >= _RULING_SHARE))[::-1])[::-1]
+    trend_db = decay.trend(_share_db(decay, share), unbroken & (common >= _MIN_COMMON))[0]
     return trend_db, (share >= _RULING_SHARE) & (decay.level_db <= trend_db + 2 * _MAX_BEATS_DB)
 
 
@@ -178,5 +189,5 @@ def _under_shadow(decay: Decay) -> tuple[np.ndarray, np.ndarray] | None:
     deepest = int(shadow_db.argmax())
     trend_db, roughness_db = decay.trend(decay.runs_db[dimmest].mean(axis=0), np.s_[deepest:])
     rules = np.arange(len(time_ns)) > np.flatnonzero(in_shadow)[-1]
-    has_healed = shadow_db[is_late].mean() <= min(_ALIKE_DB, shadow_db[deepest] / 3) and trend_db[-1] <= trend_db[0]
+    has_healed = shadow_db[is_late].mean() <= min(_ALIKE_DB, shadow_db[deepest] / 3) and trend_db[-1] < trend_db[0]
     return (trend_db, rules) if has_healed and roughness_db <= _MAX_ROUGHNESS_DB else None

@@ -188,7 +188,7 @@ def _measure(survey: Survey, lines: Sequence[Line], task: Task) -> Usable:
 
     level, under = power[:, core].sum(axis=1), np.tile(noise, (len(time_ns), 1))
     start_ns, end_ns = _usable_times(time_ns, level, noise[core].sum(), direct_end_ns, window.length_ns)
-    clear = (time_ns >= start_ns + window.length_ns / 2) & (time_ns <= end_ns)
+    clear = (time_ns >= start_ns + window.length_ns / 2) & (time_ns <= min(end_ns, last_ns - window.length_ns / 4))
     least = max(0.1 * noise[core].sum(), _DYNAMIC_RANGE**2 * level.max())
     signal, runs_db = (np.maximum(one[..., clear] - noise[core].sum(), least) for one in (level, np.concatenate(runs)))
     near, far = ((one * level)[clear] / signal for one in (near, common))

@@ -18,9 +18,15 @@ _PLACES = 8
 
 def _preprocessing(name: str, placed: Any, survey: Any) -> list[str]:
     from gpr_spectra.core.preparation.frequency import survey_frequency
+    from gpr_spectra.core.preparation.wandering import wandering_lines
 
     period_ns = 1000 / survey_frequency(survey, survey.lines)
     before, after = (field_trials.unevenness_ns(one, period_ns) for one in (placed, survey))
+    profiles = [line for line in survey.lines if not line.multi_offset]
+    is_profile = np.array([line not in wandering_lines(survey, profiles) for line in profiles])
+    if not is_profile.any():
+        return [name, "0", *[""] * 4]
+    before, after = before[is_profile], after[is_profile]
     inverted = len(survey.history[-1]["settings"].get("flipped", ()))
     worse = (after > before + period_ns / 20).sum()
     levels = [f"{np.median(one):.2f} ({one.max():.2f})" for one in (before, after)]
@@ -85,7 +91,8 @@ def measure(folder: Path) -> list[str]:
         "the floor and the verdict were designed.",
         "## Preprocess",
         "The spread of the direct wave's time along a line, from the 5th to the 95th centile: for the median line, and "
-        "in brackets for the worst. A line is worse if its spread grows by a twentieth of a period.",
+        "in brackets for the worst. A line is worse if its spread grows by a twentieth of a period. Gathers are "
+        "left out. Flagogna was recorded with 49 lines inverted.",
         table(["Survey", "Lines", "Before (ns)", "After (ns)", "Made worse", "Inverted"], levels),
         "## The attenuation map",
         "*Filled* is of the cells within the convex hull of a grid's traces. For *6 dB found*, that much constant-Q "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,9 @@ from ...support.errors import GprError
 from ...support.running import Task
 from ...survey.model import Line
 from ...survey.store import Survey
+
+#: Reflections are followed only if that keeps this share of the traces.
+_MIN_FOLLOWED = 0.8
 
 
 def choose_interval(
@@ -31,11 +35,12 @@ def choose_interval(
     times = _times(survey, lines, top, base, task.part(0, 0))
     fixed = [at for event, at in zip((top, base), times) if not isinstance(event, Horizon)]
     if fixed and all(_stands_alone(survey, lines, at, usable, task.part(0, 0)) for at in fixed):
-        try:
-            followed = [_followed(survey, event, task.part(0, 1)) for event in (top, base)]
-            times, (top, base) = _times(survey, lines, followed[0], followed[1], task.part(1, 1)), followed
-        except GprError:
-            task.log("The reflections could not be followed, so the times are constant.")
+        with suppress(GprError):
+            followed = _followed(survey, top, task.part(0, 0.5)), _followed(survey, base, task.part(0.5, 1))
+            along = _times(survey, lines, *followed, task.part(1, 1))
+            if _covered(along[0]) >= _MIN_FOLLOWED * _covered(times[0]):
+                return followed, along
+        task.log("The reflections could not be followed, so the times are constant.")
     return (top, base), times
 
 
@@ -72,6 +77,10 @@ def no_signal(usable: Usable, times: tuple[Times, Times], is_proposed: bool) -> 
         f"the direct wave and {usable.limit}: that leaves {usable.end_ns - usable.start_ns:.3g} ns, and the method "
         f"needs {2 * usable.window_ns:.3g}. {usable.remedy}"
     )
+
+
+def _covered(times: Times) -> int:
+    return sum(int(np.isfinite(at).sum()) for at in times.values())
 
 
 def _stands_alone(survey: Survey, lines: Sequence[Line], times: Times, usable: Usable, task: Task) -> bool:

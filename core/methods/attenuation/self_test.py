@@ -64,7 +64,9 @@ def detectable_loss_db(
         scores.append(
             np.nan_to_num(shadow.background.score(levels, shadow.line_gain_db[numbers[trial.line[rows]]]).score)
         )
-    rise = np.median(np.array(scores) - scores[0], axis=1)
+    # The score must both rise by that much and reach it: a plume that is there already does not help, and bright
+    # ground must first be brought down to the background.
+    rise = np.minimum(np.median(np.array(scores) - scores[0], axis=1), np.median(scores, axis=1))
     if rise.max() < THRESHOLD:
         return np.nan
     enough = int(np.argmax(rise >= THRESHOLD))
