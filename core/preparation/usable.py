@@ -26,7 +26,7 @@ from .noise import noise_power
 WINDOW_PERIODS = 3.0
 #: Signal is usable while it has this many times the power of the noise and the floor (5 dB).
 MIN_SIGNAL_TO_FLOOR = 3.0
-#: The proposed base has this many times their power if it can, so that extra loss has room to show.
+#: The proposed base has this many times the power of the noise if it can, so that extra loss has room to show.
 _HEADROOM = 10.0
 #: Modelled data have no noise. There, power 60 dB below the strongest reflection counts as none.
 _DYNAMIC_RANGE = 1e-6
@@ -195,11 +195,10 @@ def _measure(survey: Survey, lines: Sequence[Line], task: Task) -> Usable:
     pairs = 3 * _separate(some, 2 * _TYPICAL_M_NS * period_ns / survey.metres_per_unit)
     decay = Decay(time_ns[clear], window.length_ns, 10 * np.log10(signal), 10 * np.log10(runs_db), near, far, pairs)
     floor = find_floor(decay, np.maximum(power - noise, 0)[clear] / signal[:, None])
-    ground = level
     if floor:
         under, ground = under + floor.power(time_ns), np.where(floor.rules_at(time_ns), 0, level)
         start_ns, end_ns = _usable_times(time_ns, ground, under[:, core].sum(axis=1), direct_end_ns, window.length_ns)
-    loud_ns = time_ns[ground > _HEADROOM * under[:, core].sum(axis=1)].max(initial=0) + window.length_ns / 2
+    loud_ns = time_ns[level > _HEADROOM * noise[core].sum()].max(initial=0) + window.length_ns / 2
     last_ns = min(end_ns, max(loud_ns, start_ns + 2.5 * window.length_ns))
     top_ns, base_ns = _propose(time_ns, level, start_ns, last_ns, window.length_ns)
     both = [np.abs(time_ns - top_ns).argmin(), np.abs(time_ns - base_ns).argmin()]

@@ -9,6 +9,7 @@ import numpy as np
 from ...preparation.usable import Usable
 from ...survey.store import Survey
 from ..verdict import CARE, NO, Doubt
+from .background import robust_spread
 from .penetration import BRIGHT, RINGING
 from .self_test import Repeatability
 from .shadow import FEW_PLACES, THRESHOLD, Shadow
@@ -23,6 +24,8 @@ _MIN_REPEATABILITY = 1 / 3
 _MAX_AT_FLOOR = 0.2
 #: So do bright objects with more than this.
 _MAX_OBJECTS = 0.1
+#: A dimming that is not scored matters if it halves the power.
+_MIN_DIMMING_DB = 3.0
 #: Real bedding never correlates this well between traces that are far apart.
 _MAX_COMMON = 0.9
 
@@ -56,6 +59,12 @@ def own_doubts(
             f"On {100 * at_floor:.0f} % of the ground the signal ends before the base, so the loss is only a lower "
             "bound. Read the band signal_end_ns: it is early where the ground is conductive.",
         )
+    if (healed := _healed_share(shadow)) >= CHANCE:
+        yield Doubt(
+            CARE,
+            f"On {100 * healed:.0f} % of the ground the echoes fade within the interval and come back below it, so it "
+            "is not scored as loss. Ringing may hide a shadow there, or beds may be missing. Try an earlier base.",
+        )
     is_object = np.isin(shadow.looks, (BRIGHT, RINGING)) & (np.abs(np.nan_to_num(shadow.score)) > THRESHOLD)
     if is_object.mean() > _MAX_OBJECTS:
         yield Doubt(
@@ -85,3 +94,17 @@ def own_doubts(
     steps = {entry["step"] for entry in survey.history}
     if "import" in steps and "preprocess" not in steps and usable.direct_end_ns is not None:
         yield Doubt(CARE, "The survey is not preprocessed, so wow and time zero may bias it. Run 'Preprocess' first.")
+
+
+def _healed_share(shadow: Shadow) -> float:
+    """The share of the ground that is anomalously dim through the lower part of the interval, yet scores as ordinary.
+
+    That is all that shows of a plume over a floor which was not found.
+    """
+    share, level_db = shadow.typical.share, shadow.departure[:, 0]
+    lower = (share > 1 / 3) & (share < 1)
+    if lower.sum() < 3:
+        return 0.0
+    dimming_db = level_db[:, share <= share.min() + 0.1].mean(axis=1) - np.median(level_db[:, lower], axis=1)
+    is_dim = dimming_db - np.median(dimming_db) > max(THRESHOLD * robust_spread(dimming_db), _MIN_DIMMING_DB)
+    return float(np.mean(is_dim & (np.nan_to_num(shadow.score) < THRESHOLD - 1) & ~shadow.at_floor))

@@ -74,6 +74,14 @@ def test_ground_that_is_lossy_from_the_surface_neither_vanishes_nor_reads_as_les
     assert 10 < np.median(at(points, HEART, "loss_db")) < 40
 
 
+def test_a_shadow_that_heals_is_a_reason_for_care(tmp_path):
+    verdicts = [
+        measure_attenuation(site(tmp_path, db * ((TIMES_NS > 90) & (TIMES_NS < 150))), 60.0, 150.0).verdict
+        for db in (0.0, -7.0)
+    ]
+    assert verdicts[0].usable == "yes" and "come back below" in verdicts[1].answer
+
+
 def test_times_in_the_floor_are_refused_with_better_ones(tmp_path):
     with pytest.raises(GprError, match=r"Choose times between \d+ and 1[0-4]\d ns"):
         measure_attenuation(site(tmp_path, 0.0, 0.7), 200.0, 300.0)
