@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..support.errors import GprError
+from ..support.running import Task
 from ..survey.model import FIRST_BREAK, Line
 from ..survey.store import Survey
 from .alignment import PULSE_PERIODS, first_arrival
@@ -26,7 +27,7 @@ _MAX_MISFIT = 0.5
 _MEASURED: WeakKeyDictionary[Survey, dict[Line, bool]] = WeakKeyDictionary()
 
 
-def wandering_lines(survey: Survey, lines: Sequence[Line]) -> list[Line]:
+def wandering_lines(survey: Survey, lines: Sequence[Line], task: Task | None = None) -> list[Line]:
     """Those `lines` that are not marked as gathers, and whose first break moves too far for drift.
 
     Where 'Preprocess' has found time zero, the first break is level. Only the other lines are read.
@@ -41,6 +42,7 @@ def wandering_lines(survey: Survey, lines: Sequence[Line]) -> list[Line]:
         with suppress(GprError):  # Blank traces have no first break.
             period_ns = 1000 / survey_frequency(survey, [line for line in profiles if line.antenna_mhz == antenna_mhz])
             for line in (line for line in unseen if line.antenna_mhz == antenna_mhz):
+                (task or Task()).step(0.0)
                 known[line] = _wanders(survey, line, period_ns, line.name in recorded)
     return [line for line in profiles if known.get(line)]
 

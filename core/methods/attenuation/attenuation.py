@@ -242,9 +242,8 @@ def measure_attenuation(
 def _profiles(survey: Survey, task: Task) -> tuple[list[Line], list[Line]]:
     """The lines to map, and those that are left out because 'Preprocess' found them to be gathers."""
     lines = survey.profiles(task)
-    wandering = (
-        wandering_lines(survey, survey.lines) if any(one["step"] == "preprocess" for one in survey.history) else []
-    )
+    is_preprocessed = any(entry["step"] == "preprocess" for entry in survey.history)
+    wandering = wandering_lines(survey, survey.lines, task.part(0, 0)) if is_preprocessed else []
     level, moving = ([line for line in lines if (line in wandering) == side] for side in (False, True))
     if level and moving:
         names = name_some([line.name for line in moving])
