@@ -11,13 +11,13 @@ from scipy.spatial import cKDTree
 from ..support.running import spans
 from ..survey.model import Line
 
-#: Only sizes the default averaging radius.
-_TYPICAL_M_NS = 0.1
+#: Only sizes lateral distances, such as the default averaging radius.
+TYPICAL_M_NS = 0.1
 
 
 def fresnel_radius_m(lines: Sequence[Line], time_ns: float, period_ns: float) -> float:
     """The Fresnel radius in typical ground, which averaging costs no resolution; at least a few traces."""
-    fresnel_m = _TYPICAL_M_NS / 2 * np.sqrt(max(time_ns, period_ns) * period_ns)
+    fresnel_m = TYPICAL_M_NS / 2 * np.sqrt(max(time_ns, period_ns) * period_ns)
     return float(max(fresnel_m, 2.5 * np.median(np.nan_to_num([line.spacing_m for line in lines]))))
 
 

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.ndimage import label
 
+from ..mapping.neighbourhoods import TYPICAL_M_NS
 from ..signal.spectrogram import spectrogram
 from ..signal.windowed import LEAKAGE, Window
 from ..support.errors import GprError
@@ -35,8 +36,6 @@ _CORE_BAND = (0.5, 1.5)
 #: A proposed time moves a quarter of the usable span to reach a reflection that is this much stronger.
 _WORTH_MOVING_DB = 10.0
 _MOST_LINES, _TRACES, _MOST_TIMES, _FREQUENCIES, _PAIRS = 12, 96, 160, 64, 24
-#: Continuity is measured over two wavelengths at this velocity, in m/ns.
-_TYPICAL_M_NS = 0.1
 #: Levels are compared between runs of this many traces, and a survey of few lines gives at least so many traces.
 _RUN_TRACES, _MIN_TRACES = 32, 576
 
@@ -192,7 +191,7 @@ def _measure(survey: Survey, lines: Sequence[Line], task: Task) -> Usable:
     least = max(0.1 * noise[core].sum(), _DYNAMIC_RANGE**2 * level.max())
     signal, runs_db = (np.maximum(one[..., clear] - noise[core].sum(), least) for one in (level, np.concatenate(runs)))
     near, far = ((one * level)[clear] / signal for one in (near, common))
-    pairs = 3 * _separate(some, 2 * _TYPICAL_M_NS * period_ns / survey.metres_per_unit)
+    pairs = 3 * _separate(some, 2 * TYPICAL_M_NS * period_ns / survey.metres_per_unit)
     decay = Decay(time_ns[clear], window.length_ns, 10 * np.log10(signal), 10 * np.log10(runs_db), near, far, pairs)
     floor = find_floor(decay, np.maximum(power - noise, 0)[clear] / signal[:, None])
     if floor:
@@ -219,7 +218,7 @@ def _correlations(
     survey: Survey, line: Line, centres: np.ndarray, window: Window, frequency_mhz: np.ndarray, period_ns: float
 ) -> np.ndarray:
     """At each time, the median correlation of traces two wavelengths apart, and of those a third of the line apart."""
-    lag = max(round(np.nan_to_num(2 * _TYPICAL_M_NS * period_ns / line.spacing_m)), 1)
+    lag = max(round(np.nan_to_num(2 * TYPICAL_M_NS * period_ns / line.spacing_m)), 1)
     runs = np.array_split(survey.excerpt(line, 3 * (lag + _RUN_TRACES)), 3)
     lag = min(lag, len(runs[-1]) - 1)
     if lag < 1:

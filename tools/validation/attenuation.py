@@ -32,7 +32,7 @@ def measure(folder: Path) -> list[str]:
         "## Full-wave sites",
         "Each has bedding, cobbles, a graded water table, a plume, and three decoys: a silt lens, a thick capillary "
         "fringe and wet topsoil. `python3 -m tools.full_wave_sites` makes all but the first; those not made are left "
-        "out. The defaults were chosen with all but `silty_80` in view. Edges between zones are not counted.",
+        "out. The defaults were chosen with all five in view. Edges between zones are not counted.",
         "**Attenuation anomaly map.** The AUC is that of the size of `score`, for the plume against all other ground.",
         table(
             [
