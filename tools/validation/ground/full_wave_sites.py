@@ -168,8 +168,6 @@ def _write(
     rng: np.random.Generator,
 ) -> None:
     """Spread the traces as in three dimensions, add noise, and write them with their truth at the site's scale."""
-    import segyio
-
     time_ns = np.arange(traces.shape[-1]) * dt_ns - np.sqrt(2) * 1e3 / site.peak_mhz
     traces = traces / np.sqrt(np.maximum(time_ns, 1e3 / site.peak_mhz))
     at_base = np.abs(time_ns - truth[..., 5:6]) < 1e3 / site.peak_mhz
@@ -178,29 +176,36 @@ def _write(
     truth[..., :2] += ORIGIN
     folder.mkdir(parents=True, exist_ok=True)
     for line, (section, rows) in enumerate(zip(traces, truth)):
-        path, fields = str(folder / f"line{line}.sgy"), segyio.TraceField
-        segyio.tools.from_array2D(path, section.astype("f4"), format=5, dt=round(1e3 * dt_ns * site.scale))
-        with segyio.open(path, "r+", ignore_geometry=True) as file:
-            for index, (x, y) in enumerate(rows[:, :2]):
-                half = half_offset_m * site.scale
-                places = {fields.SourceX: x - half, fields.GroupX: x + half, fields.SourceY: y, fields.GroupY: y}
-                header = {field: round(100 * value) for field, value in places.items()}
-                file.header[index] = {
-                    **header,
-                    fields.SourceGroupScalar: -100,
-                    fields.CoordinateUnits: 1,
-                    fields.offset: 0,
-                }
+        (x, y), half = rows[:, :2].T, half_offset_m * site.scale
+        write_line(folder / f"line{line}.sgy", section, dt_ns * site.scale, x - half, x + half, y)
     turn = np.linspace(0, 2 * np.pi, 49)
     for zone, (u, v, a, b) in zip(ZONES, site.outlines):
-        ring = ORIGIN + site.scale * np.column_stack([u + a * np.cos(turn), v + b * np.sin(turn)])
-        feature = {"type": "Feature", "properties": {}, "geometry": {"type": "Polygon", "coordinates": [ring.tolist()]}}
-        crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32617"}}
-        (folder / f"{zone}.geojson").write_text(
-            json.dumps({"type": "FeatureCollection", "crs": crs, "features": [feature]})
-        )
+        ring = np.column_stack([u + a * np.cos(turn), v + b * np.sin(turn)])
+        write_outline(folder / f"{zone}.geojson", ORIGIN + site.scale * ring)
     header_row = "x,y,water_m,base_m,water_ns,base_ns,d,zone"
     np.savetxt(folder / "truth.csv", truth.reshape(-1, 8), "%.10g", ",", header=header_row, comments="")
+
+
+def write_line(
+    path: Path, traces: np.ndarray, dt_ns: float, source_x: np.ndarray, receiver_x: np.ndarray, y: np.ndarray
+) -> None:
+    """A line that runs east, as SEG-Y with its interval in ps and its coordinates in cm."""
+    import segyio
+
+    fields = segyio.TraceField
+    segyio.tools.from_array2D(str(path), traces.astype("f4"), format=5, dt=round(1e3 * dt_ns))
+    with segyio.open(str(path), "r+", ignore_geometry=True) as file:
+        for index, places in enumerate(zip(source_x, receiver_x, y, y)):
+            names = (fields.SourceX, fields.GroupX, fields.SourceY, fields.GroupY)
+            header = {name: round(100 * value) for name, value in zip(names, places)}
+            file.header[index] = {**header, fields.SourceGroupScalar: -100, fields.CoordinateUnits: 1, fields.offset: 0}
+
+
+def write_outline(path: Path, ring: np.ndarray) -> None:
+    """A polygon from its closed ring of (corners, 2), as GeoJSON."""
+    feature = {"type": "Feature", "properties": {}, "geometry": {"type": "Polygon", "coordinates": [ring.tolist()]}}
+    crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32617"}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": [feature]}))
 
 
 if __name__ == "__main__":
