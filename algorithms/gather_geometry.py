@@ -33,8 +33,8 @@ class SetGatherGeometry(Algorithm):
         "SURVEY": "The multi-offset lines as they were imported.",
         "LAYOUT": "In a CMP both antennas move apart, and in a WARR only one moves. A rolling profile repeats a "
         "WARR along a line.",
-        "FIRST_OFFSET": "The distance between the antennas on the first trace. If empty, it is the usual one for the "
-        "antenna, with a warning.",
+        "FIRST_OFFSET": "The distance between the antennas on the first trace. If empty, it is the one that a "
+        "pulseEKKO header states, or else the usual one for the antenna, with a warning.",
         "OFFSET_STEP": "The growth of the whole offset from one trace to the next, not each antenna's move. If "
         "empty, it is the file's step.",
         "SOURCE_INTERVAL": "For rolling profiles: how far the source moves between gathers.",

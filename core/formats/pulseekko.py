@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..physics.materials import LIGHT_M_NS
 from ..support.crs import WGS84
 from ..support.errors import GprError
 from .fixes import Fixes, read_nmea
@@ -85,6 +86,7 @@ def read_pulseekko(path: Path, reading: Reading) -> list[RawLine]:
     marked = (columns["marked"] == 1) & (columns["comment"] != b" Merge Point")
     raw = RawLine(replace(line, multi_offset=multi_offset), records.samples, "pulseEKKO DT1", ends_m=ends_m)
     raw = replace(raw, marks=np.flatnonzero(marked).tolist() if marked.mean() <= _MAX_MARKED else [])
+    raw = replace(raw, first_offset_m=_first_offset_m(header, unit_m, multi_offset))
     if re.search(r"(BORE|CROSS)[ -]?HOLE|TRANS-?ILLUM|\b(ZOP|MOG|VRP)\b", header.word("SURVEY MODE")):
         raw = replace(raw, borehole=f"survey mode '{header.values['SURVEY MODE'][:60]}'")
     if track is None:
@@ -92,6 +94,17 @@ def read_pulseekko(path: Path, reading: Reading) -> list[RawLine]:
     # Steps back are a reversed line, and long ones are pauses or midnight.
     ticks_s = np.abs(np.diff(columns["clock"]))
     return [replace(raw, crs=WGS84, from_gps=True, duration_s=float(ticks_s[ticks_s < 3600].sum()))]
+
+
+def _first_offset_m(header: Header, unit_m: float, multi_offset: bool) -> float | None:
+    """The position of a gather's trace is its offset, if the operator started it at the antennas' separation.
+
+    A start at 0, or beyond a wavelength in air, is a place on the line. In CMP mode the separation then serves.
+    """
+    wavelength_m = 1000 * LIGHT_M_NS / (header.number("NOMINAL FREQUENCY") or np.inf)
+    keys = ("STARTING POSITION", "ANTENNA SEPARATION") if multi_offset else ("STARTING POSITION",)
+    stated_m = ((header.number(key) or 0) * unit_m for key in keys)
+    return next((round(one, 4) for one in stated_m if 0 < one <= wavelength_m), None)
 
 
 def _word(path: Path, start: int, index: int) -> float:

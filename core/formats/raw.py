@@ -76,6 +76,8 @@ class RawLine:
     duration_s: float = 0.0
     #: The words in which the header names a borehole antenna or a transmission survey, if it does.
     borehole: str = ""
+    #: The offset of the first trace, were the line a CMP or a WARR, if its header states one.
+    first_offset_m: float | None = None
 
 
 @dataclass

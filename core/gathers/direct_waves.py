@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -25,6 +25,9 @@ _MIN_AIR_STACK = 0.4
 #: The minimum stacked amplitude of the ground wave, on traces whose peak is normalised to 1.
 #: Empirical: judgement.
 _MIN_GROUND_STACK = 0.02
+#: The ground wave is sought on no fewer near offsets than this.
+#: Empirical: judgement.
+_MIN_GROUND_OFFSETS = 8
 #: The air wave is the stack's first envelope peak above this fraction of its highest.
 #: Empirical: judgement.
 _MIN_AIR_PEAK = 0.3
@@ -59,19 +62,20 @@ def air_wave(panel: Panel, offset_m: np.ndarray) -> Arrival | None:
     scan = panel.straight(offset_m, intercept_ns, np.array([LIGHT_M_NS]), _WINDOW)
     coherence, stack, fold = scan.coherence[0], scan.height[0], scan.fold[0]
     clear = (coherence > _MIN_SEMBLANCE + 2 / apart.sum()) & (stack > _MIN_AIR_STACK) & (fold >= min(4, apart.sum()))
-    if not clear.any():
-        return None
-    first_ns = intercept_ns[clear.argmax()]
-    signal, times = panel.around(first_ns + panel.period_ns + offset_m / LIGHT_M_NS, 1.5)
-    size = np.abs(signal[apart])
-    mean = np.abs((signal[apart] / (size.max(axis=1, keepdims=True) + 1e-30)).mean(axis=0))
-    peaks = (mean == maximum_filter1d(mean, int(0.7 * panel.period_ns / panel.dt_ns) | 1)) & (
-        mean > _MIN_AIR_PEAK * mean.max()
-    )
-    peaks[[0, -1]] = False
-    if not peaks.any():
-        return None
-    return Arrival(float(np.mean(times[:, peaks.argmax()] - offset_m / LIGHT_M_NS)), LIGHT_M_NS)
+    # An odometer's error grows with distance, so the peak is timed on the nearer half of those traces.
+    timed = apart & (offset_m <= np.median(offset_m[apart]))
+    # The envelope spreads ahead of a wavelet, so on quiet traces the coherence starts periods before the peak.
+    for start_ns in intercept_ns[clear][:: _STEPS_A_PERIOD // 2]:
+        signal, times = panel.around(start_ns + 1.25 * panel.period_ns + offset_m / LIGHT_M_NS, 1.75)
+        size = np.abs(signal[timed])
+        mean = np.abs((signal[timed] / (size.max(axis=1, keepdims=True) + 1e-30)).mean(axis=0))
+        peaks = mean == maximum_filter1d(mean, int(0.7 * panel.period_ns / panel.dt_ns) | 1)
+        peaks &= mean > _MIN_AIR_PEAK * mean.max()
+        # A peak counts once the periods after it are in view, to judge its height by.
+        peaks[0] = peaks[len(peaks) // 2 :] = False
+        if peaks.any():
+            return Arrival(float(np.mean(times[:, peaks.argmax()] - offset_m / LIGHT_M_NS)), LIGHT_M_NS)
+    return None
 
 
 def runs_straight(panel: Panel, offset_m: np.ndarray, air: Arrival) -> bool:
@@ -108,19 +112,34 @@ def lacks_moveout(panel: Panel, offset_m: np.ndarray) -> bool:
     return bool(min_moveout_ns > panel.period_ns / 10 and level.mean() > 0.5 and as_strong)
 
 
-def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_ns: float) -> Arrival | None:
-    """The strongest slow straight line whose intercept lies between these times."""
-    panel.weigh(1 / (np.abs(panel.signal).max(axis=1, keepdims=True) + 1e-30))
+def ground_wave(panel: Panel, offset_m: np.ndarray, zero_ns: float) -> Arrival | None:
+    """The strongest slow straight line whose intercept lies within a period of time zero, which is at `zero_ns`.
+
+    In lossy ground it dies within a few metres, so failing all traces, the nearer half is tried, and so on.
+    """
+    near = np.ones(len(offset_m), bool)
+    while True:
+        if found := _ground_wave_on(panel, offset_m, near, zero_ns):
+            return found
+        near = offset_m < np.median(offset_m[near])
+        if len(np.unique(offset_m[near])) < _MIN_GROUND_OFFSETS:
+            return None
+
+
+def _ground_wave_on(panel: Panel, offset_m: np.ndarray, near: np.ndarray, zero_ns: float) -> Arrival | None:
+    # The air wave outlasts a ground wave that dies, and would draw the line to itself.
+    after_air = panel.time_ns > zero_ns + offset_m[:, None] / LIGHT_M_NS + panel.period_ns / 2
+    panel.weigh(1 / (np.abs(panel.signal).max(axis=1, keepdims=True) + 1e-30), near[:, None] & after_air)
     step_ns = panel.period_ns / _STEPS_A_PERIOD
-    spread_m = np.ptp(offset_m)
+    spread_m = np.ptp(offset_m[near])
     count = int(np.clip(6 * spread_m * (1 / SLOWEST_M_NS - 1 / FASTEST_M_NS) / panel.period_ns, 30, 600))
     velocity = 1 / np.linspace(1 / FASTEST_M_NS, 1 / SLOWEST_M_NS, count)
-    intercept_ns = np.arange(earliest_ns, latest_ns + step_ns, step_ns)
+    intercept_ns = zero_ns + step_ns * np.arange(-_STEPS_A_PERIOD, _STEPS_A_PERIOD + 1)
     scan = panel.straight(offset_m, intercept_ns, velocity, _WINDOW)
     coherence, stack, fold = scan.coherence, scan.height, scan.fold
     best = np.unravel_index((stack * fold * coherence).argmax(), fold.shape)
     if (
-        coherence[best] < _MIN_SEMBLANCE / 2 + 2 / len(offset_m)
+        coherence[best] < _MIN_SEMBLANCE / 2 + 2 / max(float(fold[best]), 1.0)
         or stack[best] < _MIN_GROUND_STACK
         or best[0] in (0, count - 1)
     ):
@@ -128,10 +147,12 @@ def ground_wave(panel: Panel, offset_m: np.ndarray, earliest_ns: float, latest_n
     rough = Arrival(float(intercept_ns[best[1]]), float(velocity[best[0]]))
     predicted_ns = rough.intercept_ns + offset_m / rough.velocity_m_ns
     time_ns, height, found = panel.envelope_peaks(predicted_ns, 0.5)
-    found &= panel.signal.any(axis=1)
+    found &= near & panel.signal.any(axis=1)
     found &= offset_m * (1 / rough.velocity_m_ns - 1 / LIGHT_M_NS) > 0.75 * panel.period_ns
     if found.sum() < 4 or np.ptp(offset_m[found]) == 0:
-        return Arrival(rough.intercept_ns, rough.velocity_m_ns, rough.velocity_m_ns**2 * panel.period_ns / 4 / spread_m)
+        # On the near traces alone, a line that never leaves the air wave may be its ringing.
+        error = rough.velocity_m_ns**2 * panel.period_ns / 4 / spread_m
+        return replace(rough, velocity_se=error) if near.all() else None
     weights = (height[found] / np.abs(panel.signal[found]).max(axis=1)) ** 2
     (intercept, slowness), covariance = fit_line(offset_m[found], time_ns[found], weights)
     # Neighbouring traces share their interference, and the near field bends the line a little.

@@ -8,53 +8,35 @@ from itertools import groupby
 from typing import Callable, TypeVar
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import cKDTree
 
 from ..estimators.semblance import Panel
 from ..horizons.events import Block
 from ..horizons.horizon import Horizon, report_bridged
 from ..mapping.areas import Area, in_area
-from ..physics.materials import LIGHT_M_NS
 from ..preparation.antennas import in_crs_of, require_overlap
 from ..preparation.frequency import some_lines, survey_frequency
 from ..signal.analytic import analytic, dominant_frequency
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks, spans, while_wanted
-from ..survey.model import FILE, INSTRUMENT, Line
+from ..survey.model import Line
 from ..survey.store import Survey
 from .binning import MIN_OFFSETS, Gather, offset_classes, sort_line
-from .direct_waves import Arrival, air_wave, ground_wave, runs_straight
+from .direct_waves import Arrival
+from .settling import read_traces, settle_lines
 
 Found = TypeVar("Found")
 
-#: Where a line's time zero came from, beside those of `survey.model`.
-AIR_WAVE = "air wave"
-_MAX_PILOT_TRACES = 200
-#: Antennas usually start 1 m apart at 100 MHz, and half that at 200 MHz.
+#: Arrivals end where the mean envelope falls to this many times its lowest.
 #: Empirical: judgement.
-_USUAL_FIRST_M_MHZ = 100.0
-#: Offsets may run this many times further than any wave gets within the record.
-#: Empirical: judgement.
-_FARTHEST = 10.0
-_LONGEST_RUN = 2048
+_ABOVE_NOISE = 2.0
 #: Neighbouring gathers are read and measured together, up to this many traces.
 _TRACES_AT_ONCE = 1600
 #: Gathers of fewer traces than this spend their time in Python, and gain nothing from threads.
 _THREADED_TRACES = 80
 #: Lines with no positions are laid out this far apart.
 _LOCAL_SPACING_M = 20.0
-
-
-def read_traces(survey: Survey, line: Line, traces: np.ndarray) -> Block:
-    """Any traces of a line, in the order given."""
-    order = np.argsort(traces)
-    ordered = traces[order]
-    ends = np.flatnonzero((np.diff(ordered) > 256) | (np.diff(ordered // _LONGEST_RUN) > 0)) + 1
-    samples, clipped = (np.empty((len(traces), line.samples), kind) for kind in (np.float32, bool))
-    for rows, run in zip(np.split(order, ends), np.split(ordered, ends)):
-        for whole, read in ((samples, survey.read), (clipped, survey.clipped)):
-            whole[rows] = read(line, run[0], run[-1] + 1)[run - run[0]]
-    return Block(line, samples, clipped)
 
 
 def gather_crs(survey: Survey) -> str | None:
@@ -71,7 +53,11 @@ def gather_frequency(survey: Survey, lines: Sequence[Line]) -> float:
     rough_mhz = survey_frequency(survey, lines)
     found = []
     for line in some_lines(lines, 5):
-        traces = analytic(survey.excerpt(line), line.dt_ns, rough_mhz).real * np.maximum(line.time_ns, 0)
+        signal = analytic(survey.excerpt(line), line.dt_ns, rough_mhz)
+        # The gain would lift the noise at the end of a long record above the arrivals.
+        level = uniform_filter1d(np.abs(signal).mean(axis=0), max(int(1000 / rough_mhz / line.dt_ns), 1))
+        end = line.samples - np.argmax(level[::-1] > _ABOVE_NOISE * level.min())
+        traces = (signal.real * np.maximum(line.time_ns, 0))[:, :end]
         size = np.abs(traces).max(axis=1, keepdims=True)
         found.append(dominant_frequency(traces / (size + np.median(size) + 1e-30), line.dt_ns))
     return float(np.clip(np.median(np.nan_to_num(found, nan=rough_mhz)), rough_mhz / 2, 2 * rough_mhz))
@@ -106,8 +92,7 @@ class Gathers:
             task.warn(f"Left out, having no positions: {name_some([n.name for n in lines if n not in placed])}.")
         lines, dominant_mhz = placed or lines, gather_frequency(survey, lines)
         unit_m = (like or survey).metres_per_unit if placed else 1.0
-        settled = list(run_blocks(lambda line: settle_line(survey, line, dominant_mhz), lines, task))
-        report_settling(lines, [line for line, _ in settled], task)
+        settled = settle_lines(survey, lines, dominant_mhz, task)
         items, sizes = [], []
         for number, (line, _) in enumerate(settled):
             task.step(1.0)
@@ -215,80 +200,3 @@ class Gathers:
             "gather": np.array([one.number for one in self.items]),
             "distance_m": np.array([one.distance_m for one in self.items]),
         }
-
-
-def pilot_traces(traces: np.ndarray) -> np.ndarray:
-    """Enough of these trace numbers to stand for a line. They are drawn at random, as a stride could miss offsets."""
-    return np.sort(np.random.default_rng(0).permutation(traces)[:_MAX_PILOT_TRACES])
-
-
-def check_reach(survey: Survey, line: Line) -> None:
-    """Refuse a time zero or offsets that leave nothing in the record."""
-    record_ns = line.samples * line.dt_ns
-    offset_m = line.positions.offset_m[np.isfinite(line.positions.offset_m)]
-    if not abs(line.time_zero_ns) < record_ns:
-        raise GprError(
-            f"{survey.path}: a time zero of {line.time_zero_ns:g} ns is outside the record of {line.name}, which is "
-            f"{record_ns:.0f} ns long. Correct it, or leave it empty."
-        )
-    reach_m = LIGHT_M_NS * line.end_ns
-    if len(offset_m) and not (offset_m.min() < reach_m and offset_m.max() < _FARTHEST * reach_m):
-        raise GprError(
-            f"{survey.path}: the offsets of {line.name} run from {offset_m.min():.4g} to {offset_m.max():.4g} m, but "
-            f"even the air wave travels only {reach_m:.0f} m within its record. Check the first offset, the step and "
-            "their unit."
-        )
-
-
-def settle_line(survey: Survey, line: Line, dominant_mhz: float) -> tuple[Line, Arrival | None]:
-    """The line with its offsets and time zero checked against the direct waves, and its ground wave.
-
-    Time zero goes to the peak of the air wave's envelope, so that peaks of reflections give true travel times.
-    """
-    at = line.positions
-    period_ns = 1000 / dominant_mhz
-    if not np.isfinite(at.offset_m).any():
-        first_m = round(_USUAL_FIRST_M_MHZ / (line.antenna_mhz or dominant_mhz), 2)
-        line = replace(line, positions=replace(at, offset_m=first_m + at.distance_m, distance_m=np.zeros(line.traces)))
-    usable = np.flatnonzero(np.isfinite(line.positions.offset_m))
-    if len(usable) < MIN_OFFSETS or np.ptp(line.positions.offset_m[usable]) == 0:
-        raise GprError(f"{survey.path}: line {line.name} has no offsets. State them in its gather geometry.")
-    check_reach(survey, line)
-    some = pilot_traces(usable)
-    panel = panel_of(read_traces(survey, line, some), dominant_mhz)
-    offset_m = line.positions.offset_m[some]
-    air = air_wave(panel, offset_m)
-    # Processed or modelled data may have no air wave, so their time zero yields only to a certain one.
-    if (
-        air
-        and line.time_zero_from != INSTRUMENT
-        and not (line.time_zero_from == FILE and runs_straight(panel, offset_m, air))
-    ):
-        air = None
-    zero_ns = air.intercept_ns if air else 0.0
-    ground = ground_wave(panel, offset_m, zero_ns - period_ns, zero_ns + period_ns)
-    if air and (line.time_zero_from == INSTRUMENT or abs(zero_ns) > period_ns / 2):
-        line = replace(line, time_zero_ns=line.time_zero_ns + zero_ns, time_zero_from=AIR_WAVE)
-    return line, ground
-
-
-def report_settling(before: Sequence[Line], after: Sequence[Line], task: Task) -> None:
-    for old, new in zip(before, after):
-        if not np.isfinite(old.positions.offset_m).any():
-            task.warn(
-                f"{old.name} states no first offset. It is taken as {np.nanmin(new.positions.offset_m):g} m, the "
-                "usual one for this antenna. Velocities and angles depend on it, so state it in the gather geometry."
-            )
-    moved = [
-        new.time_zero_ns - old.time_zero_ns for old, new in zip(before, after) if new.time_zero_ns != old.time_zero_ns
-    ]
-    if moved:
-        task.log(
-            f"Time zero is taken from the air wave on {len(moved)} lines, {np.median(moved):+.1f} ns from the "
-            "stored one."
-        )
-    if unsure := [line.name for line in after if line.time_zero_from == INSTRUMENT]:
-        task.warn(
-            f"No air wave at 0.3 m/ns was found in {name_some(unsure)}, so the instrument's time zero is used. "
-            "Check the offset step: it is the growth of the whole offset, not each antenna's move."
-        )

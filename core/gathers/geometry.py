@@ -11,6 +11,7 @@ import numpy as np
 from ..estimators.semblance import Panel
 from ..physics.forward import MODES
 from ..preparation.placing import LocalFrame
+from ..preparation.recorded import recorded_first_offset_m
 from ..signal import filters
 from ..support.arguments import option
 from ..support.errors import GprError
@@ -20,7 +21,8 @@ from ..survey.store import BLOCK_TRACES, Survey
 from ..survey.writer import Block, write_survey
 from .binning import MIN_OFFSETS, sort_line
 from .direct_waves import lacks_moveout
-from .gathers import check_reach, gather_frequency, pilot_traces, read_traces, report_settling, settle_line
+from .gathers import gather_frequency
+from .settling import check_reach, pilot_traces, read_traces, settle_lines
 
 #: Processing stores a choice by its position, so these only ever grow at the end.
 LAYOUTS = ("stored", "cmp", "warr", "common_source", "offset_files")
@@ -116,10 +118,8 @@ def set_gather_geometry(
         check_reach(survey, profile.line)
     _require_moveout(survey, gathered, dominant_mhz, task.quiet())
     if geometry.layout != "offset_files":
-        before = [one.line for one in gathered]
-        after = list(run_blocks(lambda line: settle_line(survey, line, dominant_mhz)[0], before, settling))
-        report_settling(before, after, task)
-        gathered = [replace(one, line=line) for one, line in zip(gathered, after)]
+        settled = settle_lines(survey, [one.line for one in gathered], dominant_mhz, settling)
+        gathered = [replace(one, line=line) for one, (line, _) in zip(gathered, settled)]
     if len(gathered) < len(profiles):
         task.warn(f"{len(profiles) - len(gathered)} single-offset lines are left out.")
 
@@ -215,14 +215,15 @@ def _laid_out(survey: Survey, line: Line, geometry: GatherGeometry) -> Line:
     growth_m = index * step_m if step_m else line.positions.distance_m
     if not (np.isfinite(growth_m).all() and np.ptp(growth_m) > 0):
         _need(survey, offset_step=None)
-    middle_m = ((first_m or 0) + growth_m.mean()) / 2 * (geometry.layout == "warr")
+    known_m = recorded_first_offset_m(survey, line) if first_m is None else first_m
+    middle_m = ((known_m or 0) + growth_m.mean()) / 2 * (geometry.layout == "warr")
     placed = _on_route(
         line,
         growth_m + (np.nan if first_m is None else first_m),
         np.full(line.traces, middle_m),
         survey.metres_per_unit,
     )
-    # With no first offset, the usual one will be added to these distances.
+    # With no first offset, the header's or the usual one will be added to these distances.
     return placed if first_m is not None else replace(placed, positions=replace(placed.positions, distance_m=growth_m))
 
 

@@ -27,6 +27,7 @@ def import_record(raws: Sequence[RawLine], assumed: list[str]) -> dict[str, Any]
             "ends_m": ends_m.round(4).tolist() if abs(ends_m[1] - ends_m[0]) > 0 else None,
             "marks": [int(trace) + 1 for trace in raw.marks],
             "array": raw.array and vars(raw.array),
+            "first_offset_m": raw.first_offset_m,
         }
         if kept := {key: value for key, value in facts.items() if value}:
             recorded[raw.line.name] = kept
@@ -116,3 +117,8 @@ def array_place(survey: Survey, line: Line) -> ArrayPlace | None:
 def recorded_ends_m(survey: Survey, line: Line) -> list[float] | None:
     """The odometer's reading at the first and last trace of the file, if there was one."""
     return _facts(survey, line).get("ends_m")
+
+
+def recorded_first_offset_m(survey: Survey, line: Line) -> float | None:
+    """The offset of the first trace, were the line a CMP or a WARR, if its header states one."""
+    return None if is_reversed(survey, line) else _facts(survey, line).get("first_offset_m")

@@ -21,6 +21,9 @@ UNITS = {"v_rms_m_ns": "m/ns", "t0_ns": "ns", "depth_m": "m", "eps": "relative"}
 #: A long survey is analysed at this many gathers, evenly spread.
 #: Empirical: judgement.
 _MAX_GATHERS = 500
+#: Dry ground is at most about this many times as fast as wet topsoil on it.
+#: Empirical: judgement.
+_MAX_OVER_GROUND_WAVE = 2.0
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,12 @@ def analyse_velocities(
     waves = [gathers.ground[one.line.name] for one in gathers.items]
     ground = np.array([(wave.velocity_m_ns, wave.velocity_se) if wave else (np.nan, np.nan) for wave in waves])
     points["v_ground_m_ns"], points["v_ground_m_ns_se"] = np.repeat(ground, counts, axis=0).T
+    first = points["layer"] == 1
+    if count := (points["v_rms_m_ns"] > _MAX_OVER_GROUND_WAVE * points["v_ground_m_ns"])[first].sum():
+        task.warn(
+            f"In {count} gathers the first reflection is over {_MAX_OVER_GROUND_WAVE:g} times as fast as the ground "
+            "wave. It may have come through the air, from a tree or a wall. Check the report, and delete such picks."
+        )
     points["time_zero_ns"] = np.repeat([one.line.time_zero_ns for one in gathers.items], counts)
     used = {
         "dominant_mhz": round(gathers.dominant_mhz, 1),
