@@ -18,16 +18,16 @@ from .shared.outputs import Outputs
 
 
 class CmpQ(Algorithm):
-    """Measures Q*, attenuation and equivalent conductivity of the layers between velocity picks. It compares the
-    reflections from the top and the base of a layer at the same emergence angle, so the antennas' pattern and the
-    overburden cancel.
+    """Measures Q*, attenuation and equivalent conductivity of the ground between two reflections. It compares them
+    at the same emergence angle, so the antennas' pattern and the overburden cancel.
 
-    Layer 1 lies above the first pick and cannot be measured. Layer 2 is between the first two picks, and so on.
-    The points have a row for each gather and layer; the raster shows one layer.
+    To map one layer, give its top and its base, tracked on a stack or as times. Each gather then has one row, pooled
+    with its neighbours. Without them, the layers lie between the velocity picks that most gathers share. Layer 1, above
+    the first, cannot be measured. The points then have a row for each gather and layer, and the raster shows one layer.
 
     Pairs beyond the critical angle, or crossed by a direct wave or a multiple, are flagged and left out. So
-    record short offsets, up to about half the depth, closely. Choose a band yourself if the report shows a notch
-    inside the automatic one.
+    record short offsets, up to about half the depth, closely. If a layer gives no value, the log and the report say
+    why.
     """
 
     ID, TITLE, GROUP = "cmpq", "Q* from gathers", "attenuation"
@@ -35,14 +35,22 @@ class CmpQ(Algorithm):
     HAS_VERDICT = True
     HELP: ClassVar = {
         **gathers.HELP,
-        "VELOCITIES": "The picks of 'Velocity analysis'. They are the tops and bases of the layers, so each gather "
-        "needs two or more.",
-        "LAYER": "Layer 2 lies between the first two picks. The points hold all layers, whichever is mapped.",
+        "VELOCITIES": "The picks of 'Velocity analysis', which give the rays. Without a top and a base, they also "
+        "bound the layers, so each gather needs two or more.",
+        "TOP": "The reflection at the top of the layer, such as the water table, tracked on a stack. It may follow "
+        "any lobe of the wavelet.",
+        "TOP_NS": "One zero-offset time for the top, in ns, in place of the layer above.",
+        "BASE": "The reflection at the base of the layer, tracked on a stack.",
+        "BASE_NS": "One zero-offset time for the base, in ns, in place of the layer above.",
+        "LAYER": "Without a top and a base: layer 2 lies between the first two reflections. The points hold all "
+        "layers, whichever is mapped.",
+        "RADIUS": "Gathers within this distance are pooled; 0 for none. If empty, it is the Fresnel radius when a top "
+        "and a base are given, and otherwise 0.",
         "FREQUENCY_MHZ": "Attenuation grows with frequency, and is stated at this one. If empty, it is the antenna's.",
         "BAND_MHZ": "The lowest and the highest frequency of the fit, such as 200,700. If empty, the band keeps "
         "clear of noise and notches.",
-        "WINDOW_NS": "It should hold one reflection and no other. If empty, it is 4.5 periods, or less where picks "
-        "are close.",
+        "WINDOW_NS": "It should hold one reflection and no other. If empty, it follows from the band, and is "
+        "about two periods.",
         "TAPER": "Tukey keeps more of the wavelet. Hann is the original study's choice.",
         "ANGLES": "A table with a row for each pair of reflections, and its flag.",
         "CURVES": "A table of each layer's attenuation across its band.",
@@ -53,9 +61,12 @@ class CmpQ(Algorithm):
         return [
             define.survey(),
             *gathers.velocities(required=True),
+            *define.horizon("TOP", "top "),
+            *define.horizon("BASE", "base "),
             define.integer("LAYER", "Layer to map", 2, 2),
-            define.number("FREQUENCY_MHZ", "Frequency of the attenuation (MHz)", least=1, most=10_000),
             *define.advanced(
+                define.number("FREQUENCY_MHZ", "Frequency of the attenuation (MHz)", least=1, most=10_000),
+                define.number("RADIUS", "Averaging radius (m)", least=0, most=define.LONGEST_M),
                 define.text("BAND_MHZ", "Band (MHz)"),
                 define.number("WINDOW_NS", "Window length (ns)", least=define.POSITIVE, most=define.LONGEST_NS),
                 define.choice("TAPER", "Window shape", ["Tukey", "Hann"]),
@@ -80,10 +91,12 @@ class CmpQ(Algorithm):
             taper=TAPERS[inputs.choice("TAPER", list(TAPERS))],
             band_mhz=inputs.numbers("BAND_MHZ"),
             bin_m=inputs.optional_number("BIN_SIZE"),
+            radius_m=inputs.optional_number("RADIUS"),
         )
         velocities = gathers.read_velocities(inputs, crs, task.quiet())
-        result = measure_cmp_q(survey, velocities, settings, measuring)
-        raster = gathers.write_map(inputs, outputs, result, f"Q* of layer {result.layer}", gridding)
+        top, base = (inputs.event(name, f"{name}_NS", survey, task.quiet()) for name in ("TOP", "BASE"))
+        result = measure_cmp_q(survey, velocities, settings, measuring, top=top, base=base)
+        raster = gathers.write_map(inputs, outputs, result, f"Q* of {result.name}", gridding)
         if outputs.wanted("REPORT"):
             write_cmp_q_report(outputs.path("REPORT"), result, raster, reporting)
         outputs.points("ANGLES", "Q* at each angle", result.angles, None, styles.keep_style, writing)

@@ -39,6 +39,10 @@ FLAG_ADVICE = {
         "The ray emerges beyond the critical angle, where a wave through the air interferes. Add short offsets."
     ),
     "narrow": "The band that is clear of noise and notches is too narrow. State a band, or try another window.",
+    "changed_top": (
+        "The top's spectrum differs from the rest of the site's, as at a thin bed or a gradient, and would pass for a "
+        "change of loss. Use another reflection as the top."
+    ),
     "no_hyperbola": (
         "A horizon has no reflection with a possible velocity within a period of it. Check the horizons, or use "
         "larger bins."
@@ -46,7 +50,7 @@ FLAG_ADVICE = {
     "rough_velocity": (
         "The velocity's error is over 10 %. The interval is thin, the offsets short, or a multiple runs along its base."
     ),
-    "no_loss": "1/Q* is less than twice its error, so the loss is too small to measure. See the field d.",
+    "no_loss": "The loss is too small beside its error to give a Q*. See the fields d and d_se.",
     # AVO and thin beds
     "no_peak": "Most traces have no envelope peak on the moveout curve. Check the horizon and the velocity.",
     "few_angles": "Too few offsets can be used, or they span too narrow a range of angles.",

@@ -7,7 +7,7 @@ from synthetic_gathers import DT_NS, gather, store_gathers
 
 from gpr_spectra.algorithms.shared import outputs
 from gpr_spectra.core import GatherGeometry, GprError, Survey, Velocities, set_gather_geometry
-from gpr_spectra.core.estimators.pair_ratio import choose_band, ratio_slope
+from gpr_spectra.core.estimators.pair_ratio import RatioFit, choose_band
 from gpr_spectra.core.methods.velocity.cmp_q import measure_cmp_q
 from gpr_spectra.core.methods.velocity.velocity_analysis import analyse_velocities
 from gpr_spectra.core.signal.windowed import Window
@@ -211,7 +211,7 @@ def test_a_scaled_copy_has_no_loss():
     window, frequency_mhz = Window(40.0), np.linspace(40, 200, 30)
     wavelet = reflections([(60.0, 0, 1)])
     top, base = (window.power(scale * wavelet, np.array([75.0]), 0.8, frequency_mhz) for scale in (1, 0.7))
-    assert ratio_slope(top, base, frequency_mhz, np.ones(30), window)[0] == pytest.approx(0, abs=1e-12)
+    assert RatioFit(frequency_mhz, window).t_star_ns(top, base) == pytest.approx(0, abs=1e-12)
 
 
 def test_the_band_keeps_out_of_a_notch():

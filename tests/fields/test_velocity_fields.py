@@ -213,8 +213,8 @@ def test_the_errors_of_q(q):
     scatter = rms(angles["d"] - Q_D)
     assert angles.median("d_se") / scatter == between(0.7, 1.4)
     assert points.median("d_spread") == approx(scatter, rel=0.2)
-    # By design a layer's error does not fall below that of one pair, since real interference is the same at all angles.
-    # It also allows 3 % for the ray picture, and a like share for reflections that change with frequency.
+    # With noise alone, a layer's error is mostly its site-wide part: 3 % for the ray picture, and a like share for
+    # reflections that change with frequency.
     for table in (points, q["OUTPUT"]):
         assert table.median("d_se") / np.hypot(scatter, 0.03 * Q_D) == between(1, 1.9)
     share = np.repeat(points["d_se"] / points["d"], 11)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...gathers.gathers import Gathers
 from ...gathers.velocities import Velocities
+from ...horizons.events import Block
+from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster, grid_unflagged
 from ...physics.losses import equivalent_conductivity_ms_m, q_attenuation
 from ...physics.materials import DB_PER_NEPER
@@ -20,35 +22,34 @@ from ...support.running import Task, run_blocks, while_wanted
 from ...survey.store import Survey
 from ..gather_result import GatherResult
 from ..verdict import Verdict
-from .pairs import CmpQSettings, Pairs, PickedGather, measure_pairs
+from .layer_ratio import MIN_PAIRS, LayerMeter, Reading
+from .pairs import CmpQSettings, Pairs, PickedGather
+from .q_pooling import Pooled, pool_layer
+from .reflectors import Reflectors, between_horizons, common_picks
 
 UNITS = {"q_star": "dimensionless", "alpha_per_m": "1/m", "d": "dimensionless", "d_se": "dimensionless"}
-#: A layer needs this many good pairs.
-#: Empirical: judgement.
-_MIN_PAIRS = 3
-#: The pairs of a layer have their interference in common, and count as this many at most.
-#: Empirical: judgement.
-_INDEPENDENT_PAIRS = 5
-#: The relative error of 1/Q* from ray theory and the window's correction.
-#: Empirical: trials on full-wave gathers.
-_MODEL_ERROR = 0.03
 #: A 1/Q* within this many standard errors of zero is flagged, as Q* is then unbounded.
 #: Empirical: judgement.
 _MIN_SIGMAS = 2.0
-#: Picks do not show a reflection coefficient weaker than this.
+#: With this error, the 95 % interval of 1/Q* spans all sands and rocks, so a loss must be twice as sure to count.
 #: Empirical: judgement.
-_MIN_CONTRAST = 0.05
+_VAGUE_ERROR = 0.025
+#: This many gathers, evenly spread, set a layer's band and window.
+_PILOTS = 15
 _CURVE_POINTS = 11
 _BY_ANGLE = ("emergence_deg", "top_offset_m", "base_offset_m", "d", "d_se", "flag")
 
 Columns = dict[str, np.ndarray]
+#: The number of a gather, its picks, and by layer its pairs and their meter.
+Example = tuple[int, np.ndarray, dict[int, tuple[Pairs, LayerMeter]]]
 
 
 @dataclass(frozen=True)
 class CmpQ(GatherResult):
     """`points` has a row for each gather and layer, and `angles` one for each pair. The map is of `layer`.
 
-    `example` is the gather with the most good pairs: its number, its picks, and the pairs of each layer.
+    `errors` has the parts of that layer's error, and `gaps` a sentence for each layer that has no Q* at all. `example`
+    is a gather with a value, and many good pairs.
     """
 
     BANDS = UNITS
@@ -58,8 +59,15 @@ class CmpQ(GatherResult):
     angles: Columns
     layer: int
     frequency_mhz: float
-    example: tuple[int, np.ndarray, list[Pairs]]
+    example: Example
     used: dict[str, Any]
+    errors: Pooled
+    gaps: list[str]
+
+    @property
+    def name(self) -> str:
+        """What the mapped layer is called."""
+        return "the layer between the horizons" if "top" in self.used else f"layer {self.layer}"
 
     def of_layer(self, layer: int) -> Columns:
         return {name: values[self.points["layer"] == layer] for name, values in self.points.items()}
@@ -70,14 +78,12 @@ class CmpQ(GatherResult):
     def raster(self, settings: GridSettings, task: Task) -> Raster:
         """Q* is 1/D of the gridded D, because it cannot be averaged itself."""
         points = self.of_layer(self.layer)
-        top_ns = points["top_ns"][points["flag"] == ""]
-        if len(top_ns) and np.ptp(top_ns) > 0.5 * np.median(top_ns):
-            task.warn(
-                f"The top of layer {self.layer} lies at {top_ns.min():.0f} to {top_ns.max():.0f} ns. Layers are "
-                "counted by picks, so check that every gather has the same ones."
-            )
+        # A map without its low values would read too high.
+        points["flag"] = np.where(np.isin(points["flag"], ("no_loss", "vague")), "", points["flag"])
+        points["alpha_per_m"] = q_attenuation(points["d"], points["v_interval_m_ns"], self.frequency_mhz)
         raster = grid_unflagged(points, ["d", "d_se", "alpha_per_m"], settings, self.gathers.unit_m, task)
-        bands = {"q_star": 1 / np.where(raster.bands["d"] > 0, raster.bands["d"], np.nan), **raster.bands}
+        d = raster.bands["d"]
+        bands = {"q_star": 1 / np.where(d > raster.bands["d_se"], d, np.nan), **raster.bands}
         return replace(raster, bands={name: bands[name] for name in UNITS})
 
     def curves(self) -> Columns:
@@ -94,27 +100,16 @@ class CmpQ(GatherResult):
         }
 
 
-@dataclass(frozen=True)
-class _LayerLoss:
-    """One layer under one gather. Its fields are those of the points; `d` is 1/Q*."""
-
-    layer: int
-    top_ns: float = np.nan
-    base_ns: float = np.nan
-    v_interval_m_ns: float = np.nan
-    d: float = np.nan
-    d_se: float = np.nan
-    d_spread: float = np.nan
-    pairs: int = 0
-    low_mhz: float = np.nan
-    high_mhz: float = np.nan
-    flag: int = FLAG["no_pick"]
-
-
 def measure_cmp_q(
-    survey: Survey, velocities: Velocities, settings: CmpQSettings | None = None, task: Task | None = None
+    survey: Survey,
+    velocities: Velocities,
+    settings: CmpQSettings | None = None,
+    task: Task | None = None,
+    *,
+    top: Horizon | float | None = None,
+    base: Horizon | float | None = None,
 ) -> CmpQ:
-    """Q* of each layer between velocity picks, from the spectral ratio of reflections with one emergence angle.
+    """Q* of the layers between reflections, from the spectral ratio of rays with one emergence angle.
 
     With ``dt`` the time in the layer and ``v`` its velocity, equations 7 and 8 of the limestone study are::
 
@@ -126,11 +121,14 @@ def measure_cmp_q(
     survey
         Multi-offset gathers, with short offsets closely spaced.
     velocities
-        Those of `analyse_velocities`. The picks are the tops and bases of the layers.
+        Those of `analyse_velocities`. Without horizons, the picks that most gathers share bound the layers.
     settings
-        The layer to map, the window and the band.
+        The layer to map, the window, the band and the pooling.
     task
         Takes progress and messages.
+    top, base
+        The two reflections that bound one layer, each as a horizon or a zero-offset time in ns. It is called layer 2,
+        and is pooled over neighbouring gathers.
 
     Returns
     -------
@@ -138,51 +136,110 @@ def measure_cmp_q(
     and their errors, and whose ``angles`` have a row for each pair of reflections.
     """
     settings, task = settings or CmpQSettings(), task or Task()
+    if (top is None) != (base is None):
+        raise GprError("Q* of one layer needs both its top and its base. Give both, or neither.")
+    if top == 0:
+        raise GprError("The top must be a reflection, and the surface at 0 ns gives none. Give a later one.")
     sorting, measuring = task.parts(1, 9)
     gathers = Gathers.of(survey, settings.bin_m, sorting)
-    functions = velocities.nearest(gathers.places_m)
-    _check(gathers, velocities.name, max(function.shape[1] for function in functions), settings, task)
+    if top is None or base is None:
+        reflectors = common_picks(gathers, velocities, task)
+    else:
+        if settings.layer != 2:
+            task.warn(f"The layer between the top and the base is mapped, and not layer {settings.layer}.")
+        reflectors, settings = between_horizons(gathers, velocities, top, base, task), replace(settings, layer=2)
+    _check(gathers, velocities.name, reflectors.t0_ns.shape[1], settings, task)
     frequency_mhz = settings.frequency_mhz or gathers.items[0].line.antenna_mhz or round(gathers.dominant_mhz)
+    measured = _Measured(gathers, reflectors, settings, top is not None, measuring)
 
-    def work(run: range) -> list[tuple[int, list[Pairs], list[_LayerLoss]]]:
-        picked = [
-            PickedGather(block, one.offset_m, functions[number], gathers.ground_m_ns(one))
-            for number, one, block in zip(while_wanted(run), gathers.items[run.start : run.stop], gathers.read_run(run))
-        ]
-        return [
-            (number, found, [_layer_loss(gather, base, pairs) for base, pairs in enumerate(found, 1)])
-            for number, gather, found in zip(run, picked, measure_pairs(picked, settings, gathers.dominant_mhz))
-        ]
-
-    numbers: list[int] = []
-    layers: list[_LayerLoss] = []
-    angles: list[Columns] = []
-    example: tuple[int, np.ndarray, list[Pairs]] = (0, functions[0], [])
-    max_pairs = -1
-    for measured in run_blocks(work, gathers.runs(), measuring):
-        for number, found, losses in measured:
-            for row, pairs in enumerate(found, len(layers)):
-                angles.append({"row": np.full(len(pairs.d), row), **{name: getattr(pairs, name) for name in _BY_ANGLE}})
-            layers += losses or [_LayerLoss(layer=2)]
-            numbers += [number] * max(len(losses), 1)
-            if found and (count := sum(one.pairs for one in losses)) > max_pairs:
-                example, max_pairs = (number, functions[number], found), count
-
-    points = _points(gathers, numbers, layers, frequency_mhz)
+    layers, errors, radii_m = [], {}, []
+    for layer, readings in measured.readings.items():
+        geometry, contrast, fresnel_m = _geometry(reflectors, layer, gathers.period_ns)
+        radii_m.append(fresnel_m * (top is not None) if settings.radius_m is None else settings.radius_m)
+        errors[layer] = pool_layer(readings, gathers.places_m, contrast, radii_m[-1], fresnel_m)
+        # A pooled map keeps its low values. A gap at each would make clean ground read too lossy.
+        sigmas = 0.0 if radii_m[-1] and len(readings) > 1 else _MIN_SIGMAS
+        own = _columns(geometry, readings, errors[layer], sigmas, frequency_mhz)
+        layers.append({**gathers.columns(), "layer": np.full(len(readings), layer), **own})
+    # The rows of one gather lie together.
+    points = {name: np.column_stack([one[name] for one in layers]).ravel() for name in layers[0]}
+    flag, points["flag"] = points["flag"], np.array(FLAGS, object)[points["flag"]]
+    angles = _by_angle(points, measured.angles, frequency_mhz)
     used = {
         "velocities": velocities.name,
+        **{name: getattr(one, "name", one) for name, one in (("top", top), ("base", base)) if one is not None},
         "layer": settings.layer,
         "frequency_mhz": frequency_mhz,
-        "window_ns": [round(pairs.window.length_ns, 1) for pairs in example[2]],
+        "window_ns": [round(meter.window.length_ns, 1) for meter in measured.meters.values()],
         "band_mhz": list(settings.band_mhz) if settings.band_mhz else "from each layer's spectra",
+        "radius_m": round(radii_m[settings.layer - 2], 2),
     }
-    task.log(f"Q* was measured in {(points['flag'] == '').sum()} of {len(layers)} layers under the gathers.")
+    task.log(f"Q* was measured in {(flag == 0).sum()} of {len(flag)} layers under the gathers.")
     task.log_settings(used)
-    report_flags(np.array([one.flag for one in layers]), task, "layer")
-    return CmpQ(gathers, points, _by_angle(points, angles, frequency_mhz), settings.layer, frequency_mhz, example, used)
+    report_flags(flag, task, "layer")
+    gaps = [text for layer in measured.readings if (text := _why_none(layer, points, angles))]
+    for text in gaps:
+        task.log(text)
+    own = layers[settings.layer - 2]
+    example = measured.example(int(np.lexsort((np.isfinite(own["base_ns"]), own["pairs"], own["flag"] == 0))[-1]))
+    return CmpQ(gathers, points, angles, settings.layer, frequency_mhz, example, used, errors[settings.layer], gaps)
 
 
-def _check(gathers: Gathers, name: str, max_picks: int, settings: CmpQSettings, task: Task) -> None:
+class _Measured:
+    """Every layer under every gather, before pooling. `readings` and `meters` are by layer."""
+
+    def __init__(
+        self, gathers: Gathers, reflectors: Reflectors, settings: CmpQSettings, is_rough: bool, task: Task
+    ) -> None:
+        self._gathers, self._reflectors, self._is_rough = gathers, reflectors, is_rough
+        count, layers = len(gathers.items), range(2, max(reflectors.t0_ns.shape[1], 2) + 1)
+        self.readings = {layer: [Reading()] * count for layer in layers}
+        self.meters: dict[int, LayerMeter] = {}
+        for layer in while_wanted(layers):
+            if found := self._having(layer, range(count)):
+                pilots = [
+                    (self._picked(number, gathers.read(gathers.items[number])), base)
+                    for number, base in found[len(found) // _PILOTS // 2 :: -(-len(found) // _PILOTS)]
+                ]
+                self.meters[layer] = LayerMeter(pilots, settings, gathers.dominant_mhz)
+        self.angles: list[Columns] = []
+        for run in run_blocks(self._measure, gathers.runs(), task):
+            for number, own in sorted(run.items()):
+                for layer, (pairs, reading) in own.items():
+                    self.readings[layer][number] = reading
+                    row = np.full(len(pairs.d), number * len(layers) + layer - 2)
+                    self.angles.append({"row": row, **{name: getattr(pairs, name) for name in _BY_ANGLE}})
+
+    def example(self, number: int) -> Example:
+        own = self._measure(range(number, number + 1)).get(number, {})
+        shown = {layer: (pairs, self.meters[layer]) for layer, (pairs, _) in own.items()}
+        return number, self._reflectors.function(number), shown
+
+    def _having(self, layer: int, numbers: range) -> list[tuple[int, int]]:
+        """Which of these gathers have the layer, each with the number of the pick at its base."""
+        return [(number, base) for number in numbers if (base := self._reflectors.base_pick(number, layer))]
+
+    def _picked(self, number: int, block: Block) -> PickedGather:
+        gather = self._gathers.items[number]
+        picked = PickedGather(
+            block, gather.offset_m, self._reflectors.function(number), self._gathers.ground_m_ns(gather)
+        )
+        return picked.centred(self._gathers.dominant_mhz) if self._is_rough else picked
+
+    def _measure(self, run: range) -> dict[int, dict[int, tuple[Pairs, Reading]]]:
+        having = {layer: self._having(layer, run) for layer in self.meters}
+        wanted = {number for found in having.values() for number, _ in found}
+        blocks = zip(while_wanted(run), self._gathers.read_run(run))
+        picked = {number: self._picked(number, block) for number, block in blocks if number in wanted}
+        measured: dict[int, dict[int, tuple[Pairs, Reading]]] = {number: {} for number in picked}
+        for layer, found in while_wanted(having.items()):
+            results = self.meters[layer].measure([(picked[number], base) for number, base in found]) if found else []
+            for (number, _), result in zip(found, results):
+                measured[number][layer] = result
+        return measured
+
+
+def _check(gathers: Gathers, name: str, reflectors: int, settings: CmpQSettings, task: Task) -> None:
     band, nyquist_mhz = settings.band_mhz, min(one.line.nyquist_mhz for one in gathers.items)
     if band is not None and not (len(band) == 2 and 0 < band[0] < band[1] <= nyquist_mhz):
         raise GprError(
@@ -192,71 +249,83 @@ def _check(gathers: Gathers, name: str, max_picks: int, settings: CmpQSettings, 
         raise GprError(
             f"Two windows of {settings.window_ns:g} ns do not fit a record of {record_ns:.0f} ns. Use a shorter one."
         )
-    if not 2 <= settings.layer <= max(max_picks, 2):
-        raise GprError(f"{name} bounds no layer {settings.layer}. Choose one from 2 up to {max(max_picks, 2)}.")
-    if max_picks < 2:
-        task.warn(f"{name} has one pick at each place. Q* needs the top and the base of a layer: add a pick.")
+    if not 2 <= settings.layer <= max(reflectors, 2):
+        raise GprError(f"{name} bounds no layer {settings.layer}. Choose one from 2 up to {max(reflectors, 2)}.")
+    if reflectors < 2:
+        task.warn(
+            f"{name} has {'one' if reflectors else 'no'} reflection that most gathers share. Q* needs the top and the "
+            "base of a layer: add a pick, or give the two as horizons or times."
+        )
     warn_of_processing(gathers.survey, task)
 
 
-def _layer_loss(gather: PickedGather, base: int, pairs: Pairs) -> _LayerLoss:
-    """The weighted mean of 1/Q* over the angles."""
-    good = pairs.flag == 0
-    top_ns, base_ns = gather.t0_ns[base - 1 : base + 1]
-    above, velocity = gather.layers.velocity_m_ns[base - 1 : base + 1]
-    low_mhz, high_mhz = pairs.frequency_mhz[pairs.band][[0, -1]] if pairs.band.any() else (np.nan, np.nan)
-    layer = _LayerLoss(base + 1, top_ns, base_ns, velocity, pairs=int(good.sum()), low_mhz=low_mhz, high_mhz=high_mhz)
-    if layer.pairs < _MIN_PAIRS:
-        reasons = pairs.flag[~good & (pairs.flag != FLAG["critical"])]
-        return replace(layer, flag=int(np.bincount(reasons).argmax()) if len(reasons) else FLAG["critical"])
-    d = pairs.d[good]
-    typical_se = np.median(pairs.d_se[good])
-    weights = 1 / (pairs.d_se[good] ** 2 + typical_se**2 + 1e-16)
-    weights /= weights.sum()
-    mean = weights @ d
-    spread = np.sqrt(weights @ (d - mean) ** 2)
-    contrast = abs(velocity - above) / (velocity + above)
-    reflectivity = _reflectivity_error(contrast, (low_mhz + high_mhz) / 2, base_ns - top_ns)
-    # Interference is much the same at every angle, so the regression's error does not average away.
-    variance = typical_se**2 + spread**2 / (min(layer.pairs, _INDEPENDENT_PAIRS) - 1)
-    error = np.sqrt(variance + (_MODEL_ERROR**2 + reflectivity**2) * mean**2)
-    flag = FLAG["no_loss"] * bool(mean <= _MIN_SIGMAS * error + 1e-5)
-    return replace(layer, d=mean, d_se=error, d_spread=spread, flag=flag)
+def _geometry(reflectors: Reflectors, layer: int, period_ns: float) -> tuple[Columns, np.ndarray, float]:
+    """A layer's times and velocity, the contrast of velocity at its top, and the Fresnel radius of its base in m."""
+    both = np.array([reflectors.t0_ns, reflectors.v_rms_m_ns])
+    # The surface comes first, and an unknown reflector last.
+    both = np.pad(np.pad(both, ((0, 0), (0, 0), (1, 0))), ((0, 0), (0, 0), (0, 2)), constant_values=np.nan)
+    t0_ns, v_rms_m_ns = both[..., layer - 2 : layer + 1]
+    above, velocity = np.sqrt(np.diff(t0_ns * v_rms_m_ns**2) / np.diff(t0_ns)).T
+    fresnel_m = (v_rms_m_ns[:, 2] / 2 * np.sqrt(t0_ns[:, 2] * period_ns))[np.isfinite(velocity)]
+    contrast = np.nan_to_num(np.abs(velocity - above) / (velocity + above))
+    columns = {"top_ns": t0_ns[:, 1], "base_ns": t0_ns[:, 2], "v_interval_m_ns": velocity}
+    return columns, contrast, float(np.median(fresnel_m)) if len(fresnel_m) else 0.0
 
 
-def _reflectivity_error(contrast: float, frequency_mhz: float, travel_ns: float) -> float:
-    """The relative error of 1/Q* from frequency-dependent reflectivity ``R(f)``.
+def _columns(
+    geometry: Columns, readings: Sequence[Reading], pooled: Pooled, sigmas: float, frequency_mhz: float
+) -> Columns:
+    d, d_se = pooled.d, pooled.d_se
+    is_vague = d_se > np.maximum(_VAGUE_ERROR, d / (2 * _MIN_SIGMAS))
+    flag = np.select([d <= sigmas * d_se + 1e-5, is_vague], [FLAG["no_loss"], FLAG["vague"]], pooled.flag)
+    own = ("d_spread", "pairs", "low_mhz", "high_mhz")
+    return {
+        **_losses(np.where(flag == 0, d, np.nan), d_se, geometry["v_interval_m_ns"], frequency_mhz),
+        **geometry,
+        "d": d,
+        "d_se": d_se,
+        **{name: np.array([getattr(one, name) for one in readings]) for name in own},
+        "frequency_mhz": np.full(len(d), float(frequency_mhz)),
+        "flag": flag,
+    }
 
-    Loss makes velocity rise as ``ln(f) / (pi Q*)``, so ``ln(R)`` has the slope ``1 / (2 pi Q* R f)``, beside the
-    layer's own ``pi dt / Q*``.
-    """
-    return 1 / (2 * np.pi**2 * max(contrast, _MIN_CONTRAST) * 1e-3 * frequency_mhz * travel_ns)
+
+def _why_none(layer: int, points: Columns, angles: Columns) -> str:
+    """Why a layer has no Q* under any gather; empty if it has one."""
+    rows = points["layer"] == layer
+    if np.isfinite(points["q_star"][rows]).any():
+        return ""
+    if not np.isfinite(points["v_interval_m_ns"][rows]).any():
+        return f"Layer {layer} gives no Q*, since no gather has a reflection at both its top and its base."
+    top_ns, base_ns = (np.nanmedian(points[name][rows]) for name in ("top_ns", "base_ns"))
+    opening = f"Layer {layer}, from {top_ns:.0f} to {base_ns:.0f} ns, gives no Q*."
+    if np.isfinite(points["d"][rows]).mean() >= 0.5:
+        d, d_se, low, high = (np.nanmedian(points[name][rows]) for name in ("d", "d_se", "low_mhz", "high_mhz"))
+        bound = f", so Q* is over {1 / (d + 1.96 * d_se):.3g}" if d + 1.96 * d_se > 0 else ""
+        return f"{opening} Over {low:.0f} to {high:.0f} MHz its 1/Q* is {d:.3f} ± {d_se:.3f}{bound}."
+    flag = angles["flag"][angles["layer"] == layer]
+    names, counts = np.unique(flag[flag != ""].astype(str), return_counts=True)
+    reasons = "".join(f", {count} '{name}'" for count, name in sorted(zip(counts, names), reverse=True))
+    text = (
+        f"{opening} A gather needs {MIN_PAIRS} good pairs of traces, and there are {(flag == '').sum()} good{reasons}."
+    )
+    beyond_m = angles["base_offset_m"][angles["layer"] == layer][flag == "critical"]
+    return text + (f" The critical angle is passed at an offset of {beyond_m.min():.2g} m." if len(beyond_m) else "")
 
 
 def _losses(d: np.ndarray, d_se: np.ndarray, velocity_m_ns: np.ndarray, frequency_mhz: np.ndarray | float) -> Columns:
     positive = np.where(d > 0, d, np.nan)
     alpha, alpha_se = (q_attenuation(values, velocity_m_ns, frequency_mhz) for values in (positive, d_se))
+    # Q* is given only where it exceeds its own error.
+    q_star = 1 / np.where(d > d_se, positive, np.nan)
     return {
-        "q_star": 1 / positive,
-        "q_star_se": d_se / positive**2,
+        "q_star": q_star,
+        "q_star_se": d_se * q_star**2,
         "alpha_per_m": alpha,
         "alpha_per_m_se": alpha_se,
         "alpha_db_m": DB_PER_NEPER * alpha,
         "sigma_ms_m": equivalent_conductivity_ms_m(alpha, velocity_m_ns),
         "sigma_ms_m_se": equivalent_conductivity_ms_m(alpha_se, velocity_m_ns),
-    }
-
-
-def _points(gathers: Gathers, numbers: Sequence[int], layers: Sequence[_LayerLoss], frequency_mhz: float) -> Columns:
-    own = {field.name: np.array([getattr(one, field.name) for one in layers]) for field in fields(_LayerLoss)}
-    flag = own.pop("flag")
-    return {
-        **{name: values[numbers] for name, values in gathers.columns().items()},
-        "layer": own.pop("layer"),
-        **_losses(np.where(flag == 0, own["d"], np.nan), own["d_se"], own["v_interval_m_ns"], frequency_mhz),
-        **own,
-        "frequency_mhz": np.full(len(flag), float(frequency_mhz)),
-        "flag": np.array(FLAGS, object)[flag],
     }
 
 

@@ -63,7 +63,8 @@ def thin_beds() -> list[str]:
 
 def q_from_gathers() -> list[str]:
     from gpr_spectra.core.horizons.events import Block
-    from gpr_spectra.core.methods.velocity.pairs import CmpQSettings, PickedGather, measure_pairs
+    from gpr_spectra.core.methods.velocity.layer_ratio import LayerMeter
+    from gpr_spectra.core.methods.velocity.pairs import CmpQSettings, PickedGather
     from gpr_spectra.core.physics.rays import FlatLayers
     from gpr_spectra.core.survey.model import Line, Positions
 
@@ -83,8 +84,8 @@ def q_from_gathers() -> list[str]:
     blocks = [Block(line, clean + rng.normal(0, 2e-3 * clean.max(), clean.shape), unclipped) for _ in range(64)]
 
     def measured(some: list[Block]) -> list[float]:
-        gathers = [PickedGather(block, offset_m, function, None) for block in some]
-        return [pairs.d[pairs.flag == 0].mean() for (pairs,) in measure_pairs(gathers, CmpQSettings(), 100.0)]
+        picked = [(PickedGather(block, offset_m, function, None), 1) for block in some]
+        return [reading.d for _, reading in LayerMeter(picked[::8], CmpQSettings(), 100.0).measure(picked)]
 
     seconds, shared = timed(lambda: measured(blocks), 3)
     apart, alone = timed(lambda: [measured([block])[0] for block in blocks])

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
+
+from ...support.headless import DATA
 from ...support.markdown import listed, percent, table
+from ..ground import gather_sites
 from ..sections import needs
-from ..trials import gather_cases, velocity_trials
+from ..trials import gather_cases, gather_q, velocity_trials
 
 TITLE = "Velocities and Q* from gathers"
-IN_VIEW = "All the ground of this page. None was held back as a test of the finished method."
+IN_VIEW = (
+    "All the ground of this page, except any site of rolling gathers other than `rough_gathers`, `shallow_200` and "
+    "`under_multiple`."
+)
+_BOUNDS = {"true": "True horizons", "tracked": "Tracked on a stack", "picks": "Velocity picks alone"}
 
 
 @needs("reference/limestone", "reference/thin_bed", "reference/fast_zone")
@@ -62,28 +70,64 @@ def _aquifers(folder: Path) -> list[str]:
     ]
 
 
-@needs("field/cornino", "field/gprpy-warr")
+@needs("reference/rough_gathers")
+def _rolling_gathers() -> list[str]:
+    folders = {"rough_gathers": DATA / "reference" / "rough_gathers"}
+    folders.update({name: gather_sites.built(name) for name in gather_sites.SITES})
+
+    def shown(*values: float) -> str:
+        return ", ".join(percent(value, 0) if np.isfinite(value) else "none" for value in values)
+
+    rows = [
+        [
+            f"`{name}`",
+            _BOUNDS[way],
+            shown(one["unflagged"]),
+            shown(one["multiple"]),
+            shown(one["contrast"], one["contrast_all"]),
+            shown(one["held"], one["held_all"]),
+            f"{one['lowest_q']:.0f} ({one['true_lowest_q']:.0f})" if np.isfinite(one["lowest_q"]) else "none",
+        ]
+        for name, folder in folders.items()
+        for way, one in gather_q.trial(folder).items()
+    ]
+    headings = ["Site", "Top and base", "Unflagged", "`multiple`", "Contrast", "Intervals held", "Lowest Q* (truth)"]
+    return [
+        "## Q* over ground that changes sideways",
+        "These are full-wave rolling gathers over a bedded aquifer, with a lossy zone, a channel, a smear of fuel and "
+        "two decoys. Time zero and the velocities are automatic. The contrast is that of the median 1/Q* between the "
+        "lossy zone and the background, as a fraction of the true one. Where a cell has two figures, the first is of "
+        "unflagged gathers. The second adds those flagged `no_loss` or `vague`, which the raster also uses.",
+        table(headings, rows),
+        "With picks alone nothing is pooled, so few values are significant, and those few read too high. The truth is "
+        "the slope from 0.5 to 1.5 times the source's peak frequency. Our band is wider, and over it this Debye ground "
+        "has about a tenth less. A zone holds only a few independent places, so its contrast is uncertain by about a "
+        "fifth. On `under_multiple` the base lies under the multiple of the water table.",
+    ]
+
+
+@needs("field/cornino", "field/gprpy-warr", "surveys/snows-bend")
 def _field() -> list[str]:
     field = []
-    for name, known in (("cornino", "97 ns, 0.09; 149 ns, 0.08"), ("gprpy-warr", "90 ns, 0.10")):
+    for name, known in (
+        ("cornino", "97 ns, 0.09; 149 ns, 0.08"),
+        ("gprpy-warr", "90 ns, 0.10"),
+        ("snows-bend", "none"),
+    ):
         found, layers = gather_cases.layers_and_q(gather_cases.field_gather(name))
         shown = "; ".join(f"{t0:.0f} ns, {v:.3f}" for t0, v in zip(found["t0_ns"], found["v_rms_m_ns"]))
-        field.append(
-            [
-                name,
-                known,
-                shown,
-                ", ".join(
-                    f"`{flag}`" if flag else f"{value:.0f}" for flag, value in zip(layers["flag"], layers["q_star"])
-                ),
-            ]
-        )
+        q_star = (f"`{flag}`" if flag else f"{value:.0f}" for flag, value in zip(layers["flag"], layers["q_star"]))
+        field.append([name, known, shown, f"{found['v_ground_m_ns'][0]:.3f}", ", ".join(q_star)])
     return [
+        "## Field gathers",
         "The field gathers have model-labelled hyperbolas, good to about half a period. A layer that gives no Q* shows "
         "its flag.",
-        table(["Gather", "Labelled time and velocity (m/ns)", "Our picks", "Q*"], field),
+        table(["Gather", "Labelled time and velocity (m/ns)", "Our picks", "Ground wave (m/ns)", "Q*"], field),
+        "At Cornino only three or four traces lie within the critical angle. The GPRPy WARR has one clear reflection. "
+        "The picks at Snow's Bend are over twice as fast as its ground wave, and draw a warning that they may have "
+        "come through the air.",
     ]
 
 
 def measure(folder: Path) -> list[str]:
-    return [*_reference(), *_aquifers(folder), *_field()]
+    return [*_reference(), *_aquifers(folder), *_rolling_gathers(), *_field()]

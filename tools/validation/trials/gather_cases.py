@@ -38,10 +38,12 @@ def layers_and_q(survey: str, **outputs: Any) -> tuple[dict[str, np.ndarray], di
 @cache
 def field_gather(name: str) -> str:
     """With the first offsets of the field notes."""
-    file, layout, first_m = {"cornino": ("cornino/cmp.DT1", 1, 1.0), "gprpy-warr": ("gprpy-warr/XLINE00.DT1", 2, 0.6)}[
-        name
-    ]
-    survey = run("importsurvey", INPUT=DATA / "field" / file)["OUTPUT"]
+    file, layout, first_m = {
+        "cornino": ("field/cornino/cmp.DT1", 1, 1.0),
+        "gprpy-warr": ("field/gprpy-warr/XLINE00.DT1", 2, 0.6),
+        "snows-bend": ("surveys/snows-bend/line3.dt1", 2, 0.6),
+    }[name]
+    survey = run("importsurvey", INPUT=DATA / file)["OUTPUT"]
     return str(run("gathergeometry", SURVEY=survey, LAYOUT=layout, FIRST_OFFSET=first_m, POLARISATION=1)["OUTPUT"])
 
 
