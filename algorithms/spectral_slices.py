@@ -36,7 +36,8 @@ class SpectralSlices(Algorithm):
     compare them. The colour blend shows three at once.
 
     A bed cancels one frequency, the notch. Give the bed's velocity (about 0.1 m/ns for oily sand) to turn the
-    notch into thickness.
+    notch into thickness. In the points, the field resembles says whether a dim reflection looks like a bed or like
+    a graded boundary.
     """
 
     ID, TITLE, GROUP = "spectralslices", "Spectral slices", "spectra"

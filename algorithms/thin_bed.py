@@ -25,8 +25,8 @@ class ThinBed(Algorithm):
     Where a half-space explains the ratios, the thickness is 0 and the flag is no_bed. Where a second bed fits as
     well, the points give both and the map has a gap. TM data rule out most second solutions.
 
-    Anything else that dims the reflection, such as more attenuation above it, is read as a bed unless you correct
-    for it under Advanced.
+    Where a graded boundary, such as a thick capillary fringe, fits as well as a bed, the flag is graded and the map
+    has a gap. A reflection that is only dimmer, as under wet topsoil, is not taken for a bed.
     """
 
     ID, TITLE, GROUP = "thinbed", "Thin-bed thickness", "avo"
@@ -40,6 +40,7 @@ class ThinBed(Algorithm):
         "EPS_ABOVE_ERROR": "How well you know the permittivity above, as one standard error. It widens the errors.",
         "EPS_BELOW_ERROR": "The same for the permittivity below. Raise it if that is a guess from a table.",
         "VELOCITY_ERROR": "The same for the velocity, which sets the angles. 'Velocity analysis' states its own.",
+        "GATE_NS": "The span of time in which each trace's peak is sought. If empty, it is one and a half periods.",
         "MAX_BED_M": "No thicker bed is tried. If empty, it is half a wavelength in the ground above.",
     }
     TABLES = ("VELOCITIES",)

@@ -8,6 +8,7 @@ equations 1 to 3. ``S`` is the source that gives the background's wavelet. The p
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from ..physics.broadband import Wavelet, envelope_centre
 from ..physics.dipole import METAL, PrimaryReflection
 from ..physics.forward import MODES, reflectivity
 from ..physics.rays import FlatLayers
+from .waveforms import HARMONICS, delay_onto, delayed, waveform_filters, waveforms_in, with_waveforms
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ class BedSite:
 
     The reflection's envelope peaks at `t0_ns` at zero offset, with a bed or without: its time is known, and its depth
     is not. The angles were worked out with `velocity_m_ns`, and the cover's true velocity is `velocity_factor` times
-    that. `wavelet` is the reflection of clean ground at the first angle. `band_angles` is a mask of the angles
-    over which the band ratios of frequency-dependent reflectivity were measured, if they were.
+    that. `wavelet` is the reflection of clean ground at the first angle. `stacked` is a mask of the angles
+    that were stacked to measure the waveform, if it was.
     """
 
     eps_above: float
@@ -37,15 +39,40 @@ class BedSite:
     angle_deg: np.ndarray
     modes: np.ndarray
     gate_periods: float = 1.0
-    band_angles: np.ndarray | None = None
+    stacked: np.ndarray | None = None
     velocity_factor: float = 1.0
     air: bool = True
 
     def ratios(self, bed_m: np.ndarray, eps_bed: np.ndarray) -> np.ndarray:
-        """A row a bed, over those of no bed: the envelope's peak at each angle, then each mode's mean band ratios."""
-        peaks, bands = (with_bed / clean for with_bed, clean in zip(self._measure(bed_m, eps_bed), self._clean))
-        masks = [] if self.band_angles is None else [self.band_angles & (self.modes == mode) for mode in MODES]
-        return np.hstack([peaks, *(bands[:, mask].mean(axis=1) for mask in masks if mask.any())])
+        """A row a bed, over those of no bed: the envelope's peak at each angle, then each mode's waveform."""
+        return self.layered_ratios([eps_bed], [bed_m])
+
+    def layered_ratios(
+        self, eps: Sequence[np.ndarray], thickness_m: Sequence[np.ndarray], eps_below: float | None = None
+    ) -> np.ndarray:
+        """The same for several layers on the boundary, from the top down, and perhaps other ground below."""
+        measured = self._measure([*eps, np.full(1, eps_below or self.eps_below)], thickness_m, self.clean_peaks)
+        peaks, *waveforms = (with_bed / clean for with_bed, clean in zip(measured, self._clean))
+        return np.hstack([peaks, *(part for one in waveforms for part in (one.real, one.imag))])
+
+    def in_step(self, ratios: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """`ratios`, with their waveforms delayed onto those of `others`."""
+        clean = np.vstack([np.empty((0, len(HARMONICS))), *self._clean[1:]])
+        own, like = (waveforms_in(one, len(clean)) for one in (ratios, others))
+        return with_waveforms(ratios, delayed(own, delay_onto(own, like, np.abs(clean) ** 2)))
+
+    def smoothed(self, table: np.ndarray, column: int) -> np.ndarray:
+        """A table (thicknesses, any, ratios), with each waveform delayed onto its neighbour's, outwards from `column`.
+
+        The data's delay is not known. With none between neighbours, one delay of the data serves all beds nearby.
+        """
+        table = table.copy()
+        for row in range(1, len(table)):
+            table[row, column] = self.in_step(table[row, column], table[row - 1, column])
+        for step, end in ((1, table.shape[1]), (-1, -1)):
+            for own in range(column + step, end, step):
+                table[:, own] = self.in_step(table[:, own], table[:, own - step])
+        return table
 
     @property
     def clean_peaks(self) -> np.ndarray:
@@ -53,8 +80,8 @@ class BedSite:
         return self._clean[0][0]
 
     @cached_property
-    def _clean(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._measure(np.zeros(1), np.full(1, self.eps_below))
+    def _clean(self) -> list[np.ndarray]:
+        return self._measure([np.full(1, self.eps_below)] * 2, [np.zeros(1)])
 
     def antenna_pattern(self, t0_ns: float, angle_deg: np.ndarray, mode: str) -> np.ndarray:
         """What the two antennas alone do to a reflection at this time. Near the surface, it changes with depth."""
@@ -85,8 +112,10 @@ class BedSite:
         response = self._antennas.spectra(coefficients, np.full(1, self._depth_m))[0, 0]
         return replace(self.wavelet, spectrum=self.wavelet.spectrum / response)
 
-    def _measure(self, bed_m: np.ndarray, eps_bed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Peaks (beds, angles) and band amplitudes over them (beds, angles, bands).
+    def _measure(
+        self, eps: Sequence[np.ndarray], thickness_m: Sequence[np.ndarray], clean_peaks: np.ndarray | None = None
+    ) -> list[np.ndarray]:
+        """Peaks (beds, angles) and then the waveform (beds, harmonics) of each mode's stack.
 
         Each bed is moved until its reflection peaks at `t0_ns`: by a plane wave, and then by the near offsets.
         """
@@ -95,18 +124,25 @@ class BedSite:
         lag_ns = self.wavelet.lag_ns
         depth_per_ns = self._depth_m / self.t0_ns
         plane = reflectivity(
-            [self.eps_above, eps_bed[:, None], self.eps_below], [0.0, bed_m[:, None]], source.frequency_mhz
+            [self.eps_above, *(one[:, None] for one in eps)],
+            [0.0, *(one[:, None] for one in thickness_m)],
+            source.frequency_mhz,
         )
         rough_m = self._depth_m - depth_per_ns * envelope_centre(self.wavelet.envelopes(plane), lag_ns)
         coefficients = antennas.coefficients(
-            [self.eps_above, eps_bed[:, None, None], self.eps_below], [bed_m[:, None, None]]
+            [self.eps_above, *(one[:, None, None] for one in eps)], [one[:, None, None] for one in thickness_m]
         )
         rough_m = np.maximum(rough_m, self._depth_m / 2)
-        spectra = np.empty((len(bed_m), len(self.modes), len(source.spectrum)), np.complex64)
+        spectra = np.empty((len(rough_m), len(self.modes), len(source.spectrum)), np.complex64)
         for own in filter(np.any, (self.modes == mode for mode in MODES)):
             near = antennas.spectra(coefficients, rough_m, own & (self.angle_deg <= np.median(self.angle_deg[own])))
             delay_ns = envelope_centre(source.envelopes(near).sum(axis=1), lag_ns)
             top_m = np.maximum(rough_m - depth_per_ns * delay_ns, self._depth_m / 2)
             spectra[:, own] = antennas.spectra(coefficients, top_m, own)
-        peaks = source.peak(spectra, self.gate_periods / 2)
-        return peaks * self._path_m, source.bands(spectra) / peaks[..., None]
+        peaks = source.peak(spectra, self.gate_periods / 2) * self._path_m
+        # As in the data, each angle is stacked over the peak of clean ground there.
+        weights = self._path_m / (peaks[0] if clean_peaks is None else clean_peaks)
+        masks = [] if self.stacked is None else [self.stacked & (self.modes == mode) for mode in MODES]
+        stacks = [source.analytic(weights[mask] @ spectra[:, mask]) for mask in masks if mask.any()]
+        waveforms = [stack @ waveform_filters(lag_ns * source.dominant_mhz / 1000) for stack in stacks]
+        return [peaks, *waveforms]

@@ -19,7 +19,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import minimum_filter, spline_filter1d
@@ -27,6 +26,7 @@ from scipy.ndimage import minimum_filter, spline_filter1d
 from ..support.fitting import fit_batch, parameter_grid
 from ..support.running import Task, run_blocks
 from .bed_ratios import BedSite
+from .observed import Observed
 
 #: The permittivities that are tried: from nearly that of air to that of water.
 EPS_RANGE = (1.5, 81.0)
@@ -46,6 +46,8 @@ _DISTINCT_SIGMAS = 2.5
 _CHI2_ONE = 3.84
 #: The 95 % point of chi-squared with two degrees of freedom, which bounds the joint region.
 _CHI2_TWO = 5.99
+#: The cover is taken to differ from the background's where that lowers chi-squared by this: three standard deviations.
+_CHI2_COVER = 9.0
 _Z = _CHI2_ONE**0.5
 
 
@@ -77,66 +79,12 @@ class BedTable:
 
 
 @dataclass(frozen=True)
-class Observed:
-    """Ratios (gathers, angles), and the weights of their independent errors. Missing ratios have no weight.
-
-    Each of `correlated` (gathers, any, angles) is what one standard deviation of a common error does to a whole curve.
-    The covariance is ``C = diag(1 / weights) + correlated' correlated``.
-    """
-
-    ratio: np.ndarray
-    weights: np.ndarray
-    correlated: np.ndarray
-
-    @classmethod
-    def of(cls, ratio: np.ndarray, ratio_se: np.ndarray, modes: np.ndarray, level_se: np.ndarray) -> Observed:
-        """NaN is a missing ratio. `level_se`, at each angle, is the relative error of that mode's whole curve."""
-        known = np.nan_to_num(ratio)
-        levels = np.array([level_se * (modes == mode) for mode in np.unique(modes)])
-        return cls(known, np.isfinite(ratio) / ratio_se**2, known[:, None] * levels)
-
-    def extended(self, ratio: np.ndarray, ratio_se: np.ndarray) -> Observed:
-        """With further ratios, whose errors are independent."""
-        weights = np.hstack([self.weights, np.isfinite(ratio) / np.nan_to_num(ratio_se, nan=1) ** 2])
-        correlated = np.pad(self.correlated, ((0, 0), (0, 0), (0, ratio.shape[1])))
-        return Observed(np.hstack([self.ratio, np.nan_to_num(ratio)]), weights, correlated)
-
-    def rows(self, rows: np.ndarray | slice) -> Observed:
-        return Observed(self.ratio[rows], self.weights[rows], self.correlated[rows])
-
-    @property
-    def freedom(self) -> np.ndarray:
-        return np.maximum((self.weights > 0).sum(axis=1) - 2, 1)
-
-    @cached_property
-    def _eigen(self) -> tuple[np.ndarray, np.ndarray]:
-        """Eigenvectors of the weighted ratios' covariance, and their eigenvalues. All other eigenvalues are 1."""
-        _, size, vectors = np.linalg.svd(self.correlated * np.sqrt(self.weights)[:, None], full_matrices=False)
-        return vectors, 1 + size[..., None] ** 2
-
-    def whiten(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """``C^(-1/2)`` times differences (rows, any, angles), which makes them independent and of unit variance."""
-        vectors, variance = (part[rows] for part in self._eigen)
-        values = values * np.sqrt(self.weights[rows])[:, None]
-        return values - (values @ vectors.transpose(0, 2, 1)) @ (vectors * (1 - variance**-0.5))
-
-    def misfits(self, models: np.ndarray) -> np.ndarray:
-        """Chi-squared, ``(d - g)' C^-1 (d - g)``, of shape (gathers, models)."""
-        weighted = self.weights * self.ratio
-        vectors, variance = self._eigen
-        total = np.hstack([self.weights, -2 * weighted]) @ np.hstack([models**2, models]).T
-        total += (weighted * self.ratio).sum(axis=1, keepdims=True)
-        for projection in np.moveaxis(vectors * np.sqrt(self.weights[:, None] * (1 - 1 / variance)), 1, 0):
-            total -= (projection @ models.T - (projection * self.ratio).sum(axis=1, keepdims=True)) ** 2
-        return total
-
-
-@dataclass(frozen=True)
 class Beds:
     """A row a gather. `second` is NaN where no other bed fits as well; `low` and `high` span the 95 % interval.
 
-    `misfit` is chi-squared over the degrees of freedom. `delta_chi2` is how far the best bed lowers chi-squared
-    from that of no bed. `in_table` is the best bed before the shift that `BedSearch` describes.
+    `misfit` is chi-squared over what is usual. `site_errors` (gathers, 2, nuisances) is how far the best
+    bed is out if a nuisance parameter is truly one standard deviation higher. `in_table` is the best bed before the
+    shift that `BedSearch` describes.
     """
 
     best: np.ndarray
@@ -145,7 +93,7 @@ class Beds:
     high: np.ndarray
     second: np.ndarray
     misfit: np.ndarray
-    delta_chi2: np.ndarray
+    site_errors: np.ndarray
     in_table: np.ndarray
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -165,6 +113,7 @@ class Nuisance:
     ratio's independent error.
     """
 
+    name: str
     site: BedSite
     sigmas: float
     uncorrelated: float = 0.0
@@ -183,18 +132,20 @@ class BedSearch:
         self.limits = np.array([[0.0, thickest_m], np.log(EPS_RANGE)]).T
         tabulating, perturbing = task.parts(3, 2)
         nodes = parameter_grid(self.limits, _TABLE)
-        ratios = _tabulate(site, nodes, tabulating)
+        halfway = np.abs(nodes[0, :, 1] - np.log(site.eps_above * site.eps_below) / 2).argmin()
+        ratios = site.smoothed(_tabulate(site, nodes, tabulating), int(halfway))
         self.table = BedTable(ratios, self.limits)
         self.grid = parameter_grid(self.limits, _SEARCHED)
         self._searched = np.vstack([self.table(row) for row in self.grid])
+        self._nodes = ratios.reshape(-1, ratios.shape[2])
         coarse = np.s_[::_COARSER, ::_COARSER]
-        self._nuisances = nuisances
+        self.nuisances = nuisances
         changed = [
             _tabulate(nuisance.site, nodes[coarse] + self._shift(nuisance, nodes[coarse]), part)
             for nuisance, part in perturbing.each(nuisances)
         ]
         self._effects = [
-            BedTable((other - ratios[coarse]) / nuisance.sigmas, self.limits)
+            BedTable((site.in_step(other, ratios[coarse]) - ratios[coarse]) / nuisance.sigmas, self.limits)
             for other, nuisance in zip(changed, nuisances)
         ]
 
@@ -208,31 +159,40 @@ class BedSearch:
     def with_nuisances(self, observed: Observed, beds: np.ndarray) -> Observed:
         """The data with the covariance ``Cd + E E'``, where ``E`` is taken at these beds."""
         effects = [effect(beds)[:, None] for effect in self._effects]
-        variance = sum(
-            (nuisance.uncorrelated * effect[:, 0]) ** 2 for nuisance, effect in zip(self._nuisances, effects)
-        )
+        variance = sum((nuisance.uncorrelated * effect[:, 0]) ** 2 for nuisance, effect in zip(self.nuisances, effects))
         weights = observed.weights / (1 + observed.weights * variance)
-        return Observed(observed.ratio, weights, np.concatenate([observed.correlated, *effects], axis=1))
+        return replace(observed, weights=weights).with_errors(*effects)
 
     def surface(self, observed: Observed) -> np.ndarray:
         """Chi-squared at each bed of `grid`, of shape (gathers, thicknesses, permittivities)."""
         return observed.misfits(self._searched).reshape(-1, *_SEARCHED)
 
+    def _settle(self, measured: Observed, surface: np.ndarray, rounds: int = 2) -> tuple[Observed, np.ndarray]:
+        """The covariance depends on the bed, so the two are found in turn, starting from this surface."""
+        for _ in range(rounds):
+            beds = self.grid.reshape(-1, 2)[surface.reshape(len(surface), -1).argmin(axis=1)]
+            observed = self.with_nuisances(measured.about(self.table(beds)), beds)
+            surface = self.surface(observed)
+        return observed, surface
+
     def solve(self, measured: Observed) -> Beds:
         count = len(measured.ratio)
         grid = self.grid.reshape(-1, 2)
-        surface = self.surface(measured)
-        delta_chi2 = surface[:, 0, 0] - surface.min(axis=(1, 2))
-        # E depends on the bed, so the two are found in turn.
-        for _ in range(2):
-            observed = self.with_nuisances(measured, grid[surface.reshape(count, -1).argmin(axis=1)])
-            surface = self.surface(observed)
+        observed, surface = self._settle(measured, self.surface(measured.about(measured.likest(self._nodes))))
+        if measured.cover.size:
+            _, loose = self._settle(measured.under_other_cover(), surface, 1)
+            changed = surface.min(axis=(1, 2)) - loose.min(axis=(1, 2)) > _CHI2_COVER
+            if changed.any():
+                measured = measured.under_other_cover(changed)
+                observed, surface = self._settle(measured, np.where(changed[:, None, None], loose, surface), 1)
         found, misfits = self._local_minima(observed, surface)
         best, chi2 = found[:, 0], misfits[:, 0]
 
         # A misfit beyond the noise widens every interval.
-        scale = np.maximum(chi2 / observed.freedom, 1)
-        error, shift, total_error = self._errors(replace(measured, weights=observed.weights), best, scale)
+        scale = np.maximum(chi2 / observed.freedom / observed.usual_misfit, 1)
+        error, shift, total_error, site_errors = self._errors(
+            replace(measured.about(self.table(best)), weights=observed.weights), best, scale
+        )
         step = self.grid[1, 1] - self.grid[0, 0]
         distinct = (np.abs(found - best[:, None]) > np.maximum(_DISTINCT_SIGMAS * total_error[:, None], step)).any(
             axis=2
@@ -254,19 +214,20 @@ class BedSearch:
             low=low,
             high=high,
             second=second + shift,
-            misfit=chi2 / observed.freedom,
-            delta_chi2=delta_chi2,
+            misfit=chi2 / observed.freedom / observed.usual_misfit,
+            site_errors=site_errors,
             in_table=best,
         )
 
     def _errors(self, measured: Observed, beds: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Standard errors of beds in the table; their shift at the most probable ``n``; and their errors after it.
+        """Standard errors of beds in the table; their shift at the most probable ``n``; their errors after it; and
+        the parts of those that each nuisance parameter causes.
 
         With ``J`` the whitened Jacobian of ``(m, n)``, the posterior covariance is ``(J' J / scale + Cm^-1)^-1``. In
         ``Cm``, the table's range stands for the prior standard deviation of ``m``.
         """
         rows = np.arange(len(beds))
-        count = len(self._nuisances)
+        count = len(self.nuisances)
         residual, jacobian = self._linearise(measured, beds, rows)
         effects = measured.whiten(
             self.with_nuisances(measured, beds).correlated[:, measured.correlated.shape[1] :], rows
@@ -277,11 +238,11 @@ class BedSearch:
         covariance = np.linalg.inv(hessian)
         estimates = -np.linalg.solve(effects @ effects.swapaxes(1, 2) + np.eye(count), effects @ residual[..., None])
         to_bed = np.zeros((len(beds), 2, 2 + count)) + np.eye(2, 2 + count)
-        for column, nuisance in enumerate(self._nuisances, 2):
+        for column, nuisance in enumerate(self.nuisances, 2):
             to_bed[..., column] = self._shift(nuisance, beds) / nuisance.sigmas
         error = np.sqrt(np.einsum("nii->ni", covariance)[:, :2])
         total_error = np.sqrt(np.einsum("nip,npq,niq->ni", to_bed, covariance, to_bed))
-        return error, (to_bed[..., 2:] @ estimates)[..., 0], total_error
+        return error, (to_bed[..., 2:] @ estimates)[..., 0], total_error, -(to_bed @ covariance)[..., 2:]
 
     def _linearise(self, observed: Observed, beds: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = self.table.with_derivatives(beds)

@@ -18,7 +18,8 @@ from ..support.columns import joined
 from ..support.errors import GprError
 from ..support.running import Task, run_blocks, spans
 from .bed_ratios import BedSite
-from .bed_search import Beds, BedSearch, Nuisance, Observed
+from .bed_search import Beds, BedSearch, Nuisance
+from .observed import Observed
 
 #: The default relative standard error of the velocity.
 #: Empirical: judgement; a CMP gives a velocity to about 2 %.
@@ -60,12 +61,16 @@ class SiteErrors:
         NOT_NEGATIVE.check(eps_above_error=self.eps_above, eps_below_error=self.eps_below, velocity_error=self.velocity)
 
     def nuisances(self, site: BedSite) -> list[Nuisance]:
-        found = [Nuisance(replace(site, air=False), 1 / self.antennas, _UNCORRELATED_ANTENNAS)] if self.antennas else []
+        found = (
+            [Nuisance("antennas", replace(site, air=False), 1 / self.antennas, _UNCORRELATED_ANTENNAS)]
+            if self.antennas
+            else []
+        )
         errors = {"eps_above": self.eps_above, "eps_below": self.eps_below, "velocity_factor": self.velocity}
         for name, error in errors.items():
             if error:
                 changed: dict[str, Any] = {name: getattr(site, name) * np.exp(_STEP)}
-                found.append(Nuisance(replace(site, **changed), _STEP / error))
+                found.append(Nuisance(name, replace(site, **changed), _STEP / error))
         return found
 
 

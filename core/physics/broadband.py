@@ -19,14 +19,6 @@ _SAMPLES = 12 * _REPEAT
 #: An envelope's centre is weighted by this power of it, so that a second peak of half the height counts a sixteenth.
 #: Empirical: judgement.
 _SHARPNESS = 4
-#: Frequency-dependent reflectivity is measured at these multiples of the dominant frequency.
-#: Empirical: judgement; they are the ends of a usual spectrum.
-BAND_CENTRES = (0.6, 1.8)
-#: The standard deviation of the Gaussian window through which those bands are measured.
-#: Empirical: judgement.
-_BAND_SIGMA_PERIODS = 0.5
-#: That window is cut off at three standard deviations.
-BAND_HALF_PERIODS = 3 * _BAND_SIGMA_PERIODS
 
 
 @dataclass(frozen=True)
@@ -72,11 +64,9 @@ class Wavelet:
         """For each response along the last axis, at `lag_ns`."""
         return np.roll(np.abs(self.traces(response, _SAMPLES)), _SAMPLES // 4, axis=-1)
 
-    def bands(self, response: np.ndarray) -> np.ndarray:
-        """The amplitude at time zero in each of `BAND_CENTRES`, which take the place of the last axis."""
-        lag_periods = self.lag_ns * self.dominant_mhz / 1000
-        waves = np.exp(2e-3j * np.pi * np.outer(self.frequency_mhz, self.lag_ns))
-        return np.abs(response @ (self.spectrum[:, None] * (waves @ band_filters(lag_periods))))
+    def analytic(self, response: np.ndarray) -> np.ndarray:
+        """The analytic traces whose sizes are `envelopes`."""
+        return np.roll(self.traces(response, _SAMPLES), _SAMPLES // 4, axis=-1)
 
     def peak(self, response: np.ndarray, within_periods: float = np.inf) -> np.ndarray:
         """The height of the envelope for each response along the last axis, over that of the source."""
@@ -89,12 +79,6 @@ class Wavelet:
         top = at + (before - after) ** 2 / (8 * np.abs(2 * at - before - after) + 1e-100)
         height = np.where((index > 0) & (index < kept.sum() - 1), top, envelope.max(axis=1))
         return (height[:-1] / height[-1]).reshape(response.shape[:-1])
-
-
-def band_filters(lag_periods: np.ndarray) -> np.ndarray:
-    """What takes an analytic trace, at these even lags from a reflection, to its `BAND_CENTRES`: (lags, bands)."""
-    window = np.exp(-0.5 * (lag_periods / _BAND_SIGMA_PERIODS) ** 2) * (np.abs(lag_periods) <= BAND_HALF_PERIODS)
-    return (window / window.sum())[:, None] * np.exp(-2j * np.pi * np.outer(lag_periods, BAND_CENTRES))
 
 
 def envelope_centre(envelope: np.ndarray, time_ns: np.ndarray) -> np.ndarray:

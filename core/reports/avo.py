@@ -122,15 +122,17 @@ def write_avo_ratio_report(path: Path, result: AvoRatio, raster: Raster, task: T
 
 
 def _ratio_budgets(result: AvoRatio) -> list[Budget]:
-    fields = [("Near-offset ratio", "ratio_near", result.modes[0])]
+    main = result.modes[0]
+    fields = [("Near-offset ratio", main, main.near(), main.topsoil_errors()[0])]
     fields += [
-        (f"{one.amplitudes.mode} gradient", f"gradient_{one.amplitudes.mode.lower()}", one) for one in result.modes
+        (f"{one.amplitudes.mode} gradient", one, one.gradient(), one.topsoil_errors()[1]) for one in result.modes
     ]
-    overburden = Part(LOCAL, "Ground above the reflector that is unlike the background's")
+    overburden = Part(LOCAL, "Deeper ground above the reflector that is unlike the background's")
     budgets = []
-    for quantity, field, mode in fields:
-        parts = against_background(result.points[f"{field}_se"], mode.background.sum(), "The background's scatter")
-        budgets.append(Budget(quantity, "", (*parts, overburden)))
+    for quantity, mode, values, topsoil in fields:
+        parts = against_background(mode.spread(values) + 0 * values, mode.background.sum(), "The background's scatter")
+        unlike = Part(LOCAL, "Topsoil unlike the background's, as the direct waves show it", topsoil + 0 * values)
+        budgets.append(Budget(quantity, "", (*parts, unlike, overburden)))
     return budgets
 
 

@@ -16,7 +16,7 @@ from ..methods.slices.slices import Slices, colour_blend
 from ..support.budget import LOCAL, RANDOM, SITE, Budget, Part
 from ..support.running import Task
 from .budget import budget_section
-from .figures import FIRST, SECOND, map_axes, map_panel, picked_span, radargram, robust_limits
+from .figures import COLOURS, FIRST, SECOND, map_axes, map_panel, picked_span, radargram, robust_limits
 from .page import Page
 from .sections import closing_sections, open_map_page, open_page
 
@@ -26,6 +26,13 @@ _SOURCE = (
 )
 _MAX_MAPS = 12
 _LISTED_ATOMS = 20
+_MAX_DOTS = 20_000
+_RESEMBLES = {
+    "bed": ("a thin bed", SECOND),
+    "gradient": ("a graded boundary", FIRST),
+    "either": ("either a bed or a graded boundary", COLOURS[2]),
+    "weaker": ("a weaker copy of the usual reflection", "0.35"),
+}
 #: Noise alone puts 3.3 standard errors between the 5th and 95th percentile. A contrast needs half as much again.
 #: Empirical: judgement.
 _BEYOND_NOISE = 5.0
@@ -39,7 +46,7 @@ def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict
         "Lay the highest frequency that is clear of noise over the plume map. Check any patch on the radargram: a "
         "change of sediment, or a horizon that has slipped, looks the same as a film of fuel."
     )
-    page = open_map_page("Spectral slices", result, _contrasts(result), advice, task)
+    page = open_map_page("Spectral slices", result, _contrasts(result) + _dim_patches(result), advice, task)
     page.heading("Slices")
     limits = robust_limits(np.array(list(raster.bands.values())))
     scaling = "Each is divided by its median." if result.used["amplitude"] == "relative" else "Amplitudes are absolute."
@@ -55,6 +62,14 @@ def write_slices_report(path: Path, result: Slices, raster: Raster, extras: dict
             lambda figure: _blend(figure, blend),
             5.0,
             "Red, green and blue are {}, {} and {}. Grey is a usual spectrum.".format(*blend.bands),
+        )
+    if (result.points["resembles"] != "").any():
+        page.heading("What the dim traces resemble")
+        page.figure(
+            lambda figure: _resemblances(figure, result),
+            4.6,
+            "A bed has a notch and then recovers. A graded boundary, such as a thick capillary fringe, stays dim at "
+            "high frequencies. Judge a patch by most of its traces, since bedding misleads single ones.",
         )
     if extras:
         page.heading("Peak and notch")
@@ -147,6 +162,24 @@ def _contrasts(result: Slices) -> str:
         f"The reflection near {result.along.when} varies most at {band}, where its bright parts are "
         f"{contrasts[band]:.1f} times as strong as its dim ones."
     )
+
+
+def _dim_patches(result: Slices) -> str:
+    counts = {words: (result.points["resembles"] == name).sum() for name, (words, _) in _RESEMBLES.items()}
+    said = [f"{words} at {count}" for words, count in counts.items() if count]
+    return f" By the count of traces, dim reflections resemble: {'; '.join(said)}." if said else ""
+
+
+def _resemblances(figure: Any, result: Slices) -> None:
+    axes, points = figure.subplots(), result.points
+    step = len(points["x"]) // _MAX_DOTS + 1
+    for name, (words, colour) in {"": ("not dim, or flagged", "0.85"), **_RESEMBLES}.items():
+        own = np.flatnonzero(points["resembles"] == name)[::step]
+        if len(own):
+            axes.plot(points["x"][own], points["y"][own], ".", color=colour, markersize=4, label=words.capitalize())
+    axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set_aspect("equal", "datalim")
+    map_axes(axes)
 
 
 def _maps(page: Page, panels: list[_Panel], caption: str) -> None:

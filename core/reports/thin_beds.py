@@ -9,8 +9,9 @@ import numpy as np
 
 from ..mapping.gridder import Raster
 from ..methods.avo.bed_model import THICK_WAVELENGTHS, BedModel
-from ..methods.avo.thin_bed import BedFit, ThinBeds
-from ..support.budget import COMBINED, LOCAL, Budget, Part
+from ..methods.avo.bed_points import BedFit
+from ..methods.avo.thin_bed import ThinBeds
+from ..support.budget import BIAS, LOCAL, RANDOM, SITE, Budget, Part
 from ..support.running import Task
 from .avo import CITATION
 from .budget import budget_section
@@ -21,6 +22,15 @@ from .sections import closing_sections, map_section, open_map_page
 _LABELS = {
     "errors_percent": "Errors of these two and of the velocity (%)",
     "dipole_likeness": "Likeness of the antennas to dipoles (0 to 1)",
+}
+_CAUSES = {
+    "random": (RANDOM, "Noise, and whatever else differs from one gather to the next"),
+    "local": (LOCAL, "Bedding and cover that neighbouring gathers share"),
+    "background": (SITE, "The mean of the background"),
+    "eps_above": (SITE, "The permittivity above"),
+    "eps_below": (SITE, "The permittivity below"),
+    "velocity_factor": (SITE, "The velocity"),
+    "antennas": (SITE, "The kind of antenna"),
 }
 
 
@@ -125,15 +135,14 @@ def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Ta
             np.median(points[name][good]) for name in ("bed_m", "bed_eps", "bed_m_se", "bed_eps_se")
         )
         text += f" Its median thickness is {bed_m:.2f} ± {bed_se:.2f} m, and its permittivity {eps:.2f} ± {eps_se:.2f}."
-    advice = (
-        "Confirm a bed with a borehole or a well's product thickness. A graded boundary, or more loss above it, "
-        "dims a reflection as a bed does."
-    )
+    if graded := (points["flag"] == "graded").sum():
+        text += f" At {graded}, a graded boundary explains the reflection as well as a bed."
+    advice = "Confirm a bed with a borehole or a well's product thickness. A layer of silt reflects as a smear does."
     page = open_map_page("Thin-bed thickness", result, text, advice, task, "gather")
     panels = [("bed_m", "Thickness (m)", "viridis"), ("bed_eps", "Permittivity", "cividis")]
     map_section(page, survey, raster, panels, "The thickness is 0 where a half-space explains the ratios.")
     fit = max(result.fits, key=lambda one: np.isfinite(points["bed_eps"][one.numbers]).sum())
-    delta_chi2 = fit.beds.delta_chi2
+    delta_chi2 = fit.rivals.sharp - fit.rivals.bed
     with_bed = np.flatnonzero(np.isfinite(points["bed_eps"][fit.numbers]))
     row = with_bed[np.argsort(delta_chi2[with_bed])[len(with_bed) // 2]] if len(with_bed) else int(delta_chi2.argmax())
     name = result.gathers.items[fit.numbers[row]].name
@@ -144,19 +153,22 @@ def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Ta
         "Left: the ratios with the errors that weigh them, and the best bed's. Right: the misfit of every bed that was "
         "tried. A second minimum as low as the first is a second solution.",
     )
-    budget_section(page, _budget(result, "bed_m", "Thickness", "m"), _budget(result, "bed_eps", "Permittivity", ""))
+    budget_section(page, _budget(result, 0, "Thickness", "m"), _budget(result, 1, "Permittivity", ""))
     closing_sections(page, survey, points["flag"], result.used, raster, _LABELS)
     page.text(CITATION)
     page.write(path)
 
 
-def _budget(result: ThinBeds, field: str, quantity: str, unit: str) -> Budget:
-    cause = "The scatter of the ratios, and the errors of the two permittivities, the velocity and the antennas"
-    parts = (
-        Part(COMBINED, cause, np.where(result.points["flag"] == "", result.points[f"{field}_se"], np.nan)),
-        Part(LOCAL, "A bed that is not flat, sharp and uniform"),
-    )
-    return Budget(quantity, unit, parts)
+def _budget(result: ThinBeds, column: int, quantity: str, unit: str) -> Budget:
+    parts = []
+    for name, errors in result.errors.items():
+        kind, cause = _CAUSES[name]
+        if name == "antennas" and len(errors):
+            way = "high" if np.median(errors[:, column]) > 0 else "low"
+            cause += f". If they are less like dipoles than modelled, the value is too {way}"
+        parts.append(Part(kind, cause, np.abs(errors[:, column])))
+    graded = Part(BIAS, "A clean boundary that is itself graded makes a smear too thin, and its permittivity too high")
+    return Budget(quantity, unit, (*parts, graded))
 
 
 def draw_ratios(axes: Any, fit: BedFit, row: int) -> None:
@@ -180,7 +192,8 @@ def _fit(figure: Any, fit: BedFit, row: int) -> None:
     draw_ratios(left, fit, row)
     search = fit.search
     best = fit.beds.in_table[row]
-    (surface,) = search.surface(search.with_nuisances(fit.observed.rows(np.array([row])), best[None]))
+    observed = fit.observed.rows(np.array([row])).about(search.table(best[None]))
+    (surface,) = search.surface(search.with_nuisances(observed, best[None]))
     above = np.log10(surface - surface.min() + 1)
     image = right.pcolormesh(
         search.grid[..., 0], np.exp(search.grid[..., 1]), above, cmap="magma_r", vmin=0, shading="gouraud"

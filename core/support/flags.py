@@ -54,7 +54,11 @@ FLAG_ADVICE = {
     # AVO and thin beds
     "no_peak": "Most traces have no envelope peak on the moveout curve. Check the horizon and the velocity.",
     "few_angles": "Too few offsets can be used, or they span too narrow a range of angles.",
-    "no_bed": "A half-space explains the ratios, so the thickness is 0.",
+    "no_bed": "A sharp boundary explains the ratios, so the thickness is 0.",
+    "graded": (
+        "A graded boundary, such as a thick capillary fringe, explains the reflection as well as a bed does. A higher "
+        "frequency, or a well, would tell them apart."
+    ),
     "ambiguous": (
         "A second bed fits as well. Both are in the points. More offsets, or the other polarisation, would help."
     ),

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 from scipy.signal import hilbert
-from synthetic_gathers import DT_NS, EAST, LIGHT, SAMPLES, interface, leg_times, store_gathers, strip
+from synthetic_gathers import DT_NS, EAST, LIGHT, NORTH, SAMPLES, interface, leg_times, store_gathers, strip
 
-from gpr_spectra.core import AvoSettings, BedSettings, Survey, Task, invert_beds, measure_avo
+from gpr_spectra.core import AvoSettings, BedSettings, Horizon, Survey, Task, invert_beds, measure_avo
 from synthetic import reflections
 from tools.support.results import cells, columns
 from tools.validation.ground.full_wave import Radar
@@ -141,6 +141,52 @@ def test_rays_bend_at_the_picks_above_the_horizon(run, tmp_path):
     assert columns(result["CURVE"])["angle_deg"][-1] == pytest.approx(np.degrees(incidence[-1]), abs=0.6)
     straight = columns(run("avo", **given, RAYS=1, CURVE="TEMPORARY_OUTPUT")["CURVE"])
     assert straight["angle_deg"][-1] == pytest.approx(np.degrees(np.arctan(offset_m[-1] / v_rms / 115)), abs=0.6)
+
+
+@pytest.mark.parametrize("stacking", [False, True])
+def test_angles_allow_for_dip(tmp_path, stacking):
+    """Each ray is drawn from the source's mirror image in a plane that dips by 25 degrees."""
+    dip, offset_m, along_m = np.radians(25), np.arange(0.5, 7, 0.5), np.arange(5.0)
+    normal = np.array([-np.sin(dip), np.cos(dip)])
+    profile, true_deg = [], []
+    for middle in along_m:
+        source, receiver = (np.column_stack([middle + side * offset_m, 0 * offset_m]) for side in (-0.5, 0.5))
+        ray = source + 2 * (3.5 - source @ normal)[:, None] * normal - receiver
+        path_m = np.hypot(*ray.T)
+        true_deg.append(np.degrees(np.arccos(ray @ normal / path_m)))
+        profile.append(reflections([(path_m / 0.1, 0, 1 / path_m)], dt_ns=DT_NS, samples=SAMPLES))
+    survey = store_gathers(tmp_path / "a.gpkg", [profile], offset_m)
+    horizon = Horizon(EAST + along_m, NORTH + 0 * along_m, 20 * (3.5 + along_m * np.sin(dip)))
+    result = measure_avo(survey, horizon, 0.1 / np.cos(dip) ** stacking, AvoSettings("none"))
+    assert np.array([one.angle_deg for one in result.amplitudes.curves]) == pytest.approx(np.array(true_deg), abs=0.1)
+    assert result.points["intercept"] == pytest.approx(1, abs=0.01)
+    assert result.points["gradient"] == pytest.approx(0, abs=0.02)
+
+
+def test_only_a_bed_is_a_bed(tmp_path):
+    """Full waves over a smear, a capillary fringe, a faster aquifer and a cover that takes a quarter, in TE alone."""
+    rng, radar, offset_m = np.random.default_rng(0), Radar(90, 0.8, 120, 30, False), np.arange(0.8, 6, 0.4)
+    fringe = 5.5 + 16.5 * np.linspace(0.2, 0.95, 6) ** 3
+    clean = radar.gather(offset_m, "TE", [5.5, 22], [3.5])
+    zones = [
+        ("no_bed", 16, clean),
+        ("graded", 3, radar.gather(offset_m, "TE", [5.5, *fringe, 22], [3.2, *[0.06] * 6])),
+        ("no_bed", 3, radar.gather(offset_m, "TE", [5.5, 17], [3.5])),
+        ("", 3, radar.gather(offset_m, "TE", [5.5, 10, 22], [3.2, 0.3])),
+        ("no_bed", 3, 0.75 * clean),
+    ]
+    noise = 0.02 * np.abs(clean).max()
+    gathers = [one + rng.normal(0, noise, one.shape) for _, count, one in zones for _ in range(count)]
+    survey = radar.store(tmp_path / "a.gpkg", gathers, offset_m, "TE")
+    settings = BedSettings(5.5, 22, eps_above_error=0, velocity_error=0)
+    result = invert_beds(survey, 55, LIGHT / 5.5**0.5, lambda x, y: x < 15.5, settings)
+    assert result.points["flag"].tolist() == [flag for flag, count, _ in zones for _ in range(count)]
+    smear = result.points["flag"] == ""
+    assert result.points["bed_m"][smear] == pytest.approx(0.3, rel=0.03)
+    parts = {name: errors[:, 0] for name, errors in result.errors.items()}
+    assert np.linalg.norm(list(parts.values()), axis=0) == pytest.approx(result.points["bed_m_se"][smear])
+    # A bed keeps its travel time and the balance of its echoes, so its thickness goes as eps_below^(-1/4).
+    assert parts["eps_below"] == pytest.approx(0.3 * 0.1 / 4, rel=0.4)
 
 
 def test_plain_errors(run, bed, tmp_path):

@@ -143,6 +143,36 @@ def test_errors_and_scores_of_ratios_are_those_of_the_coupling(ratios):
             assert score == approx(DEPARTURES[name] / deviation, rel=0.3), name
 
 
+@checks("avoratio", POINTS="topsoil_db", OPPOSITE="topsoil_db")
+def test_coupling_is_taken_out_of_the_ratios_and_the_reflector_is_left(run, tmp_path):
+    """From 8 to 14 m the topsoil takes 3 dB from each antenna, and each placing differs by 8 %.
+
+    From 22 m on it is the reflector that changes.
+    """
+    rng, offset_m, along_m = np.random.default_rng(0), np.arange(0.5, 6.1, 0.5), 0.5 * np.arange(56)[:, None]
+    path_m = np.hypot(VELOCITY * T0_NS, offset_m)
+    direct, echo = (
+        reflections([(metres / VELOCITY, 0, 1 / metres)], dt_ns=DT_NS, samples=SAMPLES) for metres in (offset_m, path_m)
+    )
+    true, paths = {}, []
+    for mode, gradient in GRADIENT.items():
+        ends_m = along_m + np.array([-0.5, 0.5])[:, None, None] * offset_m
+        placings = rng.normal(1, 0.08, (2, 200))[np.arange(2)[:, None, None], np.rint(4 * ends_m).astype(int)]
+        topsoil = (10 ** (-3 / 20 * np.clip(np.minimum(ends_m - 8, 14 - ends_m), 0, 1))).prod(axis=0)
+        true[mode] = np.where(along_m >= 22, RATIO + gradient * (offset_m / path_m) ** 2, 1)
+        traces = topsoil[..., None] * (direct + (placings.prod(axis=0) * true[mode])[..., None] * echo)
+        paths.append(store_gathers(tmp_path / f"{mode}.gpkg", [list(traces)], offset_m, step_m=0.5).path)
+    found = Outputs("avoratio", tmp_path, SURVEY=paths[0], SURVEY_TM=paths[1], BACKGROUND=strip(-1, 4.9), **TARGET)
+    points, wet = found["POINTS"], found["POINTS"].between(9.9, 12.1)
+    assert wet["topsoil_db"] == approx(-6, abs=0.1) and found["OPPOSITE"].median("topsoil_db") == approx(0, abs=0.1)
+    assert wet.median("ratio_near") == approx(1, abs=0.1), "and not 0.5"
+    assert wet.median("ratio_near_se") > 2 * points.between(18, 28).median("ratio_near_se")
+    # Left in, the placings of two antennas would scatter the ratios by 11 %.
+    curves = found["CURVES"]
+    assert curves["ratio"][np.abs(curves["distance_m"] - 19.5) < 2.1].std() < 0.055
+    assert points.between(22, 28).median("ratio_near") == approx(true["te"][-1, :2].mean(), rel=0.07)
+
+
 @checks("avoratio", OPPOSITE=f"{GATHER} flag t0_ns opposite {VALUES} {ERRORS} {SCORES}")
 def test_the_opposite_layer_is_the_anomalys_points(ratios):
     marked, anomaly = gathers(ratios["OPPOSITE"], *ANOMALY), gathers(ratios["POINTS"], *ANOMALY)
@@ -163,6 +193,7 @@ def test_the_ratio_at_each_angle(ratios):
 
 
 ABOVE, BELOW, DEPTH_M, CLEAN = 5.4, 22.0, 3.8, 24
+BEDDING = 0.025
 BED = {"bed_m": 0.27, "bed_eps": 9.3}
 BED_OFFSET_M = {"TE": np.arange(0.9, 8, 0.45), "TM": np.arange(2.1, 9, 0.45)}
 
@@ -177,12 +208,18 @@ def peaks(traces):
 
 
 def invert(folder, offsets, bed, count):
-    """`CLEAN` gathers and then `count` over the bed, with the site given exactly."""
+    """`CLEAN` gathers and then `count` over the bed, with the site given exactly. Each has its own bedding."""
     rng, paths = np.random.default_rng(2), []
+
+    def bedding(clean):
+        return sum(rng.normal(0, BEDDING) * np.roll(clean, lag, axis=1) for lag in range(-30, 31, 2))
+
     for mode, offset_m in offsets.items():
         clean, anomalous = full_waves(mode, offset_m), full_waves(mode, offset_m, **bed)
         profile = [
-            resampled(one * rng.normal(1, JITTER) + rng.normal(0, 0.01 * np.abs(clean).max(), one.shape))
+            resampled(
+                one * rng.normal(1, JITTER) + bedding(clean) + rng.normal(0, 0.01 * np.abs(clean).max(), one.shape)
+            )
             for one in [clean] * CLEAN + [anomalous] * count
         ]
         paths.append(store_gathers(folder / f"{mode}.gpkg", [profile], offset_m, step_m=STEP_M, polarisation=mode).path)
@@ -229,11 +266,12 @@ def test_a_beds_errors_and_intervals_are_its_scatter(beds):
 
 @checks("thinbed", POINTS="bed_m_second bed_eps_second")
 def test_a_second_bed_is_another_that_reflects_as_strongly(run, tmp_path):
-    offset_m, true = np.arange(0.6, 3.3, 0.3), {"bed_m": 0.12, "bed_eps": 14.0}
-    points = gathers(invert(tmp_path, {"TE": offset_m}, true, 4)["POINTS"], CLEAN, 99)
-    assert set(points["flag"]) == {"ambiguous"}
+    """In bedded ground, a film of clay passes for a thinner and wetter one."""
+    offset_m, true = np.arange(0.6, 3.3, 0.3), {"bed_m": 0.05, "bed_eps": 45.0}
+    points = gathers(invert(tmp_path, {"TE": offset_m}, true, 8)["POINTS"], CLEAN, 99)
+    points = points.where(points["flag"] == "ambiguous")
     best, second = ({name: points.median(name + ending) for name in true} for ending in ("", "_second"))
-    assert best == approx(true, rel=0.05) and second["bed_eps"] < 0.8 * true["bed_eps"]
+    assert abs(np.log(second["bed_m"] / best["bed_m"])) > 0.5
     # Coupling may scale a whole curve by twice its 2 %, and the second bed lies a little deeper or shallower.
-    ratio = peaks(full_waves("TE", offset_m, **second)) / peaks(full_waves("TE", offset_m, **true))
+    ratio = peaks(full_waves("TE", offset_m, **second)) / peaks(full_waves("TE", offset_m, **best))
     assert ratio.mean() == approx(1, abs=0.06) and ratio == approx(ratio.mean(), abs=0.025)

@@ -81,6 +81,28 @@ def test_the_notch_is_where_the_beds_echoes_are_half_a_period_apart(slices):
             assert bed(table).median(name) == approx(true, rel=0.02) and np.isnan(bare(table)[name]).all()
 
 
+@checks("spectralslices", POINTS="resembles")
+def test_a_dim_patch_is_named_for_what_made_it(run, tmp_path):
+    """The ramp is 30 equal echoes over 0.9 periods. The film's notch is far above the band."""
+    ramp = [(TIME_NS + lag_ns, 0, HEIGHT / 30) for lag_ns in np.linspace(-5, 5, 30)]
+    patches = {
+        "": section(np.zeros(70)),
+        "bed": section(np.full(8, 0.33)),
+        "gradient": np.tile(reflections(ramp, peak_mhz=PEAK_MHZ, phase_deg=PHASE_DEG), (8, 1)),
+        "either": section(np.full(8, 0.1)),
+        "weaker": 0.7 * section(np.zeros(8)),
+    }
+    clean = np.vstack(list(patches.values()))
+    path = store(
+        tmp_path / "a.gpkg", [clean + band_noise(np.random.default_rng(0), clean.shape, NOISE, 130.0)] * 2
+    ).path
+    given = {"HORIZON_NS": TIME_NS, "TRANSFORM": 1, "BED_VELOCITY_M_NS": BED_M_NS}
+    found = Outputs("spectralslices", tmp_path, SURVEY=path, **given)["POINTS"]["resembles"]
+    true = np.tile(np.repeat(list(patches), [len(one) for one in patches.values()]), 2)
+    for name in patches:
+        assert (found[true == name] == name).mean() > 0.85, name
+
+
 @checks(
     "spectralslices",
     POINTS="amp_#_se peak_mhz_se notch_mhz_se bed_m_se",

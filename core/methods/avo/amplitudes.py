@@ -10,12 +10,13 @@ import numpy as np
 
 from ...estimators.avo import corrected_amplitude
 from ...estimators.semblance import Panel
+from ...estimators.waveforms import HALF_PERIODS, HARMONICS, waveform_filters
 from ...gathers.direct_waves import clear_of_direct_waves
 from ...gathers.gathers import Gathers, panel_of
 from ...gathers.velocities import Velocities
 from ...horizons.events import Block, window_flags
 from ...horizons.horizon import Horizon
-from ...physics.broadband import BAND_CENTRES, BAND_HALF_PERIODS, band_filters, envelope_centre
+from ...physics.broadband import envelope_centre
 from ...physics.forward import MODES
 from ...physics.losses import conductive_attenuation
 from ...physics.materials import DB_PER_NEPER, LIGHT_M_NS
@@ -28,6 +29,7 @@ from ...support.errors import GprError
 from ...support.flags import FLAG
 from ...support.running import Task
 from .curves import MIN_ANGLES, MIN_SPAN_DEG, Curve
+from .dips import dipping_rays, slopes
 
 #: From x and y to attenuation in 1/m, or to NaN where the settings are to serve.
 AttenuationMap = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -42,6 +44,11 @@ _MAX_GATE_PERIODS = 6.0
 #: A direct wave disturbs a peak from this many periods away.
 #: Empirical: judgement.
 DIRECT_PERIODS = 1.25
+#: It disturbs the waveform if its own half-width reaches into the window.
+_WAVEFORM_PERIODS = HALF_PERIODS + 0.75
+#: Direct waves weaker than this fraction of the reflection are taken to be absent.
+#: Empirical: judgement.
+_MIN_DIRECT = 0.5
 #: Twice the dynamic range of the best radars.
 _MAX_LOSS_DB = 300.0
 #: Angles at which the radiation pattern is weaker are left out, since dividing by it would amplify noise.
@@ -137,6 +144,9 @@ def measure_amplitudes(
     functions = velocities.nearest(places_m)
     index, weights = velocities.weights(places_m)
     mapped = attenuation(*(places_m / gathers.unit_m).T) if attenuation else np.full(len(places_m), np.nan)
+    # One time for all gathers says nothing of the dip.
+    depth_m = velocities.depth_m(places_m, np.nan_to_num(times_ns)) + 0 * times_ns
+    slope = slopes(gathers, depth_m) if isinstance(horizon, Horizon) else np.zeros(len(places_m))
 
     def overburden(number: int, t0_ns: float) -> FlatLayers:
         v_rms = velocities.rms(index[number], weights[number], np.array([t0_ns]))
@@ -154,17 +164,21 @@ def measure_amplitudes(
         nothing = np.empty(0)
         if not t0_ns > period_ns:
             flag = FLAG["no_pick" if np.isnan(t0_ns) else "direct"]
-            return Curve(t0_ns, np.nan, nothing, nothing, nothing, nothing, np.empty((0, len(BAND_CENTRES))), flag)
+            return Curve(
+                t0_ns, np.nan, nothing, nothing, nothing, nothing, np.empty((0, len(HARMONICS)), np.complex64), flag
+            )
         panel = panel_of(block, gathers.dominant_mhz)
         # A horizon that is well off has the wrong moveout too, so the peak is sought again from the first answer.
         for _ in range(2):
-            t0_ns += _delay_ns(panel, overburden(number, t0_ns).at_offset(offset_m), ground_m_ns)
+            rays, _ = dipping_rays(overburden(number, t0_ns), offset_m, slope[number], panel)
+            t0_ns += _delay_ns(panel, rays, ground_m_ns)
         layers = overburden(number, t0_ns)
-        rays = layers.at_offset(offset_m)
+        rays, dip_deg = dipping_rays(layers, offset_m, slope[number], panel)
         time_ns, height, peaked = panel.envelope_peaks(rays.time_ns, gate_periods / 2)
 
         eps = eps_surface or max(LIGHT_M_NS / (ground_m_ns or layers.velocity_m_ns[0]), 1) ** 2
-        radiated = radiation_pattern(rays.emergence_deg, eps, mode, pattern)
+        take_off_deg = np.minimum(np.abs(rays.emergence_deg + np.array([[-dip_deg], [dip_deg]])), 90)
+        radiated = np.sqrt(radiation_pattern(take_off_deg.ravel(), eps, mode, pattern).reshape(2, -1).prod(axis=0))
         alpha_per_m = settings.alpha_per_m(layers) if np.isnan(mapped[number]) else mapped[number]
         if (loss_db := DB_PER_NEPER * alpha_per_m * rays.path_m.max()) > _MAX_LOSS_DB:
             raise GprError(
@@ -185,9 +199,11 @@ def measure_amplitudes(
             flag = int(np.bincount(codes).argmax()) or FLAG["few_angles"]
         else:
             flag = FLAG["no_peak"] if peaked[kept].mean() < _MIN_PEAKED else 0
-        bands = _band_amplitudes(panel, rays, ground_m_ns) / (height[:, None] + 1e-300)
-        velocity = float(layers.velocity_m_ns[-1])
-        return Curve(t0_ns, velocity, kept, time_ns[kept], rays.incidence_deg[kept], amplitude[kept], bands[kept], flag)
+        waveform = (_waveforms(panel, rays, ground_m_ns) / (height[:, None] + 1e-300))[kept].astype(np.complex64)
+        velocity, direct = float(layers.velocity_m_ns[-1]), _direct_peak(panel, rays, layers, height[0])
+        return Curve(
+            t0_ns, velocity, kept, time_ns[kept], rays.incidence_deg[kept], amplitude[kept], waveform, flag, direct
+        )
 
     curves = list(gathers.each(measure, task))
     angles = np.concatenate([curve.angle_deg for curve in curves])
@@ -231,11 +247,20 @@ def _delay_ns(panel: Panel, predicted: Rays, ground_m_ns: float | None) -> float
     return float(envelope_centre(envelope, (time_ns - predicted.time_ns[:, None])[near].mean(axis=0)))
 
 
-def _band_amplitudes(panel: Panel, rays: Rays, ground_m_ns: float | None) -> np.ndarray:
-    signal, time_ns = panel.around(rays.time_ns, BAND_HALF_PERIODS)
-    amplitude = np.abs(signal @ band_filters((time_ns[0] - time_ns[0].mean()) / panel.period_ns))
-    clear = clear_of_direct_waves(rays.time_ns, rays.offset_m, ground_m_ns, (BAND_HALF_PERIODS + 0.5) * panel.period_ns)
-    return np.where(clear[:, None], amplitude, np.nan)
+def _direct_peak(panel: Panel, rays: Rays, layers: FlatLayers, reflection: float) -> float:
+    """The envelope's peak among the direct waves of the shortest offset. NaN if they were muted, or never recorded."""
+    end_ns = min(rays.offset_m[0] / layers.velocity_m_ns[0], rays.time_ns[0] - 2 * panel.period_ns) + panel.period_ns
+    peak = float(np.abs(panel.signal[0, panel.time_ns < end_ns]).max(initial=0))
+    return peak if peak > _MIN_DIRECT * reflection else np.nan
+
+
+def _waveforms(panel: Panel, rays: Rays, ground_m_ns: float | None) -> np.ndarray:
+    signal, time_ns = panel.around(rays.time_ns, HALF_PERIODS)
+    lag_periods = (time_ns - rays.time_ns[:, None]) / panel.period_ns
+    middle = lag_periods.mean(axis=1, keepdims=True)
+    spectra = signal @ waveform_filters(lag_periods[0] - middle[0]) * np.exp(-2j * np.pi * middle * HARMONICS)
+    clear = clear_of_direct_waves(rays.time_ns, rays.offset_m, ground_m_ns, _WAVEFORM_PERIODS * panel.period_ns)
+    return np.where(clear[:, None], spectra, np.nan)
 
 
 def _trace_flags(

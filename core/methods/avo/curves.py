@@ -22,8 +22,9 @@ _NEAR_DEG = 6.0
 class Curve:
     """The usable traces of one gather, by rising angle. `flag` says why there are too few, if there are.
 
-    `bands` (traces, bands) has the amplitude in each band over the envelope's peak. It is NaN where a direct wave is
-    too near.
+    `waveform` (traces, harmonics) has the complex spectrum over the envelope's peak. It is NaN where a direct wave is
+    too near. `direct` is the direct waves' peak at the shortest offset, if there are any. `topsoil` is the largest
+    ``g(s) + g(r)`` of `coupling`.
     """
 
     t0_ns: float
@@ -32,8 +33,10 @@ class Curve:
     time_ns: np.ndarray
     angle_deg: np.ndarray
     amplitude: np.ndarray
-    bands: np.ndarray
+    waveform: np.ndarray
     flag: int
+    direct: float = np.nan
+    topsoil: float = 0.0
 
 
 def near_angles(angle_deg: np.ndarray) -> np.ndarray:
@@ -43,7 +46,7 @@ def near_angles(angle_deg: np.ndarray) -> np.ndarray:
 def row_means(values: np.ndarray) -> np.ndarray:
     """Of the values that are known; NaN where none is."""
     count = np.isfinite(values).sum(axis=-1)
-    return np.nan_to_num(values).sum(axis=-1) / np.where(count > 0, count, np.nan)
+    return np.where(count > 0, np.nan_to_num(values).sum(axis=-1) / np.maximum(count, 1), np.nan)
 
 
 def on_common_angles(curves: Sequence[Curve], angle_deg: np.ndarray) -> np.ndarray:

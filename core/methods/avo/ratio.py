@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...gathers.velocities import Velocities
 from ...horizons.horizon import Horizon
 from ...mapping.areas import Area
 from ...mapping.spacing import sampling
+from ...physics.materials import DB_PER_NEPER
 from ...support.errors import GprError
 from ...support.flags import FLAG, FLAGS, first_flag, report_flags
 from ...support.running import Task
@@ -23,6 +24,7 @@ from ...survey.store import Survey
 from ..gather_result import GatherResult
 from ..verdict import Verdict
 from .amplitudes import DIRECT_PERIODS, Amplitudes, AmplitudeSettings, AttenuationMap, measure_amplitudes
+from .coupling import TOPSOIL_ERROR, without_coupling
 from .curves import MIN_ANGLES, MIN_SPAN_DEG, near_angles, on_common_angles, row_means, typical_angles
 
 #: The minimum number of background gathers from which a scatter is estimated.
@@ -95,6 +97,19 @@ class ModeRatios:
             float(level.std(ddof=1)),
             np.maximum(scatter, _MIN_SCATTER),
         )
+
+    def without_coupling(self, task: Task) -> ModeRatios:
+        corrected = without_coupling(self.amplitudes, self.background, self.angle_deg, self.mean, task)
+        return ModeRatios.of(corrected, self.background)
+
+    @property
+    def topsoil(self) -> np.ndarray:
+        return np.array([curve.topsoil for curve in self.amplitudes.curves])
+
+    def topsoil_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """What topsoil unlike the background's may still do to `near`, and to `gradient`."""
+        error = TOPSOIL_ERROR * np.abs(self.topsoil)
+        return error, error / np.ptp(np.sin(np.radians(self.angle_deg)) ** 2)
 
     def near(self) -> np.ndarray:
         return row_means(self.ratio[:, near_angles(self.angle_deg)])
@@ -211,7 +226,8 @@ def polarised_gathers(
     other = Gathers.of(survey_tm, settings.bin_m, task, survey)
     if settings.mode_of(main) != "TE" or other.items[0].line.polarisation == "TE" or survey_tm.path == survey.path:
         raise GprError(f"With two surveys, {survey.name} must be TE and {survey_tm.name} TM. Swap or replace them.")
-    return {"TE": main, "TM": other}
+    # One model is fitted to both, so both are measured through the same filters and windows.
+    return {"TE": main, "TM": replace(other, dominant_mhz=main.dominant_mhz)}
 
 
 def measure_modes(
@@ -238,9 +254,10 @@ def ratios_to_background(measured: Sequence[Amplitudes], background: Area, task:
     for other in (one.gathers for one in measured[1:]):
         across_m = sampling(other.places_m).across or 0
         partners.append(main.partners(other, max(other.reach_m, _PARTNER_LINE_SPACINGS * across_m)))
-    modes = [ModeRatios.of(one, one.gathers.inside(background)) for one in measured]
+    modes = [ModeRatios.of(one, one.gathers.inside(background)).without_coupling(task.quiet()) for one in measured]
     near = modes[0].near()
-    points = {**main.columns(), "ratio_near": near, "ratio_near_se": modes[0].spread(near) + 0 * near}
+    near_se = np.hypot(modes[0].spread(near), modes[0].topsoil_errors()[0]) + 0 * near
+    points = {**main.columns(), "ratio_near": near, "ratio_near_se": near_se}
     points["ratio_near_z"] = (near - 1) / points["ratio_near_se"]
     for key in ("te", "tm"):
         points.update({f"gradient_{key}{ending}": np.full(len(near), np.nan) for ending in ("", "_se", "_z")})
@@ -248,14 +265,14 @@ def ratios_to_background(measured: Sequence[Amplitudes], background: Area, task:
         name = f"gradient_{mode.amplitudes.mode.lower()}"
         gradient = mode.gradient()
         own = np.where(partner >= 0, gradient[partner], np.nan)
-        points.update(
-            {name: own, f"{name}_se": mode.spread(gradient) + 0 * own, f"{name}_z": own / mode.spread(gradient)}
-        )
+        error = np.hypot(mode.spread(gradient), mode.topsoil_errors()[1][partner]) + 0 * own
+        points.update({name: own, f"{name}_se": error, f"{name}_z": own / error})
     te, tm = points["gradient_te_z"], points["gradient_tm_z"]
     points["opposite"] = np.where(
         np.isfinite(te + tm), (te * tm < 0) & (np.minimum(np.abs(te), np.abs(tm)) > SIGNIFICANT), np.nan
     )
     flag = first_flag(measured[0].flag, FLAG["few_angles"] * np.isnan(near))
+    points["topsoil_db"] = DB_PER_NEPER * modes[0].topsoil / 2 + 0 * near
     points["t0_ns"] = measured[0].t0_ns
     points["flag"] = np.array(FLAGS, object)[flag]
     used = {

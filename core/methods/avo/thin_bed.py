@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...estimators.bed_ratios import BedSite
-from ...estimators.bed_search import Beds, BedSearch, Observed
+from ...estimators.graded import GradedSearch
+from ...estimators.observed import Observed
 from ...estimators.thin_beds import (
     EPS_ABOVE_ERROR,
     EPS_BELOW_ERROR,
-    MIN_LEVEL_ERROR,
     VELOCITY_ERROR,
     SiteErrors,
     check_contrast,
@@ -27,32 +27,24 @@ from ...mapping.areas import Area
 from ...physics.antenna_kinds import UNKNOWN, antenna_kind
 from ...physics.materials import LIGHT_M_NS
 from ...support.errors import GprError
-from ...support.flags import FLAG, FLAGS, first_flag, report_flags
-from ...support.running import Task, run_blocks
+from ...support.flags import FLAG, first_flag, report_flags
+from ...support.running import Task
 from ...survey.store import Survey
 from ..gather_result import GatherResult
 from ..verdict import Verdict
 from .amplitudes import AmplitudeSettings, AttenuationMap
 from .antennas import background_wavelet, dipole_likeness, without_pattern
-from .band_ratios import BandRatios
-from .ratio import AvoRatio, ModeRatios, at_partners, measure_modes, polarised_gathers, ratios_to_background
+from .bed_data import BedData
+from .bed_points import BedFit, BedPoints
+from .ratio import AvoRatio, ModeRatios, measure_modes, polarised_gathers, ratios_to_background
 
 UNITS = {"bed_m": "m", "bed_eps": "relative", "bed_m_se": "m", "bed_eps_se": "relative"}
-#: A bed is accepted if it lowers chi-squared by this much, which pure noise does about once in a thousand.
+#: The gate for the envelope's peak, unless one is given. The two echoes of a bed may lie on either side of its centre.
 #: Empirical: judgement.
-_MIN_DELTA_CHI2 = 16.0
-#: It must also lower it this many times as much as is typical in the background, whose scatter need not be noise.
-#: Empirical: judgement.
-_OVER_BACKGROUND = 6.0
+_GATE_PERIODS = 1.5
 #: The forward model has no direct waves, so traces within this many periods of one are left out.
 #: Empirical: full-wave gathers, on which a nearer direct wave changes a peak by over 2 %.
 _DIRECT_PERIODS = 1.5
-#: A bed that leaves a higher reduced chi-squared is flagged.
-#: Empirical: judgement.
-_MAX_MISFIT = 6.0
-#: A thickness whose 95 % interval spans more than this factor is flagged as vague.
-#: Empirical: judgement.
-_MAX_INTERVAL_RATIO = 4.0
 #: Gathers share a table of beds over this range in the logarithm of their times.
 #: Empirical: judgement.
 _LOG_TIME_SPAN = 0.25
@@ -93,18 +85,8 @@ class BedSettings:
 
 
 @dataclass(frozen=True)
-class BedFit:
-    """The gathers `numbers`, which share a table. `observed` and `beds` have a row for each."""
-
-    numbers: np.ndarray
-    search: BedSearch
-    observed: Observed
-    beds: Beds
-
-
-@dataclass(frozen=True)
 class ThinBeds(GatherResult):
-    """`polarisations` has the gathers of each survey that was fitted."""
+    """`polarisations` has the gathers of each survey that was fitted. `errors` are those of `BedPoints`."""
 
     BANDS = UNITS
 
@@ -113,6 +95,7 @@ class ThinBeds(GatherResult):
     points: dict[str, np.ndarray]
     used: dict[str, Any]
     polarisations: list[Gathers]
+    errors: dict[str, np.ndarray]
 
     def _judge(self) -> Verdict:
         return self._judge_gathers(self.polarisations, self.points["flag"])
@@ -132,7 +115,8 @@ def invert_beds(
     """The thickness and permittivity of a bed on a boundary, from each gather's AVO ratios to clean ground.
 
     The fit is that of `estimators.fit_thin_beds`, with the background's wavelet and scatter. It also takes in the
-    frequency-dependent reflectivity, as the amplitude in a low and a high band, which settles the thickness.
+    waveform of the near offsets, which settles the thickness. A bed must explain the data clearly better than a sharp
+    boundary, or the flag is ``no_bed``, and than a graded one, or the flag is ``graded``.
 
     Parameters
     ----------
@@ -166,7 +150,10 @@ def invert_beds(
     picked = velocities_on(survey, velocities, task)
     # A bed slows the picks above it, and the model allows for that itself.
     clean = picked.typical(main.inside(background, picked.places_m), float(np.nanmedian(main.times_of(horizon))))
-    measured = measure_modes(sets, horizon, clean, settings.amplitudes, attenuation, measuring, _DIRECT_PERIODS)
+    amplitudes = settings.amplitudes
+    if amplitudes.gate_ns is None:
+        amplitudes = replace(amplitudes, gate_ns=_GATE_PERIODS * main.period_ns)
+    measured = measure_modes(sets, horizon, clean, amplitudes, attenuation, measuring, _DIRECT_PERIODS)
     ratios = ratios_to_background(measured, background, task)
     return _invert(ratios, settings, inverting)
 
@@ -200,8 +187,18 @@ def _invert(ratios: AvoRatio, settings: BedSettings, task: Task) -> ThinBeds:
         ModeRatios.of(without_pattern(mode.amplitudes, site, likeness, part), mode.background)
         for mode, part in correcting.each(ratios.modes)
     ]
-    fits = _fit(replace(ratios, modes=modes), site, errors, thickest_m, fitting)
-    points, flag = _points(ratios, fits)
+    data = BedData.of(replace(ratios, modes=modes), fitting.quiet())
+    if not data.stacked.any():
+        task.warn(
+            "The reflection is too near the direct waves for its waveform to be measured, so a bed can seldom be told "
+            "from a graded boundary. Shorter offsets or a higher frequency would help."
+        )
+    ratios = replace(
+        ratios, flag=first_flag(ratios.flag, FLAG["few_angles"] * (data.lacks_waveform & (ratios.flag == 0)))
+    )
+    fits = _fit(ratios, data.observed, replace(site, stacked=data.stacked), errors, thickest_m, fitting)
+    found = BedPoints.of(ratios, fits, data.random_fraction)
+    flag = found.flag
     used = {
         **ratios.used,
         "eps_above": eps_above,
@@ -214,7 +211,7 @@ def _invert(ratios: AvoRatio, settings: BedSettings, task: Task) -> ThinBeds:
     task.log(f"A bed at {(flag == 0).sum()} gathers, and none at {(flag == FLAG['no_bed']).sum()}.")
     task.log_settings(used)
     report_flags(np.where(flag == FLAG["no_bed"], 0, flag), task, "gather")
-    return ThinBeds(ratios.gathers, fits, points, used, [mode.amplitudes.gathers for mode in modes])
+    return ThinBeds(ratios.gathers, fits, found.points, used, [mode.amplitudes.gathers for mode in modes], found.errors)
 
 
 def _site(ratios: AvoRatio, eps_above: float, eps_below: float) -> BedSite:
@@ -233,53 +230,21 @@ def _site(ratios: AvoRatio, eps_above: float, eps_below: float) -> BedSite:
     )
 
 
-def _fit(ratios: AvoRatio, site: BedSite, errors: SiteErrors, thickest_m: float, task: Task) -> list[BedFit]:
+def _fit(
+    ratios: AvoRatio, observed: Observed, site: BedSite, errors: SiteErrors, thickest_m: float, task: Task
+) -> list[BedFit]:
     solved = np.flatnonzero(ratios.flag == 0)
-    observed = Observed.of(
-        np.hstack(ratios.at_points()),
-        np.concatenate([mode.scatter for mode in ratios.modes]),
-        site.modes,
-        np.concatenate([np.full(len(mode.angle_deg), max(mode.level, MIN_LEVEL_ERROR)) for mode in ratios.modes]),
-    )
-    bands = list(run_blocks(BandRatios.of, ratios.modes, task.quiet()))
-    for one, partners in zip(bands, ratios.partners):
-        observed = observed.extended(at_partners(one.ratio, partners), at_partners(one.ratio_se, partners))
     observed = observed.rows(solved)
-    site = replace(site, band_angles=np.concatenate([one.angles for one in bands]))
     t0_ns = ratios.points["t0_ns"][solved]
     fits = []
-    anomaly = (observed.weights * (observed.ratio - 1) ** 2).sum(axis=1) + 1
+    anomaly = (observed.weights * (observed.ratio - 1) ** 2)[:, : len(site.angle_deg)].sum(axis=1) + 1
     table_number = (np.log(t0_ns / t0_ns.min()) / _LOG_TIME_SPAN).astype(int)
     for number, part in task.each(np.unique(table_number)):
         rows = np.flatnonzero(table_number == number)
         # The table's time matters only where there is a bed.
         own = replace(site, t0_ns=float(np.average(t0_ns[rows], weights=anomaly[rows])))
         search, beds = search_beds(own, errors, thickest_m, observed.rows(rows), part)
-        fits.append(BedFit(solved[rows], search, observed.rows(rows), beds))
+        graded = GradedSearch(own, 1000 * site.velocity_m_ns / site.wavelet.dominant_mhz)
+        rivals = graded.compare(search, observed.rows(rows), beds, part.quiet())
+        fits.append(BedFit(solved[rows], search, observed.rows(rows), beds, rivals))
     return fits
-
-
-def _points(ratios: AvoRatio, fits: list[BedFit]) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The points, and their flags as codes."""
-    points = ratios.gathers.columns()
-    flag = ratios.flag.copy()
-    background = ratios.modes[0].background
-    background_delta = np.median(np.concatenate([fit.beds.delta_chi2[background[fit.numbers]] for fit in fits]))
-    for fit in fits:
-        beds = fit.beds
-        lowest, highest = fit.search.limits
-        none = beds.delta_chi2 < max(_MIN_DELTA_CHI2, _OVER_BACKGROUND * background_delta) * np.maximum(beds.misfit, 1)
-        on_limit = ((beds.in_table > highest - 1e-6) | (beds.in_table < lowest + 1e-6)).any(axis=1)
-        flag[fit.numbers] = codes = first_flag(
-            FLAG["misfit"] * (beds.misfit > _MAX_MISFIT),
-            FLAG["bound"] * (on_limit & ~none),
-            FLAG["no_bed"] * none,
-            FLAG["ambiguous"] * np.isfinite(beds.second[:, 0]),
-            FLAG["vague"] * (beds.high[:, 0] > _MAX_INTERVAL_RATIO * beds.low[:, 0]),
-        )
-        has_bed = np.isin(codes, [0, FLAG["ambiguous"], FLAG["vague"]])
-        for name, values in beds.columns().items():
-            column = points.setdefault(name, np.full(len(flag), np.nan))
-            column[fit.numbers] = np.where(has_bed | (name == "misfit"), values, np.nan)
-    points["bed_m"][flag == FLAG["no_bed"]] = 0.0
-    return {**points, "ratio_near": ratios.points["ratio_near"], "flag": np.array(FLAGS, object)[flag]}, flag

@@ -95,8 +95,11 @@ class Along:
         flag = np.concatenate([codes for _, codes in parts])
         points = {"time_ns": np.concatenate([self.times[line.name] for line in self.lines])}
         for name in list(parts[0][0]):
-            points[name] = np.full(len(flag), np.nan)
-            points[name][flag == 0] = np.concatenate([columns.pop(name) for columns, _ in parts])
+            values = np.concatenate([columns.pop(name) for columns, _ in parts])
+            points[name] = np.full(
+                (len(flag), *values.shape[1:]), np.nan, values.dtype if np.iscomplexobj(values) else float
+            )
+            points[name][flag == 0] = values
         placed = np.concatenate([line.positions.known for line in self.lines])
         report_flags(flag[placed], task)
         points["flag"] = np.array(FLAGS, object)[flag]
@@ -106,7 +109,7 @@ class Along:
         """Scale `fields` to give every line the same median `level`. Without `balance`, only warn if that is due."""
         scale, known = line_balance(self.lines, level)
         if balance:
-            points.update({name: points[name] * scale for name in fields})
+            points.update({name: (points[name].T * scale).T for name in fields})
         elif len(known) > 2 and np.abs(np.diff(np.log(known), 2)).max() > np.log(_STRIPE):
             task.warn(
                 "Amplitude jumps from line to line, as a fading battery would make it. Balancing lines removes that."

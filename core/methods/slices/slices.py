@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...estimators.dimming import RESEMBLANCES, resemblance
 from ...estimators.notches import NOTCH_WAVELENGTHS, first_notch, notch_thickness, smooth_source, spectral_peak
 from ...estimators.pair_ratio import MIN_SNR
+from ...estimators.waveforms import HARMONICS, WINDOW
 from ...horizons.horizon import Horizon
 from ...horizons.pilot import require_window
 from ...mapping.gridder import GridSettings, Raster, grid_points
@@ -136,8 +138,8 @@ def measure_slices(
 
     Returns
     -------
-    A result whose `points` has ``amp_<MHz>`` for each frequency, ``peak_mhz``, ``notch_mhz`` and ``flag``, and whose
-    `write_geotiff` gives one band a frequency.
+    A result whose `points` has ``amp_<MHz>`` for each frequency, ``peak_mhz``, ``notch_mhz``, ``resembles`` and
+    ``flag``, and whose `write_geotiff` gives one band a frequency.
     """
     settings, task = settings or SliceSettings(), task or Task()
     sampling, finding_noise, averaging, measuring = task.parts(1, 2, 1, 16)
@@ -166,12 +168,16 @@ def measure_slices(
     flattener = Flattener(
         survey, along.lines, along.times, window, max(window.length_ns, window.baseline_ns), settings.smooth
     )
+    harmonics_mhz = HARMONICS * along.dominant_mhz
+    shape = Window(WINDOW.length_ns * 1000 / along.dominant_mhz, WINDOW.taper, window.baseline_ns)
 
     def work(pieces: list[Piece]) -> tuple[Columns, np.ndarray]:
         flat = joined([flattener.block(*piece) for piece in pieces])
         good = flat.flag == 0
         power = np.empty((0, len(measured_mhz)))
+        waveform = np.empty((0, len(HARMONICS)), complex)
         if good.any():
+            waveform = shape.spectra(flat.segments[good], flat.centre[good], pieces[0][0].dt_ns, harmonics_mhz)
             power = window.power(flat.segments[good], flat.centre[good], pieces[0][0].dt_ns, measured_mhz)
         floor = np.repeat(
             [np.interp(measured_mhz, axis_mhz, noise[line.name]) for line, *_ in pieces],
@@ -179,7 +185,7 @@ def measure_slices(
             axis=0,
         )
         floor = (flat.noise_fraction[:, None] * floor)[good]
-        columns = {}
+        columns = {"waveform": waveform.astype(np.complex64)}
         for index, frequency in enumerate(frequencies):
             columns[field_name(frequency)] = np.sqrt(power[:, index])
             # Half of the noise's power is in phase with the signal, and so changes its amplitude.
@@ -206,7 +212,11 @@ def measure_slices(
     task.log_settings(used)
     points = along.measure(work, measuring)
     amplitudes = [field_name(frequency) + ending for frequency in frequencies for ending in ("", "_se")]
-    along.level_lines(points, points.pop("level"), amplitudes, settings.balance, task)
+    along.level_lines(points, points.pop("level"), [*amplitudes, "waveform"], settings.balance, task)
+    good, codes = points["flag"] == "", np.zeros(len(points["flag"]), int)
+    codes[good] = resemblance(points.pop("waveform")[good], task.quiet())
+    points["resembles"] = np.array(RESEMBLANCES, object)[codes]
+    points["flag"] = points.pop("flag")
     result = Slices(survey, along, points, used, frequencies, axis_mhz, signal, mean_noise)
     if (points["flag"] == "").any():
         _review(result, task)

@@ -6,8 +6,9 @@ from scipy.signal import hilbert
 
 from gpr_spectra.core.estimators.avo import intercept_and_gradient
 from gpr_spectra.core.estimators.bed_ratios import BedSite
-from gpr_spectra.core.estimators.bed_search import BedSearch, Observed
+from gpr_spectra.core.estimators.bed_search import BedSearch
 from gpr_spectra.core.estimators.dix import dix_layers
+from gpr_spectra.core.estimators.observed import Observed
 from gpr_spectra.core.estimators.thin_beds import SiteErrors
 from gpr_spectra.core.physics.broadband import Wavelet
 from gpr_spectra.core.support.running import Task
@@ -71,7 +72,7 @@ def test_misfits_use_the_whole_covariance(seed):
     ratio, model, weights, shared = (rng.uniform(0.1, 2, shape) for shape in ((1, 9), (1, 9), (1, 9), (1, 3, 9)))
     difference = (ratio - model)[0]
     expected = difference @ np.linalg.solve(np.diag(1 / weights[0]) + shared[0].T @ shared[0], difference)
-    observed = Observed(ratio, weights, shared)
+    observed = Observed(ratio, weights, shared, 0 * shared, 0 * shared)
     assert observed.misfits(model) == pytest.approx(expected)
     assert (observed.whiten(difference[None, None], np.arange(1)) ** 2).sum() == pytest.approx(expected)
 

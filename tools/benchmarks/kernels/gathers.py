@@ -31,7 +31,7 @@ def semblance_panel() -> list[str]:
 
 def thin_beds() -> list[str]:
     from gpr_spectra.core.estimators.bed_ratios import BedSite
-    from gpr_spectra.core.estimators.bed_search import Observed
+    from gpr_spectra.core.estimators.observed import Observed
     from gpr_spectra.core.estimators.thin_beds import SiteErrors, search_beds
     from gpr_spectra.core.physics.broadband import Wavelet
     from gpr_spectra.core.support.running import Task

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...support.headless import run
+import numpy as np
+
+from ...support.headless import DATA, run
 from ...support.markdown import listed, percent, table
 from ...support.results import columns
-from ..sections import needs
+from ..ground import gather_sites
+from ..sections import needs, not_measured, present
 from ..trials import bed_trials, gather_cases
+from ..trials.rough_beds import ALL_ZONES, RoughSite
 
 TITLE = "AVO and thin beds"
-IN_VIEW = "All the ground of this page, the forty seeded beds too. None was held back as a test of the finished method."
+IN_VIEW = (
+    "The reference beds, `rough_gathers`, `shallow_200`, `under_multiple` and the forty seeded beds. Any other site of "
+    "this page was built once the method was finished."
+)
+_ROUGH = "reference/rough_gathers"
+_ZONE_NAMES = dict(zip(ALL_ZONES, ("Clean", "Smear", "Fast aquifer", "Lossy aquifer", "Thick fringe", "Wet topsoil")))
 
 
 @needs("reference/thin_bed")
@@ -93,6 +102,7 @@ def _seeded_beds(folder: Path) -> list[str]:
         "worst_error": "Worst error in thickness",
         "flagged": "Gathers with a bed that are flagged",
         "missed": "Those flagged `no_bed`, of all with a bed",
+        "graded": "Those flagged `graded`",
         "false_beds": "Background gathers not flagged `no_bed`",
     }
     rows = [[label, *(percent(one[key]) for one in found)] for key, label in labels.items()]
@@ -109,5 +119,44 @@ def _seeded_beds(folder: Path) -> list[str]:
     ]
 
 
+def _rough_sites() -> list[str]:
+    folders = {"rough_gathers": DATA / _ROUGH} if present(_ROUGH) else {}
+    folders.update({name: gather_sites.built(name) for name in gather_sites.SITES})
+    others = [zone for zone in ALL_ZONES if zone != "smear"]
+    smears, decoys, ratios, slices = [], [], [], []
+    for name, folder in folders.items():
+        site = RoughSite(folder)
+        for horizon in site.given:
+            found, label = site.beds(horizon), [f"`{name}`", horizon]
+            error = f"{100 * found['median_error']:+.0f} %"
+            smears.append([*label, *(percent(found[key], 0) for key in ("smear", "within_a_tenth", "held")), error])
+            decoys.append([*label, *(percent(found[key], 0) for key in (*others, "fringe_graded"))])
+        ratios.append([f"`{name}`", *(percent(share, 0) for share in site.ratios("tracked").values())])
+        words = site.resemblances()
+        words["rest"] = np.concatenate([words[zone] for zone in others if zone != "thick_fringe"])
+        shares = [
+            (words[zone] == word).mean() for zone in ("smear", "thick_fringe", "rest") for word in ("bed", "gradient")
+        ]
+        slices.append(
+            [f"`{name}`", *(f"{percent(one, 0)}, {percent(two, 0)}" for one, two in zip(shares[::2], shares[1::2]))]
+        )
+    return [
+        "## Ground that changes sideways",
+        *not_measured(_ROUGH),
+        "Full-wave TE gathers in two dimensions, over bedded ground with cobbles. `tools/validation/ground/"
+        "gather_sites.py` makes all but `rough_gathers`. The true horizon comes with the true velocity. The tracked "
+        "one comes from a stack, with automatic velocity picks. The permittivities are those of clean ground. Edges "
+        "between zones are left out. A smear is only a few Fresnel zones long, so its shares are rough.",
+        table(["Site", "Horizon", "Smear is a bed", "And within 10 %", "Intervals that hold", "Median error"], smears),
+        "The share of each other zone that is an unflagged bed:",
+        table(["Site", "Horizon", *(_ZONE_NAMES[zone] for zone in others), "Fringe flagged `graded`"], decoys),
+        "The share at which **AVO ratio to background** has a z beyond 3, on the tracked horizon. The smear, the fast "
+        "aquifer and the fringe do change the reflector, and the edges of each scatter into clean ground.",
+        table(["Site", *_ZONE_NAMES.values()], ratios),
+        "The shares of the stack's traces that **Spectral slices** says resemble a `bed`, and a `gradient`:",
+        table(["Site", "Smear", "Thick fringe", "All other zones"], slices),
+    ]
+
+
 def measure(folder: Path) -> list[str]:
-    return [*_ratios(), *_warr(), "## Thin-bed thickness", *_reference_beds(), *_seeded_beds(folder)]
+    return [*_ratios(), *_warr(), "## Thin-bed thickness", *_reference_beds(), *_seeded_beds(folder), *_rough_sites()]

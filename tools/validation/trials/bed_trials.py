@@ -87,6 +87,7 @@ def summary(sites: list[Site], found: list[dict[str, np.ndarray]]) -> dict[str, 
         "worst_error": error[good].max(),
         "flagged": (~good).mean(),
         "missed": (flag == "no_bed").mean(),
+        "graded": (flag == "graded").mean(),
         "beds_flagged": (good.mean(axis=1) < 0.5).sum(),
         "false_beds": np.mean([points["flag"][:CLEAN_GATHERS] != "no_bed" for points in found]),
     }
