@@ -22,8 +22,8 @@ class ThinBed(Algorithm):
     about 5 and 21 for dry on saturated sand. The background is taken to have no bed. The map's errors
     allow for errors in these and in the velocity, which you can state under Advanced.
 
-    Where a half-space explains the ratios, the thickness is 0 and the flag is no_bed. Where a second bed fits as
-    well, the points give both and the map has a gap. TM data rule out most second solutions.
+    Where a sharp boundary explains the ratios, the thickness is 0 and the flag is no_bed. Where a second bed fits
+    as well, the points give both and the map has a gap. TM data rule out most second solutions.
 
     Where a graded boundary, such as a thick capillary fringe, fits as well as a bed, the flag is graded and the map
     has a gap. A reflection that is only dimmer, as under wet topsoil, is not taken for a bed.

@@ -178,7 +178,9 @@ def _resemblances(figure: Any, result: Slices) -> None:
         if len(own):
             axes.plot(points["x"][own], points["y"][own], ".", color=colour, markersize=4, label=words.capitalize())
     axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    axes.set_aspect("equal", "datalim")
+    margin = 0.03 * max(np.ptp(points["x"]), np.ptp(points["y"])) or 1.0
+    xlim, ylim = ((points[name].min() - margin, points[name].max() + margin) for name in "xy")
+    axes.set(xlim=xlim, ylim=ylim, aspect="equal")
     map_axes(axes)
 
 

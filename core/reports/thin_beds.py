@@ -140,18 +140,19 @@ def write_thin_bed_report(path: Path, result: ThinBeds, raster: Raster, task: Ta
     advice = "Confirm a bed with a borehole or a well's product thickness. A layer of silt reflects as a smear does."
     page = open_map_page("Thin-bed thickness", result, text, advice, task, "gather")
     panels = [("bed_m", "Thickness (m)", "viridis"), ("bed_eps", "Permittivity", "cividis")]
-    map_section(page, survey, raster, panels, "The thickness is 0 where a half-space explains the ratios.")
-    fit = max(result.fits, key=lambda one: np.isfinite(points["bed_eps"][one.numbers]).sum())
+    map_section(page, survey, raster, panels, "The thickness is 0 where a sharp boundary explains the ratios.")
+    fit = max(result.fits, key=lambda one: good[one.numbers].sum())
     delta_chi2 = fit.rivals.sharp - fit.rivals.bed
-    with_bed = np.flatnonzero(np.isfinite(points["bed_eps"][fit.numbers]))
+    with_bed = np.flatnonzero(good[fit.numbers])
     row = with_bed[np.argsort(delta_chi2[with_bed])[len(with_bed) // 2]] if len(with_bed) else int(delta_chi2.argmax())
     name = result.gathers.items[fit.numbers[row]].name
     page.heading(name[0].upper() + name[1:])
     page.figure(
         lambda figure: _fit(figure, fit, row),
         4.2,
-        "Left: the ratios with the errors that weigh them, and the best bed's. Right: the misfit of every bed that was "
-        "tried. A second minimum as low as the first is a second solution.",
+        "Left: the ratios with their noise, and the best bed's. Bedding can shift a whole curve, and the fit rests on "
+        "the waveform too. Right: the misfit of every bed that was tried. "
+        "A second minimum as low as the first is a second solution.",
     )
     budget_section(page, _budget(result, 0, "Thickness", "m"), _budget(result, 1, "Permittivity", ""))
     closing_sections(page, survey, points["flag"], result.used, raster, _LABELS)

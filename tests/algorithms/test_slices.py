@@ -54,7 +54,7 @@ def test_the_notch_gives_thickness_and_only_where_there_is_a_bed(run, tmp_path):
     thickness = cells(result["THICKNESS"])
     assert np.nanmedian(thickness["bed_m"][np.abs(thickness["x"] - EAST - 27.25) < 1]) == pytest.approx(0.15, rel=0.05)
     assert np.nanmedian(cells(result["NOTCH"])["notch_mhz"]) == pytest.approx(25 / 0.15, rel=0.06)
-    assert len(cells(result["OUTPUT"])) == 2 + 4 and Path(result["REPORT"]).read_text().count("<img") == 5
+    assert len(cells(result["OUTPUT"])) == 2 + 4 and Path(result["REPORT"]).read_text().count("<img") == 6
 
     blend = QgsRasterLayer(result["RGB"])
     assert blend.renderer().type() == "multibandcolor" and blend.renderer().alphaBand() == 4
