@@ -16,6 +16,11 @@ from ...mapping.neighbourhoods import Neighbourhoods, group_places
 #: The random standard error of ln(tau) to which traces are pooled.
 #: Empirical: on full-wave lines it is half of the smallest site-wide errors, so that wider pooling would gain little.
 RANDOM_ERROR = 0.05
+#: That to which they are pooled at each place of a joint inversion, which then does the rest.
+#: Empirical: on full-wave lines it is about the site-wide error. Noisier places lean on the table more than they need.
+PLACE_ERROR = 0.15
+#: Those places are this many radii apart, at which the traces that they are worth add up to those of the site.
+PLACE_SPACING = 1.6
 #: The radii that may be chosen, in Fresnel radii.
 #: Empirical: judgement. Beyond the last, a map would no longer say where a relaxation is.
 _RADII = np.geomspace(1, 8, 13)
@@ -23,7 +28,7 @@ _RADII = np.geomspace(1, 8, 13)
 _PROBES = 30
 
 
-def pooling_radius_m(traces_m: np.ndarray, fresnel_m: float, random_error: float) -> float:
+def pooling_radius_m(traces_m: np.ndarray, fresnel_m: float, random_error: float, wanted: float = RANDOM_ERROR) -> float:
     """For traces at these places, if those within `fresnel_m` give ln(tau) this random error."""
     patches_m, patch = group_places(traces_m, fresnel_m / 2)
     count, probes_m = np.bincount(patch), patches_m[:: len(patches_m) // _PROBES + 1]
@@ -32,7 +37,7 @@ def pooling_radius_m(traces_m: np.ndarray, fresnel_m: float, random_error: float
         around = Neighbourhoods(patches_m, count, radius_m, probes_m, fresnel_m=fresnel_m)
         return float(np.median(around.kernel(0, len(probes_m)).traces))
 
-    needed = pooled(fresnel_m) * (random_error / RANDOM_ERROR) ** 2
+    needed = pooled(fresnel_m) * (random_error / wanted) ** 2
     radii_m = (fresnel_m * _RADII).tolist()
     return round(next((radius_m for radius_m in radii_m if pooled(radius_m) >= needed), radii_m[-1]), 2)
 
@@ -43,7 +48,8 @@ def resolution_m(radius_m: float, fresnel_m: float) -> float:
 
 
 def describe(used: dict[str, Any]) -> str:
+    joined = ", and all places are inverted together with lateral smoothing" if "roughness" in used else ""
     return (
-        f"Traces are pooled within {used['radius_m']:g} m. That leaves a lateral resolution of "
+        f"Traces are pooled within {used['radius_m']:g} m{joined}. That leaves a lateral resolution of "
         f"{used['resolution_m']:g} m: a narrower feature is blurred, and reads as less than it is."
     )

@@ -16,14 +16,14 @@ from ...horizons.events import event_times
 from ...horizons.horizon import Horizon
 from ...mapping.gridder import GridSettings, Raster
 from ...mapping.neighbourhoods import fresnel_radius_m
-from ...physics.antenna_kinds import antenna_kind
+from ...physics.antenna_kinds import STATED, UNKNOWN, antenna_kind, describe_changes
 from ...physics.forward import Ground
 from ...preparation.antennas import Antenna, places_m, sort_antennas
 from ...preparation.cautions import spoiling_steps
 from ...support.budget import Budget
 from ...support.errors import GprError
-from ...support.flags import FLAGS, first_flag, report_flags
-from ...support.running import Task, run_blocks
+from ...support.flags import FLAGS, report_flags
+from ...support.running import Task
 from ...survey.model import Line, trace_columns
 from ...survey.store import Survey
 from ..result import Result
@@ -33,8 +33,9 @@ from .waveform_data import Places, Stacks
 from .waveform_errors import CAUSES, Posterior
 from .waveform_fit import WaveformFit
 from .waveform_geometry import geometries
-from .waveform_model import STEP, TAU, Layers
-from .waveform_points import FIELDS, RECORD, layer_fit, no_fit
+from .waveform_model import TAU, Layers
+from .waveform_places import PlaceFits, at_traces
+from .waveform_points import FIELDS
 from .waveform_site import Site
 from .waveform_times import Boundaries, follow_boundaries
 
@@ -59,7 +60,8 @@ class WaveformSettings:
     Parameters
     ----------
     radius_m
-        Traces are pooled within this radius, in m. By default it is as wide as their noise and clutter need.
+        Traces are pooled within this radius, in m, and each place is fitted by itself. By default all places are
+        inverted together, with as much lateral smoothing as their noise and clutter need.
     wavelet_periods
         The length of each antenna's wavelet, in its periods.
     strengths
@@ -91,7 +93,8 @@ class DebyeWaveform(Result):
     """`points` has a row for each trace and estimated layer.
 
     `boundaries` are the horizons or times that were used, from the top down. `example` is a typical place's fit.
-    `first_ns` is the typical time of the first boundary, and `doubts` are those of the fit itself.
+    `first_ns` is the typical time of the first boundary, and `doubts` are those of the fit itself. `antenna_note`
+    says how each kind of antenna would move the value, if the kind is unknown.
     """
 
     survey: Survey
@@ -103,6 +106,7 @@ class DebyeWaveform(Result):
     first_ns: float
     doubts: Sequence[Doubt]
     budget: Budget
+    antenna_note: str = ""
 
     @property
     def units(self) -> dict[str, str]:
@@ -158,7 +162,7 @@ def fit_waveforms(
     given where tau is unresolved too.
     """
     settings, task = settings or WaveformSettings(), task or Task()
-    sorting, tracking, reading, piloting, fitting = task.parts(2, 13, 10, 5, 70)
+    sorting, tracking, reading, piloting, stretching, fitting, placing = task.parts(2, 13, 10, 5, 2, 66, 2)
     table = layer_table(layers)
     kind = antenna_kind(settings.antenna)
     survey, lines, antennas = sort_antennas(survey, sorting)
@@ -186,40 +190,40 @@ def fit_waveforms(
     traces_m = places_m(lines, survey.metres_per_unit)[good]
 
     def pooled(radius_m: float, task: Task) -> tuple[Places, Site]:
-        places = Places(stacks, traces_m, boundaries.times_ns[good], radius_m)
+        spacing_m = max(radius_m * (pooling.PLACE_SPACING if settings.radius_m is None else 0.5), 1e-3)
+        places = Places(stacks, traces_m, boundaries.times_ns[good], radius_m, spacing_m)
         if not (pilots := places.spread(_PILOT_PLACES)):
             raise GprError(f"{survey.path}: no good trace lies near the horizons. Track them over the same ground.")
         return places, Site(model, geometry, pilots, slack_ns, periods, task)
 
     places, site = pooled(radius_m, piloting.part(0, 0.5))
+    unknown = model.unknown(mapped - 1)
     if settings.radius_m is None and places.count > 1:
-        unknown = TAU if ground.empty[mapped - 1, TAU] else STEP
         error = float(np.median([Posterior(fit).parts(mapped - 1)[0, unknown] for fit in site.fits]))
-        if (wider_m := pooling.pooling_radius_m(traces_m, fresnel_m, error)) > radius_m:
+        if (wider_m := pooling.pooling_radius_m(traces_m, fresnel_m, error, pooling.PLACE_ERROR)) > radius_m:
             radius_m = wider_m
             places, site = pooled(radius_m, piloting.part(0.5, 1))
     if site.layers.plane_waves:
         task.log("The traces are taken as plane waves, with no allowance for antennas or the surface's multiple.")
     loss_band_mhz = intervals.loss_band_mhz(antennas_mhz.tolist())
 
-    def work(index: int) -> list[np.ndarray]:
-        if not (place := places.at(index)):
-            return [no_fit(places.flag(index))] * len(sought)
-        fit = Posterior(site.fit(place))
-        return [layer_fit(fit, layer, loss_band_mhz) for layer in sought]
+    fits = PlaceFits(places, site, sought.tolist(), loss_band_mhz, stretching)
+    smoothing = {"resolution_m": pooling.resolution_m(radius_m, fresnel_m)}
+    if settings.radius_m is None and places.count > 1:
+        solved, inversions = fits.jointly(fitting)
+        if joint := inversions.get(mapped - 1):
+            smoothing = {"roughness": round(joint.roughness, 3), "resolution_m": joint.resolution_m}
+    else:
+        solved = fits.singly(fitting)
 
-    solved = np.array(list(run_blocks(work, range(places.count), fitting.in_turn())), RECORD)
-
-    def at_traces(name: str, otherwise: float) -> np.ndarray:
-        found = np.full((len(sought), len(good)), otherwise)
-        found[:, good] = solved[name][places.of_trace].T
-        return found
-
-    flag = first_flag(boundaries.flag, at_traces("flag", 0))
+    flag, values = np.tile(boundaries.flag, (len(sought), 1)), np.full((len(FIELDS), len(sought), len(good)), np.nan)
+    flag[:, good] = solved["flag"][places.of_trace].T
+    for number, part in placing.each(range(len(sought))):
+        values[:, number, good] = at_traces(solved[:, number], places, traces_m, part)
     points = {
         **{name: np.tile(values, len(sought)) for name, values in trace_columns(lines).items()},
         "layer": np.repeat(sought + 1, len(good)),
-        **{name: at_traces(name, np.nan).ravel() for name in FIELDS},
+        **dict(zip(FIELDS, values.reshape(len(FIELDS), -1))),
         "flag": np.array(FLAGS, object)[flag.ravel()],
     }
     used = {
@@ -229,7 +233,7 @@ def fit_waveforms(
         "antennas_mhz": [round(frequency) for frequency in antennas_mhz.tolist()],
         "loss_band_mhz": loss_band_mhz,
         "radius_m": radius_m,
-        "resolution_m": pooling.resolution_m(radius_m, fresnel_m),
+        **smoothing,
         "wavelet_periods": periods,
         "strengths": settings.strengths,
         "antenna": kind.words,
@@ -243,9 +247,14 @@ def fit_waveforms(
     first_ns = float(np.median(boundaries.times_ns[good, 0]))
     own = solved[:, sought.tolist().index(mapped - 1)]
     budget = limits.budget(CAUSES, own["parts"][own["flag"] == 0])
-    result = DebyeWaveform(survey, points, used, events, typical, antennas, first_ns, doubts, budget)
+    note = ""
+    if kind is UNKNOWN and moveout_ns.any() and not plane_waves and (own["flag"] == 0).any():
+        changes = {one.name: site.change_with(one, *geometries(antennas, ground.ground, one)) for one in STATED}
+        what = "the relaxation time" if unknown == TAU else "the relaxation's strength"
+        note = describe_changes({name: np.expm1(one[mapped - 1, unknown]) for name, one in changes.items()}, what)
+    result = DebyeWaveform(survey, points, used, events, typical, antennas, first_ns, doubts, budget, note)
     task.log(limits.summary(result.of_layer(mapped)))
-    task.log(pooling.describe(used))
+    task.log(f"{pooling.describe(used)} {note}".strip())
     task.log_settings(used)
     report_flags(flag[sought + 1 == mapped][0], task)
     for doubt in doubts:

@@ -182,14 +182,16 @@ class Stacks:
 
 
 class Places:
-    """One fit is made for each square of half the radius. `of_trace` is the square of each trace."""
+    """One fit is made for each square of side `spacing_m`. `of_trace` is the square of each trace."""
 
-    def __init__(self, stacks: Sequence[Stacks], traces_m: np.ndarray, times_ns: np.ndarray, radius_m: float) -> None:
-        self._stacks = stacks
-        self._centres_m, self.of_trace = group_places(traces_m, radius_m / 2)
-        self.count = len(self._centres_m)
+    def __init__(
+        self, stacks: Sequence[Stacks], traces_m: np.ndarray, times_ns: np.ndarray, radius_m: float, spacing_m: float
+    ) -> None:
+        self._stacks, self.spacing_m = stacks, spacing_m
+        self.centres_m, self.of_trace = group_places(traces_m, spacing_m)
+        self.count = len(self.centres_m)
         self._times_ns = group_means(self.of_trace) @ times_ns
-        self._around = [one.around(self._centres_m, radius_m) for one in stacks]
+        self._around = [one.around(self.centres_m, radius_m) for one in stacks]
 
     def at(self, index: int) -> Place:
         found = [one.average(around, index, self._times_ns[index]) for one, around in zip(self._stacks, self._around)]
@@ -197,7 +199,7 @@ class Places:
 
     def flag(self, index: int) -> int:
         """Why no antenna has a good trace here."""
-        return max(FLAG["no_pick"], *(one.flag_near(self._centres_m[index]) for one in self._stacks))
+        return max(FLAG["no_pick"], *(one.flag_near(self.centres_m[index]) for one in self._stacks))
 
     def spread(self, max_count: int) -> list[Place]:
         """Places from all over the site that have data, with the most antennas where there is a choice."""

@@ -14,6 +14,8 @@ import numpy as np
 from ...support.budget import LOCAL, RANDOM, SITE
 from ...support.fitting import inverse
 from . import intervals
+from .intervals import Z_95
+from .joint import NODES
 from .waveform_fit import WaveformFit
 from .waveform_model import BLUR, EPS_INF, SIGMA, SKEW, STEP, STRENGTH, TAU, TRAVEL
 
@@ -25,10 +27,13 @@ _CONFLICT_CHI_SQUARED = 18.0
 #: A contradiction counts only if some given value moves by this fraction.
 #: Empirical: judgement.
 _CONFLICT_FRACTION = 0.01
-#: The fit is not linear in the given values, so the error that they cause counts this many times its linear estimate.
-#: Empirical: the seeded trials of docs/validation/debye.md.
-_NONLINEARITY_FACTOR = 1.4
 _NEWTON_STEPS = 10
+#: An end of an interval is fitted again at most this many times, each of this many steps.
+#: Empirical: judgement.
+_REFITS = (3, 6)
+#: It has been found if it would move by less than this fraction.
+#: Empirical: judgement.
+_NEAR_ENOUGH = 0.15
 #: The parts of the errors, in the order of `Posterior.parts`.
 CAUSES = (
     (RANDOM, "Noise, bedding and cobbles"),
@@ -52,17 +57,22 @@ class Profile(NamedTuple):
 
 
 class Posterior:
-    """Of an optimised fit. Variances are widened where the place is noisier than the site. Layers count from 0."""
+    """Of an optimised fit. Variances are widened where the place is noisier than the site. Layers count from 0.
 
-    def __init__(self, fit: WaveformFit) -> None:
+    It can swap a layer's relaxation for those of `profile`, or with `at_nodes` for those of a joint inversion.
+    """
+
+    def __init__(self, fit: WaveformFit, at_nodes: bool = False) -> None:
         self.fit = fit
         self.layers = layers = fit.layers
         self.parameters = parameters = fit.parameters
         self._scale = max(fit.misfit, 1)
         self._precision = np.where(layers.free, layers.prior_sd, np.inf).ravel() ** -2.0
-        self._offsets = intervals.profile_offsets(parameters[:, TAU], layers.bounds[:, :, TAU].T)
-        poles_ns = np.exp(parameters[:, [TAU]] + self._offsets.reshape(layers.count, -1))
-        varied, sought = layers.free | layers.given, layers.table.empty[:, TAU]
+        low, high = layers.bounds[:, :, [TAU]]
+        self._offsets = intervals.profile_offsets(parameters[:, TAU], np.hstack([low, high]))
+        nearby = parameters[:, [TAU]] + self._offsets.reshape(layers.count, -1)
+        poles_ns = np.exp(low + (high - low) * (1 + NODES) / 2 if at_nodes else nearby)
+        varied, sought = layers.free | layers.given, layers.table.empty.any(axis=1)
         cells = np.hstack([varied, np.broadcast_to(sought[:, None], poles_ns.shape)])
         rows = fit.rows(parameters, cells, poles_ns)
         jacobian = np.zeros((*cells.shape, rows.shape[1]))
@@ -89,12 +99,6 @@ class Posterior:
         """Among the columns of one layer."""
         return self._scale * self._covariance.reshape(2 * self.parameters.shape)[layer, :, layer]
 
-    def nonlinearity(self, layer: int) -> np.ndarray:
-        """The further variances of ln(step) and ln(tau), which the linear estimate of the given values' part lacks."""
-        others = self.layers.free & ~self.layers.given
-        by_given = np.diag(self._covariance - self._inverse(others)).reshape(others.shape) * others
-        return (_NONLINEARITY_FACTOR**2 - 1) * self._scale * np.maximum(by_given[layer, [STEP, TAU]], 0)
-
     def parts(self, layer: int) -> np.ndarray:
         """The standard errors of ln(step) and ln(tau) from each of the `CAUSES`, as (causes, 2)."""
         own = self._covariance.reshape(*self.parameters.shape, -1)[layer, [STEP, TAU]]
@@ -109,27 +113,37 @@ class Posterior:
         variances = self._scale * np.array(known)
         return np.sqrt(np.maximum([*variances, self.error[layer, [STEP, TAU]] ** 2 - variances.sum(axis=0)], 0))
 
-    def profile(self, layer: int) -> Profile:
-        """The layer's relaxation is swapped for one at each other time.
-
-        The traces are nearly linear in its step and in the other unknowns, so those are solved for at once.
-        """
-        layers, shape = self.layers, self.parameters.shape
-        others = layers.free.copy()
+    def _projected(self, layer: int) -> np.ndarray:
+        """The residual, and its change with ln(step) and with each pole, less what the other unknowns can fit."""
+        others = self.layers.free.copy()
         others[layer, [STEP, TAU]] = False
         free = others.ravel()
         root = np.sqrt(self._precision[free])
         basis = np.linalg.qr(np.hstack([self._jacobian[free], np.diag(root)]).T)[0]
-        rows = np.vstack([self._residual, self._jacobian.reshape(*shape, -1)[layer, STEP], self._poles[layer]])
-        rows = np.pad(rows, ((0, 0), (0, len(root))))
+        by_step = self._jacobian.reshape(*others.shape, -1)[layer, STEP]
+        rows = np.pad(np.vstack([self._residual, by_step, self._poles[layer]]), ((0, 0), (0, len(root))))
         rows[0, len(self._residual) :] = root * (self.parameters - self.fit.prior_mean)[others]
-        rows -= rows @ basis @ basis.T
+        return rows - rows @ basis @ basis.T
+
+    def products(self, layer: int) -> np.ndarray:
+        """Those of `Likelihoods`."""
+        rows = np.delete(self._projected(layer), 1, axis=0)
+        return rows @ rows.T / self._scale
+
+    def profile(self, layer: int, smoothed: bool = False) -> Profile:
+        """The layer's relaxation is swapped for one at each other time.
+
+        The traces are nearly linear in its step and in the other unknowns, so those are solved for at once. A `smoothed`
+        relaxation is not the place's own best fit, so its profile is that which traces without noise would give.
+        """
+        layers, rows = self.layers, self._projected(layer)
+        rows[0] *= not smoothed
         without, poles = rows[0] - rows[1], rows[2:]
 
         # A step that is given has a log-normal prior, so Newton's method finds its best logarithm.
         information = (poles**2).sum(axis=1) / self._scale + 1e-300
         by_data = -poles @ without / self._scale / information
-        mean, bounds = layers.prior_mean[layer, STEP], layers.bounds[:, layer, STEP]
+        mean, bounds = (self.parameters if smoothed else layers.prior_mean)[layer, STEP], layers.bounds[:, layer, STEP]
         precision = max(layers.prior_sd[layer, STEP], 1e-6) ** -2.0
         log_step = np.log(np.clip(by_data, *np.exp(bounds)))
         for _ in range(_NEWTON_STEPS):
@@ -144,6 +158,51 @@ class Posterior:
         offsets = self._offsets[layer]
         rise, step, step_se = (one.reshape(offsets.shape) for one in (rise, step, step / np.sqrt(hessian)))
         return Profile(offsets, rise, step, step_se, evidence)
+
+    def reach(self, layer: int, shrink: np.ndarray | None = None) -> np.ndarray:
+        """How far the 95 % intervals of ln(step) and ln(tau) reach down and up, as (2, sides). An open side is infinite.
+
+        After smoothing, their variances are `shrink` times the place's own.
+        """
+        by_step, by_tau = np.ones(2) if shrink is None else shrink
+        reach = Z_95 * np.outer(self.error[layer, [STEP, TAU]] * np.sqrt([by_step, by_tau]), [1, 1])
+        step = np.exp(self.parameters[layer, STEP])
+        ends = step * reach[STEP] * [-1, 1]
+        if self.layers.table.empty[layer, TAU]:
+            profile = self.profile(layer, shrink is not None)
+            reach[TAU] = intervals.half_widths(profile.offsets, profile.chi_squared / by_tau)
+            if profile.evidence < Z_95**2 * by_step:  # There may be no relaxation at all, and then any tau would do.
+                reach[TAU] = np.inf
+            room = Z_95**2 * by_step - profile.chi_squared
+            middle, margin = (profile.step - step)[room > 0], profile.step_se[room > 0] * np.sqrt(room[room > 0])
+            ends = np.array([(middle - margin).min(initial=ends[0]), (middle + margin).max(initial=ends[1])])
+        reach[STEP] = np.abs(np.log(np.maximum(1 + ends / step, 1e-9)))
+        return reach
+
+    def stretch(self, layer: int) -> np.ndarray:
+        """How many times further than `reach` the intervals go, when the other unknowns are truly fitted again.
+
+        The relaxations of adjacent layers trade off along a curved valley, which a straight line soon leaves. So each
+        end is held, the rest fitted, and the end moved out until chi-squared has risen as it should.
+        """
+        layers, stretch = self.layers, np.ones((2, 2))
+        for (column, side), reach in np.ndenumerate(self.reach(layer)):
+            room = abs(layers.bounds[side, layer, column] - self.parameters[layer, column])
+            if not (layers.table.empty[layer, column] and 0 < reach < room):
+                continue
+            free, trial = layers.free.copy(), self.fit.at(self.parameters)
+            free[layer, column] = False
+            following = self._covariance.reshape(2 * free.shape)[layer, column]
+            move, factor = following / following[layer, column] * (2 * side - 1) * reach, 1.0
+            for _ in range(_REFITS[0]):
+                trial.parameters = np.clip(self.parameters + factor * move, *layers.bounds)
+                trial.optimise(_REFITS[1], free)
+                factor = min(Z_95 / np.sqrt(max((trial.phi - self.fit.phi) / self._scale, 1e-9)), 2)
+                move = trial.parameters - self.parameters
+                stretch[column, side] = max(factor * abs(move[layer, column]) / reach, 1)
+                if factor < 1 + _NEAR_ENOUGH:
+                    break
+        return stretch
 
     @cached_property
     def _given_sizes(self) -> np.ndarray:

@@ -97,6 +97,10 @@ class Layers:
     def count(self) -> int:
         return len(self.table.empty)
 
+    def unknown(self, layer: int) -> int:
+        """The column by which the fit of a layer is judged: tau, unless that is given."""
+        return TAU if self.table.empty[layer, TAU] else STEP
+
     @cached_property
     def reference_mhz(self) -> float:
         """Travel times are those of a pulse an octave wide around this frequency."""

@@ -27,16 +27,25 @@ def no_fit(flag: int) -> np.ndarray:
     return np.array((flag, False, np.nan, *[np.nan] * len(FIELDS)), RECORD)
 
 
-def layer_fit(fit: Posterior, layer: int, loss_band_mhz: Sequence[float]) -> np.ndarray:
-    """A `RECORD`. `layer` counts from 0."""
+def is_explained(fit: Posterior, layer: int) -> bool:
+    return not _unexplained(fit, layer) > _MAX_UNEXPLAINED
+
+
+def _unexplained(fit: Posterior, layer: int) -> float:
+    return fit.unexplained[max(layer - 1, 0) : layer + 1].max()
+
+
+def layer_fit(
+    fit: Posterior, layer: int, loss_band_mhz: Sequence[float], stretch: np.ndarray, left: np.ndarray | None
+) -> np.ndarray:
+    """A `RECORD`. `layer` counts from 0, `stretch` is that of `Posterior`, and `left` that of a `Joint` inversion."""
     layers, parameters = fit.layers, fit.parameters[layer]
-    unexplained = fit.unexplained[max(layer - 1, 0) : layer + 1].max()
     record = no_fit(FLAG["misfit"])
-    record["contradicted"], record["misfit"] = fit.contradicted, np.sqrt(unexplained)
+    record["contradicted"], record["misfit"] = fit.contradicted, np.sqrt(_unexplained(fit, layer))
     if 0 < layer < layers.count - 1:
         record["thickness_m"] = layers.thickness_m(fit.parameters)[layer]
         record["strength"] = np.exp(parameters[STRENGTH])
-    if unexplained > _MAX_UNEXPLAINED:
+    if not is_explained(fit, layer):
         return record
 
     relaxation, sought, covariance = parameters[None, :2], layers.table.empty[layer], fit.covariance(layer)
@@ -45,27 +54,23 @@ def layer_fit(fit: Posterior, layer: int, loss_band_mhz: Sequence[float]) -> np.
     eps_inf = layers.prior_mean[layer, EPS_INF]
     by_eps_dc = np.array([step, 0, 1])
     variance = by_eps_dc @ covariance[:3, :3] @ by_eps_dc + (parameters[EPS_INF] - eps_inf) ** 2
-    widths = np.full((1, 2), Z_95 * fit.error[layer, TAU])
-    if sought[TAU]:
-        profile = fit.profile(layer)
-        widths = intervals.half_widths(profile.offsets, profile.chi_squared)[None]
-        if profile.evidence < Z_95**2:  # There may be no relaxation at all, and then any tau would do.
-            widths[:] = np.inf
-        # Along the profile the step grows faster than it shrinks, and its error is to hold the longer side.
-        room = Z_95**2 - profile.chi_squared
-        reach = (np.abs(profile.step - step) + profile.step_se * np.sqrt(np.abs(room)))[room > 0].max(initial=0)
-        variance += max((reach / Z_95) ** 2 - step**2 * covariance[STEP, STEP], 0)
-    further = fit.nonlinearity(layer)
-    widths = np.hypot(widths, Z_95 * np.sqrt(further[TAU]))
-    variance += step**2 * further[STEP]
+    parts, shifts, shrink = fit.parts(layer), fit.shifts[layer], None
+    own = (parts**2).sum(axis=0) + 1e-300
+    if left is not None:
+        parts[0] *= np.sqrt(left)
+        shrink = (parts**2).sum(axis=0) / own + 1e-300
+    reach = fit.reach(layer, shrink) * stretch
+    widths = reach[None, TAU]
+    # The step's interval is lopsided, and its error is to hold the longer side.
+    longer = np.abs(np.expm1(np.minimum(reach[STEP], np.ptp(layers.bounds[:, layer, STEP])) * [-1, 1])).max()
+    variance = max(variance + step**2 * ((longer / Z_95) ** 2 - own[STEP]), (step * longer / Z_95) ** 2)
     flag = first_flag(
         limits.verdict(relaxation, sought, layers.bounds[:, layer, :2], *fit.band_mhz),
         FLAG["vague"] * (sought[TAU] & limits.is_vague(widths)),
     )
     widths[sought[TAU] & limits.beyond_band(relaxation, *fit.band_mhz)] = np.inf
 
-    parts, shifts = fit.parts(layer), fit.shifts[layer]
-    parts[2] = np.sqrt(parts[2] ** 2 + further)
+    parts[2] = np.sqrt(parts[2] ** 2 + (stretch.mean(axis=1) ** 2 - 1) * (parts**2).sum(axis=0))
     found = limits.fields(flag, eps_inf, relaxation, widths, np.sqrt([variance]), np.hypot(*parts[:2])[None])
     loss, (by_loss,) = intervals.band_loss(relaxation, parameters[EPS_INF], parameters[SIGMA], loss_band_mhz)
     for name, values in {**found, "flag": flag, "band_loss_db_m": loss}.items():

@@ -6,10 +6,12 @@ With these, each place needs only a few steps.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from ...physics.antenna_kinds import AntennaKind
 from ...physics.materials import relaxation_mhz
 from ...support.running import Task
 from .waveform_data import Average, Place, find_reflections
@@ -49,6 +51,9 @@ _RESTART_MISFIT = 4.0
 #: The surface's multiple is absent if it is under a third of its prior mean, and this many standard errors below it.
 #: Empirical: judgement.
 _ABSENT_SIGMAS = 4.0
+#: What needs many further fits is found at one in this many of the pilot places.
+#: Empirical: judgement.
+_SOME = 2
 
 
 class Site:
@@ -65,6 +70,7 @@ class Site:
     ) -> None:
         self.layers = layers
         self._geometries = geometries
+        self._places = places
         self._periods = wavelet_periods
         self._noise = [NoiseModel.initial(geometry.ground_wave_ns) for geometry in geometries]
         late_ns, delays_ns = zip(*(find_reflections(place, slack_ns) for place in places))
@@ -96,6 +102,27 @@ class Site:
         fit = self._prepared(place)
         fit.optimise(_MAX_STEPS, min_gain=_MIN_GAIN)
         return min(fit, self._multistart(place, Task()), key=_phi) if fit.misfit > _RESTART_MISFIT else fit
+
+    def refit(self, place: Place, parameters: np.ndarray, held: np.ndarray) -> WaveformFit:
+        """From these parameters, of which some are `held`."""
+        fit = self._prepared(place).at(parameters)
+        fit.optimise(_MAX_STEPS, self.layers.free & ~held, _MIN_GAIN)
+        return fit
+
+    def stretch(self, layer: int, task: Task) -> np.ndarray:
+        """That of `Posterior`. It comes of errors that the site shares, so a few places serve."""
+        return np.median([Posterior(fit).stretch(layer) for fit, _ in task.each(self.fits[::_SOME])], axis=0)
+
+    def change_with(self, kind: AntennaKind, geometries: Sequence[Geometry], moveout_ns: np.ndarray) -> np.ndarray:
+        """How the parameters typically move if the antennas are of this kind, with these geometries."""
+        other = copy(self)
+        other.layers, other._geometries = replace(self.layers, kind=kind, moveout_ns=moveout_ns), geometries
+        changes = [
+            other.refit(place, np.clip(fit.parameters, *other.layers.bounds), ~self.layers.free).parameters
+            - fit.parameters
+            for place, fit in zip(self._places[::_SOME], self.fits[::_SOME])
+        ]
+        return np.median(changes, axis=0)
 
     def _prepared(self, place: Place) -> WaveformFit:
         picked = self._picked_travel(place[min(place)])
