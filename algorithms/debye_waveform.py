@@ -43,9 +43,9 @@ class DebyeWaveform(Algorithm):
         "in the table. Give your own where the layers dip steeply, or a multiple lies near a boundary.",
         "LAYER": "The layer that the map shows, counted from 1 at the surface. Empty: the first that is to be found "
         "between two boundaries. The points hold all such layers.",
-        "RADIUS": "Traces within this distance are averaged before they are fitted. A larger radius gives surer values "
-        "and a smoother map. Empty: as wide as noise and clutter need, from one to eight Fresnel radii. "
-        "0: every trace by itself, which is slow.",
+        "RADIUS": "Empty: the whole site is inverted together, with as much lateral smoothing as noise and clutter "
+        "need. With a radius, the traces within it are averaged and each place is fitted by itself: a larger one gives "
+        "surer values and a smoother map. 0: every trace by itself, which is slow.",
         "STRENGTHS": "Keep 'Free' for field data: each reflection is then about as strong as the table and spreading "
         "make it. 'From the table' suits only traces modelled as plane waves. Choose 'Unknown' if gain was applied "
         "before import; that is done anyway if the traces show it.",

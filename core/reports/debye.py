@@ -36,6 +36,7 @@ _INVERSION = (
 _LABELS = {
     "given_errors": "Standard errors of the given values",
     "loss_band_mhz": "Band of the loss (MHz)",
+    "roughness": "Prior change of ln(tau) between adjacent places",
     "resolution_m": "Lateral resolution (m)",
     "eps_inf_se": "Its standard error",
     "sigma_ms_m_se": "Its standard error (mS/m)",
@@ -168,6 +169,8 @@ def write_waveform_report(path: Path, result: DebyeWaveform, raster: Raster, tas
             f"{np.median(points['eps_dc_shift'][good]):.2g} in eps_dc and "
             f"{np.median(points['tau_ns_shift'][good]):.2g} ns in tau."
         )
+    if result.antenna_note:
+        page.text(result.antenna_note)
     page.warnings(task.warnings)
     _maps(page, result, raster)
     fit = result.example

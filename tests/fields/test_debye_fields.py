@@ -177,8 +177,7 @@ def test_the_interval_of_tau_and_the_loss_within_the_band_by_waveforms(waveform)
 
 def check_interval_and_loss(found, method):
     points, loss_db_m = found["POINTS"], 8.686 * np.diff(attenuation(np.array(found.setting("loss_band_mhz")))).item()
-    # Errors of 0.8 of the scatter would hold 88 %, and so few trials scatter by 4 %.
-    assert np.mean((points["tau_ns_low"] < TRUE["tau_ns"]) & (TRUE["tau_ns"] < points["tau_ns_high"])) > 0.8
+    assert np.mean((points["tau_ns_low"] < TRUE["tau_ns"]) & (TRUE["tau_ns"] < points["tau_ns_high"])) >= 0.9
     assert points["tau_ns_high"] - points["tau_ns_low"] == approx(3.92 * points["tau_ns_se"], rel=0.1)
     assert (points["tau_ns_low"] > 0).all() and points.median("band_loss_db_m") == approx(loss_db_m, rel=0.015)
     # Ratios allow for unknown neighbours too.

@@ -19,6 +19,8 @@ Z_95 = 1.96
 _STEPS = 10
 #: The first is this far in ln(tau). Nearer than that, the misfit is a parabola.
 _FIRST_STEP = 0.05
+#: A side that reaches this far in ln(tau) is open: it is wider than the whole range that is searched.
+_OPEN = 10.0
 #: The step of finite differences.
 _DELTA = 1e-6
 
@@ -47,7 +49,7 @@ def tau_fields(tau_ns: np.ndarray, widths: np.ndarray) -> dict[str, np.ndarray]:
 
     It is left out where 1.96 of them would reach below zero.
     """
-    low, high = (tau_ns[:, None] * np.exp(np.where(np.isfinite(widths), widths, np.nan) * [-1, 1])).T
+    low, high = (tau_ns[:, None] * np.exp(np.where(widths < _OPEN, widths, np.nan) * [-1, 1])).T
     mean = widths.mean(axis=1)
     return {"tau_ns_low": low, "tau_ns_high": high, "tau_ns_se": np.where(mean < 1, tau_ns * mean / Z_95, np.nan)}
 

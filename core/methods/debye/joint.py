@@ -9,8 +9,8 @@ distance. ``chi2_i`` is the place's own likelihood with all other unknowns elimi
 The weights w leave in it only the errors that differ from place to place, since no smoothing lowers the others.
 
 For the Hessians H of the data and Q of the prior, the posterior covariance is ``(H + Q / v)^-1``, and the resolution
-matrix is that times H. v is lowered until tau has a random error of `RANDOM_ERROR`, or until the marginal likelihood
-falls, which says that the ground varies more than that. No flag has a say in it.
+matrix is that times H. v is lowered until nine places in ten have tau to `RANDOM_ERROR`, or until the marginal
+likelihood falls, which says that the ground varies more than that. No flag has a say in it.
 """
 
 from __future__ import annotations
@@ -135,7 +135,7 @@ def invert(data: Likelihoods, weights: np.ndarray, places_m: np.ndarray, spacing
         if evidence > least + _WORSE:
             break
         found, roughness, start, least = trial, tried, trial.parameters, min(least, evidence)
-        if np.median(found.variances(probes)[:, mapped]) <= RANDOM_ERROR**2:
+        if np.percentile(found.variances(probes)[:, mapped], 90) <= RANDOM_ERROR**2:
             break
 
     variances = [found.variances(np.arange(*span)) for span, _ in task.each(spans(count, _PLACES_AT_ONCE))]

@@ -1,8 +1,8 @@
 """How widely traces are pooled, and the lateral resolution that this leaves.
 
 A relaxation changes slowly from place to place, while noise and clutter are independent from one Fresnel zone to the
-next. So the random error of ln(tau) falls as the root of the traces pooled. The radius is the smallest that would bring
-it to `RANDOM_ERROR`. It follows from the noise and the lines' layout, and no flag has a say in it.
+next. So a random error falls as the root of the traces pooled. The radius is the smallest that would bring it to what is
+wanted. It follows from the noise and the lines' layout, and no flag has a say in it.
 """
 
 from __future__ import annotations
@@ -16,9 +16,9 @@ from ...mapping.neighbourhoods import Neighbourhoods, group_places
 #: The random standard error of ln(tau) to which traces are pooled.
 #: Empirical: on full-wave lines it is half of the smallest site-wide errors, so that wider pooling would gain little.
 RANDOM_ERROR = 0.05
-#: That to which they are pooled at each place of a joint inversion, which then does the rest.
-#: Empirical: on full-wave lines it is about the site-wide error. Noisier places lean on the table more than they need.
-PLACE_ERROR = 0.15
+#: Each place of a joint inversion pools only until its weakest reflection's amplitude is known to this fraction.
+#: Empirical: full-wave lines are fitted as well from 0.02 to 0.035. Noisier places lean on the table more than they need.
+PLACE_ERROR = 0.025
 #: Those places are this many radii apart, at which the traces that they are worth add up to those of the site.
 PLACE_SPACING = 1.6
 #: The radii that may be chosen, in Fresnel radii.
@@ -29,7 +29,7 @@ _PROBES = 30
 
 
 def pooling_radius_m(traces_m: np.ndarray, fresnel_m: float, random_error: float, wanted: float = RANDOM_ERROR) -> float:
-    """For traces at these places, if those within `fresnel_m` give ln(tau) this random error."""
+    """For traces at these places, if those within `fresnel_m` give this random error."""
     patches_m, patch = group_places(traces_m, fresnel_m / 2)
     count, probes_m = np.bincount(patch), patches_m[:: len(patches_m) // _PROBES + 1]
 

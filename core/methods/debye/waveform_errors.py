@@ -86,6 +86,8 @@ class Posterior:
         residual_energy, data_energy = np.sum([antenna.energies() for antenna in fit.antennas.values()], axis=0)
         #: The fraction of each reflection's energy that is left over.
         self.unexplained = residual_energy / data_energy
+        #: The fraction of each reflection's amplitude by which noise and clutter leave it uncertain.
+        self.amplitude_error = np.sqrt(self._scale / data_energy)
         bands = np.array([antenna.band_mhz() for antenna in fit.antennas.values()])
         self.band_mhz = bands.min(keepdims=True)[0], bands.max(keepdims=True)[0]
 

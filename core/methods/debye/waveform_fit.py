@@ -142,7 +142,7 @@ class WaveformFit:
 
     @property
     def misfit(self) -> float:
-        """The reduced chi-squared: phi for each sample. It is near 1 where the place is as noisy as the site."""
+        """The reduced chi-squared: phi for each sample. It is below 1 where the place is no noisier than the site."""
         return self.phi / sum(len(antenna.data.trace) for antenna in self.antennas.values())
 
     def rows(self, parameters: np.ndarray, free: np.ndarray, poles_ns: np.ndarray | None = None) -> np.ndarray:

@@ -51,9 +51,9 @@ _RESTART_MISFIT = 4.0
 #: The surface's multiple is absent if it is under a third of its prior mean, and this many standard errors below it.
 #: Empirical: judgement.
 _ABSENT_SIGMAS = 4.0
-#: What needs many further fits is found at one in this many of the pilot places.
+#: What needs many further fits is found at up to this many of the pilot places.
 #: Empirical: judgement.
-_SOME = 2
+_SOME = 3
 
 
 class Site:
@@ -70,7 +70,7 @@ class Site:
     ) -> None:
         self.layers = layers
         self._geometries = geometries
-        self._places = places
+        self._places, self._some = places, np.s_[:: -(-len(places) // _SOME)]
         self._periods = wavelet_periods
         self._noise = [NoiseModel.initial(geometry.ground_wave_ns) for geometry in geometries]
         late_ns, delays_ns = zip(*(find_reflections(place, slack_ns) for place in places))
@@ -111,7 +111,7 @@ class Site:
 
     def stretch(self, layer: int, task: Task) -> np.ndarray:
         """That of `Posterior`. It comes of errors that the site shares, so a few places serve."""
-        return np.median([Posterior(fit).stretch(layer) for fit, _ in task.each(self.fits[::_SOME])], axis=0)
+        return np.median([Posterior(fit).stretch(layer) for fit, _ in task.each(self.fits[self._some])], axis=0)
 
     def change_with(self, kind: AntennaKind, geometries: Sequence[Geometry], moveout_ns: np.ndarray) -> np.ndarray:
         """How the parameters typically move if the antennas are of this kind, with these geometries."""
@@ -120,7 +120,7 @@ class Site:
         changes = [
             other.refit(place, np.clip(fit.parameters, *other.layers.bounds), ~self.layers.free).parameters
             - fit.parameters
-            for place, fit in zip(self._places[::_SOME], self.fits[::_SOME])
+            for place, fit in zip(self._places[self._some], self.fits[self._some])
         ]
         return np.median(changes, axis=0)
 
