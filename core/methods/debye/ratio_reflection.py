@@ -10,7 +10,8 @@ ns. The error is widened to hold the answer of every bed that chi-squared cannot
 
 A neighbour that relaxes by a fraction s adds ``s n / (n^2 - 1) / (1 + i w tau)`` to ``ln R``, for a relative index n.
 That has the very shape of the layer's own loss, in phase too. So the ratio is also fitted with such terms free, and
-the interval of tau is widened to hold that fit's.
+the interval of tau is widened to hold that fit's. The layer's own relaxation is a step of ``s t / (2 tau)`` in the log
+ratio. If the step that shows is no higher than neighbours can make, it may be all theirs, and hide a slower one.
 """
 
 from __future__ import annotations
@@ -56,6 +57,9 @@ _MILD = (np.array([4.0, 12.0]), 0.07)
 #: The same for neighbours that relax strongly, at any time that soils have.
 #: Empirical: together they make 0.5 nepers, as do two neighbours that relax by 25 %, at twice the permittivity.
 _STRONG = (np.geomspace(1, 16, 5), 0.22)
+#: A relaxation of the layer that neighbours hide may be this slow, in ns.
+#: Empirical: the soils in Table 1 of Bradford (2009) reach 22 ns.
+_SLOWEST_NS = 25.0
 #: The prior standard deviation, in radians, of a constant phase shift from the antennas' pattern.
 #: Empirical: judgement.
 _PHASE_SHIFT = 0.1
@@ -136,7 +140,12 @@ class ComplexRatio:
             for one in (hessian, hessian[:, :2, :2])
         )
         reach = np.sqrt(np.abs(beside)) + np.multiply.outer([-1, 1], self._shift(parameters)) / Z_95
-        return np.sqrt(np.maximum(np.maximum(reach, 0) ** 2 - alone, 0))
+        error = np.sqrt(np.maximum(np.maximum(reach, 0) ** 2 - alone, 0))
+        step, tau_ns = np.exp(self._fitted).T
+        nepers = step / self._model.eps_inf * self._ratios.travel_ns / (2 * tau_ns)
+        may_be_theirs = nepers < Z_95 * _STRONG[1] * np.sqrt(len(_STRONG[0]))
+        error[1, :, 1] = np.maximum(error[1, :, 1], may_be_theirs * np.log(_SLOWEST_NS / tau_ns) / Z_95)
+        return error
 
     def bed_error(self) -> np.ndarray:
         """Further standard errors (places, 3), from a neighbour's conductivity."""
