@@ -15,10 +15,7 @@ from ...support.robust import mad_sigma
 #: A band spans at least these multiples of the base's peak. If they are not clear of the noise, points will be flagged.
 #: Empirical: judgement.
 _MIN_BAND = (0.7, 1.4)
-#: So many standard errors of a dependence on the band are put down to chance, and left out of the site-wide error.
-#: Empirical: trials on modelled reflections with interference, in which over 99 % of intervals hold if it is 1.
-_CHANCE_SIGMAS = 2.0
-#: No single D describes ground on which that dependence is over this many standard errors.
+#: No single D describes ground on which its dependence on the band is over this many standard errors.
 #: Empirical: judgement.
 _DISAGREEING_SIGMAS = 3.0
 #: It must also be more than D itself, and more than this: a Q* of 100.
@@ -111,9 +108,9 @@ class BandDependence:
     def d_se(self) -> float:
         """Another band may give any D in that range: a rectangular distribution (JCGM 100:2008, section 4.3.7).
 
-        What chance could explain of the range is left out, since the local error holds it, as ripple in the ratio.
+        Chance adds its variance to the expected square of the range, so that is taken off: the method of moments.
         """
-        return float(np.sqrt(max(self.range_d**2 - (_CHANCE_SIGMAS * self.difference_se) ** 2, 0) / 12))
+        return float(np.sqrt(max(self.range_d**2 - self.difference_se**2, 0) / 12))
 
     @property
     def has_single_d(self) -> bool:

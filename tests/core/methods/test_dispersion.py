@@ -30,8 +30,8 @@ def measured(tmp_path, sections, top=60.0, base=140.0, line=None, **settings):
     return measure_dispersion(survey, top, base, DispersionSettings(**settings)).points
 
 
-def held(points, d):
-    return np.mean(np.abs(points["d"] - d) <= 1.96 * points["d_se"])
+def held(points, d, error="d_se"):
+    return np.mean(np.abs(points["d"] - d) <= 1.96 * points[error])
 
 
 @given(st.sampled_from(["centroid", "spectral_ratio"]), st.floats(0, 3), st.floats(-1, 8), st.floats(1e-3, 1e3))
@@ -99,7 +99,7 @@ def test_noise_leaves_no_bias_and_the_intervals_hold(tmp_path, noise, radius_m):
 def test_errors_grow_to_cover_interference(tmp_path, correlation):
     rng = np.random.default_rng(4)
     sections = [pair(0.03, 500) + 0.02 * clutter(rng, 500, 0.025, correlation=correlation) for _ in range(6)]
-    assert 0.90 <= held(measured(tmp_path, sections), 0.03) <= 0.99
+    assert 0.90 <= held(measured(tmp_path, sections), 0.03, "d_se_random") <= 0.99
 
 
 def test_time_windows_measure_ground_with_no_reflector(tmp_path):
