@@ -47,6 +47,9 @@ _MAX_STEPS = 12
 _MIN_GAIN = 0.002
 #: The resolution is the width of a feature in whose middle the map shows this much of its contrast.
 _SHOWN = 0.75
+#: Pooling at each place, and interpolation between places, add this many spacings to it in quadrature.
+#: They blur with a standard deviation of 0.48 spacings, and on a grid a disc of 3.33 of those holds three quarters.
+_BLUR = 1.25
 #: The typical error and resolution are those of about this many places.
 _PROBES = 30
 _PLACES_AT_ONCE = 64
@@ -187,4 +190,4 @@ def _resolution_m(averaging: np.ndarray, places_m: np.ndarray, probes: np.ndarra
         order = away_m.argsort()
         shown = np.maximum.accumulate(np.cumsum(weights[order]))
         widths_m.append(2 * np.interp(_SHOWN * shown[-1], shown, away_m[order]) + spacing_m)
-    return round(float(np.median(widths_m)), 1)
+    return round(float(np.hypot(np.median(widths_m), _BLUR * spacing_m)), 1)

@@ -17,8 +17,8 @@ from ...mapping.neighbourhoods import Neighbourhoods, group_places
 #: Empirical: on full-wave lines it is half of the smallest site-wide errors, so that wider pooling would gain little.
 RANDOM_ERROR = 0.05
 #: Each place of a joint inversion pools only until its weakest reflection's amplitude is known to this fraction.
-#: Empirical: full-wave lines are fitted as well from 0.02 to 0.035. Noisier places lean on the table more than they need.
-PLACE_ERROR = 0.025
+#: Empirical: full-wave lines are fitted as well from 0.02 to this. Noisier places lean more on the table.
+PLACE_ERROR = 0.035
 #: Those places are this many radii apart, at which the traces that they are worth add up to those of the site.
 PLACE_SPACING = 1.6
 #: The radii that may be chosen, in Fresnel radii.
