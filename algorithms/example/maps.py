@@ -40,7 +40,7 @@ _DEBYE_LAYERS: list[dict[str, float]] = [
     {"eps_inf": 20, "sigma_ms_m": 2.5, "base_ns": example.BEDROCK_NS},
     {"eps_inf": 7, "sigma_ms_m": 1, "eps_dc": 7},
 ]
-#: The default radius is smaller, and takes several times as long.
+#: With a radius the places overlap, which draws so narrow a plume more sharply than the default does.
 _DEBYE_SETTINGS = WaveformSettings(radius_m=6.0, wavelet_periods=4.0)
 
 

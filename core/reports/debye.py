@@ -36,7 +36,8 @@ _INVERSION = (
 _LABELS = {
     "given_errors": "Standard errors of the given values",
     "loss_band_mhz": "Band of the loss (MHz)",
-    "roughness": "Prior change of ln(tau) between adjacent places",
+    "roughness": "Prior change between adjacent places, in the logarithms of eps_dc - eps_inf and tau",
+    "eps_dc_resolution_m": "Lateral resolution of eps_dc (m)",
     "resolution_m": "Lateral resolution (m)",
     "eps_inf_se": "Its standard error",
     "sigma_ms_m_se": "Its standard error (mS/m)",

@@ -2,15 +2,15 @@
 
 With ``m_i`` the logarithms of ``eps_dc - eps_inf`` and of tau at place i, it minimises
 
-    Phi = sum_i w_i chi2_i(m_i) + sum_ij |m_i - m_j|^2 / (v d_ij)
+    Phi = sum_i w_i chi2_i(m_i) + sum_ij (m_i - m_j)' V^-1 (m_i - m_j) / d_ij
 
-The second sum is over neighbours ``d_ij`` apart: the prior of a random walk, whose variance grows by v for each unit of
-distance. ``chi2_i`` is the place's own likelihood with all other unknowns eliminated, and is not taken to be a parabola.
-The weights w leave in it only the errors that differ from place to place, since no smoothing lowers the others.
+The second sum is over neighbours ``d_ij`` apart: the prior of a random walk, whose variances grow by the diagonal V for
+each unit of distance. ``chi2_i`` is the place's own likelihood with all other unknowns eliminated, and is not taken to
+be a parabola. The weights w leave in it only the errors that differ from place to place, as no smoothing lowers others.
 
-For the Hessians H of the data and Q of the prior, the posterior covariance is ``(H + Q / v)^-1``, and the resolution
-matrix is that times H. v is lowered until nine places in ten have tau to `RANDOM_ERROR`, or until the marginal
-likelihood falls, which says that the ground varies more than that. No flag has a say in it.
+For the Hessians H of the data and Q of the prior, the posterior covariance is ``(H + Q)^-1``, and the resolution matrix
+is that times H. Each variance in V is lowered until nine places in ten have that parameter to `RANDOM_ERROR`, or until
+the marginal likelihood falls, which says that the ground varies more than that. No flag has a say in it.
 """
 
 from __future__ import annotations
@@ -39,6 +39,8 @@ _ROUGHNESS = np.geomspace(1.28, 0.02, 13)
 _NEIGHBOURS = 1.75
 #: The marginal likelihood has fallen if -2 ln of it has risen by this much: one standard error.
 _WORSE = 1.0
+#: The percentage of places that are to reach the wanted error.
+_MOST_PLACES = 90
 #: The most Gauss-Newton steps for each roughness, and halvings of each step.
 #: Empirical: judgement.
 _MAX_STEPS = 12
@@ -94,13 +96,13 @@ class Likelihoods:
 class Joint(NamedTuple):
     """`left` is the fraction of each parameter's random variance that the smoothing leaves, as (places, 2).
 
-    `roughness` is the prior standard deviation of the difference between adjacent places.
+    For each of the two, `roughness` is the prior standard deviation of the difference between adjacent places.
     """
 
     parameters: np.ndarray
     left: np.ndarray
-    roughness: float
-    resolution_m: float
+    roughness: np.ndarray
+    resolution_m: list[float]
 
 
 class _Solution(NamedTuple):
@@ -125,27 +127,34 @@ def invert(data: Likelihoods, weights: np.ndarray, places_m: np.ndarray, spacing
     pairs = quick_tree(places_m).query_pairs(_NEIGHBOURS * spacing_m, output_type="ndarray").T
     apart = np.maximum(np.linalg.norm(places_m[pairs[0]] - places_m[pairs[1]], axis=1) / spacing_m, 0.5)
     links = sparse.csr_matrix((1 / apart, tuple(pairs)), shape=(count, count))
-    differences = sparse.kron(laplacian(links + links.T), sparse.diags(1.0 * sought), "csc")
-    rank = (count - connected_components(links, directed=False)[0]) * sought.sum()
-    probes, mapped = np.arange(0, count, count // _PROBES + 1), int(sought[1])
+    differences, rank = laplacian(links + links.T), count - connected_components(links, directed=False)[0]
+    probes = np.arange(0, count, count // _PROBES + 1)
 
-    start, least = data.own, np.inf
-    for tried in _ROUGHNESS.tolist():
+    def solved(notches: np.ndarray, start: np.ndarray) -> tuple[_Solution, float]:
+        """Also -2 ln of the marginal likelihood, by Laplace's approximation."""
         task.step(0.0)
-        trial = _solve(data, weights, differences / tried**2, start)
-        # -2 ln of the marginal likelihood, by Laplace's approximation.
-        evidence = trial.phi + np.log(np.abs(trial.factors.U.diagonal())).sum() + rank * np.log(tried**2)
-        if evidence > least + _WORSE:
-            break
-        found, roughness, start, least = trial, tried, trial.parameters, min(least, evidence)
-        if np.percentile(found.variances(probes)[:, mapped], 90) <= RANDOM_ERROR**2:
-            break
+        variances = _ROUGHNESS[notches] ** 2
+        one = _solve(data, weights, sparse.kron(differences, sparse.diags(sought / variances), "csc"), start)
+        return one, one.phi + np.log(np.abs(one.factors.U.diagonal())).sum() + rank * sought @ np.log(variances)
+
+    notches, smoothing, above_least = np.zeros(2, int), sought.copy(), np.zeros(2)
+    found, evidence = solved(notches, data.own)
+    for _ in _ROUGHNESS[1:]:
+        smoothing &= np.percentile(found.variances(probes), _MOST_PLACES, axis=0) > RANDOM_ERROR**2
+        for column in np.flatnonzero(smoothing)[::-1]:
+            tried = notches + (np.arange(2) == column)
+            trial, its_evidence = solved(tried, found.parameters)
+            above_least[column] = max(above_least[column] + its_evidence - evidence, 0)
+            smoothing[column] = above_least[column] <= _WORSE
+            if smoothing[column]:
+                found, evidence, notches = trial, its_evidence, tried
 
     variances = [found.variances(np.arange(*span)) for span, _ in task.each(spans(count, _PLACES_AT_ONCE))]
     alone = np.linalg.inv(found.hessians + _within(data.bounds)).diagonal(axis1=1, axis2=2)
     left = np.minimum(np.concatenate(variances) / alone, 1)
-    averaging = np.einsum("pnq,nq->pn", found.covariance(probes)[:, mapped], found.hessians[:, mapped])
-    return Joint(found.parameters, left, roughness, _resolution_m(averaging, places_m, probes, spacing_m))
+    averaging = np.einsum("pcnq,ncq->cpn", found.covariance(probes), found.hessians)
+    resolution_m = [_resolution_m(rows, places_m, probes, spacing_m) for rows in averaging]
+    return Joint(found.parameters, left, _ROUGHNESS[notches], resolution_m)
 
 
 def _within(bounds: np.ndarray) -> np.ndarray:

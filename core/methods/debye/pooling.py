@@ -1,8 +1,8 @@
 """How widely traces are pooled, and the lateral resolution that this leaves.
 
 A relaxation changes slowly from place to place, while noise and clutter are independent from one Fresnel zone to the
-next. So a random error falls as the root of the traces pooled. The radius is the smallest that would bring it to what is
-wanted. It follows from the noise and the lines' layout, and no flag has a say in it.
+next. So a random error falls as the root of the traces pooled. The radius is the smallest that would bring it to what
+is wanted. It follows from the noise and the lines' layout, and no flag has a say in it.
 """
 
 from __future__ import annotations
@@ -28,7 +28,9 @@ _RADII = np.geomspace(1, 8, 13)
 _PROBES = 30
 
 
-def pooling_radius_m(traces_m: np.ndarray, fresnel_m: float, random_error: float, wanted: float = RANDOM_ERROR) -> float:
+def pooling_radius_m(
+    traces_m: np.ndarray, fresnel_m: float, random_error: float, wanted: float = RANDOM_ERROR
+) -> float:
     """For traces at these places, if those within `fresnel_m` give this random error."""
     patches_m, patch = group_places(traces_m, fresnel_m / 2)
     count, probes_m = np.bincount(patch), patches_m[:: len(patches_m) // _PROBES + 1]
@@ -48,8 +50,9 @@ def resolution_m(radius_m: float, fresnel_m: float) -> float:
 
 
 def describe(used: dict[str, Any]) -> str:
-    joined = ", and all places are inverted together with lateral smoothing" if "roughness" in used else ""
-    return (
-        f"Traces are pooled within {used['radius_m']:g} m{joined}. That leaves a lateral resolution of "
-        f"{used['resolution_m']:g} m: a narrower feature is blurred, and reads as less than it is."
-    )
+    how, left = f"Traces are pooled within {used['radius_m']:g} m", f"{used['resolution_m']:g} m"
+    if "roughness" in used:
+        how += ", and all places are inverted together with lateral smoothing"
+        left += f", and of {used['eps_dc_resolution_m']:g} m in eps_dc"
+    blurred = "a narrower feature is blurred, and reads as less than it is"
+    return f"{how}. That leaves a lateral resolution of {left}: {blurred}."

@@ -33,7 +33,7 @@ from .waveform_data import Places, Stacks
 from .waveform_errors import CAUSES, Posterior
 from .waveform_fit import WaveformFit
 from .waveform_geometry import geometries
-from .waveform_model import TAU, Layers
+from .waveform_model import STEP, TAU, Layers
 from .waveform_places import PlaceFits, at_traces
 from .waveform_points import FIELDS
 from .waveform_site import Site
@@ -207,11 +207,15 @@ def fit_waveforms(
     loss_band_mhz = intervals.loss_band_mhz(antennas_mhz.tolist())
 
     fits = PlaceFits(places, site, sought.tolist(), loss_band_mhz, stretching)
-    smoothing = {"resolution_m": pooling.resolution_m(radius_m, fresnel_m)}
+    smoothing: dict[str, Any] = {"resolution_m": pooling.resolution_m(radius_m, fresnel_m)}
     if settings.radius_m is None and places.count > 1:
         solved, inversions = fits.jointly(fitting)
         if joint := inversions.get(mapped - 1):
-            smoothing = {"roughness": round(joint.roughness, 3), "resolution_m": joint.resolution_m}
+            smoothing = {
+                "resolution_m": joint.resolution_m[model.unknown(mapped - 1)],
+                "eps_dc_resolution_m": joint.resolution_m[STEP],
+                "roughness": joint.roughness.round(2).tolist(),
+            }
     else:
         solved = fits.singly(fitting)
 

@@ -135,8 +135,8 @@ class Posterior:
     def profile(self, layer: int, smoothed: bool = False) -> Profile:
         """The layer's relaxation is swapped for one at each other time.
 
-        The traces are nearly linear in its step and in the other unknowns, so those are solved for at once. A `smoothed`
-        relaxation is not the place's own best fit, so its profile is that which traces without noise would give.
+        The traces are nearly linear in its step and in the other unknowns, so those are solved for at once. A
+        `smoothed` relaxation is not the place's own best fit, so its profile is that of traces without noise.
         """
         layers, rows = self.layers, self._projected(layer)
         rows[0] *= not smoothed
@@ -162,9 +162,9 @@ class Posterior:
         return Profile(offsets, rise, step, step_se, evidence)
 
     def reach(self, layer: int, shrink: np.ndarray | None = None) -> np.ndarray:
-        """How far the 95 % intervals of ln(step) and ln(tau) reach down and up, as (2, sides). An open side is infinite.
+        """How far the 95 % intervals of ln(step) and ln(tau) reach down and up, as (2, sides).
 
-        After smoothing, their variances are `shrink` times the place's own.
+        An open side is infinite. After smoothing, their variances are `shrink` times the place's own.
         """
         by_step, by_tau = np.ones(2) if shrink is None else shrink
         reach = Z_95 * np.outer(self.error[layer, [STEP, TAU]] * np.sqrt([by_step, by_tau]), [1, 1])
@@ -198,7 +198,7 @@ class Posterior:
             move, factor = following / following[layer, column] * (2 * side - 1) * reach, 1.0
             for _ in range(_REFITS[0]):
                 trial.parameters = np.clip(self.parameters + factor * move, *layers.bounds)
-                trial.optimise(_REFITS[1], free)
+                trial.optimise(_REFITS[1], free, _NEAR_ENOUGH * Z_95**2 / 2)
                 factor = min(Z_95 / np.sqrt(max((trial.phi - self.fit.phi) / self._scale, 1e-9)), 2)
                 move = trial.parameters - self.parameters
                 stretch[column, side] = max(factor * abs(move[layer, column]) / reach, 1)

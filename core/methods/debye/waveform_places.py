@@ -35,7 +35,7 @@ class PlaceFits:
     def jointly(self, task: Task) -> tuple[np.ndarray, dict[int, joint.Joint]]:
         """Also the inversion of each layer that was explained somewhere.
 
-        Each place gives its likelihood, those are inverted together, and each is fitted again with the relaxations held.
+        Each place gives its likelihood, those are inverted together, and each is refitted with the relaxations held.
         """
         places, layers = self._places, self._site.layers
         first, inverting, second = task.parts(10, 1, 10)
@@ -92,15 +92,13 @@ class PlaceFits:
 
 
 def at_traces(records: np.ndarray, places: Places, traces_m: np.ndarray, task: Task) -> np.ndarray:
-    """One layer's `FIELDS` as (fields, traces), interpolated between places with the flag and gaps of a trace's own."""
-    values = np.column_stack([records[name] for name in FIELDS])
-    kind = np.isnan(values) @ 2 ** np.arange(len(FIELDS)) + records["flag"] * 2 ** len(FIELDS)
+    """One layer's `FIELDS` as (fields, traces), interpolated between the places that have the flag of a trace's own."""
+    values, flag = np.array([records[name] for name in FIELDS]), records["flag"]
     tree, found = quick_tree(places.centres_m), np.empty((len(FIELDS), len(traces_m)))
     for (start, stop), _ in task.each(spans(len(traces_m), _TRACES_AT_ONCE)):
         own = places.of_trace[start:stop, None]
         away_m, near = tree.query(traces_m[start:stop], range(1, min(_CORNERS, places.count) + 1))
-        alike = kind[near] == kind[own]
-        weights = np.maximum(1 - away_m / places.spacing_m, 0) * alike
-        change = np.einsum("tn,tnf->tf", weights, values[np.where(alike, near, own)] - values[own])
-        found[:, start:stop] = (values[own[:, 0]] + change / (weights.sum(axis=1, keepdims=True) + 1e-300)).T
+        weights = np.maximum(1 - away_m / places.spacing_m, 0) * (flag[near] == flag[own])
+        change = np.nansum(weights * (values[:, near] - values[:, own]), axis=2)
+        found[:, start:stop] = values[:, own[:, 0]] + change / (weights.sum(axis=1) + 1e-300)
     return found

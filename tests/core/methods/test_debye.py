@@ -1,3 +1,4 @@
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +12,8 @@ from gpr_spectra.core.estimators.debye import RatioModel, Ratios, fit_debye, sea
 from gpr_spectra.core.formats.layers import LAYER_HEADINGS, unknown_ground
 from gpr_spectra.core.formats.tables import read_table
 from gpr_spectra.core.mapping.gridder import GridSettings
-from gpr_spectra.core.methods.debye.intervals import half_widths, profile_offsets
+from gpr_spectra.core.methods.debye.intervals import half_widths, profile_offsets, tau_fields
+from gpr_spectra.core.methods.debye.joint import NODES, Likelihoods, invert
 from gpr_spectra.core.methods.debye.pooling import RANDOM_ERROR, pooling_radius_m
 from gpr_spectra.core.methods.debye.ratio import DebyeSettings, measure_debye
 from gpr_spectra.core.methods.debye.waveform import WaveformSettings, fit_waveforms
@@ -27,6 +29,7 @@ from tools.validation.trials.debye_trials import (
     NORTH,
     TABLE,
     TIMES_NS,
+    beside_relaxation,
     coverage,
     holds,
     layered_trace,
@@ -180,6 +183,67 @@ def test_noisier_traces_are_pooled_more_widely(tmp_path, method):
     assert resolutions_m[1] > 2 * resolutions_m[0]
 
 
+def debye_likelihoods(true, noise, rng):
+    """Of places whose data are the loss part of a Debye permittivity, and whose own fit is a guess."""
+    omega, bounds = np.geomspace(0.05, 2, 12), np.array([[-4.0, -2.0], [4.0, 4.0]])
+
+    def curves(parameters):
+        step, tau_ns = np.exp(parameters).T[..., None]
+        return step * omega * tau_ns / (1 + (omega * tau_ns) ** 2) / noise
+
+    own, nodes = np.ones_like(true), curves(np.column_stack([0 * NODES, 1 + 3 * NODES]))
+    residual = curves(own) - curves(true) + rng.standard_normal((len(true), len(omega)))
+    rows = np.concatenate([residual[:, None], np.tile(nodes, (len(true), 1, 1))], axis=1)
+    return Likelihoods(own, rows @ rows.transpose(0, 2, 1), bounds, np.zeros(2), np.zeros(2))
+
+
+def test_the_joint_inversion_smooths_what_is_even_and_keeps_what_varies():
+    places_m = np.mgrid[:12, :12].reshape(2, -1).T * 3.0
+    true = np.column_stack([0.4 + 0.8 * (np.hypot(*(places_m - 16.5).T) < 9), np.full(144, 1.5)])
+    data = debye_likelihoods(true, 0.15, np.random.default_rng(0))
+    found = invert(data, np.ones(144), places_m, 3.0, Task())
+    alone = invert(data, np.ones(144), places_m, 0.1, Task())
+    error, own_error = ((one.parameters - true).std(axis=0) for one in (found, alone))
+    assert error[1] < RANDOM_ERROR < own_error[1] / 2 and alone.left == pytest.approx(1)
+    assert np.median(found.parameters[true[:, 0] > 1, 0]) == pytest.approx(1.2, abs=0.05)
+    assert found.resolution_m[0] < 9 < found.resolution_m[1]
+    assert (np.abs(found.parameters - true) < 1.96 * own_error * np.sqrt(found.left)).mean() > 0.9
+
+
+def test_a_joint_inversion_shows_three_quarters_of_a_feature_as_wide_as_its_resolution():
+    """The feature is too faint to change the smoothing."""
+    places_m, true = np.column_stack([np.arange(200.0), np.zeros(200)]), np.tile([1.0, 1.5], (200, 1))
+
+    def found(ground):
+        return invert(debye_likelihoods(ground, 0.4, np.random.default_rng(1)), np.ones(200), places_m, 1.0, Task())
+
+    even = found(true)
+    feature = 0.01 * np.outer(np.abs(places_m[:, 0] - 100) < even.resolution_m[1] / 2, [0, 1])
+    assert even.resolution_m[1] > 8
+    assert (found(true + feature).parameters - even.parameters)[100, 1] == pytest.approx(0.0075, rel=0.15)
+
+
+def test_waveforms_of_a_whole_line_show_a_change_of_tau(tmp_path):
+    tau_ns = np.where(np.arange(60) < 30, 3.0, 5.0)
+    clean = layered_trace([GROUND[0], (10, 2, 13, tau_ns[:, None], 4.5), GROUND[2]], 60, 1.2)[:, :220]
+    traces = clean + np.random.default_rng(0).normal(0, 0.001 * np.abs(clean).max(), clean.shape)
+    rows = [dict(zip(LAYER_COLUMNS, layer)) for layer in (GROUND[0], (10, 2, None, None, 4.5), GROUND[2][:4])]
+    result = fit_waveforms(store_antenna(tmp_path / "a.gpkg", traces, 1.2), rows)
+    away = np.abs(np.arange(60) - 29.5) * 0.5 > result.used["resolution_m"]
+    assert away.sum() > 20 and holds(result.points, 13, tau_ns)[:, away].all()
+    assert result.points["tau_ns"][away] == pytest.approx(tau_ns[away], rel=0.15)
+
+
+@pytest.mark.parametrize("seed", [7, 42, 158])
+def test_ratios_allow_for_a_slow_relaxation_that_a_neighbours_hides(tmp_path, seed):
+    found = ratio_over(tmp_path, beside_relaxation(seed))
+    assert found["tau_error"] < -0.5 and found["held"]
+
+
+def test_a_side_that_reaches_beyond_any_tau_is_open():
+    assert np.isnan(tau_fields(np.ones(1), np.array([[1.0, 800.0]]))["tau_ns_high"]).all()
+
+
 def test_ratios_are_not_sure_of_a_wrong_tau_under_a_relaxing_layer(tmp_path):
     found = ratio_over(tmp_path, [(5.9, 0.9, 8.0, 1.1, 6.6), (14.4, 3.3, 16.5, 8.1, 4.2), (24.7, 4.1, 26.9, 7.7, 0)])
     assert abs(found["tau_error"]) > 0.2 and (found["flag"] or found["held"])
@@ -249,6 +313,10 @@ def test_waveforms_between_dipoles_that_stand_further_apart_at_lower_frequencies
     result = fit_waveforms(surveys, rows)
     assert set(result.points["flag"]) == {""} and values(result.points) == pytest.approx((17, 4), rel=0.08)
     assert result.points["thickness_m"] == pytest.approx(2.2, rel=0.02)
+    stated = fit_waveforms(surveys, rows, settings=WaveformSettings(antenna="ray"))
+    way, size = re.search(r"rays' would (\w+) the relaxation time by about ([\d.]+)", result.antenna_note).groups()
+    change = values(stated.points)[1] / values(result.points)[1] - 1
+    assert not stated.antenna_note and float(size) / (100 if way == "raise" else -100) == pytest.approx(change, rel=0.5)
 
 
 def test_separation_delays_a_shallow_reflection_more_than_a_deep_one():
