@@ -187,7 +187,8 @@ def write_waveform_report(path: Path, result: DebyeWaveform, raster: Raster, tas
         page.figure(
             lambda figure: _profile(figure, Posterior(fit), mapped - 1),
             3.0,
-            f"Layer {mapped}, with the other unknowns adjusted. The 95 % interval is the part under the line.",
+            f"Layer {mapped}, at this place by itself, with the other unknowns adjusted. "
+            "Its 95 % interval is the part under the line.",
         )
     budget_section(page, result.budget)
     closing_sections(page, result.survey, points["flag"], result.used, raster, _LABELS)

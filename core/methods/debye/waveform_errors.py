@@ -56,6 +56,16 @@ class Profile(NamedTuple):
     evidence: float
 
 
+class Region(NamedTuple):
+    """The 95 % region of ln(step) and ln(tau).
+
+    Each has a `reach` down and up, as (2, sides), which is infinite on an open side. `rim` are points (n, 2) around it.
+    """
+
+    reach: np.ndarray
+    rim: np.ndarray
+
+
 class Posterior:
     """Of an optimised fit. Variances are widened where the place is noisier than the site. Layers count from 0.
 
@@ -161,34 +171,33 @@ class Posterior:
         rise, step, step_se = (one.reshape(offsets.shape) for one in (rise, step, step / np.sqrt(hessian)))
         return Profile(offsets, rise, step, step_se, evidence)
 
-    def reach(self, layer: int, shrink: np.ndarray | None = None) -> np.ndarray:
-        """How far the 95 % intervals of ln(step) and ln(tau) reach down and up, as (2, sides).
-
-        An open side is infinite. After smoothing, their variances are `shrink` times the place's own.
-        """
+    def region(self, layer: int, shrink: np.ndarray | None = None) -> Region:
+        """After smoothing, the variances of ln(step) and ln(tau) are `shrink` times the place's own."""
         by_step, by_tau = np.ones(2) if shrink is None else shrink
         reach = Z_95 * np.outer(self.error[layer, [STEP, TAU]] * np.sqrt([by_step, by_tau]), [1, 1])
-        step = np.exp(self.parameters[layer, STEP])
-        ends = step * reach[STEP] * [-1, 1]
+        log_step, log_tau = self.parameters[layer, [STEP, TAU]]
+        steps, offsets = np.exp(log_step) * (1 + reach[STEP] * [-1, 1]), np.zeros(2)
         if self.layers.table.empty[layer, TAU]:
             profile = self.profile(layer, shrink is not None)
             reach[TAU] = intervals.half_widths(profile.offsets, profile.chi_squared / by_tau)
             if profile.evidence < Z_95**2 * by_step:  # There may be no relaxation at all, and then any tau would do.
                 reach[TAU] = np.inf
             room = Z_95**2 * by_step - profile.chi_squared
-            middle, margin = (profile.step - step)[room > 0], profile.step_se[room > 0] * np.sqrt(room[room > 0])
-            ends = np.array([(middle - margin).min(initial=ends[0]), (middle + margin).max(initial=ends[1])])
-        reach[STEP] = np.abs(np.log(np.maximum(1 + ends / step, 1e-9)))
-        return reach
+            margins = np.outer([-1, 1], profile.step_se[room > 0] * np.sqrt(room[room > 0]))
+            steps = np.append(steps, profile.step[room > 0] + margins)
+            offsets = np.append(offsets, [profile.offsets[room > 0]] * 2)
+        log_steps = np.log(np.clip(steps, 1e-9, np.exp(self.layers.bounds[1, layer, STEP])))
+        reach[STEP] = log_step - log_steps.min(), log_steps.max() - log_step
+        return Region(np.abs(reach), np.column_stack([log_steps, log_tau + offsets]))
 
     def stretch(self, layer: int) -> np.ndarray:
-        """How many times further than `reach` the intervals go, when the other unknowns are truly fitted again.
+        """How many times further than the `region` the intervals go, when the other unknowns are truly fitted again.
 
         The relaxations of adjacent layers trade off along a curved valley, which a straight line soon leaves. So each
         end is held, the rest fitted, and the end moved out until chi-squared has risen as it should.
         """
         layers, stretch = self.layers, np.ones((2, 2))
-        for (column, side), reach in np.ndenumerate(self.reach(layer)):
+        for (column, side), reach in np.ndenumerate(self.region(layer).reach):
             room = abs(layers.bounds[side, layer, column] - self.parameters[layer, column])
             if not (layers.table.empty[layer, column] and 0 < reach < room):
                 continue

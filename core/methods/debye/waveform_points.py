@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...estimators.debye import on_bound
 from ...support.flags import FLAG, first_flag
 from . import intervals, limits
 from .intervals import Z_95
@@ -59,7 +60,8 @@ def layer_fit(
     if left is not None:
         parts[0] *= np.sqrt(left)
         shrink = (parts**2).sum(axis=0) / own + 1e-300
-    reach = fit.reach(layer, shrink) * stretch
+    region = fit.region(layer, shrink)
+    reach = region.reach * stretch
     widths = reach[None, TAU]
     # The step's interval is lopsided, and its error is to hold the longer side.
     longer = np.abs(np.expm1(np.minimum(reach[STEP], np.ptp(layers.bounds[:, layer, STEP])) * [-1, 1])).max()
@@ -69,13 +71,18 @@ def layer_fit(
         FLAG["vague"] * (sought[TAU] & limits.is_vague(widths)),
     )
     widths[sought[TAU] & limits.beyond_band(relaxation, *fit.band_mhz)] = np.inf
+    if (sought & on_bound(relaxation, layers.bounds[:, layer, :2] - [[np.inf], [0]])).any():
+        # So strong or slow a relaxation only stands in for something that the table lacks, such as conductivity.
+        widths[:] = np.inf
 
     parts[2] = np.sqrt(parts[2] ** 2 + (stretch.mean(axis=1) ** 2 - 1) * (parts**2).sum(axis=0))
     found = limits.fields(flag, eps_inf, relaxation, widths, np.sqrt([variance]), np.hypot(*parts[:2])[None])
-    loss, (by_loss,) = intervals.band_loss(relaxation, parameters[EPS_INF], parameters[SIGMA], loss_band_mhz)
+    points = np.vstack([relaxation, region.rim])
+    loss, (by_loss, *_) = intervals.band_loss(points, parameters[EPS_INF], parameters[SIGMA], loss_band_mhz)
     for name, values in {**found, "flag": flag, "band_loss_db_m": loss}.items():
         record[name] = values[0]
-    record["band_loss_db_m_se"] = np.sqrt(max(by_loss @ covariance[:2, :2] @ by_loss, 0))
+    linear = np.sqrt(max(by_loss @ covariance[:2, :2] @ by_loss, 0))
+    record["band_loss_db_m_se"] = max(linear, np.abs(loss - loss[0]).max() / Z_95)
     record["parts"] = parts[:, TAU]
     if np.isfinite(record["tau_ns"]):
         record["tau_ns_shift"] = tau_ns * np.linalg.norm(shifts[TAU])

@@ -401,6 +401,16 @@ def test_impossible_tables(tmp_path, old, new, message):
         )
 
 
+def test_a_conductivity_far_above_the_tables_sets_no_bound_on_tau(tmp_path):
+    ground = [GROUND[0], (10, 9, 10.4, 1.5, 4.5), GROUND[2]]
+    clean = layered_trace(ground, 100, 0.8)[:300]
+    traces = clean + np.random.default_rng(0).normal(0, 1e-3 * np.abs(clean).max(), (4, len(clean)))
+    rows = [dict(zip(LAYER_COLUMNS, layer)) for layer in (GROUND[0], (10, 1, None, None, 4.5), GROUND[2][:4])]
+    survey = store_antenna(tmp_path / "a.gpkg", traces, 0.8)
+    points = fit_waveforms(survey, rows, settings=WaveformSettings(100, 4, "plane_wave")).points
+    assert "" not in set(points["flag"]) and holds(points, np.nan, 1.5).all()
+
+
 def test_a_contrast_given_the_wrong_way_is_flagged(tmp_path):
     wrong = table(tmp_path, TABLE.replace("30,40,38,15", "7,1,7,"))
     result = fit_waveforms(noisy_surveys(tmp_path, 0, 3, 0.001, False), wrong, [], WaveformSettings(100))

@@ -17,13 +17,16 @@ from ..trials import debye_cases, debye_trials, debye_untidy
 
 TITLE = "Materials and Debye relaxation"
 IN_VIEW = (
-    "Table 1 of the paper, Flagogna, the seeded noise trials, and six of the full-wave lines. The other nine lines "
-    "have other layers, and were first fitted after the design was fixed. The random sands are not those that set "
+    "Table 1 of the paper, Flagogna, the seeded noise trials, the plume, and fifteen of the full-wave lines. The other "
+    "nine lines have other layers, and were built after the design was fixed. The random sands are not those that set "
     "the allowance for neighbours, but are drawn alike."
 )
-_TRIALS = 20
-_LINES_IN_VIEW = [(name, "bedded") for name in ("clay_base", "silt", "wet_sand", "two_layers", "fast_layer")]
-_LINES_IN_VIEW += [("shallow", "stony")]
+_TRIALS = 40
+_LINES_IN_VIEW = [
+    (name, "stony" if name == "shallow" else "bedded")
+    for name in debye_lines.IN_VIEW
+    if name not in ("one_antenna", "deep", "aquifer")
+]
 
 
 def _debye_cell(found: dict[str, Any]) -> str:
@@ -58,11 +61,28 @@ def _untidy(folder: Path) -> list[str]:
         "table has each layer's true mean values. The intervals of a point hold if both hold the truth; flagged points "
         "count, by their bounds. Errors are medians over the unflagged points, and so is the factor by which the "
         "interval of tau reaches to each side. A line is 11 to 44 m long and its relaxation does not change, so it "
-        "gives only one or two independent values, and pooling costs it nothing.",
+        "gives only one or two independent values, and smoothing costs it nothing.",
         "Lines that played no part in the design:",
         _untidy_table(folder, [(name, "bedded") for name in debye_lines.HELD_BACK]),
         "Lines that were in view:",
         _untidy_table(folder, _LINES_IN_VIEW),
+        "The sand of `clay_base` relaxes weakly, at 23 MHz, and is one period of the lowest antenna thick. The clay's "
+        "own conductivity and relaxation colour its reflection in the same way, so only bounds are found.",
+    ]
+
+
+def _plume(folder: Path) -> list[str]:
+    rows = []
+    for noise in (0.02, 0.15, 0.5):
+        found = debye_trials.plume_on_grid(folder, noise)
+        shares = (percent(share, 0) for share in (noise, found["with_tau"], found["held"]))
+        rows.append([*shares, *(f"{found[key]:.1f}" for key in ("outside_ns", "inside_ns", "resolution_m"))])
+    return [
+        "## A plume, by the joint inversion",
+        "Plane waves at 70 MHz on 15 lines 2 m apart. tau is 3 ns outside a round plume 18 m wide, and 4.8 ns inside. "
+        "The noise is its RMS over the peak of the base. The noisier the traces, the more the plume is smoothed away, "
+        "as the stated resolution says.",
+        table(["Noise", "With a tau", "Intervals hold", "Outside (ns)", "Inside (ns)", "Resolution (m)"], rows),
     ]
 
 
@@ -73,14 +93,17 @@ def _neighbours(folder: Path) -> list[str]:
         ("On clay", lambda seed: debye_trials.random_ground(seed, "clay")),
         ("Beside a relaxation of 25 to 60 %", debye_trials.beside_relaxation),
     ):
-        found = [debye_trials.ratio_over(folder, ground(seed)) for seed in range(400, 412)]
+        found = [debye_trials.ratio_over(folder, ground(seed)) for seed in range(2000, 2040)]
         kept = [one for one in found if not one["flag"]]
         worst = percent(max(abs(one["tau_error"]) for one in kept), 0) if kept else "none"
         held = sum(one["held"] for one in kept)
-        rows.append([label, len(found) - len(kept), held, len(kept) - held, worst])
+        missed = [abs(one["tau_error"]) for one in kept if not one["held"]]
+        rows.append(
+            [label, len(found) - len(kept), held, len(missed), worst, percent(max(missed), 0) if missed else ""]
+        )
     return [
-        "Ratios on twelve random sands in each setting, with no noise:",
-        table(["Setting", "Flagged", "Within the intervals", "Outside", "Worst unflagged error of tau"], rows),
+        "Ratios on forty random sands in each setting, with no noise. Errors are those of unflagged fits.",
+        table(["Setting", "Flagged", "Within the intervals", "Outside", "Worst error of tau", "Worst outside"], rows),
     ]
 
 
@@ -155,5 +178,6 @@ def measure(folder: Path) -> list[str]:
         *_neighbours(folder),
         _coverage(folder),
         *_flagogna(),
+        *_plume(folder),
         *_untidy(folder),
     ]

@@ -46,20 +46,19 @@ def layered_trace(ground: Sequence[Sequence[Any]], peak_mhz: float, dt_ns: float
 def store_antenna(
     path: Path, traces: np.ndarray, dt_ns: float, step_m: float = 0.5, north_m: float = 0.0, offset_m: float = np.nan
 ) -> Any:
+    """One line, or as (lines, traces, samples) several that lie 2 m apart."""
     load_package()
     from gpr_spectra.core import Task
     from gpr_spectra.core.survey.model import Line, Positions
     from gpr_spectra.core.survey.writer import write_survey
 
-    along = np.arange(len(traces)) * step_m
-    line = Line(
-        "L",
-        traces.shape[1],
-        dt_ns,
-        Positions.of(len(along), x=EAST + along, y=NORTH + north_m, distance_m=along, offset_m=offset_m),
-    )
-    blocks = [("L", traces, np.zeros(traces.shape, bool))]
-    return write_survey(path, [line], blocks, crs=CRS, step="trial", settings={}, task=Task())
+    along, lines, blocks = np.arange(traces.shape[-2]) * step_m, [], []
+    for number, own in enumerate(traces.reshape(-1, *traces.shape[-2:])):
+        north = NORTH + north_m + 2 * number
+        positions = Positions.of(len(along), x=EAST + along, y=north, distance_m=along, offset_m=offset_m)
+        lines.append(Line(f"L{number or ''}", own.shape[1], dt_ns, positions))
+        blocks.append((lines[-1].name, own, np.zeros(own.shape, bool)))
+    return write_survey(path, lines, blocks, crs=CRS, step="trial", settings={}, task=Task())
 
 
 def noisy_surveys(
@@ -103,7 +102,7 @@ def coverage(folder: Path, method: str, trials: int) -> dict[str, float]:
     return {"fits": len(held), **dict(zip(("eps_dc", "tau_ns"), np.mean(held, axis=0)))}
 
 
-def holds(points: dict[str, np.ndarray], eps_dc: Any, tau_ns: float) -> np.ndarray:
+def holds(points: dict[str, np.ndarray], eps_dc: Any, tau_ns: Any) -> np.ndarray:
     """Whether each point's 95 % interval of eps_dc holds the truth, and whether that of tau does. No bound holds."""
     outside = (points["tau_ns_low"] > tau_ns) | (points["tau_ns_high"] < tau_ns)
     return ~np.array([abs(points["eps_dc"] - eps_dc) > 1.96 * points["eps_dc_se"], outside])
@@ -153,6 +152,37 @@ def beside_relaxation(seed: int) -> list[list[float]]:
     neighbour = ground[2 * (seed % 4 > 1)]
     neighbour[2:4] = neighbour[0] * uniform(1.25, 1.6), 20 ** uniform(0, 1)
     return ground
+
+
+def plume_on_grid(folder: Path, noise: float) -> dict[str, Any]:
+    """The default waveform fit of 15 lines over a round plume 18 m wide, in which tau is 4.8 ns for 3.
+
+    `noise` is its RMS over the peak of the base.
+    """
+    load_package()
+    from gpr_spectra.core import fit_waveforms
+
+    rng, along_m, lines, true_ns = np.random.default_rng(0), np.arange(120) * 0.5, [], []
+    for north_m in range(0, 30, 2):
+        true_ns.append(3 * 1.6 ** np.exp(-((np.hypot(along_m - 25, north_m - 15) / 9) ** 6)))
+        ground = [(6, 1, 6, 1, 4), (14, 2, 17, true_ns[-1][:, None], 2.5), (26, 5, 26, 1, 0)]
+        lines.append(layered_trace(ground, 70, 1.2)[:, :180])
+    clean, tau_ns = np.array(lines), np.ravel(true_ns)
+    traces = clean + rng.normal(0, noise * np.abs(clean[..., 95:]).max(), clean.shape)
+    rows: list[dict[str, float]] = [
+        {"eps_inf": 6, "sigma_ms_m": 1, "eps_dc": 6, "base_ns": 65},
+        {"eps_inf": 14, "sigma_ms_m": 2, "base_ns": 130},
+        {"eps_inf": 26, "sigma_ms_m": 5, "eps_dc": 26},
+    ]
+    result = fit_waveforms(store_antenna(folder / "grid.gpkg", traces, 1.2), rows)
+    found = result.points["tau_ns"]
+    return {
+        "with_tau": np.mean(result.points["flag"] == ""),
+        "held": holds(result.points, 17, tau_ns).all(axis=0).mean(),
+        "outside_ns": np.nanmedian(found[tau_ns < 3.05]),
+        "inside_ns": np.nanmedian(found[tau_ns > 4.7]),
+        "resolution_m": result.used["resolution_m"],
+    }
 
 
 def ratio_over(folder: Path, ground: Sequence[Sequence[float]]) -> dict[str, Any]:
