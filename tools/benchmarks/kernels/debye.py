@@ -32,19 +32,21 @@ def debye_fit() -> list[str]:
 
 
 def waveform_fit() -> list[str]:
-    """A place's fit from the site's model, beside the same fit from nothing."""
-    from gpr_spectra.core import Task, fit_waveforms
+    """A place's fit from the site's model, beside the same fit from nothing. The places are 1 m apart."""
+    from gpr_spectra.core import Task, WaveformSettings, fit_waveforms
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "layers.csv").write_text(TABLE)
         line = noisy_surveys(folder, 0, 400, 0.001, False)
-        ours, result = timed(lambda: fit_waveforms(line, folder / "layers.csv", task=Task(threads=1)))
+        ours, result = timed(
+            lambda: fit_waveforms(line, folder / "layers.csv", (), WaveformSettings(2), Task(threads=1))
+        )
         one_place = noisy_surveys(folder, 0, 5, 0.001, False)
         theirs, _ = timed(lambda: fit_waveforms(one_place, folder / "layers.csv", task=Task(threads=1)))
     tau_ns = result.of_layer(2)["tau_ns"]
     note = f"3 antennas, 4 layers; median tau {np.median(tau_ns):.2f} ns for a true {GROUND[1][3]:g}"
-    return row("Debye waveform fit, a place", "Each place afresh", ours / len(np.unique(tau_ns)), theirs, note)
+    return row("Debye waveform fit, a place", "Each place afresh", ours / 200, theirs, note)
 
 
 def rows() -> list[list[str]]:
