@@ -34,9 +34,9 @@ from .project import LAYERS
 DISPERSION_REPORT = "dispersion.html"
 _GRID = GridSettings()
 _SLICE_MHZ = 90.0
-#: What a velocity analysis and a resistivity survey of the clean ground would give. It knows nothing of the plume.
+#: What velocities, resistivities and a sample of the dry sand would give. It knows nothing of the plume.
 _DEBYE_LAYERS: list[dict[str, float]] = [
-    {"eps_inf": 6, "sigma_ms_m": 0.5, "eps_dc": 6, "base_ns": example.WATER_TABLE_NS},
+    {"eps_inf": 5.9, "sigma_ms_m": 0.5, "eps_dc": 7.1, "tau_ns": 8, "base_ns": example.WATER_TABLE_NS},
     {"eps_inf": 20, "sigma_ms_m": 2.5, "base_ns": example.BEDROCK_NS},
     {"eps_inf": 7, "sigma_ms_m": 1, "eps_dc": 7},
 ]
