@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+from qgis.core import QgsProcessingParameterFeatureSink
+
 from ..core.gathers.gathers import gather_crs
 from ..core.methods.velocity.velocity_map import VelocityMapSettings, map_velocity
+from ..core.methods.velocity.velocity_section import velocity_section
 from ..core.reports.velocity_map import write_velocity_map_report
 from ..core.support.running import Task
 from .shared import antenna, gathers, styles
@@ -20,14 +23,16 @@ class VelocityMap(Algorithm):
     is faster than the water that it replaces, so below the water table it shows as a fast zone.
 
     Track the two reflections on a stack, or give their times. With a polygon over clean ground, the map also has the
-    fraction of the ground's volume that fuel would have to fill. That is an upper bound, since air or a lower porosity
+    fraction of the ground's volume that fuel would have to fill, where it is significantly fast. That is an upper bound, since air or a lower porosity
     speed the ground up too.
 
-    The layers must be about flat, and the offsets should reach the depth of the base or further.
+    Where gathers form a profile, all offsets of a line are fitted together by reflection tomography, which allows for
+    dip, topography and patches of wet topsoil. A gather that stands alone is measured as flat layers. The offsets should
+    reach the depth of the base or further.
     """
 
     ID, TITLE, GROUP = "velocitymap", "Interval velocity and fuel content", "gathers"
-    PAGE, TAGS = "gathers#interval-velocity-and-fuel-content", ("napl", "permittivity", "dix", "crim", "fast zone")
+    PAGE, TAGS = "gathers#interval-velocity-and-fuel-content", ("napl", "permittivity", "dix", "crim", "fast zone", "tomography")
     HAS_VERDICT = True
     HELP: ClassVar = {
         **gathers.HELP,
@@ -42,6 +47,12 @@ class VelocityMap(Algorithm):
         "EPS_NAPL": "Fuels and most solvents have 2 to 3.5.",
         "MIN_SEMBLANCE": "How well the traces must agree along a reflection, from 0 to 1. Lower it to find weaker "
         "ones.",
+        "METHOD": "A profile has gathers at most a quarter of their longest offset apart, over twice that offset or "
+        "more. Measuring each by itself is right only over flat and even layers.",
+        "MODEL": "The velocity and depth of each layer at each unflagged gather. Give it as the velocities of 'Stack', "
+        "'Migrate', 'Horizon to depth', 'Q* from gathers' and the AVO algorithms.",
+        "SECTION": "The velocities against distance and elevation, with a band for each line. Where the ground has no "
+        "elevations, y is minus the depth.",
     }
 
     def parameters(self) -> list[define.Parameter]:
@@ -57,10 +68,13 @@ class VelocityMap(Algorithm):
                 define.number("MIN_SEMBLANCE", "Minimum semblance", default.least_semblance, 0, 1),
                 gathers.bin_size(),
                 antenna.parameter(),
+                define.later_choice("METHOD", "Method", ["Tomography, along profiles", "Each gather by itself"]),
                 *define.gridding(),
             ),
             define.cell_size(),
             *define.map_outputs("Interval velocity"),
+            QgsProcessingParameterFeatureSink("MODEL", "Velocity model", define.POINT, optional=True, createByDefault=True),
+            define.extra_raster("SECTION", "Velocity section"),
         ]
 
     def execute(self, inputs: Inputs, outputs: Outputs, task: Task) -> None:
@@ -76,6 +90,7 @@ class VelocityMap(Algorithm):
             inputs.number("MIN_SEMBLANCE"),
             inputs.optional_number("BIN_SIZE"),
             antenna.read(inputs),
+            inputs.choice("METHOD", (True, False)),
         )
         result = map_velocity(survey, top, base, settings, measuring)
         interval = result.used.get("depths") or f"{result.used['top']} to {result.used['base']}"
@@ -83,3 +98,10 @@ class VelocityMap(Algorithm):
         if outputs.wanted("REPORT"):
             write_velocity_map_report(outputs.path("REPORT"), result, raster, reporting)
         outputs.points("POINTS", "Velocities at gathers", result.points, crs, styles.style_measurements, writing)
+        if outputs.wanted("MODEL"):
+            outputs.points("MODEL", "Velocity model", result.model_points, crs, styles.style_picks, writing.quiet())
+        if outputs.wanted("SECTION"):
+            section = velocity_section(result)
+            about = {**survey.provenance(result.used), "axes": "x: distance (m); y: elevation or minus depth (m)"}
+            units = dict.fromkeys(section.bands, "m/ns")
+            outputs.raster("SECTION", "Velocity section", section, None, units, about, one_scale=True)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..mapping.gridder import Raster
-from ..methods.velocity.picking import layers_of
-from ..methods.velocity.velocity_map import VelocityMap
-from ..support.budget import BIAS, COMBINED, SITE, Budget, Part
+from ..methods.velocity.velocity_map import ALONE, FAST_SIGMAS, VelocityMap
+from ..methods.velocity.velocity_section import velocity_section
+from ..support.budget import BIAS, COMBINED, LOCAL, SCATTER, SITE, Budget, Part
 from ..support.running import Task
 from .budget import budget_section
-from .figures import FIRST, SECOND, gather_picture
+from .figures import FIRST, SECOND, gather_picture, plain, robust_limits
 from .sections import answer_with_count, closing_sections, map_section, open_page
 
 _LABELS = {
@@ -21,9 +21,16 @@ _LABELS = {
     "eps_water": "Permittivity of the pore water",
     "eps_napl": "Permittivity of the fuel",
 }
-#: A gather is in a fast zone from this many standard errors.
-#: Empirical: judgement.
-_FAST_SIGMAS = 3.0
+#: The kind and the words of each cause in `VelocityMap.errors`.
+_CAUSES = {
+    "scatter": (SCATTER, "The scatter of times about the model, and what its smoothing leaves open"),
+    "wavelet": (LOCAL, "Changes of the wavelet, which part its envelope from its phase"),
+    "multiple": (LOCAL, "The top's multiple"),
+    "dispersion": (SITE, "The velocity's change with frequency"),
+    "antenna": (SITE, "The antenna's likeness to a dipole"),
+    "zero": (SITE, "Time zero"),
+    ALONE: (COMBINED, "At a gather measured by itself: the scatter of times, the wavelet's timing, and multiples"),
+}
 
 
 def write_velocity_map_report(path: Path, result: VelocityMap, raster: Raster, task: Task) -> None:
@@ -43,20 +50,24 @@ def write_velocity_map_report(path: Path, result: VelocityMap, raster: Raster, t
         "Left: the fastest gather, with the fitted moveout, which should run along the middle of each reflection. "
         "Right: the velocities along its line, with their 95 % intervals.",
     )
+    if (flags == "").any():
+        page.figure(
+            lambda figure: draw_section(figure, result),
+            3.0,
+            "The layers under that line. Flagged gathers are blank. To check the model, migrate the gathers with it.",
+        )
     budget_section(page, *_budgets(result))
     closing_sections(page, result.survey, flags, result.used, raster, _LABELS)
     page.write(path)
 
 
 def _budgets(result: VelocityMap) -> list[Budget]:
-    velocity_se, fraction_se = (
-        np.where(result.points["flag"] == "", result.points[f"{name}_se"], np.nan)
-        for name in ("v_interval_m_ns", "napl_fraction")
-    )
+    good = result.points["flag"] == ""
+    fraction_se = np.where(good, result.points["napl_fraction_se"], np.nan)
     velocity = (
-        Part(COMBINED, "The scatter of times about the moveout, the wavelet's timing, and multiples", velocity_se),
-        Part(SITE, "The offsets and time zero"),
-        Part(BIAS, "A dipping reflector reads too fast"),
+        *(Part(*_CAUSES[cause], np.where(good & (size > 0), size, np.nan)) for cause, size in result.errors.items()),
+        Part(SITE, "The offsets"),
+        Part(BIAS, "Dip reads too fast: across a profile, or any way at a gather measured by itself"),
     )
     fuel = (
         Part(COMBINED, "The velocity's error or the background's scatter, and the background's level", fraction_se),
@@ -79,9 +90,9 @@ def _findings(result: VelocityMap) -> tuple[str, str]:
     )
     if not result.background.any():
         return shows, "Give a background polygon over clean ground, to turn a fast zone into a fuel fraction."
-    fast = points["napl_fraction"] > _FAST_SIGMAS * points["napl_fraction_se"]
+    fast = points["napl_fraction"] > 0
     if not fast.any():
-        limit = _FAST_SIGMAS * np.median(points["napl_fraction_se"])
+        limit = FAST_SIGMAS * np.median(points["napl_fraction_se"])
         return (
             f"{shows} No gather is clearly faster than the background.",
             f"Fuel in under {100 * limit:.1f} % of the interval's volume would not show. A thin smear needs AVO.",
@@ -89,19 +100,35 @@ def _findings(result: VelocityMap) -> tuple[str, str]:
     return (
         f"{shows} {fast.sum()} gathers are clearly faster than the background. Fuel in "
         f"{100 * np.median(points['napl_fraction'][fast]):.1f} % of the volume would explain them.",
-        "Confirm the fast zone with a borehole. Air, a lower porosity or a dipping reflector would look the same.",
+        "Confirm the fast zone with a borehole. Air or a lower porosity would look the same.",
     )
+
+
+def _fastest(result: VelocityMap) -> int:
+    return int(np.where(result.points["flag"] == "", result.points["v_interval_m_ns"], 0).argmax())
+
+
+def draw_section(figure: Any, result: VelocityMap) -> None:
+    """The colours span the mapped interval, so a cover may lie off their end."""
+    axes, line = figure.subplots(), result.gathers.items[_fastest(result)].line
+    section = velocity_section(result, [line.name])
+    low, high = robust_limits(result.points["v_interval_m_ns"][result.points["flag"] == ""])
+    image = axes.imshow(section.bands[line.name], vmin=low, vmax=1.05 * high, extent=section.extent, aspect="auto", interpolation="nearest")
+    image.set_cmap(image.get_cmap().with_extremes(over="0.85", under="0.6"))
+    figure.colorbar(image, ax=axes, label="Interval velocity (m/ns)", extend="both")
+    has_heights = np.isfinite(line.positions.z_m).any()
+    axes.set(xlabel=plain(f"Distance along {line.name} (m)"), ylabel="Elevation (m)" if has_heights else "Height above the ground (m)")
 
 
 def draw_measurement(figure: Any, result: VelocityMap) -> None:
     left, right = figure.subplots(1, 2)
     gathers, points = result.gathers, result.points
     good = points["flag"] == ""
-    number = int(np.where(good, points["v_interval_m_ns"], 0).argmax())
+    number = _fastest(result)
     gather, picks = gathers.items[number], result.picks[number]
     gather_picture(left, gathers, gather, 2 * picks[-1].t0_ns if picks else np.inf)
-    for count in range(1, len(picks) + 1):
-        left.plot(gather.offset_m, layers_of(picks[:count]).at_offset(gather.offset_m).time_ns, color=SECOND)
+    for time_ns in result.moveout_ns[number] if picks else ():
+        left.plot(gather.offset_m, time_ns, color=SECOND)
     on_line = good & (points["line"] == gather.line.name)
     for label, rows, colour in (("Background", result.background, "0.4"), ("Measured", ~result.background, FIRST)):
         if (shown := on_line & rows).any():

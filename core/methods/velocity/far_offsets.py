@@ -20,6 +20,7 @@ import numpy as np
 from ...physics.antenna_kinds import AntennaKind
 from ...physics.broadband import Wavelet
 from ...physics.dipole import METAL, PrimaryReflection
+from ...physics.dipole_shift import MAX_PERIODS, dipole_shift
 from ...physics.rays import FlatLayers
 from ...signal.analytic import envelope_filter
 from ...signal.windowed import refine_peak
@@ -30,14 +31,9 @@ from .picking import CLEAN_PERIODS, Pick, Picker, is_possible, layers_of, multip
 #: Gathers whose layers agree to this fraction share one model of the shift.
 #: Empirical: judgement.
 _SAME_MODEL = 0.04
-#: The model is computed at this many offsets.
-_OFFSETS = 32
 #: Three unknowns need this many traces.
 #: Empirical: judgement.
 _MIN_TRACES = 10
-#: The model is too slow beyond this many periods, where the shift has faded.
-#: Empirical: judgement.
-_MAX_PERIODS = 40
 #: What the model leaves of the shift.
 #: Empirical: full-wave gathers.
 _MODEL_ERROR_PERIODS = 0.01
@@ -79,7 +75,7 @@ def _refit(picker: Picker, picks: list[Pick], mode: str, kind: AntennaKind) -> P
     layers = layers_of(picks)
     period_ns = picker.panel.period_ns
     time_ns, height, found, _ = picker.peaks(layers.at_offset(picker.offset_m).time_ns, pick.t0_ns)
-    if found.sum() < _MIN_TRACES or pick.t0_ns > _MAX_PERIODS * period_ns:
+    if found.sum() < _MIN_TRACES or pick.t0_ns > MAX_PERIODS * period_ns:
         return None
     offset_m, time_ns = picker.offset_m[found], time_ns[found]
     described = np.concatenate([[offset_m.max() * (1 + _SAME_MODEL)], layers.thickness_m, layers.velocity_m_ns])
@@ -127,12 +123,5 @@ def _peak_shift(rounded: tuple[float, ...], period_ns: float, mode: str) -> tupl
     """
     max_offset_m, *described = np.exp(np.array(rounded) * _SAME_MODEL)
     cover = FlatLayers(*np.reshape(described, (2, -1)))
-    offset_m = np.linspace(0, max_offset_m, _OFFSETS)
-    ricker = Wavelet.ricker(1000 / period_ns)
-    frequency_mhz = ricker.frequency_mhz
-    antennas = PrimaryReflection(cover, frequency_mhz, offset_m, np.full(_OFFSETS, mode))
-    (field,) = antennas.spectra(antennas.coefficients([1, METAL], []), cover.thickness_m[-1:])
-    envelope = ricker.envelopes(field / frequency_mhz * envelope_filter(frequency_mhz, ricker.dominant_mhz))
-    envelope *= np.abs(ricker.lag_ns) <= period_ns
-    peak = refine_peak(envelope, envelope.argmax(axis=1))
-    return offset_m, np.interp(peak, np.arange(len(ricker.lag_ns)), ricker.lag_ns)
+    shift = dipole_shift(cover, max_offset_m, period_ns, mode)
+    return shift.offset_m, shift.time_ns

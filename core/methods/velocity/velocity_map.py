@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Callable
 
 import numpy as np
 
 from ...gathers.gathers import Gathers
+from ...gathers.velocities import Velocities
 from ...horizons.events import Block
 from ...horizons.horizon import Horizon
 from ...mapping.areas import Area
@@ -22,9 +23,11 @@ from ...survey.store import Survey
 from ..gather_result import GatherResult
 from ..verdict import TIMES
 from .far_offsets import refit_all_offsets
-from .picking import Pick, Picker, VelocitySettings, pick_columns
+from .picking import Pick, Picker, VelocitySettings, is_possible, layers_of, pick_columns
+from .profile_layers import Stretch, fit_profiles
 
 _UNITS = {"v_interval_m_ns": "m/ns", "eps": "relative", "napl_fraction": "fraction of the volume"}
+_MODEL_FIELDS = ("layer", "t0_ns", "v_rms_m_ns", "v_rms_m_ns_se", "v_interval_m_ns", "depth_m", "eps")
 #: With a larger error than this, a velocity cannot tell wet sand from moist.
 #: Empirical: judgement.
 _MAX_RELATIVE_ERROR = 0.1
@@ -34,8 +37,21 @@ _MIN_BACKGROUND = 5
 #: Ground of a lower permittivity than this is seldom saturated.
 #: Empirical: judgement.
 _MIN_SATURATED_EPS = 10.0
+#: A multiple of this amplitude, relative to the base's, moves that by a thirtieth of a period, and the velocity by
+#: several percent.
+#: Empirical: judgement.
+_MAX_MULTIPLE = 0.2
+#: Fuel is reported where the ground is faster than the background by this many standard errors. Chance does that at
+#: one gather in a hundred.
+FAST_SIGMAS = 2.33
+#: The cause in `VelocityMap.errors` that holds the whole error of a gather that is measured by itself.
+ALONE = "alone"
 #: The effect of the kind of antenna is found at this many gathers.
 _ANTENNA_GATHERS = 5
+_LIKENESS_NOTE = (
+    "The kind of antenna is unknown, so it is judged from the reflections. Their phase turns with offset by {:.0f} % "
+    "of what a dipole on the ground would give."
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,8 @@ class VelocityMapSettings:
     antenna
         "dipole" for antennas on the ground, "ray" for echoes with the times of rays, or "unknown", which leaves it
         to the far offsets to tell.
+    tomography
+        Whether gathers that form a profile are fitted together. Otherwise each is measured by itself.
     """
 
     background: Area | None = None
@@ -64,13 +82,15 @@ class VelocityMapSettings:
     least_semblance: float = VelocitySettings.least_semblance
     bin_m: float | None = None
     antenna: str = "unknown"
+    tomography: bool = True
 
 
 @dataclass(frozen=True)
 class VelocityMap(GatherResult):
     """`picks` has, for each gather, those of the horizons, or none. `background` is a mask of the gathers.
 
-    `antenna_note` says how each kind of antenna would move the velocity, unless the kind was stated.
+    `antenna_note` says how each kind of antenna would move the velocity, unless the kind was stated. `errors` has
+    the parts of the velocity's error by their cause, and `moveout_ns` each gather's fitted times (horizons, traces).
     """
 
     MADE_FROM = TIMES
@@ -81,6 +101,26 @@ class VelocityMap(GatherResult):
     points: dict[str, np.ndarray]
     used: dict[str, Any]
     antenna_note: str = ""
+    errors: Mapping[str, np.ndarray] = field(default_factory=dict)
+    moveout_ns: Sequence[np.ndarray] = ()
+
+    @property
+    def model_points(self) -> dict[str, np.ndarray]:
+        """The velocity model, as picks: a row for each layer of each unflagged gather.
+
+        A line with no such gather gives its cover alone.
+        """
+        good = self.points["flag"] == ""
+        bare = ~np.isin(self.points["line"], self.points["line"][good])
+        kept = [picks if whole else picks[:-1] * int(only) for picks, whole, only in zip(self.picks, good, bare)]
+        points = {name: np.repeat(own, [len(one) for one in kept]) for name, own in self.gathers.columns().items()}
+        parts = [pick_columns(picks) for picks in kept]
+        return {**points, **{name: np.concatenate([part[name] for part in parts]) for name in _MODEL_FIELDS}}
+
+    @property
+    def velocities(self) -> Velocities:
+        """The model, as the other methods take it."""
+        return Velocities.from_points(self.model_points, self.gathers.unit_m, f"The model of {self.survey.name}")
 
     @property
     def units(self) -> Mapping[str, str]:
@@ -95,10 +135,12 @@ def map_velocity(
     settings: VelocityMapSettings | None = None,
     task: Task | None = None,
 ) -> VelocityMap:
-    """The velocity and permittivity between two reflections, from their moveout at each gather.
+    """The velocity and permittivity between two reflections, from their moveout.
 
-    Fuel is faster than the water that it replaces, so it shows as a fast zone (Bradford and Deeds, 2006, figure 6). The
-    interval velocity is that of `estimators.dix_layers`, and the fuel that of `physics.napl_fraction`.
+    Fuel is faster than the water that it replaces, so it shows as a fast zone (Bradford and Deeds, 2006, figure 6).
+    Gathers that form a profile are fitted together by reflection tomography (Stork, 1992), along rays that bend at
+    dipping boundaries. At any other, the interval velocity is that of `estimators.dix_layers`. The fuel is that of
+    `physics.napl_fraction` where the ground is significantly fast, and 0 elsewhere.
 
     Parameters
     ----------
@@ -115,13 +157,14 @@ def map_velocity(
     Returns
     -------
     A result whose ``points`` hold ``v_interval_m_ns``, ``eps`` and, with a background, ``napl_fraction``, with errors.
+    Pass its ``velocities`` to the other methods.
     """
     settings, task = settings or VelocityMapSettings(), task or Task()
     if not 1 <= settings.eps_napl < settings.eps_water < np.inf:
         raise GprError("The fuel's permittivity must be 1 or more, and below the water's. They are about 2.5 and 81.")
     kind = antenna_kind(settings.antenna)
     picking = VelocitySettings(least_semblance=settings.least_semblance, bin_m=settings.bin_m)
-    sorting, measuring = task.parts(1, 9)
+    sorting, fitting, measuring = task.parts(1, 6, 3)
     gathers = Gathers.of(survey, picking.bin_m, sorting)
     horizons = [top, base] if isinstance(top, Horizon) or top != 0 else [base]
     times_ns = np.column_stack([gathers.times_of(horizon, task) for horizon in horizons])
@@ -130,28 +173,54 @@ def map_velocity(
     if unusable.all() and crossed.any():
         raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
 
-    def measure(number: int, block: Block, kind: AntennaKind = kind) -> tuple[list[Pick], dict[str, float]]:
+    def near(number: int, block: Block) -> tuple[Picker, list[Pick]]:
         one = gathers.items[number]
-        found = []
-        if not unusable[number]:
-            picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
-            found = refit_all_offsets(picker, picker.near(times_ns[number]), one.line.polarisation or "TE", kind)
-        return found, _interval(found)
+        picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
+        return picker, picker.near(times_ns[number])
 
-    picks, rows = zip(*gathers.each(measure, measuring))
+    def measure(number: int, block: Block, kind: AntennaKind = kind) -> _Measured:
+        one = gathers.items[number]
+        found = [] if unusable[number] else refit_all_offsets(*near(number, block), one.line.polarisation or "TE", kind)
+        moveout_ns = [layers_of(found[:count]).at_offset(one.offset_m).time_ns for count in range(1, len(found) + 1)]
+        return _Measured(found, {ALONE: _interval(found)["v_interval_m_ns_se"]}, np.array(moveout_ns))
+
+    measured: dict[int, _Measured] = {}
+    likeness = []
+    if settings.tomography:
+        usable_ns = np.where(unusable[:, None], np.nan, times_ns)
+        seed = lambda number: near(number, gathers.read(gathers.items[number]))[1]  # noqa: E731
+        for stretch in fit_profiles(gathers, usable_ns, seed, kind, fitting):
+            measured.update(_from_stretch(stretch, settings.least_semblance))
+            likeness.append(stretch.model.likeness)
+    alone = np.array([number for number in range(len(unusable)) if number not in measured], int)
+    others = replace(gathers, items=[gathers.items[number] for number in alone])
+    if len(alone):
+        measured.update(zip(alone, others.each(lambda index, block: measure(alone[index], block), measuring)))
+    found = [measured[number] for number in range(len(unusable))]
+    causes = dict.fromkeys(cause for one in found for cause in one.errors)
+    errors = {cause: np.array([one.errors.get(cause, 0.0) for one in found]) for cause in causes}
+    rows = [_interval(one.picks) for one in found]
     points = {**gathers.columns(), **{name: np.array([row[name] for row in rows]) for name in rows[0]}}
     velocity = points["v_interval_m_ns"]
-    uncertain = np.nan_to_num(points["v_interval_m_ns_se"] / velocity) > _MAX_RELATIVE_ERROR
-    flag = first_flag(unusable, FLAG["no_hyperbola"] * np.isnan(velocity), FLAG["rough_velocity"] * uncertain)
+    relative_se = np.linalg.norm(list(errors.values()), axis=0) / velocity
+    points.update(v_interval_m_ns_se=relative_se * velocity, eps_se=2 * relative_se * points["eps"])
+    flag = first_flag(
+        unusable,
+        FLAG["multiple"] * np.array([one.multiple > _MAX_MULTIPLE for one in found]),
+        FLAG["no_hyperbola"] * np.isnan(velocity),
+        FLAG["rough_velocity"] * (np.nan_to_num(relative_se) > _MAX_RELATIVE_ERROR),
+    )
     names = [one.name if isinstance(one, Horizon) else f"{one:g} ns" for one in (top, base)]
     used: dict[str, Any] = {"top": names[0], "base": names[1], "least_semblance": settings.least_semblance}
-    used["antenna"] = kind.words
+    used.update(antenna=kind.words, gathers_in_tomography=len(flag) - len(alone), gathers_alone=len(alone))
     note = ""
     if not flag.all():
         top_m, base_m = (np.median(points[name][flag == 0]) for name in ("top_m", "base_m"))
         used["depths"] = f"{top_m:.1f} to {base_m:.1f} m"
         task.log(f"The median velocity from {used['depths']} is {np.median(velocity[flag == 0]):.4f} m/ns.")
-        if kind is UNKNOWN:
+        if kind is UNKNOWN and likeness:
+            task.log(note := _LIKENESS_NOTE.format(100 * np.median(likeness)))
+        elif kind is UNKNOWN:
             task.log(note := _antenna_note(gathers, measure, np.flatnonzero(flag == 0), velocity))
 
     clean = np.zeros(len(flag), bool)
@@ -165,7 +234,39 @@ def map_velocity(
     points["flag"] = np.array(FLAGS, object)[flag]
     task.log_settings(used)
     report_flags(flag, task, "gather")
-    return VelocityMap(gathers, list(picks), clean, points, used, note)
+    picks, moveout_ns = [one.picks for one in found], [one.moveout_ns for one in found]
+    return VelocityMap(gathers, picks, clean, points, used, note, errors, moveout_ns)
+
+
+@dataclass(frozen=True)
+class _Measured:
+    """What one gather adds to a `VelocityMap`. `multiple` is the relative amplitude of one that lies on the base."""
+
+    picks: list[Pick]
+    errors: dict[str, float]
+    moveout_ns: np.ndarray
+    multiple: float = 0.0
+
+
+def _from_stretch(stretch: Stretch, least_semblance: float) -> dict[int, _Measured]:
+    """By the gathers' numbers. The layers of each become picks of vertical time and RMS velocity, ``sum(v^2 t) / t``."""
+    model, profile = stretch.model, stretch.profile
+    layer_ns = 2 * np.diff(model.depth_m, axis=0, prepend=0) / model.velocity_m_ns
+    seen = ((layer_ns > 0) & (model.semblance > least_semblance)).all(axis=0)
+    t0_ns = np.where(seen, layer_ns, np.nan).cumsum(axis=0)
+    v_rms = np.sqrt((model.velocity_m_ns**2 * layer_ns).cumsum(axis=0) / t0_ns)
+    v_rms_se = v_rms * model.depth_se_m / np.where(seen, model.depth_m, np.nan)
+    measured = {}
+    for index in range(len(seen))[stretch.kept]:
+        rows = zip(*(one[:, index].tolist() for one in (t0_ns, v_rms, model.semblance, v_rms_se)))
+        picks = [Pick(time_ns, velocity, semblance, 0.0, 0.0, se) for time_ns, velocity, semblance, se in rows]
+        measured[int(profile.numbers[index])] = _Measured(
+            picks if seen[index] and is_possible(picks) else [],
+            {cause: float(error[index]) for cause, error in model.errors.items()},
+            model.time_ns[:, profile.gather == index],
+            float(model.multiple[index]),
+        )
+    return measured
 
 
 def _antenna_note(gathers: Gathers, measure: Callable[..., Any], good: np.ndarray, velocity: np.ndarray) -> str:
@@ -174,7 +275,7 @@ def _antenna_note(gathers: Gathers, measure: Callable[..., Any], good: np.ndarra
     for number in good[:: -(-len(good) // _ANTENNA_GATHERS)]:
         block = gathers.read(gathers.items[number])
         for kind in STATED:
-            ratios[kind.name].append(measure(number, block, kind)[1]["v_interval_m_ns"] / velocity[number])
+            ratios[kind.name].append(_interval(measure(number, block, kind).picks)["v_interval_m_ns"] / velocity[number])
     return describe_changes({name: float(np.median(own)) - 1 for name, own in ratios.items()}, "the velocity")
 
 
@@ -195,7 +296,7 @@ def _interval(picks: list[Pick]) -> dict[str, float]:
 def _fuel(
     points: dict[str, np.ndarray], clean: np.ndarray, settings: VelocityMapSettings, task: Task
 ) -> tuple[dict[str, np.ndarray], float]:
-    """The fraction with its error, and the background's permittivity. Ground slower than that holds no fuel."""
+    """The fraction with its error, and the background's permittivity. Only significantly fast ground holds fuel."""
     if clean.sum() < _MIN_BACKGROUND:
         raise GprError(
             f"The background polygon holds {clean.sum()} gathers with a velocity. It needs at least "
@@ -215,4 +316,5 @@ def _fuel(
         napl_fraction(one**2, eps_background, settings.eps_water, settings.eps_napl)
         for one in (index, index + index_se)
     )
-    return {"napl_fraction": np.maximum(fraction, 0), "napl_fraction_se": fraction - raised}, eps_background
+    se = fraction - raised
+    return {"napl_fraction": np.where(fraction <= FAST_SIGMAS * se, 0, fraction), "napl_fraction_se": se}, eps_background

@@ -1,0 +1,67 @@
+"""Reflection tomography of every profile of a survey, in stretches that bound its time and memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ...gathers.gathers import Gathers
+from ...gathers.profiles import Profile, find_profiles, stretches
+from ...physics.antenna_kinds import AntennaKind
+from ...support.running import Task, run_blocks, while_wanted
+from .line_tomography import LineFit, LineModel, node_step_m
+from .picking import Pick, layers_of
+
+#: A stretch has at most this many nodes and traces, but is at least this many spreads long.
+_MAX_NODES, _MAX_TRACES, _MIN_SPREADS = 100, 8000, 3
+#: The first velocities of a stretch are the median of this many gathers, each measured by itself.
+#: Empirical: judgement.
+_SEEDS = 12
+#: With fewer than this many of them, the horizons are not taken to be reflections.
+#: Empirical: judgement.
+_MIN_SEEDS = 3
+#: The ground's velocity in m/ns, for the length of stretches where no ground wave gives it.
+_USUAL_M_NS = 0.1
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A model, and which of its gathers are `kept`. The others are a margin, which a neighbouring stretch gives."""
+
+    profile: Profile
+    model: LineModel
+    kept: slice
+
+
+def fit_profiles(
+    gathers: Gathers, times_ns: np.ndarray, pick: Callable[[int], list[Pick]], kind: AntennaKind, task: Task
+) -> Iterator[Stretch]:
+    """`times_ns` is (gathers, horizons), with NaN where a gather cannot be used. `pick` measures one gather by itself.
+
+    A stretch is left out if too few of its gathers show the reflections.
+    """
+    jobs = []
+    for numbers in find_profiles(gathers):
+        own = [gathers.items[number] for number in numbers]
+        distance_m = np.array([one.distance_m for one in own])
+        spread_m = max(float(one.offset_m.max()) for one in own)
+        step_m = node_step_m(gathers.ground_m_ns(own[0]) or _USUAL_M_NS, gathers.period_ns, distance_m, spread_m)
+        dense_m = np.ptp(distance_m) * _MAX_TRACES / sum(len(one.traces) for one in own)
+        length_m = max(min(_MAX_NODES * step_m, dense_m), _MIN_SPREADS * spread_m)
+        jobs += [(numbers[whole], kept) for whole, kept in stretches(distance_m, length_m, spread_m)]
+
+    def fit(job: tuple[np.ndarray, slice]) -> Stretch | None:
+        numbers, kept = job
+        usable = numbers[np.isfinite(times_ns[numbers]).all(axis=1)]
+        tried = usable[np.unique(((np.arange(_SEEDS) + 0.5) * len(usable) / _SEEDS).astype(int))[: len(usable)]]
+        seeds = {number: picks for number in while_wanted(tried) if (picks := pick(number))}
+        if len(seeds) < _MIN_SEEDS:
+            return None
+        velocity_m_ns = np.median([layers_of(picks).velocity_m_ns for picks in seeds.values()], axis=0)
+        profile = Profile.of(gathers, numbers)
+        return Stretch(profile, LineFit(gathers, profile, times_ns[numbers].T, velocity_m_ns).solve(kind), kept)
+
+    return filter(None, run_blocks(fit, jobs, task))
