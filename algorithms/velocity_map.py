@@ -17,22 +17,27 @@ from .shared.base import Algorithm
 from .shared.inputs import Inputs
 from .shared.outputs import Outputs
 
+_METHODS = {"tomography": "Tomography, along profiles", "alone": "Each gather by itself"}
+
 
 class VelocityMap(Algorithm):
     """Maps the radar velocity and permittivity of the ground between two reflections, from multi-offset gathers. Fuel
     is faster than the water that it replaces, so below the water table it shows as a fast zone.
 
     Track the two reflections on a stack, or give their times. With a polygon over clean ground, the map also has the
-    fraction of the ground's volume that fuel would have to fill, where it is significantly fast. That is an upper bound, since air or a lower porosity
-    speed the ground up too.
+    fraction of the ground's volume that fuel would have to fill, where it is significantly fast. That is an upper
+    bound, since air or a lower porosity speed the ground up too.
 
     Where gathers form a profile, all offsets of a line are fitted together by reflection tomography, which allows for
-    dip, topography and patches of wet topsoil. A gather that stands alone is measured as flat layers. The offsets should
-    reach the depth of the base or further.
+    dip, topography and patches of wet topsoil. A gather that stands alone is measured as flat layers. The offsets
+    should reach the depth of the base or further.
     """
 
     ID, TITLE, GROUP = "velocitymap", "Interval velocity and fuel content", "gathers"
-    PAGE, TAGS = "gathers#interval-velocity-and-fuel-content", ("napl", "permittivity", "dix", "crim", "fast zone", "tomography")
+    PAGE, TAGS = (
+        "gathers#interval-velocity-and-fuel-content",
+        ("napl", "permittivity", "dix", "crim", "fast zone", "tomography"),
+    )
     HAS_VERDICT = True
     HELP: ClassVar = {
         **gathers.HELP,
@@ -68,12 +73,14 @@ class VelocityMap(Algorithm):
                 define.number("MIN_SEMBLANCE", "Minimum semblance", default.least_semblance, 0, 1),
                 gathers.bin_size(),
                 antenna.parameter(),
-                define.later_choice("METHOD", "Method", ["Tomography, along profiles", "Each gather by itself"]),
+                define.later_choice("METHOD", "Method", list(_METHODS.values())),
                 *define.gridding(),
             ),
             define.cell_size(),
             *define.map_outputs("Interval velocity"),
-            QgsProcessingParameterFeatureSink("MODEL", "Velocity model", define.POINT, optional=True, createByDefault=True),
+            QgsProcessingParameterFeatureSink(
+                "MODEL", "Velocity model", define.POINT, optional=True, createByDefault=True
+            ),
             define.extra_raster("SECTION", "Velocity section"),
         ]
 
@@ -90,7 +97,7 @@ class VelocityMap(Algorithm):
             inputs.number("MIN_SEMBLANCE"),
             inputs.optional_number("BIN_SIZE"),
             antenna.read(inputs),
-            inputs.choice("METHOD", (True, False)),
+            inputs.choice("METHOD", list(_METHODS)) == "tomography",
         )
         result = map_velocity(survey, top, base, settings, measuring)
         interval = result.used.get("depths") or f"{result.used['top']} to {result.used['base']}"

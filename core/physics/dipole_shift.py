@@ -21,8 +21,6 @@ from .rays import FlatLayers
 MAX_PERIODS = 40
 #: The model is computed at this many offsets.
 _OFFSETS = 40
-#: A Ricker wavelet's dominant frequency over its peak frequency.
-_DOMINANT_PER_PEAK = 1.1
 _SAMPLES = 384
 
 
@@ -40,9 +38,9 @@ class DipoleShift:
 
 
 def dipole_shift(cover: FlatLayers, max_offset_m: float, period_ns: float, mode: str) -> DipoleShift:
-    """Of a Ricker wavelet with this dominant period, from a mirror at the base of the cover."""
+    """Of a Ricker wavelet of this period, from a mirror at the base of the cover."""
     offset_m = np.linspace(0, max_offset_m, _OFFSETS)
-    ricker = Wavelet.ricker(1000 / period_ns / _DOMINANT_PER_PEAK)
+    ricker = Wavelet.ricker(1000 / period_ns)
     frequency_mhz = ricker.frequency_mhz
     antennas = PrimaryReflection(cover, frequency_mhz, offset_m, np.full(_OFFSETS, mode))
     (field,) = antennas.spectra(antennas.coefficients([1, METAL], []), cover.thickness_m[-1:])

@@ -113,11 +113,21 @@ def draw_section(figure: Any, result: VelocityMap) -> None:
     axes, line = figure.subplots(), result.gathers.items[_fastest(result)].line
     section = velocity_section(result, [line.name])
     low, high = robust_limits(result.points["v_interval_m_ns"][result.points["flag"] == ""])
-    image = axes.imshow(section.bands[line.name], vmin=low, vmax=1.05 * high, extent=section.extent, aspect="auto", interpolation="nearest")
+    image = axes.imshow(
+        section.bands[line.name],
+        vmin=low,
+        vmax=1.05 * high,
+        extent=section.extent,
+        aspect="auto",
+        interpolation="nearest",
+    )
     image.set_cmap(image.get_cmap().with_extremes(over="0.85", under="0.6"))
     figure.colorbar(image, ax=axes, label="Interval velocity (m/ns)", extend="both")
     has_heights = np.isfinite(line.positions.z_m).any()
-    axes.set(xlabel=plain(f"Distance along {line.name} (m)"), ylabel="Elevation (m)" if has_heights else "Height above the ground (m)")
+    axes.set(
+        xlabel=plain(f"Distance along {line.name} (m)"),
+        ylabel="Elevation (m)" if has_heights else "Height above the ground (m)",
+    )
 
 
 def draw_measurement(figure: Any, result: VelocityMap) -> None:

@@ -18,12 +18,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...physics.antenna_kinds import AntennaKind
-from ...physics.broadband import Wavelet
-from ...physics.dipole import METAL, PrimaryReflection
 from ...physics.dipole_shift import MAX_PERIODS, dipole_shift
 from ...physics.rays import FlatLayers
-from ...signal.analytic import envelope_filter
-from ...signal.windowed import refine_peak
 from ...support.fitting import NoSolutionError, Quadratic, StepControl, fit_one, inverse, normal_equations, with_prior
 from ...support.robust import median
 from .picking import CLEAN_PERIODS, Pick, Picker, is_possible, layers_of, multiples_of

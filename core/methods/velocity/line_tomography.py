@@ -144,12 +144,19 @@ class LineFit:
         return dipole_shift(cover, 1.5 * self.profile.offset_m.max(), self.period_ns, self.mode)
 
     def _pick(
-        self, layer: int, rays: ReflectedRays, dipole: DipoleShift, terms: WaveletTerms, gate: float, trust: np.ndarray,
+        self,
+        layer: int,
+        rays: ReflectedRays,
+        dipole: DipoleShift,
+        terms: WaveletTerms,
+        gate: float,
+        trust: np.ndarray,
     ) -> _Reflection:
         profile, cover = self.profile, self._flat().first(layer + 1)
         angle = np.abs(rays.angle + self.slope)
         shift_ns, lead = (
-            np.interp(angle, dipole.angle, one).mean(axis=0) for one in (dipole.time_ns - dipole.time_ns[0], dipole.phase)
+            np.interp(angle, dipole.angle, one).mean(axis=0)
+            for one in (dipole.time_ns - dipole.time_ns[0], dipole.phase)
         )
         moveout_ns = cover.at_offset(profile.offset_m).time_ns - cover.t0_ns[-1]
         likeness, excess = terms.values
@@ -206,7 +213,7 @@ class LineFit:
                 dipoles = [self._dipole(self._flat().first(layer + 1)) for layer in layers]
             if number > 1:
                 terms = prior.given([self._phases(one, terms) for one in picked])
-            corners = [one.rays.corners_m for one in picked] or [None for _ in layers]
+            corners = [picked[layer].rays.corners_m if picked else None for layer in layers]
             rays = [fit.model.reflect(layer, self.profile.ends_m, corners[layer]) for layer in layers]
             trust = cauchy_weight(np.abs(multiple), _FAINT_MULTIPLE)
             picked = [self._pick(layer, rays[layer], dipoles[layer], terms, gate, trust**layer) for layer in layers]
@@ -252,8 +259,11 @@ class LineFit:
         parts = {
             "scatter": scatter,
             "wavelet": np.sqrt(np.abs(ndimage.uniform_filter1d(parted**2, spread)) / 2),
-            "dispersion": np.hypot(terms.values[1], np.sqrt(terms.covariance[1, 1])) * np.array([velocity_m_ns, depth_m]),
-            "multiple": moved(*([part * (layer > 0) for layer in range(fit.layers)] for part in (by_multiple.real, by_multiple.imag))),
+            "dispersion": np.hypot(terms.values[1], np.sqrt(terms.covariance[1, 1]))
+            * np.array([velocity_m_ns, depth_m]),
+            "multiple": moved(
+                *([part * (layer > 0) for layer in range(fit.layers)] for part in (by_multiple.real, by_multiple.imag))
+            ),
             "antenna": moved(*([one.shift_ns * axis[0] - one.moveout_ns * axis[1] for one in picked] for axis in axes)),
             "zero": moved([np.full(len(multiple), _ZERO_ERROR_PERIODS * period_ns)] * fit.layers),
         }

@@ -75,7 +75,13 @@ class Lags:
 
 
 def measure_lags(
-    panel: Panel, beams: Beams, live: np.ndarray, time_ns: np.ndarray, phase: np.ndarray, gate_periods: float, trust: np.ndarray,
+    panel: Panel,
+    beams: Beams,
+    live: np.ndarray,
+    time_ns: np.ndarray,
+    phase: np.ndarray,
+    gate_periods: float,
+    trust: np.ndarray,
 ) -> Lags:
     """`time_ns` and `phase` are those predicted for each trace. Envelope peaks are sought within the gate.
 

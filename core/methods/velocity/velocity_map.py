@@ -18,6 +18,7 @@ from ...physics.materials import LIGHT_M_NS
 from ...physics.mixing import EPS_NAPL, EPS_WATER, napl_fraction
 from ...support.errors import GprError
 from ...support.flags import FLAG, FLAGS, first_flag, report_flags
+from ...support.robust import mad_sigma
 from ...support.running import Task
 from ...survey.store import Survey
 from ..gather_result import GatherResult
@@ -249,7 +250,7 @@ class _Measured:
 
 
 def _from_stretch(stretch: Stretch, least_semblance: float) -> dict[int, _Measured]:
-    """By the gathers' numbers. The layers of each become picks of vertical time and RMS velocity, ``sum(v^2 t) / t``."""
+    """By the gathers' numbers. The layers of each become picks of vertical time and RMS velocity."""
     model, profile = stretch.model, stretch.profile
     layer_ns = 2 * np.diff(model.depth_m, axis=0, prepend=0) / model.velocity_m_ns
     seen = ((layer_ns > 0) & (model.semblance > least_semblance)).all(axis=0)
@@ -275,7 +276,9 @@ def _antenna_note(gathers: Gathers, measure: Callable[..., Any], good: np.ndarra
     for number in good[:: -(-len(good) // _ANTENNA_GATHERS)]:
         block = gathers.read(gathers.items[number])
         for kind in STATED:
-            ratios[kind.name].append(_interval(measure(number, block, kind).picks)["v_interval_m_ns"] / velocity[number])
+            ratios[kind.name].append(
+                _interval(measure(number, block, kind).picks)["v_interval_m_ns"] / velocity[number]
+            )
     return describe_changes({name: float(np.median(own)) - 1 for name, own in ratios.items()}, "the velocity")
 
 
@@ -310,11 +313,14 @@ def _fuel(
             "ground then looks like fuel, and fuel that replaces air does not show."
         )
     # Clean ground varies too, so no place is known better than the background's own scatter.
-    scatter = index[clean].std(ddof=1)
+    scatter = mad_sigma(index[clean])
     index_se = np.hypot(np.maximum(points["eps_se"] / (2 * index), scatter), scatter / np.sqrt(clean.sum()))
     fraction, raised = (
         napl_fraction(one**2, eps_background, settings.eps_water, settings.eps_napl)
         for one in (index, index + index_se)
     )
     se = fraction - raised
-    return {"napl_fraction": np.where(fraction <= FAST_SIGMAS * se, 0, fraction), "napl_fraction_se": se}, eps_background
+    return {
+        "napl_fraction": np.where(fraction <= FAST_SIGMAS * se, 0, fraction),
+        "napl_fraction_se": se,
+    }, eps_background

@@ -174,7 +174,7 @@ def _make(site: Site, folder: Path) -> None:
         source_m = np.repeat(shots_m, len(offsets_m))
         x = ORIGIN[0] + site.scale * np.array([source_m, source_m + np.tile(offsets_m, len(shots_m))])
         y = np.full(len(source_m), ORIGIN[1] + site.scale * line * SPACING_M)
-        write_line(folder / f"line{line}.sgy", np.vstack(traces), dt_ns * site.scale, *x, y)
+        write_line(folder / f"line{line}.sgy", np.vstack(traces), dt_ns * site.scale, x[0], x[1], y)
         print(folder.name, "line", line, file=sys.stderr)
     for zone, (start_m, end_m) in zip((*ZONES, "background"), site.spans_m):
         near, far = -SPACING_M / 2, (LINES - 0.5) * SPACING_M
