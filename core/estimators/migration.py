@@ -124,6 +124,12 @@ def column_step_m(distance_m: np.ndarray, slowest_m_ns: float, period_ns: float)
     return column_step(distance_m, _FINEST_WAVELENGTHS * slowest_m_ns * period_ns)
 
 
+def aperture_taper(of_aperture: np.ndarray, periods_from_ends: np.ndarray) -> np.ndarray:
+    """From 1 to 0, as a fraction of the aperture nears 1, or a time comes within a period of the record's ends."""
+    edge = np.minimum((1 - of_aperture) / _TAPER, periods_from_ends).clip(0, 1)
+    return edge * edge * (3 - 2 * edge)
+
+
 @dataclass(frozen=True)
 class Migration:
     """The grid of a migration: columns `step_m` apart, and rows at even steps of vertical time."""
@@ -149,10 +155,10 @@ class Migration:
     def rows(self) -> int:
         return max(int(self.end_ns / self.row_ns), 0) + 3
 
-    def reach(self, fastest_m_ns: float) -> int:
+    def reach(self, fastest_m_ns: float, most: float = _MAX_COLUMNS) -> int:
         """The half aperture in columns: how far to each side a trace is spread."""
         reach_m = fastest_m_ns * self.end_ns / 2 * np.sin(np.radians(self.aperture_deg))
-        return int(np.clip(reach_m / self.step_m, 1, _MAX_COLUMNS))
+        return int(np.clip(reach_m / self.step_m, 1, most))
 
     def image(
         self,
@@ -211,8 +217,7 @@ class Migration:
         """Columns `first` to `stop` of the image, with rows counted from the highest ground."""
         whole, part = np.divmod(np.rint(top_row * _HEIGHT_STEPS).astype(int), _HEIGHT_STEPS)
         tested = velocity[:, :: max(self.samples // 4, 1)][own_trace]
-        steepest_ns = 2 * self.step_m * np.sin(np.radians(self.aperture_deg)) / tested.min()
-        copies, fine_ns = self._half_derivatives(columns, 1 + int(self._copy(np.array(steepest_ns))))
+        copies, fine_ns = self.half_derivatives(columns, self.copies(tested.min()))
         wavelengths_apart = max(self.separation_m, 1e-3) / (tested[:, 0].min() * self.period_ns)
         slope_step = _SAME_SLOPE / min(wavelengths_apart, 1.5) ** 2
         slope = np.rint(slope.clip(-1, 1) / slope_step) * slope_step + 0.0
@@ -237,7 +242,7 @@ class Migration:
                     side[: len(spread[tilt])] += spread[tilt][: len(side)]
         return image
 
-    def _half_derivatives(self, columns: np.ndarray, count: int) -> tuple[np.ndarray, float]:
+    def half_derivatives(self, columns: np.ndarray, count: int) -> tuple[np.ndarray, float]:
         """Finely sampled copies (columns, cutoffs, samples), filtered by ``sqrt(-i omega)``, and their interval."""
         pad = min(int(4 * self.period_ns / self.dt_ns), self.samples - 1)
         length = fft.next_fast_len(self.samples + 2 * pad, True)
@@ -261,16 +266,19 @@ class Migration:
         depth_m = np.maximum(t0_ns, 0) * v_rms / 2
         time_ns = np.maximum(diffraction_time(aside_m, 0.0, -depth_m, v_rms, self.separation_m, 0, slope), self.row_ns)
         angle = np.arctan2(aside_m, depth_m) / np.radians(self.aperture_deg)
-        edge = np.minimum((1 - np.maximum(angle, aside_m / (reach + 1) / self.step_m)) / _TAPER, 1)
         from_ends_ns = np.minimum(self.end_ns - time_ns, time_ns - self.separation_m / v_rms)
-        edge = np.clip(np.minimum(edge, from_ends_ns / self.period_ns), 0, 1)
-        weight = edge**2 * (3 - 2 * edge) * self.step_m * np.maximum(t0_ns, 0) / time_ns
+        taper = aperture_taper(np.maximum(angle, aside_m / (reach + 1) / self.step_m), from_ends_ns / self.period_ns)
+        weight = taper * self.step_m * np.maximum(t0_ns, 0) / time_ns
         weight *= np.sqrt(2 / np.pi / time_ns) / v_rms * (time_ns >= -self.source_ns)
         weight[0] /= 2  # It is added from both sides.
-        copy = np.minimum(self._copy(np.abs(np.gradient(time_ns, axis=0))), copies - 1)
+        copy = np.minimum(self.copy(np.abs(np.gradient(time_ns, axis=0))), copies - 1)
         sample = np.rint((time_ns + self.source_ns) / fine_ns).astype(np.intp)
         return copy * length + sample, weight.astype(np.float32)
 
-    def _copy(self, moved_ns: np.ndarray) -> np.ndarray:
+    def copies(self, slowest_m_ns: float) -> int:
+        """How many the steepest part of the operator needs."""
+        return 1 + int(self.copy(2 * self.step_m * np.sin(np.radians(self.aperture_deg)) / np.array(slowest_m_ns)))
+
+    def copy(self, moved_ns: np.ndarray) -> np.ndarray:
         """Which copy to read, where the operator moves by this time from one column to the next."""
         return np.searchsorted(_ALIASED_CYCLES * self.period_ns / _CUTOFFS[:-1], moved_ns)

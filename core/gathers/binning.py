@@ -32,6 +32,11 @@ class Gather:
         return self.line.positions.offset_m[self.traces]
 
     @property
+    def z_m(self) -> float:
+        """The ground's elevation. That of a trace is between its antennas, so the shortest offset's is nearest."""
+        return float(self.line.positions.z_m[self.traces[0]])
+
+    @property
     def name(self) -> str:
         return f"gather {self.number} of {self.line.name}"
 

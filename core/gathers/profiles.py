@@ -48,9 +48,8 @@ class Profile:
         aside_m = (middle * gathers.unit_m - gathers.places_m[numbers][gather]) @ _heading(own)
         midpoint_m = distance_m[gather] + np.where(np.abs(aside_m) < gathers.bin_m, aside_m, 0)
         along_m = midpoint_m + np.outer([-0.5, 0.5], at.offset_m[traces])
-        # The elevation of a trace is that between its antennas, so the shortest offset's is nearest the midpoint's.
         every = [one for one in gathers.items if one.line is own[0].line]
-        known = np.array([(one.distance_m, -at.z_m[one.traces[0]]) for one in every])
+        known = np.array([(one.distance_m, -one.z_m) for one in every])
         known = known[np.isfinite(known[:, 1])] if np.isfinite(known[:, 1]).any() else np.zeros((1, 2))
         surface_m, ends_m = (np.interp(places_m, *known.T) for places_m in (distance_m, along_m))
         return cls(numbers, distance_m, surface_m, gather, np.array([along_m, ends_m]))

@@ -15,6 +15,7 @@ from ..support.running import Task, run_blocks, spans
 from ..survey.model import STATED, Line, Positions
 from ..survey.store import Survey
 from ..survey.writer import write_survey
+from .binning import Gather
 from .coverage import velocities_on
 from .direct_waves import clear_of_direct_waves
 from .gathers import Gathers
@@ -71,6 +72,13 @@ def stack_gather(
     moved = map_coordinates(block.traces, [rows, sample], order=3, mode="nearest")
     clipped = block.clipped[rows, np.clip(np.rint(sample).astype(int), 0, line.samples - 1)]
     return (weight * moved).sum(axis=0) / np.maximum(weight.sum(axis=0), 1), (clipped & (weight > 0.05)).any(axis=0)
+
+
+def stacked_line(own: Sequence[Gather], samples: int, dt_ns: float, antenna_mhz: float | None) -> Line:
+    """A line with a zero-offset trace at each of these gathers, which starts at time zero."""
+    columns = {key: np.array([getattr(one, key) for one in own]) for key in ("x", "y", "distance_m")}
+    at = Positions.of(len(own), offset_m=0.0, z_m=np.array([one.z_m for one in own]), **columns)
+    return Line(own[0].line.name, samples, dt_ns, at, 0.0, STATED, antenna_mhz, own[0].line.polarisation)
 
 
 def stack_surveys(
@@ -141,14 +149,7 @@ def stack_surveys(
     for name, group in groupby(whole, lambda number: main.items[number].line.name):
         numbers = list(group)
         own = [main.items[number] for number in numbers]
-        columns = {key: np.array([getattr(one, key) for one in own]) for key in ("x", "y", "distance_m")}
-        old = own[0].line
-        at = Positions.of(len(own), offset_m=0.0, **columns)
-        lines.append(
-            Line(
-                name, len(t0_ns), dt_ns, at, 0.0, STATED, old.antenna_mhz if len(sets) == 1 else None, old.polarisation
-            )
-        )
+        lines.append(stacked_line(own, len(t0_ns), dt_ns, own[0].line.antenna_mhz if len(sets) == 1 else None))
         jobs += [(name, numbers[start:stop]) for start, stop in spans(len(numbers), _GATHERS_AT_ONCE)]
 
     def work(job: tuple[str, list[int]]) -> tuple[str, np.ndarray, np.ndarray]:

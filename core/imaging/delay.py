@@ -48,6 +48,11 @@ class Delay:
     source: str
 
 
+def peak_delay(period_ns: float) -> Delay:
+    """That of gathers, their stacks and simulations."""
+    return Delay(0.0, _MEASURED_ERROR * period_ns, "time zero is the wavelet's peak")
+
+
 def separation_m(line: Line) -> float:
     """The distance between the antennas; 0 where it is unknown, and for gathers, whose horizons are at zero offset."""
     offset_m = line.positions.offset_m
@@ -63,7 +68,7 @@ def wavelet_delay(survey: Survey, lines: Sequence[Line], dominant_mhz: float, su
     period_ns = 1000 / dominant_mhz
     first = lines[0]
     if first.multi_offset or any(entry["step"] in ("stack", "simulate") for entry in survey.history):
-        return Delay(0.0, _MEASURED_ERROR * period_ns, "time zero is the wavelet's peak")
+        return peak_delay(period_ns)
     air_ns, ground_ns = separation_m(first) / LIGHT_M_NS, separation_m(first) / surface_m_ns
     shown = [] if was_preprocessed(survey, "background") else some_lines(lines, 9)
     middles = np.array([_middle_ns(survey, line, dominant_mhz, ground_ns) for line in shown])

@@ -1,4 +1,7 @@
-"""Kirchhoff migration (Schneider, 1978) of a survey, block by block. `estimators.migration` does the summation."""
+"""Kirchhoff migration (Schneider, 1978) of a survey, block by block. `estimators.migration` does the summation.
+
+Gathers go to `prestack`.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from ..estimators.migration import APERTURE_DEG, Migration, column_step_m
+from ..gathers.coverage import velocities_on
+from ..gathers.gathers import Gathers
 from ..gathers.velocities import Velocities
+from ..physics.antenna_kinds import antenna_kind
 from ..support.errors import GprError
 from ..support.running import Task, name_some, run_blocks, spans
 from ..survey.model import Line
 from ..survey.store import BLOCK_TRACES, Survey
 from ..survey.writer import Block, write_survey
-from .delay import separation_m
+from .delay import peak_delay, separation_m
 from .depth_scale import DepthScale, migration_record
+from .prestack import PrestackMigration
 from .surface import filled, measured_lines, note_elevations
 
 #: A block sums about this many values, which takes under a second.
@@ -38,10 +45,18 @@ class MigrationSettings:
         The largest angle from the vertical, in degrees. Steeper dips are lost.
     delay_ns
         How long after time zero the transmitted pulse peaks, in ns. By default it is measured on the direct waves.
+        Gathers have their time zero at that peak.
+    antenna
+        For gathers: "ray" for echoes with the times of rays. With "dipole" or "unknown", the phase that the surface
+        gives an antenna at wide angles is taken out.
+    bin_m
+        For gathers: the size of a midpoint bin, in m. None is the smallest that holds every offset.
     """
 
     aperture_deg: float = APERTURE_DEG
     delay_ns: float | None = None
+    antenna: str = "unknown"
+    bin_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,11 +84,12 @@ def migrate(
     """Write a migrated copy of a survey: each line in two dimensions, from the true surface.
 
     It keeps the traces and the time axis, so a level reflection keeps its time and horizons serve both surveys.
+    Gathers are migrated in depth before they are stacked. They give a trace each, in the model's vertical time.
 
     Parameters
     ----------
     survey
-        Constant-offset lines, with elevations if the ground is not level.
+        Constant-offset lines, or else profiles of gathers, with elevations if the ground is not level.
     output
         The GeoPackage to write.
     velocities
@@ -83,11 +99,19 @@ def migrate(
     task
         Takes progress and messages.
     """
-    settings, task = settings or MigrationSettings(), task or Task()
+    return migrate_either(survey, output, velocities, settings or MigrationSettings(), task or Task())[0]
+
+
+def migrate_either(
+    survey: Survey, output: str | Path, velocities: Velocities | float, settings: MigrationSettings, task: Task
+) -> tuple[Survey, PrestackMigration | None]:
+    """As `migrate`, and for gathers also what can give their image gathers."""
     if migration_record(survey):
         raise GprError(f"{survey.path} is migrated already. Choose the survey from which it was made.")
     if not 5 <= settings.aperture_deg <= 85:
         raise GprError(f"An aperture of {settings.aperture_deg:g} degrees is impossible. Give 5 to 85.")
+    if all(line.multi_offset for line in survey.lines):
+        return _before_stack(survey, output, velocities_on(survey, velocities, task), settings, task)
     lines = measured_lines(survey, task)
     scale = DepthScale.of(survey, velocities, settings.delay_ns, task)
     record = {**scale.used, "aperture_deg": settings.aperture_deg}
@@ -96,12 +120,34 @@ def migrate(
     record["delays"] = {line.name: astuple(scale.delays[line.name]) for line in lines}
     record["model"] = scale.velocities.as_record()
     plans = [_plan(survey, line, scale, settings, task) for line in lines]
-    _warn_of_spacing(plans, scale, task)
+    _warn_of_spacing([(plan.line, plan.migration) for plan in plans], scale.velocities, task)
     jobs = [(plan, span) for plan in plans for span in plan.blocks()]
     blocks = run_blocks(lambda job: _block(survey, scale, *job), jobs, task)
     return write_survey(
         output, lines, blocks, crs=survey.crs, step="migrate", settings=record, task=task, parent=survey
+    ), None
+
+
+def _before_stack(
+    survey: Survey, output: str | Path, velocities: Velocities, settings: MigrationSettings, task: Task
+) -> tuple[Survey, PrestackMigration]:
+    sorting, imaging = task.parts(1, 9)
+    gathers, kind = Gathers.of(survey, settings.bin_m, sorting), antenna_kind(settings.antenna)
+    if settings.delay_ns:
+        task.warn("The wavelet delay is not used: gathers have their time zero at the air wave's peak.")
+    prestack = PrestackMigration(gathers, velocities, settings.aperture_deg, kind, task)
+    lines = prestack.lines()
+    record = {"velocities": velocities.name, "aperture_deg": settings.aperture_deg, "antenna": kind.words}
+    task.log_settings(record)
+    record["surface"] = note_elevations(survey, lines, "the ground is taken as level", task)
+    record["delays"] = dict.fromkeys([line.name for line in lines], astuple(peak_delay(gathers.period_ns)))
+    record["model"] = velocities.as_record()
+    _warn_of_spacing([(plan.line, plan.grid) for plan in prestack.plans], velocities, task)
+    blocks = prestack.blocks(imaging)
+    written = write_survey(
+        output, lines, blocks, crs=gathers.crs, step="migrate", settings=record, task=task, parent=survey
     )
+    return written, prestack
 
 
 def _plan(survey: Survey, line: Line, scale: DepthScale, settings: MigrationSettings, task: Task) -> _Plan:
@@ -121,9 +167,9 @@ def _plan(survey: Survey, line: Line, scale: DepthScale, settings: MigrationSett
     return _Plan(line, migration, distance_m, filled(line.positions.z_m), columns, direct_waves.astype(np.float32))
 
 
-def _warn_of_spacing(plans: list[_Plan], scale: DepthScale, task: Task) -> None:
-    half_wavelengths = [scale.velocities.rms_range_m_ns[0] * plan.migration.period_ns / 2 for plan in plans]
-    if sparse := [plan.line.name for plan, half_m in zip(plans, half_wavelengths) if plan.migration.step_m > half_m]:
+def _warn_of_spacing(grids: list[tuple[Line, Migration]], velocities: Velocities, task: Task) -> None:
+    slowest = velocities.rms_range_m_ns[0]
+    if sparse := [line.name for line, grid in grids if grid.step_m > slowest * grid.period_ns / 2]:
         task.warn(
             f"The traces of {name_some(sparse)} are more than half a wavelength apart, so diffractions and dips will "
             "not focus. Compare the result with the unmigrated line."

@@ -25,7 +25,7 @@ def velocity_section(result: VelocityMap, names: Sequence[str] | None = None) ->
     names = names or list(dict.fromkeys(points["line"]))
     chosen = np.isin(points["line"], names)
     good = chosen & (points["flag"] == "")
-    ground_m = np.nan_to_num([one.line.positions.z_m[one.traces[0]] for one in gathers.items])
+    ground_m = np.nan_to_num([one.z_m for one in gathers.items])
     top_m = float(ground_m[chosen].max())
     bottom_m = float((ground_m - points["base_m"])[good].min(initial=top_m - 1))
     end_m = float(points["distance_m"][chosen].max())
