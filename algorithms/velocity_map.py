@@ -39,6 +39,7 @@ class VelocityMap(Algorithm):
         ("napl", "permittivity", "dix", "crim", "fast zone", "tomography"),
     )
     HAS_VERDICT = True
+    NUMBERS = (("EPS_ABOVE", "Usual permittivity above the top"), ("EPS_BELOW", "Usual permittivity below the top"))
     HELP: ClassVar = {
         **gathers.HELP,
         "TOP": "The reflection at the top of the interval, such as the water table, tracked on a stack. It "
@@ -105,6 +106,7 @@ class VelocityMap(Algorithm):
         if outputs.wanted("REPORT"):
             write_velocity_map_report(outputs.path("REPORT"), result, raster, reporting)
         outputs.points("POINTS", "Velocities at gathers", result.points, crs, styles.style_measurements, writing)
+        outputs.numbers(**dict(zip(("EPS_ABOVE", "EPS_BELOW"), result.usual_eps)))
         if outputs.wanted("MODEL"):
             outputs.points("MODEL", "Velocity model", result.model_points, crs, styles.style_picks, writing.quiet())
         if outputs.wanted("SECTION"):

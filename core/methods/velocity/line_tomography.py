@@ -52,8 +52,8 @@ class LineModel:
     """The layers at each gather. Arrays are (layers, gathers), with depths below the ground.
 
     The top layer's velocity holds the surface delay. `errors` has, by its cause, the standard error of the last
-    layer's velocity. `multiple` is the amplitude of the top's multiple on the last reflection, over that reflection's.
-    `time_ns` has the model's time of each reflection at each trace, and `likeness` is the antenna's to a dipole.
+    layer's velocity. `time_ns` has the model's time of each reflection at each trace, and `likeness` is the antenna's
+    to a dipole.
     """
 
     velocity_m_ns: np.ndarray
@@ -61,7 +61,6 @@ class LineModel:
     depth_se_m: np.ndarray
     semblance: np.ndarray
     errors: dict[str, np.ndarray]
-    multiple: np.ndarray
     time_ns: np.ndarray
     likeness: float
 
@@ -267,14 +266,12 @@ class LineFit:
             "antenna": moved(*([one.shift_ns * axis[0] - one.moveout_ns * axis[1] for one in picked] for axis in axes)),
             "zero": moved([np.full(len(multiple), _ZERO_ERROR_PERIODS * period_ns)] * fit.layers),
         }
-        fold = np.bincount(self.beams.gather, picked[-1].lags.height > 0)
         return LineModel(
             velocity_m_ns,
             depth_m,
             np.linalg.norm([part[1] for part in parts.values()], axis=0),
             np.array([one.lags.semblance for one in picked]),
             {cause: part[0, -1] for cause, part in parts.items()},
-            np.bincount(self.beams.gather, np.abs(multiple)) / np.maximum(fold, 1),
             np.array([one.time_ns for one in picked]),
             float(terms.values[0]),
         )

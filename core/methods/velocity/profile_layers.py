@@ -10,10 +10,11 @@ import numpy as np
 
 from ...gathers.gathers import Gathers
 from ...gathers.profiles import Profile, find_profiles, stretches
+from ...horizons.events import Block
 from ...physics.antenna_kinds import AntennaKind
 from ...support.running import Task, run_blocks, while_wanted
 from .line_tomography import LineFit, LineModel, node_step_m
-from .picking import Pick, layers_of
+from .picking import Pick, is_possible, layers_of
 
 #: A stretch has at most this many nodes and traces, but is at least this many spreads long.
 _MAX_NODES, _MAX_TRACES, _MIN_SPREADS = 100, 8000, 3
@@ -28,6 +29,15 @@ _USUAL_M_NS = 0.1
 
 
 @dataclass(frozen=True)
+class Measured:
+    """What one gather adds to a `VelocityMap`."""
+
+    picks: list[Pick]
+    errors: dict[str, float]
+    moveout_ns: np.ndarray
+
+
+@dataclass(frozen=True)
 class Stretch:
     """A model, and which of its gathers are `kept`. The others are a margin, which a neighbouring stretch gives."""
 
@@ -35,9 +45,28 @@ class Stretch:
     model: LineModel
     kept: slice
 
+    def at_gathers(self, least_semblance: float) -> dict[int, Measured]:
+        """By the gathers' numbers. The layers of each become picks of vertical time and RMS velocity."""
+        model, profile = self.model, self.profile
+        layer_ns = 2 * np.diff(model.depth_m, axis=0, prepend=0) / model.velocity_m_ns
+        seen = ((layer_ns > 0) & (model.semblance > least_semblance)).all(axis=0)
+        t0_ns = np.where(seen, layer_ns, np.nan).cumsum(axis=0)
+        v_rms = np.sqrt((model.velocity_m_ns**2 * layer_ns).cumsum(axis=0) / t0_ns)
+        v_rms_se = v_rms * model.depth_se_m / np.where(seen, model.depth_m, np.nan)
+        measured = {}
+        for index in range(len(seen))[self.kept]:
+            rows = zip(*(one[:, index].tolist() for one in (t0_ns, v_rms, model.semblance, v_rms_se)))
+            picks = [Pick(time_ns, velocity, semblance, 0.0, 0.0, se) for time_ns, velocity, semblance, se in rows]
+            measured[int(profile.numbers[index])] = Measured(
+                picks if seen[index] and is_possible(picks) else [],
+                {cause: float(error[index]) for cause, error in model.errors.items()},
+                model.time_ns[:, profile.gather == index],
+            )
+        return measured
+
 
 def fit_profiles(
-    gathers: Gathers, times_ns: np.ndarray, pick: Callable[[int], list[Pick]], kind: AntennaKind, task: Task
+    gathers: Gathers, times_ns: np.ndarray, pick: Callable[[int, Block], list[Pick]], kind: AntennaKind, task: Task
 ) -> Iterator[Stretch]:
     """`times_ns` is (gathers, horizons), with NaN where a gather cannot be used. `pick` measures one gather by itself.
 
@@ -57,10 +86,12 @@ def fit_profiles(
         numbers, kept = job
         usable = numbers[np.isfinite(times_ns[numbers]).all(axis=1)]
         tried = usable[np.unique(((np.arange(_SEEDS) + 0.5) * len(usable) / _SEEDS).astype(int))[: len(usable)]]
-        seeds = {number: picks for number in while_wanted(tried) if (picks := pick(number))}
+        seeds = list(
+            filter(None, (pick(number, gathers.read(gathers.items[number])) for number in while_wanted(tried)))
+        )
         if len(seeds) < _MIN_SEEDS:
             return None
-        velocity_m_ns = np.median([layers_of(picks).velocity_m_ns for picks in seeds.values()], axis=0)
+        velocity_m_ns = np.median([layers_of(picks).velocity_m_ns for picks in seeds], axis=0)
         profile = Profile.of(gathers, numbers)
         return Stretch(profile, LineFit(gathers, profile, times_ns[numbers].T, velocity_m_ns).solve(kind), kept)
 

@@ -24,8 +24,8 @@ from ...survey.store import Survey
 from ..gather_result import GatherResult
 from ..verdict import TIMES
 from .far_offsets import refit_all_offsets
-from .picking import Pick, Picker, VelocitySettings, is_possible, layers_of, pick_columns
-from .profile_layers import Stretch, fit_profiles
+from .picking import Pick, Picker, VelocitySettings, layers_of, pick_columns
+from .profile_layers import Measured, fit_profiles
 
 _UNITS = {"v_interval_m_ns": "m/ns", "eps": "relative", "napl_fraction": "fraction of the volume"}
 _MODEL_FIELDS = ("layer", "t0_ns", "v_rms_m_ns", "v_rms_m_ns_se", "v_interval_m_ns", "depth_m", "eps")
@@ -38,13 +38,13 @@ _MIN_BACKGROUND = 5
 #: Ground of a lower permittivity than this is seldom saturated.
 #: Empirical: judgement.
 _MIN_SATURATED_EPS = 10.0
-#: A multiple of this amplitude, relative to the base's, moves that by a thirtieth of a period, and the velocity by
-#: several percent.
+#: A gather is flagged where the top's multiple gives its velocity a larger relative error than this. Twice that is the
+#: effect of fuel in 2 % of the volume.
 #: Empirical: judgement.
-_MAX_MULTIPLE = 0.2
-#: Fuel is reported where the ground is faster than the background by this many standard errors. Chance does that at
-#: one gather in a hundred.
-FAST_SIGMAS = 2.33
+_MAX_MULTIPLE_ERROR = 0.015
+#: Fuel is reported where the ground is faster than the background by this many standard errors.
+#: Empirical: judgement.
+FAST_SIGMAS = 3.0
 #: The cause in `VelocityMap.errors` that holds the whole error of a gather that is measured by itself.
 ALONE = "alone"
 #: The effect of the kind of antenna is found at this many gathers.
@@ -119,6 +119,18 @@ class VelocityMap(GatherResult):
         return {**points, **{name: np.concatenate([part[name] for part in parts]) for name in _MODEL_FIELDS}}
 
     @property
+    def usual_eps(self) -> tuple[float, float]:
+        """The median permittivity above the top and in the interval: over the background, or else unflagged gathers.
+
+        Where no gather is unflagged, the flagged ones that have a value serve.
+        """
+        masks = (self.background, self.points["flag"] == "", np.isfinite(self.points["eps"]))
+        chosen = next((np.flatnonzero(mask) for mask in masks if mask.any()), np.zeros(0, int))
+        eps = [np.append(np.nan, pick_columns(self.picks[number])["eps"])[-2:] for number in chosen]
+        above, within = np.median(eps, axis=0) if eps else (np.nan, np.nan)
+        return float(above), float(within)
+
+    @property
     def velocities(self) -> Velocities:
         """The model, as the other methods take it."""
         return Velocities.from_points(self.model_points, self.gathers.unit_m, f"The model of {self.survey.name}")
@@ -179,19 +191,18 @@ def map_velocity(
         picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
         return picker, picker.near(times_ns[number])
 
-    def measure(number: int, block: Block, kind: AntennaKind = kind) -> _Measured:
+    def measure(number: int, block: Block, kind: AntennaKind = kind) -> Measured:
         one = gathers.items[number]
         found = [] if unusable[number] else refit_all_offsets(*near(number, block), one.line.polarisation or "TE", kind)
         moveout_ns = [layers_of(found[:count]).at_offset(one.offset_m).time_ns for count in range(1, len(found) + 1)]
-        return _Measured(found, {ALONE: _interval(found)["v_interval_m_ns_se"]}, np.array(moveout_ns))
+        return Measured(found, {ALONE: _interval(found)["v_interval_m_ns_se"]}, np.array(moveout_ns))
 
-    measured: dict[int, _Measured] = {}
+    measured: dict[int, Measured] = {}
     likeness = []
     if settings.tomography:
         usable_ns = np.where(unusable[:, None], np.nan, times_ns)
-        seed = lambda number: near(number, gathers.read(gathers.items[number]))[1]  # noqa: E731
-        for stretch in fit_profiles(gathers, usable_ns, seed, kind, fitting):
-            measured.update(_from_stretch(stretch, settings.least_semblance))
+        for stretch in fit_profiles(gathers, usable_ns, lambda *one: near(*one)[1], kind, fitting):
+            measured.update(stretch.at_gathers(settings.least_semblance))
             likeness.append(stretch.model.likeness)
     alone = np.array([number for number in range(len(unusable)) if number not in measured], int)
     others = replace(gathers, items=[gathers.items[number] for number in alone])
@@ -207,7 +218,7 @@ def map_velocity(
     points.update(v_interval_m_ns_se=relative_se * velocity, eps_se=2 * relative_se * points["eps"])
     flag = first_flag(
         unusable,
-        FLAG["multiple"] * np.array([one.multiple > _MAX_MULTIPLE for one in found]),
+        FLAG["multiple"] * (errors.get("multiple", 0.0) > _MAX_MULTIPLE_ERROR * velocity),
         FLAG["no_hyperbola"] * np.isnan(velocity),
         FLAG["rough_velocity"] * (np.nan_to_num(relative_se) > _MAX_RELATIVE_ERROR),
     )
@@ -227,7 +238,8 @@ def map_velocity(
     clean = np.zeros(len(flag), bool)
     points.update({name: np.full(len(flag), np.nan) for name in ("napl_fraction", "napl_fraction_se")})
     if settings.background is not None:
-        clean = gathers.inside(settings.background) & (flag == 0)
+        clean = _clean(gathers.inside(settings.background), flag == 0, task)
+    if clean.any():
         fuel, eps_background = _fuel(points, clean, settings, task)
         points.update(fuel)
         used.update(background_gathers=int(clean.sum()), eps_background=round(eps_background, 2))
@@ -237,37 +249,6 @@ def map_velocity(
     report_flags(flag, task, "gather")
     picks, moveout_ns = [one.picks for one in found], [one.moveout_ns for one in found]
     return VelocityMap(gathers, picks, clean, points, used, note, errors, moveout_ns)
-
-
-@dataclass(frozen=True)
-class _Measured:
-    """What one gather adds to a `VelocityMap`. `multiple` is the relative amplitude of one that lies on the base."""
-
-    picks: list[Pick]
-    errors: dict[str, float]
-    moveout_ns: np.ndarray
-    multiple: float = 0.0
-
-
-def _from_stretch(stretch: Stretch, least_semblance: float) -> dict[int, _Measured]:
-    """By the gathers' numbers. The layers of each become picks of vertical time and RMS velocity."""
-    model, profile = stretch.model, stretch.profile
-    layer_ns = 2 * np.diff(model.depth_m, axis=0, prepend=0) / model.velocity_m_ns
-    seen = ((layer_ns > 0) & (model.semblance > least_semblance)).all(axis=0)
-    t0_ns = np.where(seen, layer_ns, np.nan).cumsum(axis=0)
-    v_rms = np.sqrt((model.velocity_m_ns**2 * layer_ns).cumsum(axis=0) / t0_ns)
-    v_rms_se = v_rms * model.depth_se_m / np.where(seen, model.depth_m, np.nan)
-    measured = {}
-    for index in range(len(seen))[stretch.kept]:
-        rows = zip(*(one[:, index].tolist() for one in (t0_ns, v_rms, model.semblance, v_rms_se)))
-        picks = [Pick(time_ns, velocity, semblance, 0.0, 0.0, se) for time_ns, velocity, semblance, se in rows]
-        measured[int(profile.numbers[index])] = _Measured(
-            picks if seen[index] and is_possible(picks) else [],
-            {cause: float(error[index]) for cause, error in model.errors.items()},
-            model.time_ns[:, profile.gather == index],
-            float(model.multiple[index]),
-        )
-    return measured
 
 
 def _antenna_note(gathers: Gathers, measure: Callable[..., Any], good: np.ndarray, velocity: np.ndarray) -> str:
@@ -296,15 +277,26 @@ def _interval(picks: list[Pick]) -> dict[str, float]:
     }
 
 
+def _clean(inside: np.ndarray, good: np.ndarray, task: Task) -> np.ndarray:
+    """The background's gathers; none if too many of them are flagged."""
+    if inside.sum() < _MIN_BACKGROUND:
+        raise GprError(
+            f"The background polygon holds {inside.sum()} gathers. It needs at least {_MIN_BACKGROUND}, and 20 is "
+            "better. Draw it over more clean ground."
+        )
+    if (inside & good).sum() >= _MIN_BACKGROUND:
+        return inside & good
+    task.warn(
+        f"Only {(inside & good).sum()} of the background's {inside.sum()} gathers are unflagged, so there is no fuel "
+        "fraction. See their flags, or draw it over other clean ground."
+    )
+    return np.zeros(len(good), bool)
+
+
 def _fuel(
     points: dict[str, np.ndarray], clean: np.ndarray, settings: VelocityMapSettings, task: Task
 ) -> tuple[dict[str, np.ndarray], float]:
     """The fraction with its error, and the background's permittivity. Only significantly fast ground holds fuel."""
-    if clean.sum() < _MIN_BACKGROUND:
-        raise GprError(
-            f"The background polygon holds {clean.sum()} gathers with a velocity. It needs at least "
-            f"{_MIN_BACKGROUND}, and 20 is better. Draw it over more clean ground, and check the horizons."
-        )
     index = LIGHT_M_NS / points["v_interval_m_ns"]
     eps_background = float(np.median(index[clean]) ** 2)
     if eps_background < _MIN_SATURATED_EPS:
