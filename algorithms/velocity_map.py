@@ -35,7 +35,7 @@ class VelocityMap(Algorithm):
 
     ID, TITLE, GROUP = "velocitymap", "Interval velocity and fuel content", "gathers"
     PAGE, TAGS = (
-        "gathers#interval-velocity-and-fuel-content",
+        "tomography",
         ("napl", "permittivity", "dix", "crim", "fast zone", "tomography"),
     )
     HAS_VERDICT = True

@@ -27,7 +27,7 @@ from ..support.robust import cauchy_weight, mad_sigma
 _FREEDOM = 3.0
 #: The scale tau of a slowness's relative change between nodes: in a cover, and in the deepest layer, which is mapped.
 #: Empirical: full-wave gathers over bedded ground.
-_COVER_CHANGE, _TARGET_CHANGE = 0.004, 0.015
+_COVER_CHANGE, _TARGET_CHANGE = 0.008, 0.015
 #: That of the surface delay's change between nodes, and of its size, in periods.
 #: Empirical: judgement.
 _DELAY_CHANGE, _DELAY_SIZE = 0.01, 0.05

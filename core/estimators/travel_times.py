@@ -52,21 +52,24 @@ class TravelTimes:
         slowness = (np.diff(vertical, axis=1) / dz_m).astype(np.float32)
         time_ns = np.empty(vertical.shape, np.float32)
         time_ns[:, :2] = (slowness[:, :1] + slowness[:, :1, [half]]) / 2 * np.hypot(aside_m, down_m[:2, None])
-        half_legs_m = (np.hypot(np.arange(-_LEG_COLUMNS, _LEG_COLUMNS + 1) * dx_m, dz_m) / 2).astype(np.float32)
+        legs_m = np.hypot(np.arange(-_LEG_COLUMNS, _LEG_COLUMNS + 1) * dx_m, dz_m).astype(np.float32)
 
         def about(values: np.ndarray) -> np.ndarray:
             padded = np.pad(values, ((0, 0), (_LEG_COLUMNS, _LEG_COLUMNS)), "edge")
-            return np.lib.stride_tricks.sliding_window_view(padded, len(half_legs_m), axis=1)
+            return np.lib.stride_tricks.sliding_window_view(padded, len(legs_m), axis=1)
 
         for level in range(2, len(down_m)):
             own = slowness[:, level - 1]
-            trials = about(time_ns[:, level - 1]) + (about(own) + own[..., None]) * half_legs_m
-            best = trials.argmin(axis=2)[..., None]
-            inner = best.clip(1, 2 * _LEG_COLUMNS - 1)
-            before, at, after = (np.take_along_axis(trials, inner + shift, 2)[..., 0] for shift in (-1, 0, 1))
-            # A parabola finds the least between columns.
-            refined = at - (before - after) ** 2 / (8 * np.maximum(before + after - 2 * at, 1e-6))
-            time_ns[:, level] = np.where((best == inner)[..., 0], refined, np.take_along_axis(trials, best, 2)[..., 0])
+            above, crossed = about(time_ns[:, level - 1]), (about(own) + own[..., None]) / 2
+            trials = above + crossed * legs_m
+            best = trials.argmin(axis=2)[..., None].clip(1, 2 * _LEG_COLUMNS - 1)
+            # A parabola finds the place of the least between columns. The leg from there has its exact length.
+            before, at, after = np.moveaxis(np.take_along_axis(trials, best + [-1, 0, 1], 2), 2, 0)
+            shift = ((before - after) / (2 * np.maximum(before + after - 2 * at, 1e-6))).clip(-1, 1)
+            before, at, after = np.moveaxis(np.take_along_axis(above, best + [-1, 0, 1], 2), 2, 0)
+            start_ns = at + shift * (after - before) / 2 + shift**2 * (before + after - 2 * at) / 2
+            leg_m = np.hypot((best[..., 0] - _LEG_COLUMNS + shift) * dx_m, dz_m)
+            time_ns[:, level] = start_ns + np.take_along_axis(crossed, best, 2)[..., 0] * leg_m
         return cls(source_m, source_depth_m, time_ns - vertical.astype(np.float32))
 
     def excess_at(self, along_m: float, depth_m: np.ndarray) -> np.ndarray:

@@ -111,16 +111,19 @@ class DippingLayers:
             dx_m, dz_m = np.diff(x_m, axis=0), np.diff(z_m, axis=0)
             length_m = np.sqrt(dx_m**2 + dz_m**2 + 1e-6)
             sine, cosine = dx_m / length_m, dz_m / length_m
-            slowness = look_up(1 + 2 * legs, x_m[:-1] + dx_m / 2)[0]
+            slowness, sideways, bend = look_up(1 + 2 * legs, x_m[:-1] + dx_m / 2)
             by_depth = -np.diff(slowness * cosine, axis=0)
             if step == steps:
                 break
-            gradient = dip * by_depth - np.diff(slowness * sine, axis=0)
+            # A leg is drawn toward faster ground.
+            pull, hold = length_m * sideways / 2, length_m * np.maximum(bend, 0) / 4
+            gradient = dip * by_depth - np.diff(slowness * sine, axis=0) + pull[:-1] + pull[1:]
             # How far a corner moves across the leg that arrives at it, and across the one that leaves.
             arriving, leaving = cosine[:-1] - sine[:-1] * dip, cosine[1:] - sine[1:] * dip
             stiffness = slowness / length_m
             diagonal = stiffness[:-1] * arriving**2 + stiffness[1:] * leaving**2 + np.maximum(by_depth * curvature, 0)
-            move_m = _tridiagonal(diagonal + 1e-6, -stiffness[1:-1] * leaving[:-1] * arriving[1:], gradient)
+            beside = hold[1:-1] - stiffness[1:-1] * leaving[:-1] * arriving[1:]
+            move_m = _tridiagonal(diagonal + hold[:-1] + hold[1:] + 1e-6, beside, gradient)
             corners_m = corners_m - np.clip(move_m, -self.nodes.step_m, self.nodes.step_m)
 
         places_m = (x_m[:-1, None] + dx_m[:, None] * _FRACTIONS[:, None]).reshape(-1, len(source_m))

@@ -26,6 +26,7 @@ _CAUSES = {
     "scatter": (SCATTER, "The scatter of times about the model, and what its smoothing leaves open"),
     "wavelet": (LOCAL, "Changes of the wavelet, which part its envelope from its phase"),
     "multiple": (LOCAL, "The top's multiple"),
+    "pilots": (LOCAL, "The mean time of each range of offsets, which a whole stretch of line shares"),
     "dispersion": (SITE, "The velocity's change with frequency"),
     "antenna": (SITE, "The antenna's likeness to a dipole"),
     "zero": (SITE, "Time zero"),

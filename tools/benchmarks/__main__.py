@@ -17,7 +17,7 @@ from ..support import baselines
 from ..support.headless import DATA, NO_DATA, load_package
 from ..support.markdown import page, table
 from ..validation.trials import cases
-from . import attributes, kernels, scale
+from . import attributes, kernels, profiles, scale
 from .timing import DT_NS, timed
 
 TRACES = 440
@@ -88,7 +88,7 @@ def kernel_table(topics: Sequence[str]) -> list[str]:
 
 
 def main() -> None:
-    """Arguments choose parts: `chain`, `firstmap`, `panel`, `volumes`, `matching`, kernels, `growth` and algorithms."""
+    """Arguments choose parts: those that the page names, `matching`, kernels, and after `growth` algorithms."""
     load_package()
     topics = [module.name for module in pkgutil.iter_modules(kernels.__path__)]
     words = [word for word in sys.argv[1:] if word != "--million"]
@@ -100,6 +100,8 @@ def main() -> None:
         parts += scale.first_map()
     if not words or "growth" in words:
         parts += scale.growth(traces, words[words.index("growth") + 1 :] if words else ())
+    if not words or "profiles" in words:
+        parts += profiles.profiles()
     if not words or "panel" in words:
         parts += attributes.panel()
     if not words or "volumes" in words:
@@ -110,7 +112,8 @@ def main() -> None:
         parts += field_matching()
     about = (
         "`make bench` prints these tables. `ARGS=--million` takes the large surveys to a million traces, which needs "
-        "34 GB of scratch space, and `ARGS=chain`, `firstmap`, `growth`, `panel` or `volumes` does one part. "
+        "34 GB of scratch space, and `ARGS=chain`, `firstmap`, `growth`, `profiles`, `panel` or `volumes` does one "
+        "part. "
         f"It was run on {os.cpu_count()} cores ({_processor()}), with Python {platform.python_version()}, numpy "
         f"{np.__version__} and scipy {scipy.__version__}. On a shared machine, times vary by a third "
         "from run to run. That numpy has OpenBLAS. QGIS's numpy on Windows may have no BLAS, and without "

@@ -32,8 +32,9 @@ _ENVELOPE_GATES = (1.0, 0.5, 0.5)
 #: The rounds that then pick by correlation.
 #: Empirical: the model stops changing on full-wave gathers.
 _CORRELATION_ROUNDS = 4
-#: A horizon's lone wild picks are dropped by a median over this many gathers.
-_HORIZON_MEDIAN = 5
+#: Horizons and semblance take the median over this many gathers, since noise can be coherent at one by chance.
+#: Empirical: judgement.
+_MEDIAN_GATHERS = 7
 #: Two wavelets correlate as a Gaussian of this standard deviation, in periods.
 #: Empirical: that of a Ricker wavelet.
 _OVERLAP_PERIODS = 0.5
@@ -118,7 +119,7 @@ class LineFit:
         rows = [np.zeros(nodes.count)]
         depth_m, above_ns = np.interp(nodes.along_m, profile.distance_m, profile.surface_m), np.zeros(nodes.count)
         for own_ns, known, velocity in zip(t0_ns, self.has_pick, velocity_m_ns):
-            steady_ns = ndimage.median_filter(own_ns[known], _HORIZON_MEDIAN, mode="nearest")
+            steady_ns = ndimage.median_filter(own_ns[known], _MEDIAN_GATHERS, mode="nearest")
             time_ns = np.interp(nodes.along_m, profile.distance_m[known], steady_ns)
             depth_m, above_ns = depth_m + np.maximum(time_ns - above_ns, self.period_ns) * velocity / 2, time_ns
             rows += [np.full(nodes.count, 1 / velocity), depth_m]
@@ -193,13 +194,10 @@ class LineFit:
         ratio = np.minimum(height / (base.lags.height + 1e-30), 1) * (base.lags.height > 0)
         return ratio * np.exp(2j * np.pi * apart - 0.5 * (apart / _OVERLAP_PERIODS) ** 2)
 
-    def _times(self, one: _Reflection, residual_ns: np.ndarray, bias_ns: np.ndarray) -> Times:
-        jacobian = one.averaging @ one.rays.jacobian
-        # Gathers within a Fresnel zone see the same interference.
+    def _redundancy(self) -> float:
+        """The gathers within a Fresnel zone, which see the same interference."""
         flat = self._flat()
-        fresnel_m = flat.velocity_m_ns[0] * np.sqrt(self.period_ns * flat.t0_ns[0] / 2)
-        redundancy = max(fresnel_m / self.bin_m, 1)
-        return Times(residual_ns, jacobian, one.lags.weight, self.beams.gather, self.beams.group, redundancy, bias_ns)
+        return max(flat.velocity_m_ns[0] * np.sqrt(self.period_ns * flat.t0_ns[0] / 2) / self.bin_m, 1)
 
     def solve(self, kind: AntennaKind) -> LineModel:
         fit, layers = self.fit, range(self.fit.layers)
@@ -221,7 +219,8 @@ class LineFit:
             for layer, one in enumerate(picked):
                 residual_ns = one.lags.envelope_ns if number < len(_ENVELOPE_GATES) else one.lags.correlation_ns
                 bias_ns = np.abs(multiple) * self.period_ns / (2 * np.pi) * (layer > 0)
-                times.append(self._times(one, residual_ns, bias_ns))
+                jacobian, places = one.averaging @ one.rays.jacobian, (self.beams.gather, self.beams.group)
+                times.append(Times(residual_ns, jacobian, one.lags.weight, *places, self._redundancy(), bias_ns))
             fit.update(times, adapt=0 < number < len(gates) - 1)
         return self._result(picked, terms, multiple)
 
@@ -255,9 +254,15 @@ class LineFit:
         # mean square is taken over the length of a spread.
         parted = moved([one.lags.envelope_ns - one.lags.correlation_ns for one in picked])
         spread = int(self.profile.offset_m.max() / self.bin_m) | 1
+        by_pilots = [
+            [(self.beams.group == group) * se_ns * (other is one) for other in picked]
+            for one in picked
+            for group, se_ns in enumerate(one.lags.pilot_se_ns)
+        ]
         parts = {
             "scatter": scatter,
             "wavelet": np.sqrt(np.abs(ndimage.uniform_filter1d(parted**2, spread)) / 2),
+            "pilots": moved(*by_pilots),
             "dispersion": np.hypot(terms.values[1], np.sqrt(terms.covariance[1, 1]))
             * np.array([velocity_m_ns, depth_m]),
             "multiple": moved(
@@ -270,7 +275,7 @@ class LineFit:
             velocity_m_ns,
             depth_m,
             np.linalg.norm([part[1] for part in parts.values()], axis=0),
-            np.array([one.lags.semblance for one in picked]),
+            ndimage.median_filter([one.lags.semblance for one in picked], (1, _MEDIAN_GATHERS), mode="mirror"),
             {cause: part[0, -1] for cause, part in parts.items()},
             np.array([one.time_ns for one in picked]),
             float(terms.values[0]),

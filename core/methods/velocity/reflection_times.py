@@ -62,8 +62,9 @@ class Beams:
 class Lags:
     """For each beam: how much later than predicted it comes, by its envelope and by its correlation with the pilot.
 
-    `weight` is inversely proportional to their variance, and `height` is the envelope's. `pilot_phase` is that of each
-    range's pilot at its envelope peak, and `semblance` that of each gather's beams, beyond what chance gives.
+    `weight` is inversely proportional to their variance, and `height` is the envelope's. Each range's pilot has the
+    phase `pilot_phase` at its envelope peak, whose time has the standard error `pilot_se_ns` if beams are independent.
+    `semblance` is that of each gather's beams, beyond what chance gives.
     """
 
     envelope_ns: np.ndarray
@@ -71,6 +72,7 @@ class Lags:
     weight: np.ndarray
     height: np.ndarray
     pilot_phase: np.ndarray
+    pilot_se_ns: np.ndarray
     semblance: np.ndarray
 
 
@@ -122,7 +124,11 @@ def measure_lags(
     count = np.bincount(beams.gather, height > 0)
     energy = members.power(2) @ (np.abs(central.astype(complex)) ** 2).sum(axis=1)
     semblance = ((np.abs(members @ central) ** 2).sum(axis=1) / (energy + 1e-300) - 1) / np.maximum(count - 1, 1)
-    return Lags(envelope_ns, lag * dt_ns + pilot_ns[beams.group], weight, height, pilot_phase, semblance)
+    correlation_ns = lag * dt_ns + pilot_ns[beams.group]
+    # The pilot's envelope is the mean of envelopes that scatter about the far sharper times of the phase.
+    variance = np.pi / 2 * beams.by_group(np.abs(envelope_ns - correlation_ns), weight * trust) ** 2
+    pilot_se_ns = np.sqrt(variance / np.maximum(np.bincount(beams.group, weight * trust, OFFSET_GROUPS), 1))
+    return Lags(envelope_ns, correlation_ns, weight, height, pilot_phase, pilot_se_ns, semblance)
 
 
 @dataclass(frozen=True)

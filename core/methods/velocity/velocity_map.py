@@ -8,6 +8,7 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ...gathers.binning import Gather
 from ...gathers.gathers import Gathers
 from ...gathers.velocities import Velocities
 from ...horizons.events import Block
@@ -186,14 +187,17 @@ def map_velocity(
     if unusable.all() and crossed.any():
         raise GprError(f"{survey.path}: the base is above the top, or on it. Swap them: the base is the later event.")
 
-    def near(number: int, block: Block) -> tuple[Picker, list[Pick]]:
-        one = gathers.items[number]
-        picker = Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
-        return picker, picker.near(times_ns[number])
+    def picker(one: Gather, block: Block) -> Picker:
+        return Picker(block, one.offset_m, gathers.dominant_mhz, gathers.ground_m_ns(one), picking)
+
+    def seed(one: Gather, near_ns: np.ndarray) -> list[Pick]:
+        return picker(one, gathers.read(one)).near(near_ns)
 
     def measure(number: int, block: Block, kind: AntennaKind = kind) -> Measured:
-        one = gathers.items[number]
-        found = [] if unusable[number] else refit_all_offsets(*near(number, block), one.line.polarisation or "TE", kind)
+        one, found = gathers.items[number], []
+        if not unusable[number]:
+            own = picker(one, block)
+            found = refit_all_offsets(own, own.near(times_ns[number]), one.line.polarisation or "TE", kind)
         moveout_ns = [layers_of(found[:count]).at_offset(one.offset_m).time_ns for count in range(1, len(found) + 1)]
         return Measured(found, {ALONE: _interval(found)["v_interval_m_ns_se"]}, np.array(moveout_ns))
 
@@ -201,9 +205,9 @@ def map_velocity(
     likeness = []
     if settings.tomography:
         usable_ns = np.where(unusable[:, None], np.nan, times_ns)
-        for stretch in fit_profiles(gathers, usable_ns, lambda *one: near(*one)[1], kind, fitting):
+        for stretch in fit_profiles(gathers, usable_ns, seed, kind, fitting):
             measured.update(stretch.at_gathers(settings.least_semblance))
-            likeness.append(stretch.model.likeness)
+            likeness += [stretch.model.likeness] if stretch.model else []
     alone = np.array([number for number in range(len(unusable)) if number not in measured], int)
     others = replace(gathers, items=[gathers.items[number] for number in alone])
     if len(alone):

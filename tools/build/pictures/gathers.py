@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...support.headless import ROOT, load_package
+from ...validation.ground import gather_sites
 from ...validation.ground.full_wave import Radar
 
 
@@ -23,6 +24,18 @@ def fast_zone(figure: Any, folder: Path) -> None:
     gathers = [one + rng.normal(0, noise, one.shape) for one in [clean] * 10 + [fast] * 8 + [clean] * 7]
     survey = radar.store(folder / "zone.gpkg", gathers, offset_m, "TE")
     draw_measurement(figure, map_velocity(survey, 39, 104, VelocityMapSettings(lambda x, y: x < 7.5)))
+
+
+def depth_image(figure: Any, folder: Path) -> None:
+    from gpr_spectra import core
+    from gpr_spectra.core.reports.migration import draw_image
+
+    source = gather_sites.built("shallow_200")
+    truth = np.genfromtxt(source / "truth.csv", delimiter=",", names=True)
+    survey = core.import_survey(source / "line0.sgy", folder / "line.gpkg", crs="EPSG:32617")
+    top, base = (core.Horizon(truth["x"], truth["y"], truth[name]) for name in ("water_ns", "base_ns"))
+    migrated = core.migrate(survey, folder / "image.gpkg", core.map_velocity(survey, top, base).velocities)
+    draw_image(figure, migrated, migrated.lines[0])
 
 
 def thin_bed(figure: Any, folder: Path) -> None:
@@ -44,7 +57,7 @@ def thin_bed(figure: Any, folder: Path) -> None:
 
 def main() -> None:
     load_package()
-    for name, draw in (("velocity_map", fast_zone), ("thin_bed", thin_bed)):
+    for name, draw in (("velocity_map", fast_zone), ("tomography", depth_image), ("thin_bed", thin_bed)):
         figure = Figure(figsize=(8.6, 3.4), dpi=90, constrained_layout=True)
         with tempfile.TemporaryDirectory() as folder:
             draw(figure, Path(folder))

@@ -66,8 +66,8 @@ class Site:
 
         The channel is where it lies over halfway down to its lowest.
         """
-        from gpr_spectra.core import DepthScale, Survey
-        from gpr_spectra.core.imaging.depth_scale import migration_velocities
+        from gpr_spectra.core import Survey
+        from gpr_spectra.core.imaging.depth_scale import DepthScale, migration_velocities
         from gpr_spectra.core.signal import envelope
 
         migrated = Survey(run("migrate", SURVEY=self.survey, VELOCITIES=model, REPORT=None)["OUTPUT"])
