@@ -64,9 +64,9 @@ class TravelTimes:
             trials = above + crossed * legs_m
             best = trials.argmin(axis=2)[..., None].clip(1, 2 * _LEG_COLUMNS - 1)
             # A parabola finds the place of the least between columns. The leg from there has its exact length.
-            before, at, after = np.moveaxis(np.take_along_axis(trials, best + [-1, 0, 1], 2), 2, 0)
+            before, at, after = np.moveaxis(np.take_along_axis(trials, best + np.arange(-1, 2), 2), 2, 0)
             shift = ((before - after) / (2 * np.maximum(before + after - 2 * at, 1e-6))).clip(-1, 1)
-            before, at, after = np.moveaxis(np.take_along_axis(above, best + [-1, 0, 1], 2), 2, 0)
+            before, at, after = np.moveaxis(np.take_along_axis(above, best + np.arange(-1, 2), 2), 2, 0)
             start_ns = at + shift * (after - before) / 2 + shift**2 * (before + after - 2 * at) / 2
             leg_m = np.hypot((best[..., 0] - _LEG_COLUMNS + shift) * dx_m, dz_m)
             time_ns[:, level] = start_ns + np.take_along_axis(crossed, best, 2)[..., 0] * leg_m

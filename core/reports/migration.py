@@ -137,7 +137,7 @@ def draw_image(figure: Any, migrated: Survey, line: Line) -> None:
     axes = figure.subplots()
     where = {"extent": (distance_m.min(), distance_m.max() + 1e-6, elevation_m[-1], elevation_m[0]), "aspect": "auto"}
     limit = robust_limits(np.abs(image))[1]
-    axes.imshow(image[even].T, cmap="gray", vmin=-1.5 * limit, vmax=1.5 * limit, **where)
+    axes.imshow(image[even].T, cmap="gray", vmin=-0.8 * limit, vmax=0.8 * limit, **where)
     low, high = robust_limits(velocity)
     colours = axes.imshow(velocity[even].T, cmap="rainbow", norm=LogNorm(low, high), alpha=0.3, **where)
     bar = figure.colorbar(
