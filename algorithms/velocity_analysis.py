@@ -29,6 +29,7 @@ class VelocityAnalysis(Algorithm):
 
     ID, TITLE, GROUP = "velocityanalysis", "Velocity analysis", "gathers"
     PAGE, TAGS = "gathers#velocity-analysis", ("cmp", "warr", "semblance", "dix", "permittivity")
+    NUMBERS = (("TOP_NS", "The upper of the two main reflections (ns)"), ("BASE_NS", "The lower of them (ns)"))
     HELP: ClassVar = {
         **gathers.HELP,
         "MIN_VELOCITY_M_NS": "No slower reflection is sought. Water has 0.033 m/ns.",
@@ -64,6 +65,7 @@ class VelocityAnalysis(Algorithm):
             inputs.optional_number("BIN_SIZE"),
         )
         result = analyse_velocities(inputs.survey(), settings, picking)
+        outputs.numbers(**dict(zip(("TOP_NS", "BASE_NS"), result.main_times_ns)))
         if outputs.wanted("REPORT"):
             write_velocity_report(outputs.path("REPORT"), result, reporting)
         outputs.points("OUTPUT", "Velocity picks", result.points, result.gathers.crs, styles.style_picks, writing)

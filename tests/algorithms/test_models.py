@@ -15,6 +15,7 @@ from tools.build.model import models
 from tools.build.model import write as write_model
 from tools.support.headless import ROOT
 from tools.support.results import cells
+from tools.validation.ground.ray_profiles import RayProfile
 from tools.validation.trials.debye_trials import GROUND, TIMES_NS, layered_trace
 
 ALONG_M = np.arange(30.0)
@@ -86,7 +87,7 @@ MODELS = {
         -1,
     ),
 }
-CHANGE = "Change from files"
+CHANGE, GATHERS = "Change from files", "Velocity, loss and thin beds from gathers"
 
 
 def run_model(run, name, folder, **given):
@@ -99,7 +100,11 @@ def run_model(run, name, folder, **given):
 
 def test_every_shipped_model_is_tried(run):
     provider = QgsApplication.processingRegistry().providerById("gprspectra")
-    assert {one.name() for one in provider.algorithms() if hasattr(one, "childAlgorithms")} == {*MODELS, CHANGE}
+    assert {one.name() for one in provider.algorithms() if hasattr(one, "childAlgorithms")} == {
+        *MODELS,
+        CHANGE,
+        GATHERS,
+    }
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -123,6 +128,29 @@ def test_without_a_plume_there_is_no_comparison(run, tmp_path, name):
     given = {"FOLDER": tmp_path / "files", "CRS": CRS, **MODELS[name][0](tmp_path / "files")}
     assert np.isfinite(run_model(run, name, tmp_path, **given)[1][MODELS[name][1]]).mean() > 0.5
     assert not (tmp_path / "compare.html").exists()
+
+
+def test_from_gathers_to_their_maps_with_no_time_typed(run, tmp_path):
+    ground = RayProfile(20, 1.0, fast_m=(12, 30), hill_m=0, channel_m=0, delay_ns=0, noise=0.02)
+    survey, files = ground.write(tmp_path / "a.gpkg"), tmp_path / "files"
+    at = survey.lines[0].positions
+    files.mkdir()
+    write(files / "a.sgy", survey.read(survey.lines[0]), 0.8, at.distance_m, 0, at.offset_m)
+    model = QgsApplication.processingRegistry().algorithmById(f"gprspectra:{GATHERS}")
+    outputs = {
+        one.name(): tmp_path / f"{one.name().split(':')[0]}.{one.defaultFileExtension()}"
+        for one in model.destinationParameterDefinitions()
+    }
+    steps = run(GATHERS, FOLDER=files, CRS=CRS, BACKGROUND=strip(-1, 8.5), **outputs)["CHILD_RESULTS"]
+    speed, beds = cells(tmp_path / "layers.tif"), cells(tmp_path / "bed.tif")
+    zones = (speed["x"] < EAST + 8, speed["x"] > EAST + 15)
+    assert [np.nanmedian(speed["v_interval_m_ns"][zone]) for zone in zones] == pytest.approx([0.065, 0.074], rel=0.03)
+    assert np.nanmedian(beds["bed_m"]) == 0 and np.nanmedian(cells(tmp_path / "loss.tif")["d"]) == pytest.approx(
+        0, abs=0.005
+    )
+    assert (
+        "8 of 8 image gathers" in (tmp_path / "migrate.html").read_text("utf-8") and steps["layers"]["USABLE"] != "no"
+    )
 
 
 def test_from_two_folders_to_a_change(run, tmp_path):

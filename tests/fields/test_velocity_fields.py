@@ -25,11 +25,21 @@ def stored(folder, profiles, offset_m=OFFSET_M):
 
 
 @pytest.fixture(scope="module")
-def picks(run, tmp_path_factory):
+def analysis(run, tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("picks"), np.random.default_rng(0)
     clean = gather(OFFSET_M, list(zip(VELOCITY, LAYER_NS, (0, 0), (0.2, -0.25))), delay_ns=ZERO_NS)
     survey = stored(folder, [noisy(rng, clean, COUNT // 10, 1.5e-3) for _ in range(10)])
-    return Outputs("velocityanalysis", folder, SURVEY=survey, MAX_PICKS=2)["OUTPUT"]
+    return Outputs("velocityanalysis", folder, SURVEY=survey, MAX_PICKS=2)
+
+
+@pytest.fixture
+def picks(analysis):
+    return analysis["OUTPUT"]
+
+
+@checks("velocityanalysis", NUMBERS="TOP_NS BASE_NS")
+def test_the_main_reflections(analysis):
+    assert [analysis["NUMBERS"]["TOP_NS"], analysis["NUMBERS"]["BASE_NS"]] == approx(T0_NS, abs=0.3)
 
 
 PICKED = {"t0_ns": T0_NS, "v_rms_m_ns": V_RMS, "v_interval_m_ns": VELOCITY, "depth_m": DEPTH_M, "eps": EPS}

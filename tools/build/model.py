@@ -19,11 +19,25 @@ PATH = ROOT / "docs" / "files_to_dispersion.model3"
 SHIPPED = ROOT / "provider" / "models"
 #: The x of the inputs, the steps and the outputs in the modeler, and the height of a row.
 _INPUTS_X, _STEPS_X, _OUTPUTS_X, _ROW = 140, 500, 860, 55
+#: What describes gathers whose files do not.
+_SPREAD = (
+    "LAYOUT",
+    "FIRST_OFFSET",
+    "OFFSET_STEP",
+    "SOURCE_INTERVAL",
+    "FOLD",
+    "POLARISATION",
+    "ORIGIN",
+    "AZIMUTH",
+    "LINE_SPACING",
+)
 
 
 @dataclass(frozen=True)
 class Step:
     """`inputs` are the model's, by this step's parameter. `links` name the steps whose OUTPUT it takes.
+
+    A link such as "layers.MODEL" takes another of a step's outputs.
 
     `fallbacks` are expressions for inputs that are left empty, from the results of the step `after`. A step runs
     `only_with` an input, if one is named.
@@ -78,7 +92,7 @@ def build(name: str, group: str, steps: list[Step], help_text: str = "") -> Any:
             if definition.defaultValue() is not None:
                 child.addParameterSources(definition.name(), [source.fromStaticValue(definition.defaultValue())])
         for parameter, earlier in step.links.items():
-            child.addParameterSources(parameter, [source.fromChildOutput(earlier, "OUTPUT")])
+            child.addParameterSources(parameter, [source.fromChildOutput(*[*earlier.split("."), "OUTPUT"][:2])])
         for index, definition in enumerate(fresh):
             box = core.QgsProcessingModelParameter(definition.name())
             box.setPosition(QPointF(_INPUTS_X, _ROW * (row + index)))
@@ -143,10 +157,10 @@ def models() -> dict[Path, Any]:
     follow = of("trackhorizon", "FOLLOW", advanced=True)
     follow["FOLLOW"].setDefaultValue(1)
 
-    def track(name: str, survey: str, label: str, aside: int = 1, proposed: str = "") -> Step:
-        """`proposed` is the result of the check that serves if no time is given."""
+    def track(name: str, survey: str, label: str, aside: int = 1, proposed: str = "", by: str = "check") -> Step:
+        """`proposed` is the result of the step `by` that serves if no time is given."""
         given = {"TIME_NS": time(f"{name.upper()}_NS", label, not proposed), **follow}
-        chosen: dict[str, Any] = {"fallbacks": {"TIME_NS": f"@check_{proposed}"}, "after": "check"} if proposed else {}
+        chosen: dict[str, Any] = {"fallbacks": {"TIME_NS": f"@{by}_{proposed}"}, "after": by} if proposed else {}
         return Step(name, "trackhorizon", given, {"SURVEY": survey}, title=f"Track the {label}", aside=aside, **chosen)
 
     def shipped(name: str, what: str, label: str, *middle: Step, band: int = 1) -> Any:
@@ -217,6 +231,68 @@ def models() -> dict[Path, Any]:
         )
         return build("Change from files", "Models: from files to a map", steps, advice)
 
+    def from_gathers() -> Any:
+        """The two reflections are tracked on a first stack, and every later step takes the tomography's model."""
+        folder = core.QgsProcessingParameterFile(
+            "FOLDER", "Folder of radar files", core.QgsProcessingParameterFile.Behavior.Folder
+        )
+        background = of("velocitymap", "BACKGROUND")
+        eps = named(
+            *define.advanced(
+                *(
+                    define.number(f"EPS_{side.upper()}", f"Permittivity {side} the top", None, 1, 100)
+                    for side in ("above", "below")
+                )
+            )
+        )
+        for one in eps.values():
+            one.setHelp("That of clean ground, for the thin bed. If empty, it is the tomography's.")
+        spread = of("gathergeometry", *_SPREAD, advanced=True)
+        model = {"SURVEY": "sort", "VELOCITIES": "layers.MODEL"}
+        steps = [
+            Step("import", "importsurvey", {**named(helped(folder)), **of("importsurvey", "CRS")}),
+            Step("sort", "gathergeometry", {**spread, **of("importsurvey", "CRS")}, {"SURVEY": "import"}),
+            Step("velocities", "velocityanalysis", links={"SURVEY": "sort"}, title="velocities", aside=1),
+            Step("stack", "stack", links={"SURVEY": "sort", "VELOCITIES": "velocities"}, aside=-1),
+            track("top", "stack", "top", 1, "TOP_NS", "velocities"),
+            track("base", "stack", "base", -1, "BASE_NS", "velocities"),
+            Step(
+                "layers",
+                "velocitymap",
+                background,
+                {"SURVEY": "sort", "TOP": "top", "BASE": "base"},
+                {"OUTPUT": "Interval velocity", "REPORT": "Velocity report"},
+                title="layers",
+            ),
+            Step("migrate", "migrate", {}, model, {"OUTPUT": "Migrated survey", "REPORT": "Migration report"}, aside=1),
+            Step(
+                "loss",
+                "cmpq",
+                {},
+                {**model, "TOP": "top", "BASE": "base"},
+                {"OUTPUT": "Q star", "REPORT": "Q star report"},
+                aside=-1,
+            ),
+            Step(
+                "bed",
+                "thinbed",
+                {**background, **eps},
+                {**model, "HORIZON": "top"},
+                {"OUTPUT": "Thin bed", "REPORT": "Thin-bed report"},
+                aside=1,
+                fallbacks={name: f"@layers_{name}" for name in eps},
+                after="layers",
+                only_with="BACKGROUND",
+            ),
+        ]
+        advice = (
+            "From profiles of gathers to maps of the layer between two reflections: its velocity and fuel content, its"
+            " Q*, and with a background any thin bed on its top. It also gives the lines migrated in depth. SEG-Y with"
+            " source and receiver coordinates is ready as it is; describe any other files under Advanced. An anomaly "
+            "is not proof of contamination."
+        )
+        return build("Velocity, loss and thin beds from gathers", "Models: from files to a map", steps, advice)
+
     check = Step("check", "checksurvey", links={"SURVEY": "preprocess"}, title="check")
     interval = [
         check,
@@ -240,6 +316,7 @@ def models() -> dict[Path, Any]:
             Step("map", "attenuation", named(time("TOP_NS", "top"), time("BASE_NS", "base")), {"SURVEY": "preprocess"}),
         ),
         SHIPPED / "timelapse.model3": change(),
+        SHIPPED / "gathers.model3": from_gathers(),
         SHIPPED / "dispersion.model3": shipped(
             "Dispersion from files",
             "Maps D between two reflections, or two times, of constant-offset lines.",

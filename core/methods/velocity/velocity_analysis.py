@@ -21,6 +21,9 @@ UNITS = {"v_rms_m_ns": "m/ns", "t0_ns": "ns", "depth_m": "m", "eps": "relative"}
 #: A long survey is analysed at this many gathers, evenly spread.
 #: Empirical: judgement.
 _MAX_GATHERS = 500
+#: Picks within this many periods of a main reflector are of it, where it dips, or of a bed that lies on it.
+#: Empirical: judgement.
+_OWN_PERIODS = 2.0
 #: Dry ground is at most about this many times as fast as wet topsoil on it.
 #: Empirical: judgement.
 _MAX_OVER_GROUND_WAVE = 2.0
@@ -43,6 +46,24 @@ class VelocityAnalysis(GatherResult):
     def velocities(self) -> Velocities:
         """The picks, as the other methods take them."""
         return Velocities.from_points(self.points, self.gathers.unit_m, f"The picks of {self.survey.name}")
+
+    @property
+    def main_times_ns(self) -> tuple[float, float]:
+        """The times of the two strongest reflectors, the earlier first. NaN for any that the survey lacks.
+
+        A reflector's strength is the sum of its picks' amplitudes, corrected for spreading, so it must also be common.
+        """
+        picks = [pick for own in self.picks for pick in own]
+        t0_ns = np.array([pick.t0_ns for pick in picks])
+        strength = np.array([pick.height * pick.t0_ns * pick.semblance for pick in picks])
+        apart = np.abs(t0_ns[:, None] - t0_ns) / self.gathers.period_ns
+        found: list[float] = []
+        while len(found) < 2 and strength.any():
+            best = ((apart < 0.5) @ strength * (strength > 0)).argmax()
+            found.append(float(np.median(t0_ns[apart[best] < 0.5])))
+            strength[apart[best] < _OWN_PERIODS] = 0
+        top_ns, base_ns = [*sorted(found), np.nan, np.nan][:2]
+        return top_ns, base_ns
 
     def _judge(self) -> Verdict:
         return self._judge_gathers([self.gathers], np.array(["" if picks else "unpicked" for picks in self.picks]))
