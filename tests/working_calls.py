@@ -81,6 +81,7 @@ def _special(folder):
         "debye": {"SURVEY": relaxing, "TOP_NS": 50, "BASE_NS": 130, "SIGMA_MS_M": 0},
         "debyewaveform": {"SURVEY": layered["OUTPUT"], "LAYERS": text_file(folder / "fit.csv", rows.format(","))},
         "velocitymap": {"TOP_NS": 0, "BASE_NS": 60},  # The event at 120 ns lies on the multiple of that at 60.
+        "migrate": {"SURVEY": str(folder / "profiles.gpkg")},
         "mergesurveys": {"SURVEYS": [str(folder / "profiles.gpkg"), layered["OUTPUT"]]},
         "editsurvey": {"DROP_TRACES": "L1: 5-9", "DESPIKE": True},
         "gathergeometry": {"POLARISATION": 1},

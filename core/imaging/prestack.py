@@ -42,7 +42,7 @@ from ..survey.writer import Block
 _OFFSET_RANGES = 12
 #: A block holds about this many samples.
 _BLOCK_SAMPLES = 300_000
-#: Travel times are tabled from places half a wavelength apart, or this many to the depth of the record if that is less.
+#: Travel times are tabled from places half a wavelength apart, but at most this many to the record's depth or a spread.
 #: Empirical: judgement.
 _MAX_SOURCES_A_DEPTH = 20
 #: The dipole's phase is that of a reflection at the cover's base, held between these many periods.
@@ -192,8 +192,8 @@ class PrestackMigration:
     ) -> TravelTimes:
         """From under these antennas. `depth_m` is that of each row of the image, under each of the `near` gathers."""
         distance_m, surface_m = plan.profile.distance_m[near], plan.profile.surface_m[near]
-        cover_m_ns = 2 * depth_m[:, 1] / plan.t0_ns[1]
-        step_m = max(cover_m_ns.min() * plan.grid.period_ns / 2, depth_m.max() / _MAX_SOURCES_A_DEPTH)
+        cover_m_ns, spread_m = 2 * depth_m[:, 1] / plan.t0_ns[1], np.ptp(ends_m, axis=0).max()
+        step_m = max(cover_m_ns.min() * plan.grid.period_ns / 2, max(depth_m.max(), spread_m) / _MAX_SOURCES_A_DEPTH)
         even_m = np.linspace(0, depth_m.max(), depth_m.shape[1])
         # The time beyond that at the cover's velocity, which is 0 above the ground and is held below the image.
         beyond_ns = np.array([np.interp(even_m, own, plan.t0_ns / 2 - own / v) for own, v in zip(depth_m, cover_m_ns)])
@@ -206,7 +206,6 @@ class PrestackMigration:
 
         source_m = np.arange(ends_m.min(), ends_m.max() + 2 * step_m, step_m)
         deepest_m = depth_m.max() + min(np.ptp(surface_m), depth_m.max())
-        spread_m = np.ptp(ends_m, axis=0).max()
         source_depth_m = np.interp(source_m, distance_m, surface_m)
         return TravelTimes.through(vertical_ns, source_m, source_depth_m, reach_m + spread_m / 2, deepest_m)
 

@@ -70,6 +70,14 @@ def gather_picture(axes: Any, gathers: Gathers, gather: Gather, until_ns: float 
     axes.set(xlabel="Offset (m)", ylabel="Time (ns)", ylim=(np.fmin(panel.time_ns[-1], until_ns), 0))
 
 
+def section_axes(axes: Any, line: Line) -> None:
+    """For a section whose y is the elevation, or minus the depth where the line has none."""
+    has_heights = np.isfinite(line.positions.z_m).any()
+    axes.set(xlabel=plain(f"Distance along {line.name} (m)"), ylabel="Elevation (m)" if has_heights else "Depth (m)")
+    if not has_heights:
+        axes.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")
+
+
 def map_panel(
     axes: Any, raster: Raster, band: str, label: str, colours: str, limits: tuple[float, float] | None = None
 ) -> None:

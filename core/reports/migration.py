@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,52 +10,20 @@ from scipy.ndimage import uniform_filter1d
 
 from ..gathers.velocities import Velocities
 from ..imaging.depth_scale import DepthScale, migration_record, migration_velocities
+from ..imaging.image_gathers import ImageGathers
 from ..imaging.prestack import PrestackMigration
-from ..imaging.surface import filled, has_elevations
+from ..imaging.surface import filled
 from ..signal.analytic import analytic
-from ..signal.windowed import refine_peak
 from ..support.running import Task
 from ..survey.model import Line
 from ..survey.store import Survey
-from .figures import plain, robust_limits
+from .figures import robust_limits, section_axes
 from .sections import open_page, setting_rows
 
-_IMAGE_GATHERS, _ROWS, _MAX_TRACES = 8, 600, 3000
-#: An image gather is flat if its far offsets are within this many periods of its near ones. They then stack in phase.
+_ROWS, _MAX_TRACES = 600, 3000
+#: A reflection is flat if its farthest offset is within this many periods of its nearest. They then stack in phase.
 #: Empirical: judgement.
-_FLAT_PERIODS = 0.15
-
-
-@dataclass(frozen=True)
-class ImageGathers:
-    """`signal` is analytic, of shape (gathers, ranges of offset, rows), with a gain that evens out depth."""
-
-    distance_m: np.ndarray
-    depth_m: np.ndarray
-    signal: np.ndarray
-    row_periods: float
-
-    @classmethod
-    def of(cls, migration: PrestackMigration, task: Task) -> ImageGathers:
-        """Evenly along the first profile."""
-        plan, gathers = migration.plans[0], migration.gathers
-        count = len(plan.profile.numbers)
-        columns = np.unique(((np.arange(_IMAGE_GATHERS) + 0.5) * count / _IMAGE_GATHERS).astype(int))
-        image = migration.image_gathers(plan, columns, task)
-        signal = analytic(image.reshape(-1, image.shape[2]), plan.grid.row_ns, gathers.dominant_mhz)
-        row_periods = plan.grid.row_ns / gathers.period_ns
-        rows_ns = np.broadcast_to(plan.t0_ns, (len(columns), len(plan.t0_ns)))
-        depth_m = migration.velocities.depth_m(gathers.places_m[plan.profile.numbers[columns]], rows_ns)
-        return cls(
-            plan.profile.distance_m[columns], depth_m, _evened(signal, row_periods).reshape(image.shape), row_periods
-        )
-
-    def residual_moveout(self) -> np.ndarray:
-        """For each: how many periods later the far half of the offsets images than the near half, by correlation."""
-        near, far = (np.abs(half.sum(axis=1)) ** 2 for half in np.array_split(self.signal, 2, axis=1))
-        lags = np.arange(-round(1 / self.row_periods), round(1 / self.row_periods) + 1)
-        correlation = np.column_stack([(near * np.roll(far, -lag, axis=1)).sum(axis=1, dtype=float) for lag in lags])
-        return (refine_peak(correlation, correlation.argmax(axis=1)) + lags[0]) * self.row_periods
+_FLAT_PERIODS = 0.25
 
 
 def _evened(signal: np.ndarray, row_periods: float) -> np.ndarray:
@@ -74,7 +41,7 @@ def write_migration_report(path: Path, migrated: Survey, prestack: PrestackMigra
     page.figure(
         lambda figure: draw_image(figure, migrated, line),
         4.2,
-        f"Line {line.name} in depth, with a gain for display. The colours are the velocities of the migration.",
+        f"Line {line.name} in depth, with a gain for display. Any colours are the velocities of the migration.",
     )
     if gathers:
         page.heading("Image gathers")
@@ -98,13 +65,18 @@ def _answers(gathers: ImageGathers | None) -> tuple[str, str, str]:
             "If hyperbolas remain, the velocity is too low. If they have turned into smiles, it is too high.",
         )
     periods = gathers.residual_moveout()
-    flat = np.abs(periods) <= _FLAT_PERIODS
-    shows = f"{flat.sum()} of {len(flat)} image gathers of the first line are flat, to {_FLAT_PERIODS:g} of a period."
+    flat = (np.abs(periods) <= _FLAT_PERIODS).all(axis=1)
+    shows = f"{flat.sum()} of {len(flat)} image gathers of the first line are flat at their two main reflections."
     if flat.mean() > 0.5:
         return "Yes, where the image gathers are flat.", shows, "Track horizons on it, and turn them into depths."
-    way, fault = ("up", "low") if np.median(periods) < 0 else ("down", "high")
+    # The velocities below a reflection cannot be judged until those above it are right.
+    usual = np.median(np.nan_to_num(periods), axis=0)
+    wrong = int(abs(usual[0]) <= _FLAT_PERIODS)
+    way, fault = ("up", "low") if usual[wrong] < 0 else ("down", "high")
+    which = ("upper", "lower")[wrong]
+    verdict = f"No. The {which} reflection curls {way}, so the velocities above it are too {fault}."
     return (
-        f"No. The image gathers curl {way}, so the velocities are too {fault}.",
+        verdict if abs(usual[wrong]) > _FLAT_PERIODS else "With care. Few image gathers show two flat reflections.",
         shows,
         "Migrate with the model of 'Interval velocity and fuel content'.",
     )
@@ -138,20 +110,22 @@ def draw_image(figure: Any, migrated: Survey, line: Line) -> None:
     where = {"extent": (distance_m.min(), distance_m.max() + 1e-6, elevation_m[-1], elevation_m[0]), "aspect": "auto"}
     limit = robust_limits(np.abs(image))[1]
     axes.imshow(image[even].T, cmap="gray", vmin=-0.8 * limit, vmax=0.8 * limit, **where)
-    low, high = robust_limits(velocity)
-    colours = axes.imshow(velocity[even].T, cmap="rainbow", norm=LogNorm(low, high), alpha=0.3, **where)
-    bar = figure.colorbar(
-        colours, ax=axes, label="Interval velocity (m/ns)", format="%.3f", ticks=np.geomspace(low, high, 6)
-    )
-    bar.minorticks_off()
-    label = "Elevation (m)" if has_elevations(line) else "Height above the ground (m)"
-    axes.set(xlabel=plain(f"Distance along {line.name} (m)"), ylabel=label)
+    slowest, fastest = velocities.rms_range_m_ns
+    if fastest > slowest:
+        low, high = robust_limits(velocity)
+        colours = axes.imshow(velocity[even].T, cmap="rainbow", norm=LogNorm(low, high), alpha=0.3, **where)
+        ticks = np.geomspace(low, high, 6)
+        figure.colorbar(colours, ax=axes, label="Interval velocity (m/ns)", format="%.3f", ticks=ticks).minorticks_off()
+    section_axes(axes, line)
 
 
 def draw_image_gathers(figure: Any, gathers: ImageGathers) -> None:
     panels = figure.subplots(1, len(gathers.signal), sharey=True, squeeze=False)[0]
-    even_m, limit = np.linspace(0, gathers.depth_m.max(), _ROWS), 1.5 * robust_limits(np.abs(gathers.signal))[1]
-    for axes, distance_m, depth_m, signal in zip(panels, gathers.distance_m, gathers.depth_m, gathers.signal):
+    every = _evened(gathers.signal.reshape(-1, gathers.signal.shape[2]), gathers.row_periods).reshape(
+        gathers.signal.shape
+    )
+    even_m, limit = np.linspace(0, gathers.depth_m.max(), _ROWS), 1.5 * robust_limits(np.abs(every))[1]
+    for axes, distance_m, depth_m, signal in zip(panels, gathers.distance_m, gathers.depth_m, every):
         shown = np.array([np.interp(even_m, depth_m, trace.real, right=0) for trace in signal]).T
         axes.imshow(
             shown,

@@ -13,7 +13,7 @@ from ..methods.velocity.velocity_section import velocity_section
 from ..support.budget import BIAS, COMBINED, LOCAL, SCATTER, SITE, Budget, Part
 from ..support.running import Task
 from .budget import budget_section
-from .figures import FIRST, SECOND, gather_picture, plain, robust_limits
+from .figures import FIRST, SECOND, gather_picture, robust_limits, section_axes
 from .sections import answer_with_count, closing_sections, map_section, open_page
 
 _LABELS = {
@@ -124,11 +124,7 @@ def draw_section(figure: Any, result: VelocityMap) -> None:
     )
     image.set_cmap(image.get_cmap().with_extremes(over="0.85", under="0.6"))
     figure.colorbar(image, ax=axes, label="Interval velocity (m/ns)", extend="both")
-    has_heights = np.isfinite(line.positions.z_m).any()
-    axes.set(
-        xlabel=plain(f"Distance along {line.name} (m)"),
-        ylabel="Elevation (m)" if has_heights else "Height above the ground (m)",
-    )
+    section_axes(axes, line)
 
 
 def draw_measurement(figure: Any, result: VelocityMap) -> None:

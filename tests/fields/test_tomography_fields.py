@@ -90,9 +90,16 @@ def test_migration_puts_the_channel_at_its_elevation_with_its_amplitude(run, sur
     assert (top, base) == approx((3, 1), rel=0.25)
 
 
-@pytest.mark.parametrize(("factor", "words"), [(0.9, "curl up, so the velocities are too low"), (1.15, "too high")])
-def test_image_gathers_show_a_wrong_velocity(run, survey, tmp_path, factor, words):
-    rows = [f"{t0},{factor * v}" for t0, v in ((45, 0.12), (118, 0.09))]
+@pytest.mark.parametrize(
+    ("v_rms", "words"),
+    [
+        ((0.1, 0.1), "upper reflection curls up, so the velocities above it are too low"),
+        ((0.12, 0.105), "lower reflection curls down"),
+    ],
+)
+def test_image_gathers_show_a_wrong_velocity(run, survey, tmp_path, v_rms, words):
+    """In the first, the two reflections curl opposite ways."""
+    rows = [f"{t0},{v}" for t0, v in zip((45, 118), v_rms)]
     (tmp_path / "v.csv").write_text("\n".join(["t0_ns,v_rms_m_ns", *rows]))
     run("migrate", SURVEY=survey, VELOCITIES=tmp_path / "v.csv", ANTENNA=2, REPORT=tmp_path / "r.html")
     assert words in (tmp_path / "r.html").read_text("utf-8")
