@@ -27,7 +27,7 @@ from ..gathers.profiles import Profile, find_profiles
 from ..gathers.stacking import stacked_line
 from ..gathers.velocities import Velocities
 from ..physics.antenna_kinds import AntennaKind
-from ..physics.dipole_shift import dipole_shift
+from ..physics.dipole_shift import DOMINANT_PER_PEAK, dipole_shift
 from ..physics.rays import FlatLayers
 from ..signal.analytic import analytic
 from ..signal.resampling import at_samples, finer
@@ -227,7 +227,7 @@ class PrestackMigration:
 
         first_ns = np.median([function[0, 0] for function in self.velocities.functions])
         cover = FlatLayers.uniform(np.clip(first_ns / period_ns, *_PHASE_PERIODS) * period_ns * v_rms[0] / 2, v_rms[0])
-        dipole = dipole_shift(cover, 4 * cover.thickness_m[0], period_ns, line.polarisation or "TE")
+        dipole = dipole_shift(cover, 4 * cover.thickness_m[0], DOMINANT_PER_PEAK * period_ns, line.polarisation or "TE")
         lead = dipole.phase - 2 * np.pi * (dipole.time_ns - dipole.time_ns[0]) / period_ns
         lead = self._kind.likeness * np.interp(sine * v_rms[0] / velocity, np.sin(dipole.angle), lead)
         signal = analytic(read_traces(gathers.survey, line, plan.traces[part]).traces, line.dt_ns, gathers.dominant_mhz)

@@ -19,6 +19,8 @@ from .rays import FlatLayers
 #: The model is too slow beyond this many periods, where the shift has faded.
 #: Empirical: judgement.
 MAX_PERIODS = 40
+#: A Ricker wavelet's dominant frequency over its peak frequency.
+DOMINANT_PER_PEAK = 1.1
 #: The model is computed at this many offsets.
 _OFFSETS = 40
 _SAMPLES = 384
@@ -38,7 +40,7 @@ class DipoleShift:
 
 
 def dipole_shift(cover: FlatLayers, max_offset_m: float, period_ns: float, mode: str) -> DipoleShift:
-    """Of a Ricker wavelet of this period, from a mirror at the base of the cover."""
+    """Of a Ricker wavelet whose spectrum peaks at this period, from a mirror at the base of the cover."""
     offset_m = np.linspace(0, max_offset_m, _OFFSETS)
     ricker = Wavelet.ricker(1000 / period_ns)
     frequency_mhz = ricker.frequency_mhz

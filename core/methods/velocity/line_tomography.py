@@ -13,7 +13,7 @@ from ...gathers.direct_waves import clear_of_direct_waves
 from ...gathers.gathers import Gathers, read_traces
 from ...gathers.profiles import Profile
 from ...physics.antenna_kinds import AntennaKind
-from ...physics.dipole_shift import MAX_PERIODS, DipoleShift, dipole_shift
+from ...physics.dipole_shift import DOMINANT_PER_PEAK, MAX_PERIODS, DipoleShift, dipole_shift
 from ...physics.dipping_rays import DippingLayers, Nodes, ReflectedRays
 from ...physics.materials import LIGHT_M_NS
 from ...physics.rays import FlatLayers
@@ -141,7 +141,7 @@ class LineFit:
         if cover.t0_ns[-1] > MAX_PERIODS * self.period_ns:
             return DipoleShift(*np.zeros((4, 1)))
         # Dip takes some rays out at wider angles than any over flat layers.
-        return dipole_shift(cover, 1.5 * self.profile.offset_m.max(), self.period_ns, self.mode)
+        return dipole_shift(cover, 1.5 * self.profile.offset_m.max(), DOMINANT_PER_PEAK * self.period_ns, self.mode)
 
     def _pick(
         self,
@@ -208,7 +208,7 @@ class LineFit:
         for number, gate in while_wanted(enumerate(gates)):
             if number in (0, len(_ENVELOPE_GATES)):
                 dipoles = [self._dipole(self._flat().first(layer + 1)) for layer in layers]
-            if number > 1:
+            if len(_ENVELOPE_GATES) <= number < len(gates) - 1:
                 terms = prior.given([self._phases(one, terms) for one in picked])
             corners = [picked[layer].rays.corners_m if picked else None for layer in layers]
             rays = [fit.model.reflect(layer, self.profile.ends_m, corners[layer]) for layer in layers]

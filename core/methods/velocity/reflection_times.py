@@ -90,9 +90,12 @@ def measure_lags(
     `trust` weighs each beam in its pilot.
     """
     period_ns, dt_ns = panel.period_ns, panel.dt_ns
-    windows, times_ns = panel.around(time_ns, _WINDOW_PERIODS)
-    middle = windows.shape[1] // 2
-    windows *= np.exp(-1j * (phase + 2 * np.pi * (times_ns[:, middle] - time_ns) / period_ns))[:, None]
+    # Over level ground, rounding to the nearest sample would be the same at every gather, and not average away.
+    windows, times_ns = panel.around(time_ns - dt_ns / 2, _WINDOW_PERIODS + dt_ns / period_ns)
+    middle = windows.shape[1] // 2 - 1
+    after, turn = (time_ns - times_ns[:, middle + 1]) / dt_ns, np.exp(-1j * phase)
+    shares = ((1 - after) * turn).astype(np.complex64)[:, None], (after * turn).astype(np.complex64)[:, None]
+    windows = shares[0] * windows[:, 1:-1] + shares[1] * windows[:, 2:]
     averaging, fold = beams.averaging(live)
     stacks = averaging @ windows
     lag_periods = (np.arange(stacks.shape[1]) - middle) * dt_ns / period_ns

@@ -65,8 +65,10 @@ def _aquifers(folder: Path) -> list[str]:
         "The map of interval velocity is tried on 24 seeded aquifers, 1.5 to 3 m thick under 2 to 4 m of cover, "
         "with 2 to 7 % of fuel in a fast zone and 1 to 5 % of noise. Single gathers have a median error of "
         f"{percent(trials['median'])}, and {percent(trials['held'], 0)} lie within their 95 % interval; "
-        f"{percent(trials['flagged'], 0)} are flagged. The fraction of fuel has a median error of "
-        f"{trials['median_fuel']:.3f}. The worst are {percent(trials['worst'], 0)} and {trials['worst_fuel']:.3f}.",
+        f"{percent(trials['flagged'], 0)} are flagged. Fuel is significant at "
+        f"{percent(trials['fuel_reported'], 0)} of the gathers that have it, and there its fraction has a median "
+        f"error of {trials['median_fuel']:.3f}. The worst are {percent(trials['worst'], 0)} and "
+        f"{trials['worst_fuel']:.3f}.",
     ]
 
 

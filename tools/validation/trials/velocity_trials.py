@@ -39,16 +39,18 @@ def trial(seed: int, folder: Path) -> dict[str, np.ndarray]:
 
 
 def summary(trials: list[dict[str, np.ndarray]]) -> dict[str, float]:
-    """Errors are those of unflagged gathers, and for the fuel of those in a fast zone."""
+    """Errors are those of unflagged gathers, and for the fuel of those in a fast zone that report it."""
     points = {name: np.concatenate([one[name] for one in trials]) for name in trials[0]}
     good = {name: values[points["flag"] == ""] for name, values in points.items()}
     miss = np.abs(good["v_interval_m_ns"] - good["true_m_ns"])
-    fuel = np.abs(good["napl_fraction"] - good["true_fraction"])[good["true_fraction"] > 0]
+    has_fuel, reported = (good["true_fraction"] > 0) & np.isfinite(good["napl_fraction"]), good["napl_fraction"] > 0
+    fuel = np.abs(good["napl_fraction"] - good["true_fraction"])[has_fuel & reported]
     return {
         "median": np.median(miss / good["true_m_ns"]),
         "worst": np.max(miss / good["true_m_ns"]),
         "held": np.mean(miss < 1.96 * good["v_interval_m_ns_se"]),
         "flagged": np.mean(points["flag"] != ""),
+        "fuel_reported": reported[has_fuel].mean(),
         "median_fuel": np.nanmedian(fuel),
         "worst_fuel": np.nanmax(fuel),
     }
