@@ -64,6 +64,8 @@ def write_thin_bed(folder: Path, traces: int) -> None:
     along_m, offset_m = np.arange(LINE_TRACES) // FOLD * 0.5, (np.arange(LINE_TRACES) % FOLD + 1) * 0.3
     grounds = [Ground([lossless(eps) for eps in THIN_BED], [3.5 - bed_m, bed_m]) for bed_m in (0.0, 0.25)]
     gathers = np.array([dipole_traces(one, offset_m[:FOLD], "TE", 100, DT_NS, SAMPLES, Task()) for one in grounds])
+    # The record starts in the middle of the direct waves, so they are muted.
+    gathers *= np.clip((np.arange(SAMPLES) * DT_NS - offset_m[:FOLD, None] / VELOCITY_M_NS) / 10 - 1, 0, 1)
     signal = np.vstack(gathers[(along_m[::FOLD] > 20).astype(int)])
     _write(folder, traces, signal * _PEAK / np.abs(signal).max(), along_m, offset_m, 1.0)
 

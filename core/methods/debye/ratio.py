@@ -204,7 +204,7 @@ def measure_debye(
             fits[reached] = ratio_errors.records(model, solution, given_se, loss_band_mhz)
         return fits
 
-    size = 32 if paper else min(512, *(channel.around.pieces[0][1] for channel in channels))
+    size = 32 if paper else min(128, *(channel.around.pieces[0][1] for channel in channels))
     fits = np.concatenate(list(run_blocks(work, spans(len(centres), size), fitting)))
     values = {name: fits[name][centre_of] for name in FIELDS}
     for name in limits.FIELDS:
