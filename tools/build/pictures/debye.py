@@ -20,7 +20,7 @@ LAYERS: list[dict[str, float]] = [
 
 def main() -> None:
     load_package()
-    from gpr_spectra.core import DebyeSettings, WaveformSettings, fit_waveforms, measure_debye
+    from gpr_spectra.core import DebyeSettings, fit_waveforms, measure_debye
 
     along_m, rng = np.arange(120) * 0.5, np.random.default_rng(0)
     tau_ns = 14 - 9 * np.exp(-(((along_m - 30) / 11) ** 4))
@@ -32,7 +32,7 @@ def main() -> None:
             traces += rng.normal(0, 0.002 * np.abs(traces).max(), traces.shape)
             surveys.append(store_antenna(Path(folder) / f"{peak_mhz}.gpkg", traces, dt_ns))
         found = {
-            "From waveforms": fit_waveforms(surveys, LAYERS, settings=WaveformSettings(radius_m=2)).points,
+            "From waveforms": fit_waveforms(surveys, LAYERS).points,
             "From spectral ratios": measure_debye(surveys, 98, 205, DebyeSettings(16, 3, radius_m=2)).points,
         }
     figure = Figure(figsize=(8.6, 2.8), dpi=100, constrained_layout=True)
