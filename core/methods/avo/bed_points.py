@@ -8,14 +8,16 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags, identity
 from scipy.spatial import cKDTree
 
+from ...estimators.bed_ratios import BedSite
 from ...estimators.bed_search import Beds, BedSearch
 from ...estimators.graded import Rivals
 from ...estimators.observed import Observed
 from ...gathers.gathers import Gathers
 from ...mapping.spacing import sampling
+from ...physics.materials import LIGHT_M_NS
 from ...support.columns import joined
 from ...support.flags import FLAG, FLAGS
-from .ratio import AvoRatio
+from .ratio import MIN_BACKGROUND, AvoRatio
 
 #: One model beats another if it lowers chi-squared by this much, which pure noise does about once in a thousand.
 #: Empirical: judgement.
@@ -23,6 +25,9 @@ _MIN_DELTA_CHI2 = 16.0
 #: Somewhere, a bed must beat a sharp boundary by this many times as much as is typical in the background, whose
 #: scatter need not be noise. Chi-squared of two degrees of freedom exceeds its median so much once in a thousand.
 _OVER_BACKGROUND = 10.0
+#: The weaker echo of a thick bed is this many times that of the background's bedding.
+#: Empirical: full-wave gathers over bedded ground.
+_OVER_BEDDING = 3.0
 #: Three standard deviations of one parameter. That is enough if a neighbouring gather says the same.
 _WEAK_DELTA_CHI2 = 9.0
 #: A model that leaves a higher reduced chi-squared is flagged.
@@ -115,7 +120,8 @@ def _flags(ratios: AvoRatio, fits: list[BedFit], numbers: np.ndarray) -> np.ndar
     scale = np.maximum(misfit, 1)
     own, other = neighbours = _neighbours(ratios.gathers, numbers)
     background = ratios.modes[0].background[numbers]
-    is_bed = _is_bed(rivals, beds.best[:, 0], scale, background, neighbours)
+    is_bedding = _is_bedding(beds.best, fits[0].search.site, background)
+    is_bed = _is_bed(rivals, beds.best[:, 0], scale, background, neighbours, is_bedding)
     gain = (rivals.sharp - rivals.graded) / scale
     is_sharp = gain < _MIN_DELTA_CHI2
     is_sharp[own[np.minimum(gain[own], gain[other]) > _WEAK_DELTA_CHI2]] = False
@@ -131,8 +137,26 @@ def _flags(ratios: AvoRatio, fits: list[BedFit], numbers: np.ndarray) -> np.ndar
     return np.select(list(reasons.values()), [FLAG[name] for name in reasons])
 
 
+def _is_bedding(beds: np.ndarray, site: BedSite, background: np.ndarray) -> np.ndarray:
+    """Where the best bed is just the boundary and one echo of the ordinary bedding beside it.
+
+    A bed over a quarter of a wavelength thick has two echoes that stand apart. In clean ground the fit takes the
+    clearest echo of bedding for the weaker of them, so the background shows how strong those are.
+    """
+    bed_m, log_eps = beds.T
+    apart = bed_m * np.exp(log_eps / 2) > 250 * LIGHT_M_NS / site.wavelet.dominant_mhz
+    weaker = np.abs(log_eps[:, None] - np.log([site.eps_above, site.eps_below])).min(axis=1)
+    usual = weaker[apart & background]
+    return apart & (weaker < _OVER_BEDDING * (np.median(usual) if len(usual) >= MIN_BACKGROUND else 0))
+
+
 def _is_bed(
-    rivals: Rivals, bed_m: np.ndarray, scale: np.ndarray, background: np.ndarray, neighbours: np.ndarray
+    rivals: Rivals,
+    bed_m: np.ndarray,
+    scale: np.ndarray,
+    background: np.ndarray,
+    neighbours: np.ndarray,
+    is_bedding: np.ndarray,
 ) -> np.ndarray:
     """Where a bed beats both its rivals, in a patch that somewhere stands out from the background; and at its edge.
 
@@ -141,6 +165,7 @@ def _is_bed(
     """
     over_sharp, over_graded = rivals.sharp - rivals.bed, rivals.graded - rivals.bed
     usual = np.median(over_sharp[background])
+    over_graded = np.where(is_bedding, -np.inf, over_graded)
     beats = over_graded > _WEAK_DELTA_CHI2 * scale
     stands_out = over_sharp > np.maximum(_MIN_DELTA_CHI2 * scale, _OVER_BACKGROUND * usual)
     own, other = neighbours

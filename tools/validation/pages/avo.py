@@ -16,8 +16,8 @@ from ..trials.rough_beds import ALL_ZONES, RoughSite
 
 TITLE = "AVO and thin beds"
 IN_VIEW = (
-    "The reference beds, `rough_gathers`, `shallow_200`, `under_multiple` and the forty seeded beds. Any other site of "
-    "this page was built once the method was finished."
+    "The reference beds, the forty seeded beds, and every site but `coarse_130`, which was built once the method "
+    "was finished. The test against bedding was made for false beds on `deep_80`."
 )
 _ROUGH = "reference/rough_gathers"
 _ZONE_NAMES = dict(zip(ALL_ZONES, ("Clean", "Smear", "Fast aquifer", "Lossy aquifer", "Thick fringe", "Wet topsoil")))
