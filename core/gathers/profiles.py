@@ -45,11 +45,11 @@ class Profile:
         traces = np.concatenate([one.traces for one in own])
         # A trace's own midpoint may lie half a bin from its gather's.
         middle = np.column_stack([at.source_x + at.receiver_x, at.source_y + at.receiver_y])[traces] / 2
-        aside_m = (middle * gathers.unit_m - gathers.places_m[numbers][gather]) @ _heading(own)
+        aside_m = (middle - np.array([(one.x, one.y) for one in own])[gather]) @ _heading(own) * gathers.unit_m
         midpoint_m = distance_m[gather] + np.where(np.abs(aside_m) < gathers.bin_m, aside_m, 0)
         along_m = midpoint_m + np.outer([-0.5, 0.5], at.offset_m[traces])
-        every = [one for one in gathers.items if one.line is own[0].line]
-        known = np.array([(one.distance_m, -one.z_m) for one in every])
+        about = gathers.items[max(numbers[0] - len(own), 0) : numbers[-1] + len(own)]
+        known = np.array([(one.distance_m, -one.z_m) for one in about if one.line is own[0].line])
         known = known[np.isfinite(known[:, 1])] if np.isfinite(known[:, 1]).any() else np.zeros((1, 2))
         surface_m, ends_m = (np.interp(places_m, *known.T) for places_m in (distance_m, along_m))
         return cls(numbers, distance_m, surface_m, gather, np.array([along_m, ends_m]))

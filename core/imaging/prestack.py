@@ -76,6 +76,7 @@ class PrestackMigration:
     ) -> None:
         self.gathers, self.velocities, self._kind = gathers, velocities, kind
         self._places_m = gathers.places_m
+        self._cover_ns = np.median([function[0, 0] for function in velocities.functions])
         self.plans = [self._plan(Profile.of(gathers, numbers), aperture_deg) for numbers in find_profiles(gathers)]
         if not self.plans:
             raise GprError(
@@ -225,8 +226,9 @@ class PrestackMigration:
         clear = clear_of_direct_waves(time_ns, offset_m, ground_m_ns, period_ns).astype(np.float32)
         fade = np.maximum(2 * uniform_filter1d(clear, int(period_ns / line.dt_ns) | 1) - 1, 0) * _unstretched(sine)
 
-        first_ns = np.median([function[0, 0] for function in self.velocities.functions])
-        cover = FlatLayers.uniform(np.clip(first_ns / period_ns, *_PHASE_PERIODS) * period_ns * v_rms[0] / 2, v_rms[0])
+        cover = FlatLayers.uniform(
+            np.clip(self._cover_ns / period_ns, *_PHASE_PERIODS) * period_ns * v_rms[0] / 2, v_rms[0]
+        )
         dipole = dipole_shift(cover, 4 * cover.thickness_m[0], DOMINANT_PER_PEAK * period_ns, line.polarisation or "TE")
         lead = dipole.phase - 2 * np.pi * (dipole.time_ns - dipole.time_ns[0]) / period_ns
         lead = self._kind.likeness * np.interp(sine * v_rms[0] / velocity, np.sin(dipole.angle), lead)

@@ -113,7 +113,8 @@ class VelocityMap(GatherResult):
         A line with no such gather gives its cover alone.
         """
         good = self.points["flag"] == ""
-        bare = ~np.isin(self.points["line"], self.points["line"][good])
+        covered = set(self.points["line"][good])
+        bare = [name not in covered for name in self.points["line"]]
         kept = [picks if whole else picks[:-1] * int(only) for picks, whole, only in zip(self.picks, good, bare)]
         points = {name: np.repeat(own, [len(one) for one in kept]) for name, own in self.gathers.columns().items()}
         parts = [pick_columns(picks) for picks in kept]
