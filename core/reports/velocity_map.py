@@ -142,6 +142,8 @@ def draw_measurement(figure: Any, result: VelocityMap) -> None:
             distance_m, velocity, error = (
                 points[name][shown] for name in ("distance_m", "v_interval_m_ns", "v_interval_m_ns_se")
             )
-            right.errorbar(distance_m, velocity, 1.96 * error, fmt="o", color=colour, markersize=3, label=label)
+            right.errorbar(
+                distance_m, velocity, 1.96 * error, fmt="o", color=colour, markersize=3, elinewidth=0.5, label=label
+            )
             right.legend(fontsize=8)
     right.set(xlabel="Distance along the line (m)", ylabel="Interval velocity (m/ns)")

@@ -6,6 +6,7 @@ from fields.kit import LIGHT, TRACE, Outputs, assert_places, between, checks, rm
 from pytest import approx
 from scipy.constants import epsilon_0
 
+from gpr_spectra.core.mapping.metadata import read_metadata
 from synthetic import store
 from tools.validation.trials.debye_trials import layered_trace
 
@@ -208,3 +209,8 @@ def test_the_shift_of_tau_is_what_wrong_given_values_do(shifts):
 @checks("debyewaveform", POINTS="eps_dc_shift")
 def test_the_shift_of_eps_dc_is_what_wrong_given_values_do(shifts):
     assert shifts[0].median("eps_dc_shift") == approx(shifts[1]["eps_dc"], rel=0.15)
+
+
+def test_a_tau_from_one_antenna_is_to_be_used_with_care(waveform):
+    about = read_metadata(waveform.paths["OUTPUT"])
+    assert about["usable"] == "care" and any("one antenna" in reason for reason in about["reasons"])

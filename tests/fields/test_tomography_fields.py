@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fields.kit import GATHER, LIGHT, Outputs, assert_places, checks
+from fields.kit import GATHER, LIGHT, Outputs, assert_places, checks, resampled
 from pytest import approx
 from qgis.core import QgsProcessingException
-from synthetic_gathers import strip
+from synthetic_gathers import store_gathers, strip
 
 from gpr_spectra import core
 from gpr_spectra.core.gathers.profiles import stretches
@@ -117,6 +117,23 @@ def test_a_base_that_is_no_reflection_is_a_gap(run, survey, tmp_path):
     found = run("velocitymap", SURVEY=survey, **given, **KEPT, MODEL="TEMPORARY_OUTPUT")
     assert set(columns(found["POINTS"])["flag"]) == {"no_hyperbola"} and found["USABLE"] == "no"
     assert np.isnan(cells(found["SECTION"])["L0"]).all() and not len(columns(found["MODEL"])["x"])
+
+
+def test_spreads_across_the_line_keep_their_sharp_step(tmp_path):
+    """Each sees its own flat layers, which no spread along the line could."""
+    sides = [
+        replace(GROUND, length_m=0.5, aquifer_m_ns=v, hill_m=0, channel_m=0, tilt=0, delay_ns=0, noise=0)
+        for v in (0.065, 0.071)
+    ]
+    slow, fast = (
+        survey.read(survey.lines[0]) for survey in (one.write(tmp_path / f"{n}.gpkg") for n, one in enumerate(sides))
+    )
+    traces = resampled(np.vstack([slow] * 9 + [fast] * 7))
+    traces += np.random.default_rng(0).normal(0, 0.005, traces.shape)
+    survey = store_gathers(tmp_path / "a.gpkg", [np.split(traces, 16)], np.array(GROUND.offsets_m))
+    result = core.map_velocity(survey, 43, 111, core.VelocityMapSettings(antenna="ray"))
+    assert result.used["gathers_alone"] == 16
+    assert result.points["v_interval_m_ns"] == approx([0.065] * 9 + [0.071] * 7, rel=0.02)
 
 
 def test_sparse_gathers_are_measured_alone_and_not_migrated(run, tmp_path):

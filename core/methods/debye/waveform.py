@@ -51,6 +51,10 @@ _PILOT_PLACES = 12
 _MAX_CONTRADICTED = 0.2
 #: No radar sees a reflection of less than this: 160 dB down.
 _MIN_REFLECTIVITY = 1e-8
+_ONE_ANTENNA = (
+    "The relaxation time rests on the band of one antenna, where bedding can pass for a relaxation and put it outside "
+    "its interval. Add a survey with an antenna of half or twice the frequency."
+)
 
 
 @dataclass(frozen=True)
@@ -250,6 +254,8 @@ def fit_waveforms(
     first_ns = float(np.median(boundaries.times_ns[good, 0]))
     own = solved[:, sought.tolist().index(mapped - 1)]
     budget = limits.budget(CAUSES, own["parts"][own["flag"] == 0])
+    if len(antennas) == 1 and model.unknown(mapped - 1) == TAU and (own["flag"] == 0).any():
+        doubts.append(Doubt(CARE, _ONE_ANTENNA))
     note = ""
     if kind is UNKNOWN and moveout_ns.any() and not plane_waves and (own["flag"] == 0).any():
         changes = {one.name: site.change_with(one, *geometries(antennas, ground.ground, one)) for one in STATED}

@@ -44,6 +44,10 @@ _FAINT_MULTIPLE = 0.05
 #: The standard error of time zero, in periods.
 #: Empirical: the air wave's on full-wave gathers.
 _ZERO_ERROR_PERIODS = 0.05
+#: A static of this many periods is a step that rays cannot explain. A gather is that of flat layers if its times
+#: depart from their moveout by less than the second, as an RMS.
+#: Empirical: judgement; gathers that span a step in full-wave ground depart several times as far.
+_STEP_PERIODS, _FLAT_PERIODS = 0.1, 0.02
 #: Traces are kept to this many periods after the last reflection.
 _TAIL_PERIODS = 6
 
@@ -54,7 +58,7 @@ class LineModel:
 
     The top layer's velocity holds the surface delay. `errors` has, by its cause, the standard error of the last
     layer's velocity. `time_ns` has the model's time of each reflection at each trace, and `likeness` is the antenna's
-    to a dipole.
+    to a dipole. `shares_rays` is False where the gathers prove not to lie over each other's ground.
     """
 
     velocity_m_ns: np.ndarray
@@ -64,6 +68,7 @@ class LineModel:
     errors: dict[str, np.ndarray]
     time_ns: np.ndarray
     likeness: float
+    shares_rays: bool
 
 
 @dataclass(frozen=True)
@@ -231,6 +236,28 @@ class LineFit:
         phase = np.unwrap(one.lags.pilot_phase[used > 0]) + terms.values[0] * lead[used > 0]
         return np.column_stack([phase, lead[used > 0], 2 * np.pi * moveout_ns[used > 0] / self.period_ns])
 
+    def _shares_rays(self, picked: list[_Reflection]) -> bool:
+        """Whether the spreads lie along the line, which midpoints and offsets alone do not say.
+
+        If they do, a step in the ground distorts the moveout of the gathers that span it. If they lie across the line,
+        or each was simulated over its own flat layers, a reflection steps and yet every gather is that of flat layers.
+        """
+        gather, worst_ns = self.beams.gather, 0.0
+        for one in picked:
+            weight, time_ns = one.lags.weight, one.averaging @ one.time_ns + one.lags.correlation_ns
+            time_ns = time_ns - self.beams.by_group(time_ns - one.moveout_ns, weight)[self.beams.group]
+            total = np.bincount(gather, weight) + 1e-30
+            time_ns, moveout_ns = (
+                own - (np.bincount(gather, weight * own) / total)[gather] for own in (time_ns, one.moveout_ns)
+            )
+            slope = np.bincount(gather, weight * time_ns * moveout_ns) / (
+                np.bincount(gather, weight * moveout_ns**2) + 1e-30
+            )
+            square = np.bincount(gather, weight * (time_ns - slope[gather] * moveout_ns) ** 2) / total
+            worst_ns = max(worst_ns, np.sqrt(square.max()))
+        has_step = np.abs(self.fit.statics_ns).max() > _STEP_PERIODS * self.period_ns
+        return bool(worst_ns > _FLAT_PERIODS * self.period_ns or not has_step)
+
     def _result(self, picked: list[_Reflection], terms: WaveletTerms, multiple: np.ndarray) -> LineModel:
         fit, period_ns = self.fit, self.period_ns
         velocity_m_ns, depth_m = self._layers(fit.parameters)
@@ -279,4 +306,5 @@ class LineFit:
             {cause: part[0, -1] for cause, part in parts.items()},
             np.array([one.time_ns for one in picked]),
             float(terms.values[0]),
+            self._shares_rays(picked),
         )

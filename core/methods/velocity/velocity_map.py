@@ -50,6 +50,10 @@ FAST_SIGMAS = 3.0
 ALONE = "alone"
 #: The effect of the kind of antenna is found at this many gathers.
 _ANTENNA_GATHERS = 5
+_APART_NOTE = (
+    "On {}, a reflection steps between gathers that show no sign of it, as if their spreads lay across the line. They "
+    "are measured one by one."
+)
 _LIKENESS_NOTE = (
     "The kind of antenna is unknown, so it is judged from the reflections. Their phase turns with offset by {:.0f} % "
     "of what a dipole on the ground would give."
@@ -203,16 +207,21 @@ def map_velocity(
         return Measured(found, {ALONE: _interval(found)["v_interval_m_ns_se"]}, np.array(moveout_ns))
 
     measured: dict[int, Measured] = {}
-    likeness = []
-    if settings.tomography:
-        usable_ns = np.where(unusable[:, None], np.nan, times_ns)
-        for stretch in fit_profiles(gathers, usable_ns, seed, kind, fitting):
-            measured.update(stretch.at_gathers(settings.least_semblance))
-            likeness += [stretch.model.likeness] if stretch.model else []
-    alone = np.array([number for number in range(len(unusable)) if number not in measured], int)
-    others = replace(gathers, items=[gathers.items[number] for number in alone])
-    if len(alone):
-        measured.update(zip(alone, others.each(lambda index, block: measure(alone[index], block), measuring)))
+    likeness, apart = [], []
+    usable_ns = np.where(unusable[:, None], np.nan, times_ns)
+    for stretch in fit_profiles(gathers, usable_ns, seed, kind, fitting) if settings.tomography else ():
+        measured.update(own := stretch.at_gathers(settings.least_semblance))
+        likeness += [stretch.model.likeness] if stretch.model else []
+        apart += [list(own)] if stretch.model and not stretch.model.shares_rays else []
+    alone = [number for number in range(len(unusable)) if number not in measured]
+    tried = sorted([*alone, *(number for numbers in apart for number in numbers)])
+    others = replace(gathers, items=[gathers.items[number] for number in tried])
+    singly = dict(zip(tried, others.each(lambda index, block: measure(tried[index], block), measuring)))
+    for numbers in apart:
+        if _agree([singly[number] for number in numbers], [measured[number] for number in numbers]):
+            task.log(_APART_NOTE.format(gathers.items[numbers[0]].line.name))
+            alone += numbers
+    measured.update({number: singly[number] for number in alone})
     found = [measured[number] for number in range(len(unusable))]
     causes = dict.fromkeys(cause for one in found for cause in one.errors)
     errors = {cause: np.array([one.errors.get(cause, 0.0) for one in found]) for cause in causes}
@@ -235,7 +244,7 @@ def map_velocity(
         top_m, base_m = (np.median(points[name][flag == 0]) for name in ("top_m", "base_m"))
         used["depths"] = f"{top_m:.1f} to {base_m:.1f} m"
         task.log(f"The median velocity from {used['depths']} is {np.median(velocity[flag == 0]):.4f} m/ns.")
-        if kind is UNKNOWN and likeness:
+        if kind is UNKNOWN and likeness and len(alone) < len(flag):
             task.log(note := _LIKENESS_NOTE.format(100 * np.median(likeness)))
         elif kind is UNKNOWN:
             task.log(note := _antenna_note(gathers, measure, np.flatnonzero(flag == 0), velocity))
@@ -254,6 +263,12 @@ def map_velocity(
     report_flags(flag, task, "gather")
     picks, moveout_ns = [one.picks for one in found], [one.moveout_ns for one in found]
     return VelocityMap(gathers, picks, clean, points, used, note, errors, moveout_ns)
+
+
+def _agree(singly: list[Measured], together: list[Measured]) -> bool:
+    """Whether most gathers, measured alone, lie within tomography's error of it. On uneven ground they do not."""
+    own, joint = (np.array([_interval(one.picks)["v_interval_m_ns"] for one in way]) for way in (singly, together))
+    return bool(np.mean(np.abs(own - joint) < [np.linalg.norm(list(one.errors.values())) for one in together]) > 0.5)
 
 
 def _antenna_note(gathers: Gathers, measure: Callable[..., Any], good: np.ndarray, velocity: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,30 +12,32 @@ from matplotlib.figure import Figure
 
 from ...support.headless import ROOT, load_package
 from ...validation.ground import gather_sites
-from ...validation.ground.full_wave import Radar
 
 
-def fast_zone(figure: Any, folder: Path) -> None:
-    from gpr_spectra.core.methods.velocity.velocity_map import VelocityMapSettings, map_velocity
-    from gpr_spectra.core.reports.velocity_map import draw_measurement
-
-    radar, offset_m, rng = Radar(100, 0.8, 200), 0.9 + 0.3 * np.arange(25), np.random.default_rng(0)
-    clean, fast = (radar.gather(offset_m, "TE", [5, eps, 9], [2.6, 2.2], 0.5) for eps in (22, 18))
-    noise = 0.01 * np.abs(clean[0, 120:]).max()
-    gathers = [one + rng.normal(0, noise, one.shape) for one in [clean] * 10 + [fast] * 8 + [clean] * 7]
-    survey = radar.store(folder / "zone.gpkg", gathers, offset_m, "TE")
-    draw_measurement(figure, map_velocity(survey, 39, 104, VelocityMapSettings(lambda x, y: x < 7.5)))
-
-
-def depth_image(figure: Any, folder: Path) -> None:
+def _layers(folder: Path) -> Any:
+    """The velocity map of one full-wave line."""
     from gpr_spectra import core
-    from gpr_spectra.core.reports.migration import draw_image
 
-    source = gather_sites.built("shallow_200")
+    source = gather_sites.built("deep_80")
     truth = np.genfromtxt(source / "truth.csv", delimiter=",", names=True)
     survey = core.import_survey(source / "line0.sgy", folder / "line.gpkg", crs="EPSG:32617")
     top, base = (core.Horizon(truth["x"], truth["y"], truth[name]) for name in ("water_ns", "base_ns"))
-    migrated = core.migrate(survey, folder / "image.gpkg", core.map_velocity(survey, top, base).velocities)
+    (clean,) = json.loads((source / "background.geojson").read_text())["features"][0]["geometry"]["coordinates"]
+    return core.map_velocity(survey, top, base, core.VelocityMapSettings(np.array(clean)))
+
+
+def fast_zone(figure: Any, folder: Path) -> None:
+    from gpr_spectra.core.reports.velocity_map import draw_measurement
+
+    draw_measurement(figure, _layers(folder))
+
+
+def depth_image(figure: Any, folder: Path) -> None:
+    from gpr_spectra.core import migrate
+    from gpr_spectra.core.reports.migration import draw_image
+
+    layers = _layers(folder)
+    migrated = migrate(layers.survey, folder / "image.gpkg", layers.velocities)
     draw_image(figure, migrated, migrated.lines[0])
 
 
