@@ -141,7 +141,7 @@ def test_from_gathers_to_their_maps_with_no_time_typed(run, tmp_path):
         one.name(): tmp_path / f"{one.name().split(':')[0]}.{one.defaultFileExtension()}"
         for one in model.destinationParameterDefinitions()
     }
-    steps = run(GATHERS, FOLDER=files, CRS=CRS, BACKGROUND=strip(-1, 8.5), **outputs)["CHILD_RESULTS"]
+    steps = run(GATHERS, FOLDER=files, CRS=CRS, BACKGROUND=strip(-1, 8.5), ANTENNA=2, **outputs)["CHILD_RESULTS"]
     speed, beds = cells(tmp_path / "layers.tif"), cells(tmp_path / "bed.tif")
     zones = (speed["x"] < EAST + 8, speed["x"] > EAST + 15)
     assert [np.nanmedian(speed["v_interval_m_ns"][zone]) for zone in zones] == pytest.approx([0.065, 0.074], rel=0.03)

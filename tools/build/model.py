@@ -236,7 +236,8 @@ def models() -> dict[Path, Any]:
         folder = core.QgsProcessingParameterFile(
             "FOLDER", "Folder of radar files", core.QgsProcessingParameterFile.Behavior.Folder
         )
-        background = of("velocitymap", "BACKGROUND")
+        antenna = of("velocitymap", "ANTENNA", advanced=True)
+        background = {**of("velocitymap", "BACKGROUND"), **antenna}
         eps = named(
             *define.advanced(
                 *(
@@ -264,7 +265,14 @@ def models() -> dict[Path, Any]:
                 {"OUTPUT": "Interval velocity", "REPORT": "Velocity report"},
                 title="layers",
             ),
-            Step("migrate", "migrate", {}, model, {"OUTPUT": "Migrated survey", "REPORT": "Migration report"}, aside=1),
+            Step(
+                "migrate",
+                "migrate",
+                antenna,
+                model,
+                {"OUTPUT": "Migrated survey", "REPORT": "Migration report"},
+                aside=1,
+            ),
             Step(
                 "loss",
                 "cmpq",

@@ -137,7 +137,7 @@ def _placings(traces: Sequence[_Traces], step_m: float) -> list[np.ndarray]:
     places = np.unique(2 * np.rint((ends_m - ends_m.min()) / step_m) + (0, 1), return_inverse=True)[1].ravel()
     design = sparse.csr_matrix((np.ones(len(places)), (np.arange(len(places)) // 2, places)))
     blocks = [one.beyond_curve() for one in traces]
-    beyond = sparse.block_diag(blocks, "csr")
+    beyond = sparse.block_diag([sparse.coo_matrix(block) for block in blocks], "csr")
     data, seen = beyond @ np.concatenate([one.log_ratio for one in traces]), beyond @ design
     normal, right = seen.T @ seen, seen.T @ data
     product, expected = right @ right, normal.power(2).sum()
