@@ -15,9 +15,9 @@ from ..trials.tomography_trials import Site
 
 TITLE = "Tomography and prestack migration"
 IN_VIEW = (
-    "`rough_gathers`, `shallow_200` and `under_multiple`; the first two set the priors. Nothing was set by "
-    "`deep_80`. `coarse_130` was built after the design was fixed. All are by one solver, with the same kinds of "
-    "zone."
+    "`rough_gathers`, `shallow_200` and `under_multiple`; the first two set the priors. `deep_80` was used only to "
+    "check the rule for gathers that share no rays. `coarse_130` was built after the rest of the design was fixed, "
+    "and set nothing. All are by one solver, with the same kinds of zone."
 )
 _REFERENCE = "reference/rough_gathers"
 _SHARES = {
